@@ -1,0 +1,34 @@
+# Each target does its own set-up, in .venv.
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+BIN := .venv/bin
+
+.PHONY: run test lint limits
+
+run: .venv/installed-service
+	$(BIN)/walkwatch demo
+
+test: .venv/installed-test
+	$(BIN)/python -m monitors.warm_up
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+limits: .venv/installed-service
+	$(BIN)/python -m monitors.limits.build
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "walkwatch needs Python 3.11 or later; name one with PYTHON=..."; exit 1; }
+	@# Debian's Python cannot put pip in a new environment without python3-venv.
+	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu, install python3-venv first."; exit 1; }
+
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt \
+		--editable '.$(if $(filter-out service,$*),[$*])'
+	@touch $@

@@ -1,0 +1,3 @@
+"""The walkwatch service."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Thin HTTP routes, one file for each resource."""

@@ -1,0 +1,25 @@
+"""The alarm log."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+
+from app.api import shapes
+from app.api.bodies import json_reply
+from app.api.parameters import After, PageSize, Service
+from app.api.problems import documented
+
+router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
+
+
+@router.get("", response_model=shapes.AlarmPage, responses=documented(422, 503))
+async def list_alarms(
+    streams: Service,
+    stream: Annotated[str | None, Query(max_length=512, description="Only this stream's.")] = None,
+    detector: Annotated[str | None, Query(max_length=64, description="Only this detector's.")] = None,
+    order: Annotated[Literal["oldest", "newest"], Query(description="Which come first.")] = "oldest",
+    after: After = None,
+    limit: PageSize = 100,
+) -> Response:
+    """Alarms in the order they were committed. Polling with `after` gives each exactly once."""
+    return json_reply(await streams.reader.alarms(stream, detector, after, limit, order == "newest"))

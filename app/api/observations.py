@@ -1,0 +1,61 @@
+"""Routes that take observations."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Request, Response
+
+from app.api import shapes
+from app.api.bodies import documented_body, json_reply, parsed, read_body
+from app.api.parameters import Name, Service
+from app.api.problems import documented
+from app.formats.json_body import read_batch, read_series
+from app.streams.ingest import IdempotencyKey
+from monitors.chart import Quantity
+
+router = APIRouter(prefix="/v1", tags=["observations"])
+
+Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=256,
+        description="Sent again with the same body, the request changes nothing and gets its first reply.",
+    ),
+]
+
+
+@router.post(
+    "/streams/{name}/observations",
+    response_model=shapes.StreamReply,
+    responses=documented(400, 404, 409, 413, 422, 503),
+    openapi_extra=documented_body(
+        shapes.Observation | list[shapes.Observation | Quantity | None],
+        one_value={"value": 1.2},
+        with_times=[{"time": "2026-01-30", "value": 1.2}, {"time": "2026-01-31T09:30:00Z", "value": 1.3}],
+        bare_numbers=[1.2, 1.3, 1.1],
+    ),
+)
+async def observe(request: Request, name: Name, streams: Service, key: Key = None) -> Response:
+    """Add observations to a stream, and get the alarms that they raise. A new name creates the stream.
+
+    One that is null, not later than the stream's last, or over an hour ahead is skipped and reported.
+    """
+    body = await read_body(request)
+    series = await parsed(body, lambda body: read_series(name, body, streams.settings.max_batch))
+    return json_reply(await streams.observe(series, IdempotencyKey.of(key, name, body) if key else None))
+
+
+@router.post(
+    "/observations",
+    response_model=shapes.BatchReply,
+    responses=documented(400, 413, 422, 503),
+    openapi_extra=documented_body(
+        list[shapes.NamedObservation],
+        two_streams=[{"stream": "a", "value": 1.2}, {"stream": "b", "value": 40, "time": 1769851800}],
+    ),
+)
+async def observe_many(request: Request, streams: Service, key: Key = None) -> Response:
+    """Add observations to many streams at once."""
+    body = await read_body(request)
+    batch = await parsed(body, lambda body: read_batch(body, streams.settings.max_batch))
+    return json_reply(await streams.observe_many(batch, IdempotencyKey.of(key, "", body) if key else None))

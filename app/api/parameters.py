@@ -1,0 +1,35 @@
+"""What routes take from a request besides its body."""
+
+from typing import Annotated, cast
+from urllib.parse import unquote
+
+from fastapi import Depends, Path, Query, Request
+
+from app.errors import Invalid
+from app.formats.series import check_name
+from app.streams.service import Streams
+
+
+def decode_name(encoded: str) -> str:
+    try:
+        return check_name(unquote(encoded, errors="strict"))
+    except UnicodeDecodeError:
+        raise Invalid("a stream's name must be percent-encoded UTF-8", "name") from None
+
+
+async def _name(
+    name: Annotated[
+        str, Path(description="Any printable text of up to 512 bytes.", examples=["queue_depth"])
+    ],
+) -> str:
+    return decode_name(name)
+
+
+async def _streams(request: Request) -> Streams:
+    return cast(Streams, request.app.state.streams)
+
+
+Name = Annotated[str, Depends(_name)]
+Service = Annotated[Streams, Depends(_streams)]
+After = Annotated[str | None, Query(max_length=1024, description="The `next` of the page before.")]
+PageSize = Annotated[int, Query(ge=1, le=1_000, description="The most items to give.")]

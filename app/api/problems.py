@@ -1,0 +1,76 @@
+"""Every error as an RFC 9457 problem document."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from app.api.bodies import json_reply
+from app.errors import Invalid, Malformed, Refusal
+from monitors import ConfigError, DataError
+from monitors.validation import explain
+
+MEDIA_TYPE = "application/problem+json"
+_MEANINGS = {
+    400: "The body is not valid JSON.",
+    404: "There is no such thing.",
+    409: "It conflicts with what is stored, or the limit on streams is reached.",
+    413: "It is past a limit of size.",
+    422: "A field is wrong. Nothing has changed.",
+    503: "Redis is unavailable. Send it again after `Retry-After` seconds.",
+}
+_HINTS = {
+    404: "there is no such route; see /docs. A slash in a stream's name is written %2F",
+    405: "this route does not take that method; see /docs",
+}
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str = Field(examples=["Unprocessable Entity"])
+    status: int = Field(examples=[422])
+    detail: str = Field(examples=["[2].value: a value must be a number or null, not text"])
+    field: str | None = Field(None, description="What was at fault.", examples=["[2].value"])
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+def problem(status: int, detail: str, field: str = "", headers: Mapping[str, str] | None = None) -> Response:
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, field=field or None)
+    headers = {"Retry-After": "1"} if status == 503 else headers
+    return json_reply(document.model_dump(exclude_none=True), status, MEDIA_TYPE, headers)
+
+
+def as_problem(error: Exception) -> Response:
+    match error:
+        case ConfigError():
+            error = Invalid(error.reason, error.field)
+        case DataError():
+            error = Invalid(str(error), "values")
+        case ClientDisconnect():
+            error = Malformed("the connection closed before the body had arrived")
+        case RequestValidationError():
+            field, reason = explain(error.errors()[0], tags=("query", "path", "header"))
+            error = Invalid(reason, field)
+        case HTTPException():
+            return problem(error.status_code, _HINTS.get(error.status_code, error.detail), "", error.headers)
+    if isinstance(error, Refusal):
+        return problem(error.status, str(error), error.field)
+    return problem(500, "the service failed; its log says why")
+
+
+def install(app: FastAPI) -> None:
+    async def handle(_: Request, error: Exception) -> Response:
+        return as_problem(error)
+
+    expected = (Refusal, ConfigError, DataError, ClientDisconnect, RequestValidationError, HTTPException)
+    for kind in (*expected, Exception):
+        app.add_exception_handler(kind, handle)

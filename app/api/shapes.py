@@ -1,0 +1,153 @@
+"""The shapes of requests and replies, for the OpenAPI document. Tests hold the routes to them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from monitors import Config
+from monitors.chart import Direction, Quantity, Status
+
+Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2015-01-15T00:00:00Z"])]
+Columns = dict[str, list[float | None]]
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+
+class Observation(Shape):
+    value: Quantity | None
+    """A null is skipped and reported."""
+    time: str | float | None = None
+    """RFC 3339, a date, or Unix seconds. Left out, it is the time of arrival."""
+
+
+class NamedObservation(Observation):
+    stream: str = Field(min_length=1, max_length=512)
+
+
+class Skipped(Shape):
+    position: int
+    """In the request, from 0."""
+    reason: str = Field(examples=["its value is null"])
+
+
+class Reading(Shape):
+    status: Status
+    statistic: float | None
+    limit: float | None
+    needed: int | None
+    """While warming up, how many more observations it needs."""
+
+
+class Finding(Shape):
+    detector: str = Field(examples=["sigma_filter"])
+    index: int = Field(examples=[1546])
+    """The observation that raised it, counted from 0."""
+    change_index: int = Field(examples=[1546])
+    """An estimate of the first observation after the change."""
+    direction: Direction
+    statistic: float
+    limit: float
+    message: str = Field(examples=["The value jumped down from about 12.1 to about 10.3."])
+    level: float | None
+    """For a local linear alarm, the fitted level in the data's units."""
+    slope: float | None
+    """For a local linear alarm, the fitted change per observation in the data's units."""
+
+
+class Alarm(Finding):
+    id: str = Field(examples=["1797753600000000-3"])
+    stream: str
+    time: Time
+    change_time: Time
+
+
+class BatchReply(Shape):
+    accepted: int
+    skipped: list[Skipped]
+    alarms: list[Alarm]
+
+
+class StreamReply(BatchReply):
+    stream: str
+    count: int
+    """All the observations that the stream has accepted."""
+    detectors: dict[str, Reading]
+
+
+class Point(Shape):
+    time: Time
+    value: float
+
+
+class StreamSummary(Shape):
+    name: str
+    count: int
+    status: Status
+    """The most telling of its detectors'."""
+    last: Point | None
+    detectors: dict[str, Reading]
+
+
+class UnreadableStream(Shape):
+    name: str
+    status: Literal["unreadable"]
+    error: str
+
+
+class Limit(Shape):
+    value: float
+    source: str = Field(examples=["table"])
+    standard_error: float
+    """The Monte Carlo error of `value`."""
+    replications: int
+
+
+class StreamDetail(StreamSummary):
+    created: Time
+    config: Config
+    """With every default filled in. It may be sent back as it is."""
+    limits: dict[str, Limit]
+
+
+class StreamPage(Shape):
+    items: list[StreamSummary | UnreadableStream]
+    next: str | None
+    """Pass it as `after` for more. Null on the last page."""
+
+
+class AlarmPage(Shape):
+    items: list[Alarm]
+    next: str | None
+    """Pass it as `after` for more. Null if there was nothing to give: poll with the same `after` again."""
+
+
+class Chart(Shape):
+    stream: str
+    count: int
+    indexes: list[int]
+    times: list[Time]
+    values: list[float]
+    statistics: Columns
+    """By detector; null while it was not watching. Likewise `limits`."""
+    limits: Columns
+    alarms: list[Alarm]
+
+
+class Replayed(Shape):
+    alarms: list[Finding]
+    statistics: Columns
+    """By detector, as long as the values; null while it was not watching. Likewise `limits`."""
+    limits: Columns
+
+
+class Health(Shape):
+    status: Literal["ok"]
+
+
+CONFIG_EXAMPLES: dict[str, Any] = {
+    "a_price": {"transform": "log", "profile": "random_walk"},
+    "a_steady_level": {"profile": "stationary"},
+    "one_chart": {"detectors": [{"kind": "local_linear", "id": "trend", "side": "up", "alpha": 0.01}]},
+}

@@ -1,0 +1,25 @@
+"""A config from the command line."""
+
+import json
+from pathlib import Path
+
+from app.errors import Invalid
+from monitors import Config
+from monitors.config import parse_config
+
+
+def read_json(given: str, option: str) -> object:
+    """From a file, or written out in place."""
+    try:
+        return json.loads(given if given.lstrip().startswith("{") else Path(given).read_bytes())
+    except OSError as error:
+        raise Invalid(f"cannot read {given}: {error.strerror}", option) from None
+    except (ValueError, RecursionError) as error:
+        raise Invalid(f"this is not valid JSON: {error}", option) from None
+
+
+def read_config(given: str | None) -> Config:
+    config = {} if given is None else read_json(given, "--config")
+    if not isinstance(config, dict):
+        raise Invalid('a config is a JSON object, such as {"transform": "log"}', "--config")
+    return parse_config(config)

@@ -1,0 +1,41 @@
+"""The `walkwatch` command. It exits with 2 after saying what was wrong."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from app import __version__
+from app.cli import terminal
+from app.cli.demo import demo
+from app.cli.scan import scan
+from app.cli.serve import serve
+from app.errors import Refusal
+from monitors import ConfigError, DataError
+
+commands = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (serve, demo, scan):
+    commands.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"walkwatch {__version__}")
+        raise typer.Exit
+
+
+@commands.callback()
+def _walkwatch(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Tells you when a stream of numbers has changed, at a false-alarm rate that you choose."""
+
+
+def main() -> None:
+    try:
+        commands(prog_name="walkwatch")
+    except (Refusal, ConfigError, DataError) as error:
+        terminal.say(f"error: {error}", stderr=True)
+        sys.exit(2)

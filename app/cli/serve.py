@@ -1,0 +1,101 @@
+"""`walkwatch serve`."""
+
+import os
+import signal
+import socket
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import uvicorn
+from pydantic import ValidationError
+from uvicorn.supervisors import Multiprocess
+
+from app.cli import terminal
+from app.errors import Invalid
+from app.metrics import SHARED_FOLDER_VARIABLE
+from app.settings import PREFIX, Settings
+from app.store.connection import Connection
+from app.store.embedded import EmbeddedServer
+from monitors.warm_up import warm_up
+
+Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]
+Port = Annotated[int | None, typer.Option(help="With 0, any free one.", show_default="8000")]
+DataDir = Annotated[Path | None, typer.Option(help="Where the embedded store keeps its data.")]
+RedisUrl = Annotated[str | None, typer.Option(help="Use this Redis in place of the embedded store.")]
+
+
+def read_settings(**flags: Any) -> Settings:
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][0])
+        source = PREFIX + name.upper() if flags.get(name) is None else "--" + name.replace("_", "-")
+        raise Invalid(fault["msg"], source) from None
+
+
+def _listen(settings: Settings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((settings.host, settings.port))
+    except OSError as error:
+        listener.close()
+        cure = "choose another --host or --port"
+        raise Invalid(f"cannot listen on {settings.host}:{settings.port}: {error.strerror}; {cure}") from None
+    listener.set_inheritable(True)
+    return listener
+
+
+def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
+    """Serves until a signal. `announce` gets the address just before."""
+    # Uvicorn passes the signal on once it has drained; leaving by an exception stops the store cleanly.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings))
+        if settings.redis_url:
+            Connection(settings.redis_url)
+        else:
+            store = stack.enter_context(EmbeddedServer(settings.data_dir))
+            settings = settings.model_copy(update={"redis_url": store.url})
+            terminal.say(f"Keeping data in {store.folder.parent}", stderr=True)
+        terminal.mention_compiling()
+        warm_up()
+        os.environ.update(settings.as_environment())
+        config = uvicorn.Config(
+            "app.api.factory:create_app",
+            factory=True,
+            workers=settings.workers,
+            access_log=False,
+            log_level="warning",
+            server_header=False,
+            timeout_graceful_shutdown=25,
+            timeout_worker_healthcheck=60,
+        )
+        listener.listen(config.backlog)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+        announce(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        if settings.workers == 1:
+            uvicorn.Server(config).run([listener])
+        else:
+            os.environ[SHARED_FOLDER_VARIABLE] = stack.enter_context(tempfile.TemporaryDirectory())
+            Multiprocess(config, sockets=[listener]).run()
+
+
+def serve(
+    host: Host = None,
+    port: Port = None,
+    data_dir: DataDir = None,
+    redis_url: RedisUrl = None,
+    workers: Annotated[int | None, typer.Option(help="Processes to serve with.", show_default="1")] = None,
+) -> None:
+    """Run the service. Each option is also a WALKWATCH_* variable."""
+    settings = read_settings(host=host, port=port, data_dir=data_dir, redis_url=redis_url, workers=workers)
+    run_service(settings, lambda address: terminal.say(f"walkwatch is serving at {address}"))

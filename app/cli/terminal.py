@@ -1,0 +1,65 @@
+"""What the commands print. A user's text is never read as markup or as terminal codes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from monitors.warm_up import is_compiled
+
+
+def console(stderr: bool = False) -> Console:
+    shown = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not shown.is_terminal:
+        shown.width = 240
+    return shown
+
+
+def plain(text: object) -> str:
+    return "".join(
+        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in str(text)
+    )
+
+
+def say(text: str, stderr: bool = False) -> None:
+    console(stderr).print(plain(text), soft_wrap=True)
+
+
+def mention_compiling() -> None:
+    if not is_compiled():
+        say("Compiling the charts for this machine. That takes about half a minute, once.", stderr=True)
+
+
+def short_time(time: str | None, index: int) -> str:
+    if time is None:
+        return f"#{index}"
+    return time.removesuffix("Z").removesuffix("T00:00:00").replace("T", " ")[:19]
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """The last column may wrap."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for heading in headings:
+        table.add_column(heading, no_wrap=heading != headings[-1], overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    shown = console()
+    with shown.capture() as captured:
+        shown.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+
+
+def print_alarms(alarms: Sequence[dict[str, Any]]) -> None:
+    rows = [
+        (
+            short_time(alarm["time"], alarm["index"]),
+            short_time(alarm["change_time"], alarm["change_index"]),
+            alarm["detector"],
+            alarm["message"],
+        )
+        for alarm in alarms
+    ]
+    print_table(("Alarm at", "Changed at", "Chart", "What happened"), rows)

@@ -1,0 +1,1 @@
+"""Files and wire formats in, plain observations out."""

@@ -1,0 +1,103 @@
+"""Observations as JSON. Checked by plain code, which is quick and can say exactly what is wrong."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic_core import from_json
+
+from app import times
+from app.errors import Invalid, Malformed, TooLarge
+from app.formats.series import Series, check_name
+from monitors.transforms import LARGEST_VALUE
+from monitors.validation import quoted, unknown
+
+_KEYS = ("value", "time")
+_NAMED_KEYS = ("stream", "value", "time")
+_JSON_NAMES = {bool: "true or false", str: "text", list: "an array", dict: "an object"}
+
+
+def decode(body: bytes) -> Any:
+    if not body.strip():
+        raise Malformed("the body is empty; send JSON", "body")
+    try:
+        # NaN is let through, to be refused by a check that can name its field.
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
+    except ValueError as error:
+        cause = "it is nested too deeply" if "recursion" in str(error) else error
+        raise Malformed(f"the body is not valid JSON: {cause}", "body") from None
+
+
+def check_length(length: int, most: int, field: str = "body") -> None:
+    if length > most:
+        cure = "send them in parts, or raise WALKWATCH_MAX_BATCH"
+        raise TooLarge(f"{length:,} observations are more than the {most:,} of one request; {cure}", field)
+
+
+def _value(given: object) -> float | None:
+    if type(given) is float or type(given) is int:
+        if -LARGEST_VALUE <= given <= LARGEST_VALUE:
+            return float(given)
+        reason = "a value must be a finite number between -1e100 and 1e100; send null for a missing one"
+        raise Invalid(reason, "value")
+    if given is None:
+        return None
+    raise Invalid(f"a value must be a number or null, not {_JSON_NAMES[type(given)]}", "value")
+
+
+def _append(series: Series, item: dict[str, Any], keys: Sequence[str], position: int) -> None:
+    if "value" not in item or len(item) != len(keys) - ("time" not in item):
+        for key in item:
+            if key not in keys:
+                raise Invalid(unknown("key", key, keys), quoted(key).strip("'"))
+        raise Invalid('an observation needs a value, as in {"value": 1.5}', "value")
+    time = item.get("time")
+    try:
+        series.times.append(None if time is None else times.parse(time))
+    except ValueError as error:
+        raise Invalid(str(error), "time") from None
+    series.values.append(_value(item["value"]))
+    series.positions.append(position)
+
+
+def read_series(name: str, body: bytes, most: int) -> Series:
+    """One observation, or an array of observations or bare numbers."""
+    given = decode(body)
+    items = given if isinstance(given, list) else [given]
+    check_length(len(items), most)
+    series = Series(name)
+    for position, item in enumerate(items):
+        try:
+            if isinstance(item, dict):
+                _append(series, item, _KEYS, position)
+            elif items is given:
+                series.values.append(_value(item))
+                series.times.append(None)
+                series.positions.append(position)
+            else:
+                raise Invalid('send an object such as {"value": 1.5}, or an array', "body")
+        except Invalid as error:
+            if items is given:
+                raise Invalid(error.reason, f"[{position}].{error.field}") from None
+            raise
+    return series
+
+
+def read_batch(body: bytes, most: int) -> list[Series]:
+    """An array of observations that name their streams."""
+    items = decode(body)
+    example = '{"stream": "a", "value": 1.5}'
+    if not isinstance(items, list):
+        raise Invalid(f"send an array such as [{example}]", "body")
+    check_length(len(items), most)
+    batch: dict[str, Series] = {}
+    for position, item in enumerate(items):
+        try:
+            if not isinstance(item, dict) or "stream" not in item:
+                raise Invalid(f"an observation must name its stream, as in {example}", "stream")
+            name = item["stream"]
+            if not isinstance(name, str) or name not in batch:
+                batch[name] = Series(check_name(name, "stream"))
+            _append(batch[name], item, _NAMED_KEYS, position)
+        except Invalid as error:
+            raise Invalid(error.reason, f"[{position}].{error.field}") from None
+    return list(batch.values())

@@ -1,0 +1,83 @@
+"""One shard's pending writes, which one script applies together or not at all."""
+
+from app import times
+from app.store.connection import Argument, Connection, Script
+from app.store.keys import ShardKeys
+
+_COMMIT = Script("commit")
+
+
+class Commit:
+    def __init__(self, keys: ShardKeys, clock: int) -> None:
+        self.keys = keys
+        self.clock = clock
+        self._first_stamp = 0
+        self._stream_keys: list[str] = []
+        self._stream_arguments: list[Argument] = []
+        self._commands: list[tuple[str, str, tuple[Argument, ...]]] = []
+
+    def stamp(self) -> int:
+        """About the time now, and later than every stamp that this shard has committed."""
+        self.clock = max(self.clock + 1, times.now())
+        self._first_stamp = self._first_stamp or self.clock
+        return self.clock
+
+    def advance(
+        self, name: str, expected: bytes, head: bytes = b"", rows: bytes = b"", width: int = 1
+    ) -> None:
+        """Go ahead only if the stream's head is as `expected`. Without a new `head`, that is all."""
+        self._stream_keys += (self.keys.stream(name), self.keys.history(name))
+        self._stream_arguments += (expected, head, rows, width)
+
+    def _then(self, command: str, key: str, *arguments: Argument) -> None:
+        self._commands.append((command, key, arguments))
+
+    def create(self, name: str, rows: bytes, width: int) -> None:
+        """List the stream, with these rows in place of any history."""
+        self._then("ZADD", self.keys.names, 0, name)
+        self._then("DEL", self.keys.history(name))
+        self._then("APPEND_ROWS", self.keys.history(name), rows, width)
+
+    def set_field(self, name: str, field: str, content: bytes) -> None:
+        self._then("HSET", self.keys.stream(name), field, content)
+
+    def trim_history(self, name: str, rows: int) -> None:
+        self._then("LTRIM", self.keys.history(name), -rows, -1)
+
+    def delete(self, name: str) -> None:
+        self._then("DEL", self.keys.stream(name))
+        self._then("DEL", self.keys.history(name))
+        self._then("ZREM", self.keys.names, name)
+
+    def log_alarm(self, name: str, stamp: int, alarm: bytes) -> None:
+        self._then("ZADD", self.keys.alarms, stamp, alarm)
+        self._then("ZADD", self.keys.alarms_of(name), stamp, alarm)
+
+    def trim_alarms(self, name: str, of_stream: int, of_shard: int) -> None:
+        self._then("KEEP_NEWEST", self.keys.alarms_of(name), self.keys.alarms, of_stream)
+        self._then("ZREMRANGEBYRANK", self.keys.alarms, 0, -of_shard - 1)
+
+    def keep_receipt(self, digest: str, receipt: bytes, seconds: int) -> None:
+        self._then("SET", self.keys.receipt(digest), receipt, "EX", seconds)
+
+    async def send(self, connection: Connection) -> bool:
+        """False if another writer came first. Either way, `clock` is then the shard's."""
+        keys = [self.keys.clock, *self._stream_keys]
+        stamps = (self._first_stamp, self.clock) if self._first_stamp else ("", "")
+        arguments: list[Argument] = [len(self._stream_keys) // 2, *stamps, *self._stream_arguments]
+        numbers: dict[str, int] = {}
+
+        def number(key: str) -> int:
+            if key not in numbers:
+                keys.append(key)
+                numbers[key] = len(keys)
+            return numbers[key]
+
+        for command, key, rest in self._commands:
+            if command == "KEEP_NEWEST":
+                rest = (number(str(rest[0])), *rest[1:])
+            arguments += (command, number(key), len(rest), *rest)
+        clock = await connection.run(_COMMIT, keys, arguments)
+        if clock is not None:
+            self.clock = int(clock)
+        return clock is None

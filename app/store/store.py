@@ -1,0 +1,88 @@
+"""Reading and writing streams."""
+
+import asyncio
+import heapq
+from collections.abc import Mapping, Sequence
+from enum import Enum
+from itertools import islice
+from typing import NamedTuple
+
+from app.errors import Unavailable
+from app.store.connection import Connection, Script
+from app.store.keys import LAYOUT_VERSION, SHARDS, ShardKeys, layout_key
+
+_LOAD = Script("load")
+
+
+class StoredStream(NamedTuple):
+    head: bytes
+    """Changes with every commit. Empty if there is no such stream."""
+    plan: bytes
+    state: bytes
+    about: bytes
+    rows: bytes
+    """The end of its history."""
+
+
+class Found(Enum):
+    UNCHANGED = 0
+    FOREIGN = 1
+
+
+class Store:
+    def __init__(self, url: str, prefix: str) -> None:
+        self.connection = Connection(url)
+        self.prefix = prefix
+        self.shards = [ShardKeys(prefix, shard) for shard in range(SHARDS)]
+        self._layout_is_ours = False
+
+    async def check(self) -> None:
+        """Raises `Unavailable` unless Redis answers, and holds a layout that this release reads."""
+        key = layout_key(self.prefix)
+        layout = await self.connection.call("GET", key)
+        if layout is None:
+            await self.connection.call("SET", key, LAYOUT_VERSION, "NX")
+        self._layout_is_ours = layout in (None, b"%d" % LAYOUT_VERSION)
+        if not self._layout_is_ours:
+            raise Unavailable("a later release has rearranged the data in Redis; upgrade walkwatch")
+
+    async def load(
+        self, shard: int, heads: Mapping[str, bytes], receipts: Sequence[str] = (), rows: int = 0
+    ) -> tuple[list[StoredStream | Found], list[bytes]]:
+        """The streams whose heads are not these, and the receipts with these digests."""
+        if not self._layout_is_ours:
+            await self.check()
+        shard_keys = self.shards[shard]
+        keys = [key for name in heads for key in (shard_keys.stream(name), shard_keys.history(name))]
+        keys += map(shard_keys.receipt, receipts)
+        found = await self.connection.run(_LOAD, keys, [rows, *heads.values()])
+        streams = [Found(one) if isinstance(one, int) else StoredStream(*one) for one in found[: len(heads)]]
+        return streams, found[len(heads) :]
+
+    async def history_row(self, shard: int, name: str, back: int) -> bytes | None:
+        """The row `back` from the end, or the oldest one that is kept."""
+        key = self.shards[shard].history(name)
+        rows = await self.connection.call("LRANGE", key, -back, -back)
+        return rows[0] if rows else await self.connection.call("LINDEX", key, 0)  # type: ignore[no-any-return]
+
+    async def claim(self, digest: str, fingerprint: bytes, seconds: int) -> bool:
+        """Whether this idempotency key is new, or was first used for the same body."""
+        key = self.shards[int(digest[:4], 16) % SHARDS].receipt(f"claim:{digest}")
+        if await self.connection.call("SET", key, fingerprint, "NX", "EX", seconds):
+            return True
+        return await self.connection.call("GET", key) in (fingerprint, None)
+
+    async def count_streams(self) -> int:
+        return sum(await asyncio.gather(*(self.connection.call("ZCARD", keys.names) for keys in self.shards)))
+
+    async def names(self, prefix: str, after: str, count: int) -> list[str]:
+        """In the order of their bytes."""
+        low = b"(" + after.encode() if after.encode() >= prefix.encode() else b"[" + prefix.encode()
+        high = b"(" + prefix.encode() + b"\xff"
+        pages = await asyncio.gather(
+            *(
+                self.connection.call("ZRANGEBYLEX", keys.names, low, high, "LIMIT", 0, count)
+                for keys in self.shards
+            )
+        )
+        return [name.decode() for name in islice(heapq.merge(*pages), count)]

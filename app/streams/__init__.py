@@ -1,0 +1,1 @@
+"""The one path of an observation: check, update, commit."""

@@ -1,0 +1,131 @@
+"""Observations in, alarms out."""
+
+import asyncio
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+from pydantic_core import to_json
+
+from app.errors import Conflict, Invalid, TooLarge
+from app.formats.series import Series
+from app.store.log import entry_id
+from app.streams import views
+from app.streams.admission import admit
+from app.streams.stream import Stream
+from app.streams.transaction import Operation, Transaction
+from monitors import Alarm, Plan
+
+# Work is counted in terms of the charts' sums, each well under a nanosecond.
+_WORK_ON_THE_LOOP = 2_000_000
+MOST_WORK = 30_000_000_000
+
+
+def check_work(plan: Plan, observations: int) -> None:
+    if observations * plan.work_per_observation > MOST_WORK:
+        most = MOST_WORK // plan.work_per_observation
+        raise TooLarge(
+            f"with windows this wide, one request may hold {most:,} observations; send fewer", "body"
+        )
+
+
+@dataclass(frozen=True)
+class IdempotencyKey:
+    digest: str
+    fingerprint: bytes
+
+    @classmethod
+    def of(cls, key: str, target: str, body: bytes) -> Self:
+        digest = hashlib.sha256(f"{target}\n{key}".encode()).hexdigest()[:32]
+        return cls(digest, hashlib.sha256(body).hexdigest()[:16].encode())
+
+
+def key_was_reused() -> Invalid:
+    return Invalid(
+        "this key was used for another body; give each request a key of its own", "Idempotency-Key"
+    )
+
+
+@dataclass
+class Ingested:
+    accepted: int = 0
+    skipped: list[dict[str, Any]] = field(default_factory=list)
+    alarms: list[dict[str, Any]] = field(default_factory=list)
+    standing: dict[str, Any] = field(default_factory=dict)
+    """The stream's count and detectors, if the request was for one stream."""
+    repeated: bool = False
+    """Whether this is the receipt of an earlier request with the same key."""
+
+
+@dataclass
+class Ingest(Operation[Ingested]):
+    batch: list[Series]
+    default_plan: Plan
+    single: bool = False
+    """A request for one stream is refused as a whole. Of many, only the stream at fault is skipped."""
+    key: IdempotencyKey | None = None
+
+    creates = True
+
+    def __post_init__(self) -> None:
+        self.names = [series.name for series in self.batch]
+        self.receipt = self.key.digest if self.key else None
+
+    async def apply(self, transaction: Transaction) -> Ingested:
+        if self.key and (receipt := transaction.receipts[self.key.digest]):
+            if not receipt.startswith(self.key.fingerprint):
+                raise key_was_reused()
+            return Ingested(**json.loads(receipt.removeprefix(self.key.fingerprint)) | {"repeated": True})
+        outcome = Ingested()
+        for series in self.batch:
+            try:
+                stream = transaction.find(series.name)
+                check_work(stream.monitor.plan if stream else self.default_plan, len(series.values))
+                stream = stream or transaction.start(series.name, self.default_plan)
+            except (Conflict, TooLarge) as refusal:
+                if self.single:
+                    raise
+                outcome.skipped += ({"position": at, "reason": refusal.reason} for at in series.positions)
+                continue
+            await _feed(transaction, stream, series, outcome)
+            if self.single:
+                outcome.standing = {
+                    "count": stream.monitor.count,
+                    "detectors": views.detectors(stream.monitor),
+                }
+        if self.key:
+            receipt = transaction.receipts[self.key.digest] = self.key.fingerprint + to_json(asdict(outcome))
+            transaction.commit.keep_receipt(
+                self.key.digest, receipt, transaction.settings.idempotency_seconds
+            )
+        return outcome
+
+
+async def _feed(transaction: Transaction, stream: Stream, series: Series, outcome: Ingested) -> None:
+    monitor = stream.monitor
+    admitted = admit(series, monitor.config.transform, stream.watermark, transaction.now)
+    outcome.skipped += ({"position": position, "reason": reason} for position, reason in admitted.skipped)
+    if not admitted.values:
+        return
+    if len(admitted.values) * monitor.plan.work_per_observation > _WORK_ON_THE_LOOP:
+        result = await asyncio.to_thread(monitor.extend, admitted.values)
+    else:
+        result = monitor.extend(admitted.values)
+    stream.record(admitted.values, admitted.times, result)
+    stream.watermark, stream.arrived = admitted.watermark, transaction.now
+    outcome.accepted += len(admitted.values)
+    if result.alarms:
+        outcome.alarms += [await _log(transaction, stream, alarm) for alarm in result.alarms]
+        transaction.trim_alarms(stream.name, transaction.settings.max_alarms_per_stream)
+
+
+async def _log(transaction: Transaction, stream: Stream, alarm: Alarm) -> dict[str, Any]:
+    time = await transaction.time_of(stream, alarm.index)
+    change_time = await transaction.time_of(stream, alarm.change_index)
+    stamp = transaction.commit.stamp()
+    view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(
+        alarm, time, change_time
+    )
+    transaction.commit.log_alarm(stream.name, stamp, to_json(view))
+    return view

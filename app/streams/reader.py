@@ -1,0 +1,79 @@
+"""What can be asked about streams. Every answer comes from Redis, so any process gives the same one."""
+
+import asyncio
+import json
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import Unreadable
+from app.settings import Settings
+from app.store.keys import shard_of
+from app.store.log import entry_id, read_page
+from app.store.store import Found, Store
+from app.streams import views
+from app.streams.stream import Stream
+from app.streams.transaction import no_such_stream
+
+Loaded = tuple[Stream, NDArray[np.void]]
+
+
+class Reader:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self._store, self._settings = store, settings
+
+    async def load_many(self, names: list[str], rows: int = 1) -> dict[str, Loaded | Unreadable]:
+        """Those that exist, in the order given, each with up to `rows` of its history."""
+        by_shard: defaultdict[int, dict[str, bytes]] = defaultdict(dict)
+        for name in names:
+            by_shard[shard_of(name)][name] = b""
+        replies = await asyncio.gather(*(self._store.load(*asked, rows=rows) for asked in by_shard.items()))
+        loaded: dict[str, Loaded | Unreadable] = {}
+        for asked, (found, _) in zip(by_shard.values(), replies, strict=True):
+            for name, stored in zip(asked, found, strict=True):
+                try:
+                    if stored is not Found.UNCHANGED:
+                        stream = Stream.restore(name, stored)
+                        loaded[name] = stream, stream.rows(getattr(stored, "rows", b""))[-rows:]
+                except Unreadable as error:
+                    loaded[name] = error
+        return {name: loaded[name] for name in names if name in loaded}
+
+    async def load(self, name: str, rows: int = 1) -> Loaded:
+        loaded = (await self.load_many([name], rows)).get(name) or no_such_stream(name)
+        if isinstance(loaded, Exception):
+            raise loaded
+        return loaded
+
+    async def streams(self, prefix: str, after: str, limit: int) -> dict[str, Any]:
+        names = await self._store.names(prefix, after, limit + 1)
+        items = [
+            {"name": name, "status": "unreadable", "error": loaded.reason}
+            if isinstance(loaded, Unreadable)
+            else views.summary(*loaded)
+            for name, loaded in (await self.load_many(names[:limit])).items()
+        ]
+        return {"items": items, "next": names[limit - 1] if len(names) > limit else None}
+
+    async def chart(self, name: str, limit: int | None) -> dict[str, Any]:
+        stream, rows = await self.load(name, min(limit or self._settings.history, self._settings.history))
+        # Alarms from before a reset count other observations.
+        since = entry_id(stream.about["created"], shard_of(name))
+        alarms = await self.alarms(
+            name, None, since, self._settings.max_alarms_per_stream, newest_first=False
+        )
+        return views.chart(stream, rows, alarms["items"])
+
+    async def alarms(
+        self, stream: str | None, detector: str | None, after: str | None, limit: int, newest_first: bool
+    ) -> dict[str, Any]:
+        shards = self._store.shards
+        if stream is None:
+            logs = {shard: keys.alarms for shard, keys in enumerate(shards)}
+        else:
+            logs = {shard_of(stream): shards[shard_of(stream)].alarms_of(stream)}
+        wanted = (lambda entry: json.loads(entry)["detector"] == detector) if detector else None
+        page = await read_page(self._store.connection, logs, after, limit, newest_first, wanted)
+        return {"items": [json.loads(entry) for entry in page.entries], "next": page.cursor}

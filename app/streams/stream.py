@@ -1,0 +1,158 @@
+"""A stream in memory, and its stored form.
+
+The stored state is a snapshot of the monitor and the few rows of history that have come since.
+So the usual commit writes one short row, not kilobytes.
+"""
+
+import json
+import random
+import struct
+import zlib
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import Unreadable
+from app.store.commit import Commit
+from app.store.store import Found, StoredStream
+from app.streams.admission import NO_TIME_YET
+from monitors import Monitor, Plan, Result, StateError
+from monitors.validation import quoted
+
+FORMAT_VERSION = 1
+SNAPSHOT_EVERY = 32
+# Version, rows since the snapshot, checksum of plan, snapshot and rows; count, watermark, arrival, nonce.
+_HEAD = struct.Struct("<BBIqqqQ")
+_nonces = random.Random()
+
+
+@cache
+def row_type(detectors: int) -> np.dtype[np.void]:
+    return np.dtype([("time", "<i8"), ("value", "<f8"), ("tracks", "<f8", (detectors, 2))])
+
+
+class Stream:
+    __slots__ = (
+        "_checksum",
+        "_is_new",
+        "_logged",
+        "_saved_about",
+        "_saved_plan",
+        "_snapshot_is_due",
+        "about",
+        "arrived",
+        "head",
+        "monitor",
+        "name",
+        "unsaved",
+        "watermark",
+    )
+
+    def __init__(self, name: str, monitor: Monitor, about: dict[str, Any]) -> None:
+        self.name = name
+        self.monitor = monitor
+        self.about = about
+        """What seldom changes. Replace it rather than change it."""
+        self.head = b""
+        self.watermark = NO_TIME_YET
+        self.arrived = 0
+        self.unsaved = b""
+        self._is_new = self._snapshot_is_due = True
+        self._saved_about: dict[str, Any] | None = None
+        self._saved_plan: Plan | None = None
+        self._logged = self._checksum = 0
+
+    @property
+    def row_type(self) -> np.dtype[np.void]:
+        return row_type(len(self.monitor.plan.ids))
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it takes in memory."""
+        return 4_000 + 8 * self.monitor.plan.lookback
+
+    def rows(self, packed: bytes) -> NDArray[np.void]:
+        return np.frombuffer(packed, self.row_type)
+
+    @classmethod
+    def restore(cls, name: str, stored: StoredStream | Found) -> Self:
+        try:
+            return cls._restore(name, stored)
+        except (ValueError, struct.error) as error:
+            cause = error if isinstance(error, StateError) else "it is damaged"
+            raise Unreadable(
+                f"the stored stream {quoted(name)} cannot be read: {cause}. "
+                "It is left as it is; to start it again, delete it"
+            ) from None
+
+    @classmethod
+    def _restore(cls, name: str, stored: StoredStream | Found) -> Self:
+        if isinstance(stored, Found):
+            raise ValueError
+        if stored.head[0] > FORMAT_VERSION:
+            raise StateError(f"a later release wrote it, in format {stored.head[0]}; upgrade walkwatch")
+        version, logged, checksum, count, watermark, arrived, _ = _HEAD.unpack(stored.head)
+        plan = Plan.decode(stored.plan)
+        stream = cls(name, Monitor(plan, stored.state), json.loads(stored.about))
+        rows = stream.rows(stored.rows)
+        log = rows[len(rows) - logged :]
+        if (
+            version != FORMAT_VERSION
+            or zlib.crc32(stored.plan + stored.state + log.tobytes()) != checksum
+            or stream.monitor.count + logged != count
+            or not isinstance(stream.about, dict)
+        ):
+            raise ValueError
+        if logged:
+            stream.monitor.extend(log["value"].copy())
+        stream.head, stream.watermark, stream.arrived = stored.head, watermark, arrived
+        stream._logged, stream._checksum = logged, checksum
+        stream._saved_about, stream._saved_plan = stream.about, plan
+        stream._is_new = stream._snapshot_is_due = False
+        return stream
+
+    def record(self, values: list[float], times: list[int], result: Result) -> None:
+        """Add what the monitor has just taken to the history."""
+        rows = np.empty(len(values), self.row_type)
+        rows["time"], rows["value"] = times, values
+        rows["tracks"] = result.tracks.transpose(1, 0, 2)
+        self.unsaved += rows.tobytes()
+        # Rows that raised an alarm are never run again, so a later release cannot undo one.
+        self._snapshot_is_due |= bool(result.alarms)
+
+    def kept_rows(self, history: int) -> int:
+        """Enough to restore the stream, and to date any change that its charts may report."""
+        return max(history, self.monitor.plan.lookback + 1, SNAPSHOT_EVERY)
+
+    def save(self, commit: Commit, expected: bytes, history: int) -> None:
+        """Add what has changed to a commit. Should that fail, this object must be thrown away."""
+        name, plan, width = self.name, self.monitor.plan, self.row_type.itemsize
+        if not self.unsaved and self.about is self._saved_about:
+            commit.advance(name, expected)
+            return
+        rows, self.unsaved = self.unsaved, b""
+        self._logged += len(rows) // width
+        if plan is not self._saved_plan:
+            commit.set_field(name, "plan", plan.encoded)
+            self._saved_plan, self._snapshot_is_due = plan, True
+        if self._snapshot_is_due or self._logged >= SNAPSHOT_EVERY:
+            state, kept = self.monitor.state.to_bytes(), self.kept_rows(history)
+            commit.set_field(name, "state", state)
+            commit.trim_history(name, kept)
+            rows = rows[-kept * width :]
+            self._logged, self._checksum, self._snapshot_is_due = 0, zlib.crc32(plan.encoded + state), False
+        else:
+            self._checksum = zlib.crc32(rows, self._checksum)
+        if self.about is not self._saved_about:
+            commit.set_field(name, "about", json.dumps(self.about, separators=(",", ":")).encode())
+            self._saved_about = self.about
+        if self._is_new:
+            commit.create(name, rows, width)
+            rows, self._is_new = b"", False
+        count, nonce = self.monitor.count, _nonces.getrandbits(64)
+        self.head = _HEAD.pack(
+            FORMAT_VERSION, self._logged, self._checksum, count, self.watermark, self.arrived, nonce
+        )
+        commit.advance(name, expected, self.head, rows, width)

@@ -1,0 +1,111 @@
+"""One attempt to change some of a shard's streams together."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from app import times
+from app.errors import Conflict, NotFound, Unreadable
+from app.settings import Settings
+from app.store.commit import Commit
+from app.store.keys import SHARDS
+from app.store.store import Store
+from app.streams.stream import Stream
+from monitors import Monitor, Plan
+from monitors.validation import quoted
+
+Outcome = TypeVar("Outcome")
+
+
+def no_such_stream(name: str) -> NotFound:
+    return NotFound(
+        f"there is no stream {quoted(name)}; POST an observation or PUT a config to create it", "name"
+    )
+
+
+@dataclass
+class Transaction:
+    store: Store
+    settings: Settings
+    shard: int
+    commit: Commit
+    streams: dict[str, Stream | Unreadable | None]
+    receipts: dict[str, bytes]
+    room: int = 0
+    """How many more streams may be created."""
+    now: int = field(default_factory=times.now)
+
+    def __post_init__(self) -> None:
+        self._heads = {
+            name: stream.head if stream else b""
+            for name, stream in self.streams.items()
+            if not isinstance(stream, Unreadable)
+        }
+
+    def find(self, name: str) -> Stream | None:
+        stream = self.streams[name]
+        if isinstance(stream, Unreadable):
+            raise stream
+        return stream
+
+    def get(self, name: str) -> Stream:
+        if stream := self.find(name):
+            return stream
+        raise no_such_stream(name)
+
+    def start(self, name: str, plan: Plan) -> Stream:
+        """A new stream, in place of any that has this name."""
+        if self.find(name) is None:
+            if self.room <= 0:
+                raise Conflict(
+                    f"the limit of {self.settings.max_streams:,} streams is reached; "
+                    "delete some, or raise WALKWATCH_MAX_STREAMS"
+                )
+            self.room -= 1
+        stream = self.streams[name] = Stream(name, Monitor(plan), {"created": self.commit.stamp()})
+        return stream
+
+    def delete(self, name: str) -> None:
+        if self.streams[name] is None:
+            raise no_such_stream(name)
+        self.streams[name] = None
+        self.commit.delete(name)
+        self.trim_alarms(name, 0)
+
+    def trim_alarms(self, name: str, kept: int) -> None:
+        self.commit.trim_alarms(name, kept, math.ceil(self.settings.max_alarms / SHARDS))
+
+    async def time_of(self, stream: Stream, index: int) -> int:
+        unsaved = stream.rows(stream.unsaved)
+        back = stream.monitor.count - index
+        if back <= len(unsaved):
+            return int(unsaved["time"][-back])
+        row = await self.store.history_row(self.shard, stream.name, back - len(unsaved))
+        # Only if another process has replaced the stream is the row missing, and then the commit will fail.
+        return int.from_bytes(row[:8], "little", signed=True) if row else self.now
+
+    async def finish(self) -> bool:
+        """False if another process changed any of the streams first."""
+        for name, head in self._heads.items():
+            if isinstance(stream := self.streams[name], Stream):
+                stream.save(self.commit, head, self.settings.history)
+            else:
+                self.commit.advance(name, head)
+        return await self.commit.send(self.store.connection)
+
+
+class Operation(ABC, Generic[Outcome]):
+    """A request's work on one shard. It may be applied more than once, but only one attempt is committed."""
+
+    names: Collection[str]
+    receipt: str | None = None
+    """The digest of a receipt that it needs to see."""
+    creates = False
+    alone = False
+    """Whether it needs a commit to itself."""
+
+    @abstractmethod
+    async def apply(self, transaction: Transaction) -> Outcome:
+        """May raise a `Refusal`, but only before it has changed anything."""

@@ -1,0 +1,87 @@
+"""Streams, alarms and results as JSON."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app import times
+from app.streams.stream import Stream
+from monitors import Alarm, Monitor, Plan, Result
+from monitors.compiling import Floats
+
+# The most telling status of any detector is the stream's.
+_PRECEDENCE = ("alarm", "watching", "flat", "warming_up", "finished")
+
+
+def column(numbers: Floats) -> list[float | None]:
+    cells: list[float | None] = np.where(np.isfinite(numbers), numbers, None).tolist()  # type: ignore[call-overload]
+    return cells
+
+
+def detectors(monitor: Monitor) -> dict[str, dict[str, Any]]:
+    return {name: vars(reading) for name, reading in monitor.detectors.items()}
+
+
+def status(monitor: Monitor) -> str:
+    return min((reading.status for reading in monitor.detectors.values()), key=_PRECEDENCE.index)
+
+
+def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str, Any]:
+    return vars(raised) | {
+        "time": None if time is None else times.text(time),
+        "change_time": None if change_time is None else times.text(change_time),
+    }
+
+
+def limits(plan: Plan) -> dict[str, dict[str, Any]]:
+    return {
+        name: {k: v for k, v in asdict(limit).items() if k != "curve"} for name, limit in plan.limits.items()
+    }
+
+
+def summary(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
+    monitor = stream.monitor
+    return {
+        "name": stream.name,
+        "count": monitor.count,
+        "status": status(monitor),
+        "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])}
+        if len(rows)
+        else None,
+        "detectors": detectors(monitor),
+    }
+
+
+def detail(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
+    plan = stream.monitor.plan
+    return summary(stream, rows) | {
+        "created": times.text(stream.about["created"]),
+        "config": plan.config.model_dump(),
+        "limits": limits(plan),
+    }
+
+
+def _tracks(ids: list[str], tracks: Floats) -> dict[str, Any]:
+    return {
+        "statistics": {name: column(track[:, 0]) for name, track in zip(ids, tracks, strict=True)},
+        "limits": {name: column(track[:, 1]) for name, track in zip(ids, tracks, strict=True)},
+    }
+
+
+def chart(stream: Stream, rows: NDArray[np.void], alarms: list[dict[str, Any]]) -> dict[str, Any]:
+    count = stream.monitor.count
+    return {
+        "stream": stream.name,
+        "count": count,
+        "indexes": list(range(count - len(rows), count)),
+        "times": [times.text(time) for time in rows["time"].tolist()],
+        "values": rows["value"].tolist(),
+        **_tracks(stream.monitor.plan.ids, rows["tracks"].transpose(1, 0, 2)),
+        "alarms": [alarm for alarm in alarms if count - len(rows) <= alarm["index"] < count],
+    }
+
+
+def replayed(result: Result) -> dict[str, Any]:
+    return {"alarms": [vars(alarm) for alarm in result.alarms], **_tracks(result.ids, result.tracks)}

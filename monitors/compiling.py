@@ -1,0 +1,102 @@
+"""How steps are compiled, where the machine code is kept, and the records that steps work on."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, Self, TypeAlias, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+Floats: TypeAlias = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Record:
+    """Names the slots of a flat array. Compiled code reads and writes them as attributes."""
+
+    @classmethod
+    @cache
+    def dtype(cls) -> np.dtype[np.void]:
+        codes = {float: "<f8", int: "<i8", bool: "<i8"}
+        return np.dtype([(name, codes[kind]) for name, kind in get_type_hints(cls).items()])
+
+    @classmethod
+    def new(cls, **slots: float) -> NDArray[np.void]:
+        """An array of one record, zero wherever `slots` is silent."""
+        records = np.zeros(1, cls.dtype())
+        for name, value in slots.items():
+            records[name] = value
+        return records
+
+    @classmethod
+    def read(cls, records: NDArray[np.void]) -> Self:
+        """A copy of the record, for Python code to read."""
+        copy = cls()
+        vars(copy).update(zip(cls.dtype().names or (), records.item(), strict=True))
+        return copy
+
+
+@cache
+def _cache_folder() -> str | None:
+    # Numba misses a change in a function called from another file, so each source version has a folder.
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        if b"monitors.compiling" in (text := source.read_bytes()) or source.name == "compiling.py":
+            digest.update(text)
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    roots = [Path(chosen) / "walkwatch"] if chosen else []
+    for root in [*roots, user_cache_path("walkwatch"), Path(tempfile.gettempdir()) / f"walkwatch-{user}"]:
+        folder = root / digest.hexdigest()[:16]
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code that we will run, so it must not be another user's.
+            if root.lstat().st_uid == user:
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return str(folder)
+        except OSError:
+            continue
+    return None
+
+
+def cached_functions() -> int:
+    folder = _cache_folder()
+    return len(list(Path(folder).rglob("*.nbi"))) if folder else 0
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    # Compiled code never allocates, which spares it all reference counting.
+    settings = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**settings | options)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk, with all that it calls."""
+    folder, theirs = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or theirs
+    try:
+        return _jit(function, cache=folder is not None, nogil=True)
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def compiled(function: Function) -> Function:
+    """Compile a step. Only compiled code may call it: leaving out the way in from Python saves seconds."""
+    return _jit(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def vectorised(function: Function) -> Function:
+    """Compile a long sum, whose terms may be added in any order. NaN keeps its meaning."""
+    return _jit(function, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Function) -> Function:
+    """Compile into each caller, so that a loop can take steps as arguments and still be cached."""
+    return _jit(function, inline="always")

@@ -1,0 +1,91 @@
+"""A stream's config: a transform, and either a profile or a list of detectors."""
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Field, ValidationError, model_validator
+
+from monitors.chart import ChartConfig
+from monitors.errors import ConfigError
+from monitors.registry import CHARTS
+from monitors.transforms import Transform
+from monitors.validation import StrictModel, explain, invalid, quoted, unknown
+
+MOST_DETECTORS = 16
+
+Profile = Literal["random_walk", "stationary"]
+PROFILES: dict[str, list[dict[str, Any]]] = {
+    "random_walk": [
+        {"kind": "local_linear", "side": "both"},
+        {"kind": "dickey_fuller"},
+        {"kind": "kpss"},
+        {"kind": "sigma_filter", "input": "increments", "pilot": "current"},
+    ],
+    "stationary": [{"kind": "sigma_filter"}],
+}
+
+if TYPE_CHECKING:
+    Detector: TypeAlias = ChartConfig
+else:
+    Detector = Annotated[
+        reduce(or_, (chart.config_type for chart in CHARTS.values())), Field(discriminator="kind")
+    ]
+
+
+class Config(StrictModel):
+    """What to watch a stream for. Give either a `profile` or `detectors`; `{}` is the default profile."""
+
+    transform: Transform = "none"
+    """`log` watches relative change. `counter` watches the increases of a counter that may reset."""
+    profile: Profile | None = None
+    """A ready set of detectors. Defaults to `random_walk`, and for a counter to `stationary`."""
+    detectors: list[Detector] = Field(default_factory=list, min_length=1, max_length=MOST_DETECTORS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_the_profile(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        profile = given.get("profile")
+        if profile is not None and not (isinstance(profile, str) and profile in PROFILES):
+            raise invalid("profile", unknown("profile", profile, PROFILES))
+        if given.get("detectors") is not None:
+            return given
+        profile = profile or ("stationary" if given.get("transform") == "counter" else "random_walk")
+        return given | {"profile": profile, "detectors": PROFILES[profile]}
+
+    @model_validator(mode="after")
+    def _detectors_are_unambiguous(self) -> Self:
+        name, uses = Counter(detector.id for detector in self.detectors).most_common(1)[0]
+        if uses > 1:
+            raise invalid("detectors", f"{uses} detectors are named {quoted(name)}; give each its own id")
+        if unreadable := [detector.id for detector in self.detectors if not detector.id.isprintable()]:
+            raise invalid("detectors", f"the id {quoted(unreadable[0])} is not printable text")
+        # A resolved config shows both, and may be sent back as it is.
+        if self.profile and self.detectors != [
+            CHARTS[chart["kind"]].config_type(**chart) for chart in PROFILES[self.profile]
+        ]:
+            raise invalid("profile", "give either a profile or detectors, not both")
+        return self
+
+    def watches_like(self, other: "Config") -> bool:
+        """Whether the two give the same alarms, however they were written."""
+        return self.transform == other.transform and self.detectors == other.detectors
+
+
+ConfigLike: TypeAlias = Config | Mapping[str, Any] | None
+
+
+def parse_config(given: ConfigLike) -> Config:
+    if isinstance(given, Config):
+        return given
+    try:
+        return Config.model_validate(
+            dict(given) if isinstance(given, Mapping) else {} if given is None else given
+        )
+    except ValidationError as error:
+        field, reason = explain(error.errors()[0], tags=CHARTS)
+        raise ConfigError(reason, field) from None

@@ -1,0 +1,197 @@
+"""The Dickey-Fuller chart: has a random walk become stationary?
+
+A stationary series is pulled back toward its origin, so its steps run against its height.
+The chart signals when the kernel-weighted pull is strong enough.
+
+>>> import monitors, numpy
+>>> noise = numpy.random.default_rng(1).normal(size=100)
+>>> monitors.replay(noise, {"detectors": [{"kind": "dickey_fuller"}]}).alarms[0].direction
+'stationary'
+
+Steland, "Weighted Dickey-Fuller processes for detecting stationarity".
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitors.change_point import settled_run
+from monitors.chart import Finding, Limit
+from monitors.compiling import Floats, compiled, entry, vectorised
+from monitors.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
+from monitors.scale import add_lagged_products, lag_count, lag_window
+from monitors.transforms import Units
+
+# Where c(ϑ) is known. An estimate of ϑ cannot exceed 5 in the longest horizon; one below 0.1 counts as 0.1.
+THETAS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0, 1.25, 1.6, 2.2, 5.0)
+# c(ϑ) is nearly linear in the bias 1 - ϑ⁻², so that is the scale on which it is interpolated.
+_BIASES = np.array([1 - theta**-2 for theta in THETAS])
+
+
+class DickeyFullerConfig(KernelRoundConfig):
+    """Signals when a random walk becomes stationary."""
+
+    kind: Literal["dickey_fuller"] = "dickey_fuller"
+    statistic: Literal["coefficient", "t"] = "coefficient"
+    correction: Literal["none", "estimated_limit", "transformed"] = "estimated_limit"
+    """How to allow for correlated increments: not at all, in the limit, or in the statistic."""
+
+
+class Setup(RoundSetup):
+    studentised: bool
+    transformed: bool
+    limit_moves: bool
+    simulated_bias: float
+    """Zero, except while c(ϑ) is simulated."""
+
+
+class State(RoundState):
+    height_squares: float
+    height_by_step: float
+
+
+@compiled
+def _absorb(setup: Setup, state: State, products: Floats, _: Floats, walk: Floats) -> None:
+    t = len(walk) - 1
+    if t == 0:
+        state.height_squares = state.height_by_step = 0.0
+    else:
+        height = walk[t - 1] - walk[0]
+        state.height_squares += height * height
+        state.height_by_step += height * (walk[t] - walk[t - 1])
+    add_lagged_products(products, walk, 0.0)
+
+
+@vectorised
+def _weighted_pull(weights: Floats, before: Floats, after: Floats, origin: float) -> tuple[float, float]:
+    pull = total = 0.0
+    for i in range(len(weights)):
+        pull += weights[i] * (before[i] - origin) * (after[i] - before[i])
+        total += weights[i]
+    return pull, total
+
+
+@compiled
+def _long_run_variance(products: Floats, t: int) -> float:
+    lags = int(lag_window(t))
+    total = products[0]
+    for lag in range(1, lags):
+        total += 2 * (lags - lag) / lags * products[lag]
+    return float(total / t)
+
+
+@compiled
+def _limit_at(curve: Floats, theta: float, studentised: bool) -> float:
+    theta = min(max(theta, THETAS[0]), THETAS[-1])
+    bias = 1 - 1 / (theta * theta)
+    node = 1
+    while node < len(curve) - 1 and _BIASES[node] < bias:
+        node += 1
+    share = (bias - _BIASES[node - 1]) / (_BIASES[node] - _BIASES[node - 1])
+    limit = float(curve[node - 1] + share * (curve[node] - curve[node - 1]))
+    return limit * theta if studentised else limit
+
+
+@compiled
+def _measure(
+    setup: Setup, state: State, products: Floats, weights: Floats, curve: Floats, walk: Floats, grain: float
+) -> bool:
+    t = len(walk) - 1
+    count = min(t, len(weights))
+    pull, total_weight = _weighted_pull(weights[-count:], walk[t - count : t], walk[-count:], walk[0])
+    v = state.height_squares / (t * t)
+    variance = products[0] / t
+    long_run = _long_run_variance(products, t) if setup.transformed or setup.limit_moves else variance
+
+    bias = variance - long_run if setup.transformed else setup.simulated_bias
+    statistic = (pull + bias * total_weight / 2) / t / v
+    if setup.studentised:
+        explained = state.height_by_step * (state.height_by_step / state.height_squares)
+        divisor = long_run if setup.transformed else (products[0] - explained) / (t - 1)
+        statistic *= math.sqrt(v / divisor)
+
+    state.statistic = statistic if state.height_squares > t * grain * grain else np.nan
+    state.limit = setup.limit
+    if setup.limit_moves:
+        state.limit = _limit_at(curve, math.sqrt(max(long_run, 0.0) / variance), setup.studentised)
+    return state.statistic < state.limit
+
+
+@entry
+def _run(
+    setup: Any,
+    state: Any,
+    products: Floats,
+    weights: Floats,
+    curve: Floats,
+    values: Floats,
+    grains: Floats,
+    track: Floats,
+) -> int:
+    return watch_rounds(
+        _absorb, _measure, setup[0], state[0], products, weights, curve, values, grains, track
+    )
+
+
+class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
+    config_type = DickeyFullerConfig
+    state_type = State
+    table_variants: ClassVar[list[dict[str, Any]]] = [{"statistic": "coefficient"}, {"statistic": "t"}]
+    convergence = 0.5
+    signals_low = True
+    limit_keeps_its_sign = False
+
+    def __init__(self, config: DickeyFullerConfig, limit: Limit) -> None:
+        super().__init__(config, limit)
+        self.memory_size = lag_count(config.horizon)
+        self.weights = config.weights()
+        self.limit_curve = np.array(limit.curve, dtype=np.float64)
+        if limit.curve and config.statistic == "t":
+            self.limit_curve /= THETAS
+        self.setup = Setup.new(
+            **self.round_slots(limit),
+            needs_spread=True,
+            studentised=config.statistic == "t",
+            transformed=config.correction == "transformed",
+            limit_moves=bool(limit.curve),
+        )
+
+    def run(
+        self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats
+    ) -> int:
+        return _run(self.setup, state, memory, self.weights, self.limit_curve, values, grains, track)
+
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+        changed = settled_run(past[-state.seen :], trending=False)
+        level, spread = float(past[-changed:].mean()), float(past[-changed:].std())
+        message = (
+            f"{units.subject} has stopped wandering: for {changed} observations it has kept returning "
+            f"to about {units.level(level, level + spread)}, give or take {units.amount(spread)}."
+        )
+        return Finding("stationary", changed, message)
+
+    @classmethod
+    def table_variant(cls, config: DickeyFullerConfig) -> dict[str, Any]:
+        return {"statistic": config.statistic}
+
+    def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
+        # The statistic is linear in the bias, so two runs give it for every ϑ.
+        self.setup["transformed"] = False
+        plain = statistics()
+        self.setup["simulated_bias"] = 1.0
+        per_bias = statistics() - plain
+        self.setup["simulated_bias"] = 0.0
+        factors = THETAS if self.config.statistic == "t" else np.ones(len(THETAS))
+        for factor, bias in zip(factors, _BIASES, strict=True):
+            yield -factor * (plain + bias * per_bias)
+
+    @classmethod
+    def reading(cls, config: DickeyFullerConfig) -> int:
+        return THETAS.index(1.0)
+
+    @classmethod
+    def curve(cls, config: DickeyFullerConfig, critical: Floats) -> tuple[float, ...]:
+        return tuple((-critical).tolist()) if config.correction == "estimated_limit" else ()

@@ -1,0 +1,244 @@
+"""The KPSS chart: have the errors around a polynomial trend become stationary?
+
+The partial sums of a walk's residuals grow large, and those of stationary errors stay small.
+The chart signals when their kernel-weighted squares are small beside the residuals' own.
+
+>>> import monitors, numpy
+>>> line = numpy.arange(200) + numpy.random.default_rng(1).normal(size=200)
+>>> monitors.replay(line, {"detectors": [{"kind": "kpss"}]}).alarms[0].direction
+'stationary'
+
+Steland, "Sequentially updated residuals and detection of stationary errors in polynomial regression models".
+"""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from monitors.change_point import settled_run
+from monitors.chart import Finding, Limit, WholeNumber
+from monitors.compiling import Floats, compiled, entry, vectorised
+from monitors.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
+from monitors.transforms import Units
+from monitors.validation import invalid
+
+# The memory holds the fit's triangular factor, a row for each power of time, and then a working row.
+_TERMS = 4
+_ROW = _TERMS + 1
+_WORKING_ROW = _TERMS * _ROW
+_FIT_SIZE = _WORKING_ROW + _ROW
+# Residuals this small beside the round's range are the fit's own rounding.
+_FIT_PRECISION = 1e-12
+
+
+class KpssConfig(KernelRoundConfig):
+    """Signals when the errors around a trend become stationary."""
+
+    kind: Literal["kpss"] = "kpss"
+    degree: Annotated[int, Field(ge=0, le=_TERMS - 1), WholeNumber] = 1
+    """Of the polynomial trend."""
+    residuals: Literal["updated", "sequential"] = "updated"
+    """Fit all residuals anew at each step, or keep each as it first was."""
+    trim: float = Field(0, ge=0)
+    """The step at which the outer sums begin. Below 1, a share of the horizon."""
+
+    @property
+    def first_term(self) -> int:
+        return max(1, int(self.trim * self.horizon if self.trim < 1 else self.trim))
+
+    def earliest_start(self) -> tuple[int, str]:
+        return self.degree + 3, f"a trend of degree {self.degree}"
+
+    @model_validator(mode="after")
+    def _can_signal(self) -> Self:
+        if self.first_term >= self.start:
+            raise invalid("trim", f"the sums must begin before start; use a trim below {self.start} steps")
+        if self.limit is not None and self.limit < 0:
+            raise invalid("limit", "the statistic is never negative; use a small positive limit")
+        return self
+
+
+class Setup(RoundSetup):
+    terms: int
+    sequential: bool
+    first_term: int
+
+
+class State(RoundState):
+    residual_squares: float
+    partial_sum: float
+
+
+@compiled
+def _add_to_fit(fit: Floats, terms: int, time: float, height: float) -> tuple[float, float]:
+    """Rotate one observation into the least-squares fit, by Gentleman's method, which loses no digits.
+
+    Returns its residual under the new fit, and the growth of the residuals' sum of squares.
+    """
+    incoming = fit[_WORKING_ROW:]
+    power = 1.0
+    for term in range(terms):
+        incoming[term] = power
+        power *= time
+    weight = 1.0
+    for term in range(terms):
+        row, entry = fit[term * _ROW :], incoming[term]
+        if weight == 0 or entry == 0:
+            continue
+        diagonal = row[term] + weight * entry * entry
+        kept, taken = row[term] / diagonal, weight * entry / diagonal
+        row[term] = diagonal
+        weight *= kept
+        for later in range(term + 1, terms):
+            incoming[later] -= entry * row[later]
+            row[later] += taken * incoming[later]
+        height -= entry * row[_TERMS]
+        row[_TERMS] += taken * height
+    return weight * height, weight * height * height
+
+
+@compiled
+def _coefficients(fit: Floats) -> tuple[float, float, float, float]:
+    constant, linear, quadratic, cubic = fit[0:], fit[_ROW:], fit[2 * _ROW :], fit[3 * _ROW :]
+    b3 = cubic[_TERMS]
+    b2 = quadratic[_TERMS] - quadratic[3] * b3
+    b1 = linear[_TERMS] - linear[2] * b2 - linear[3] * b3
+    return constant[_TERMS] - constant[1] * b1 - constant[2] * b2 - constant[3] * b3, b1, b2, b3
+
+
+@compiled
+def _accumulate(heights: Floats, walk: Floats, t: int) -> None:
+    """Keep heights[t] = Y_1 + … + Y_t."""
+    heights[t] = heights[t - 1] + (walk[t] - walk[0]) if t else 0.0
+
+
+@compiled
+def _absorb(setup: Setup, state: State, memory: Floats, heights: Floats, walk: Floats) -> None:
+    t = len(walk) - 1
+    _accumulate(heights, walk, t)
+    if t == 0:
+        for slot in range(_FIT_SIZE):
+            memory[slot] = 0.0
+        state.residual_squares = state.partial_sum = 0.0
+        return
+    residual, growth = _add_to_fit(memory, setup.terms, float(t), walk[t] - walk[0])
+    if not setup.sequential:
+        state.residual_squares += growth
+        return
+    state.partial_sum += residual
+    counts = t >= setup.first_term
+    state.residual_squares += counts * residual * residual
+    memory[_FIT_SIZE + t - 1] = counts * state.partial_sum * state.partial_sum
+
+
+@vectorised
+def _dot(weights: Floats, terms: Floats) -> float:
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i] * terms[i]
+    return total
+
+
+@vectorised
+def _weighted_partial_sums(
+    weights: Floats, heights: Floats, first: int, trend: tuple[float, float, float, float]
+) -> float:
+    """Σ w_i (r_1 + … + r_i)², where each partial sum is the summed heights less the summed trend."""
+    b0, b1, b2, b3 = trend
+    c1, c2, c3, c4 = b0 + b1 / 2 + b2 / 6, b1 / 2 + b2 / 2 + b3 / 4, b2 / 3 + b3 / 2, b3 / 4
+    total = 0.0
+    for offset in range(len(weights)):
+        i = np.float64(np.int32(first + offset))
+        partial_sum = heights[offset] - i * (c1 + i * (c2 + i * (c3 + i * c4)))
+        total += weights[offset] * partial_sum * partial_sum
+    return total
+
+
+@compiled
+def _measure(
+    setup: Setup, state: State, memory: Floats, weights: Floats, heights: Floats, walk: Floats, grain: float
+) -> bool:
+    t = len(walk) - 1
+    count = min(t - setup.first_term + 1, len(weights))
+    squares = state.residual_squares
+    if setup.sequential:
+        sums = _dot(weights[-count:], memory[_FIT_SIZE + t - count : _FIT_SIZE + t])
+    else:
+        b0, b1, b2, b3 = _coefficients(memory)
+        first = t + 1 - count
+        sums = _weighted_partial_sums(weights[-count:], heights[first : t + 1], first, (b0, b1, b2, b3))
+        for i in range(1, setup.first_term):
+            residual = walk[i] - walk[0] - (b0 + i * (b1 + i * (b2 + i * b3)))
+            squares -= residual * residual
+    noise = grain + _FIT_PRECISION * (abs(walk[t] - walk[0]) + abs(walk[t // 2] - walk[0]))
+    state.statistic = sums / squares / (t * t) if squares > t * noise * noise else np.nan
+    state.limit = setup.limit
+    return state.statistic < state.limit
+
+
+@entry
+def _run(
+    setup: Any,
+    state: Any,
+    memory: Floats,
+    weights: Floats,
+    heights: Floats,
+    values: Floats,
+    grains: Floats,
+    track: Floats,
+) -> int:
+    # The summed heights are quicker to add up again than to store.
+    walk = values[len(values) - len(grains) - state[0].seen :]
+    for t in range(state[0].seen):
+        _accumulate(heights, walk, t)
+    return watch_rounds(
+        _absorb, _measure, setup[0], state[0], memory, weights, heights, values, grains, track
+    )
+
+
+class Kpss(RoundChart[KpssConfig, State]):
+    config_type = KpssConfig
+    state_type = State
+    table_variants: ClassVar[list[dict[str, Any]]] = [
+        {"degree": degree, "residuals": residuals, "trim": 0}
+        for residuals in ("updated", "sequential")
+        for degree in range(_TERMS)
+    ]
+    signals_low = True
+
+    def __init__(self, config: KpssConfig, limit: Limit) -> None:
+        super().__init__(config, limit)
+        sequential = config.residuals == "sequential"
+        self.memory_size = _FIT_SIZE + sequential * config.horizon
+        self.weights = config.weights()
+        self.setup = Setup.new(
+            **self.round_slots(limit),
+            needs_spread=True,
+            terms=config.degree + 1,
+            sequential=sequential,
+            first_term=config.first_term,
+        )
+
+    def run(
+        self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats
+    ) -> int:
+        return _run(self.setup, state, memory, self.weights, np.empty(self.lookback), values, grains, track)
+
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+        degree = self.config.degree
+        changed = settled_run(past[-state.seen :], trending=degree > 0)
+        heights = past[-changed:] - past[-1]
+        basis = np.vander(np.linspace(-1, 1, changed), degree + 1)
+        spread = float(np.std(heights - basis @ np.linalg.lstsq(basis, heights)[0]))
+        message = (
+            f"{units.subject} has stopped wandering: for {changed} observations it has stayed within about "
+            f"{units.amount(2 * spread)} of a steady {'trend' if degree else 'level'}."
+        )
+        return Finding("stationary", changed, message)
+
+    @classmethod
+    def table_variant(cls, config: KpssConfig) -> dict[str, Any]:
+        trim = config.first_term if config.first_term > 1 else 0
+        return {"degree": config.degree, "residuals": config.residuals, "trim": trim}

@@ -1,0 +1,1 @@
+"""Control limits: the shipped tables, the simulation behind them, and the look-up."""

@@ -1,0 +1,176 @@
+"""Rebuilds the shipped tables: `python -m monitors.limits.build`. The same seed gives the same tables."""
+
+import argparse
+import json
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monitors.chart import by_side
+from monitors.compiling import Floats
+from monitors.kernels import KERNELS, Kernel
+from monitors.limits import grid, paths
+from monitors.limits.table import FOLDER
+from monitors.limits.waiting import Peaks, WaitingCurve
+from monitors.registry import CHARTS
+from monitors.rounds import RoundChart
+from monitors.sigma_filter import SigmaFilterConfig
+
+ROUNDS = {"gaussian": 100_000, "epanechnikov": 40_000, "laplace": 30_000, "uniform": 40_000}
+# The finest horizon costs most. It runs on this share of the paths, as a difference from the one before.
+FINE_SHARE = 0.3
+FILTER_STEPS = 10_000_000
+DEFAULT_FILTER_STEPS = {False: 1_000_000_000, True: 100_000_000}
+FEWEST_WAITS = 1_000
+_ROUNDS_AT_ONCE = 500
+_STEPS_AT_ONCE = 500_000
+
+
+def _brownian_paths(count: int) -> dict[int, Floats]:
+    """The same paths, sampled at each horizon."""
+    finest = grid.HORIZONS[-1]
+    walks = paths.walks_from(paths.generator(0).standard_normal((count, finest)))
+    sampled = {
+        horizon: walks[:, :: finest // horizon] * np.sqrt(horizon / finest) for horizon in grid.HORIZONS
+    }
+    return sampled | {finest: walks[: round(count * FINE_SHARE)].copy()}
+
+
+def _extremes(
+    chart: type[RoundChart[Any, Any]], settings: dict[str, Any], ratio: int, walks: Floats
+) -> Floats:
+    """Each round's largest strength from each start on: reading, start, round."""
+    horizon = walks.shape[1] - 1
+    starts = np.rint(np.multiply(grid.START_PER_HORIZON, horizon)).astype(int)
+    shape = {"horizon": horizon, "start": int(starts[0]), "bandwidth": horizon / ratio}
+    config: Any = chart.config_type(**settings | shape)
+    pieces = [
+        [
+            np.fmax.reduceat(strengths, starts - starts[0], axis=1).T
+            for strengths in paths.round_strengths(config, walks[first : first + _ROUNDS_AT_ONCE])
+        ]
+        for first in range(0, len(walks), _ROUNDS_AT_ONCE)
+    ]
+    return np.fmax.accumulate(np.concatenate(pieces, axis=2)[:, ::-1], axis=1)[:, ::-1]
+
+
+def _quantiles(extremes: Floats) -> Floats:
+    """Critical values and their errors: which of the two, start, alpha, reading."""
+    alphas = np.array(grid.ALPHAS)
+    spread = np.sqrt(alphas * (1 - alphas) / extremes.shape[2])
+    levels = np.clip([1 - alphas, 1 - alphas - spread, 1 - alphas + spread], 0, 1)
+    critical, low, high = np.quantile(np.sort(extremes), levels, axis=2).transpose(0, 3, 1, 2)
+    return np.stack([critical, (high - low) / 2])
+
+
+def round_table(chart: type[RoundChart[Any, Any]], effort: float) -> tuple[Floats, dict[str, Any]]:
+    rounds = {kernel: round(count * effort) for kernel, count in ROUNDS.items()}
+    walks = _brownian_paths(max(rounds.values()))
+
+    def cell(job: tuple[dict[str, Any], Kernel, int]) -> Floats:
+        variant, kernel, ratio = job
+        few = round(rounds[kernel] * FINE_SHARE)
+        coarse, middle, fine = (
+            _extremes(chart, variant | {"kernel": kernel}, ratio, walks[horizon][:count])
+            for horizon, count in zip(grid.HORIZONS, (rounds[kernel], rounds[kernel], few), strict=True)
+        )
+        at_middle, at_fine = _quantiles(middle), _quantiles(fine)
+        on_few = _quantiles(middle[..., :few])[0]
+        if chart.limit_keeps_its_sign:
+            at_fine[0] *= at_middle[0] / on_few
+        else:
+            at_fine[0] += at_middle[0] - on_few
+        return np.stack([_quantiles(coarse), at_middle, at_fine], axis=1)
+
+    axes = (chart.table_variants, KERNELS, grid.HORIZON_PER_BANDWIDTH)
+    cells = np.stack(list(paths.on_all_cores(cell, product(*axes))), axis=1)
+    about = {
+        "axes": ["variant", "kernel", "horizon/bandwidth", "horizon", "start/horizon", "alpha", "reading"],
+        "variants": chart.table_variants,
+        "replications": rounds,
+        "share_at_finest_horizon": FINE_SHARE,
+    }
+    return cells.reshape(2, *map(len, axes), *cells.shape[2:]), about
+
+
+def _filter_cell(config: SigmaFilterConfig, steps: int, longest_wait: float = 0.0) -> Floats:
+    """Limits and their errors: which of the two, run length, side."""
+    config = paths.standard_filter(config)
+
+    def strengths(piece: int) -> list[Floats]:
+        noise = paths.generator(1, piece).standard_normal((1, min(steps, _STEPS_AT_ONCE) + config.start))
+        return list(by_side(paths.filter_statistics(config, paths.filter_paths(config, noise))[0]))
+
+    share = min(0.6, 30 / longest_wait) if longest_wait else 0.3
+    floors = [np.quantile(side, 1 - share) for side in strengths(0)]
+    pieces = [
+        [Peaks.above(floor, side) for floor, side in zip(floors, strengths(piece), strict=True)]
+        for piece in range(max(1, steps // _STEPS_AT_ONCE))
+    ]
+    cell = np.full((2, len(grid.RUN_LENGTHS), len(floors)), np.nan)
+    for side, peaks in enumerate(zip(*pieces, strict=True)):
+        curve = WaitingCurve.of(Peaks.joined(list(peaks)))
+        for row, wait in enumerate(grid.RUN_LENGTHS):
+            if curve.log_waits[0] < np.log(wait / 1.3) and wait * FEWEST_WAITS <= steps:
+                cell[:, row, side] = curve.limit(wait), curve.limit_error(wait)
+    return cell
+
+
+def filter_table(effort: float) -> tuple[Floats, dict[str, Any]]:
+    default = SigmaFilterConfig()
+    usual = round(FILTER_STEPS * effort)
+
+    def cell(job: tuple[dict[str, Any], int]) -> tuple[Floats, list[int]]:
+        variant, bandwidth = job
+        settings: dict[str, Any] = {key: value for key, value in variant.items() if key != "squared"} | {
+            "bandwidth": bandwidth
+        }
+        config = SigmaFilterConfig(**settings, input="squared_increments" if variant["squared"] else "values")
+        limits = _filter_cell(config, usual)
+        steps = np.full(len(grid.RUN_LENGTHS), usual)
+        if all(getattr(config, key) == getattr(default, key) for key in ("kernel", "bandwidth", "clip")):
+            more = round(DEFAULT_FILTER_STEPS[variant["squared"]] * effort)
+            far = _filter_cell(config, more, longest_wait=10_000)
+            limits = np.where(np.isnan(far), limits, far)
+            steps[~np.isnan(far[0]).any(axis=1)] = more
+        return limits, steps.tolist()
+
+    axes = (grid.FILTER_VARIANTS, grid.FILTER_BANDWIDTHS)
+    cells, steps = zip(*paths.on_all_cores(cell, product(*axes)), strict=True)
+    about = {
+        "axes": ["variant", "bandwidth", "arl", "side"],
+        "variants": grid.FILTER_VARIANTS,
+        "replications": np.reshape(steps, (*map(len, axes), -1)).tolist(),
+    }
+    return np.stack(cells, axis=1).reshape(2, *map(len, axes), *cells[0].shape[1:]), about
+
+
+def build(kind: str, folder: Path, effort: float = 1.0) -> None:
+    chart = CHARTS[kind]
+    (limits, errors), about = (
+        round_table(chart, effort) if issubclass(chart, RoundChart) else filter_table(effort)
+    )
+    np.savez_compressed(
+        folder / f"{kind}.npz",
+        limits=limits.astype("<f4"),
+        standard_errors=errors.astype("<f4"),
+        about=json.dumps(about | {"seed": paths.SEED}),
+    )
+
+
+def main() -> None:
+    tabulated = [kind for kind, chart in CHARTS.items() if getattr(chart, "table_variants", True)]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--chart", action="append", choices=tabulated, help="default: all")
+    parser.add_argument("--folder", type=Path, default=FOLDER)
+    parser.add_argument("--effort", type=float, default=1.0, help="a multiple of the shipped replications")
+    options = parser.parse_args()
+    for kind in options.chart or tabulated:
+        build(kind, options.folder, options.effort)
+        print(f"built {kind}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,144 @@
+"""One stream's charts, fed a value or a batch at a time."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+
+from monitors import transforms
+from monitors.chart import STATUSES, WARMING_UP
+from monitors.compiling import Floats
+from monitors.config import Config, ConfigLike
+from monitors.errors import DataError
+from monitors.plan import Plan
+from monitors.results import Alarm, Reading, Result
+from monitors.state import MonitorState, seal, unseal
+from monitors.validation import quoted
+
+_MAGIC = b"WWMO"
+
+
+class Monitor:
+    """Watches one stream. Its size, and its time per observation, do not grow with the stream's age.
+
+    >>> monitor = Monitor({"profile": "stationary"})
+    >>> monitor.update(20.1)
+    []
+    >>> Monitor.from_bytes(monitor.to_bytes()).detectors["sigma_filter"].needed
+    30
+    """
+
+    def __init__(self, config: ConfigLike | Plan = None, state: bytes | None = None) -> None:
+        self.plan = config if isinstance(config, Plan) else Plan.resolve(config)
+        self.state = (
+            MonitorState.fresh(self.plan) if state is None else MonitorState.from_bytes(self.plan, state)
+        )
+
+    @property
+    def config(self) -> Config:
+        return self.plan.config
+
+    @property
+    def count(self) -> int:
+        return self.state.count
+
+    @property
+    def detectors(self) -> dict[str, Reading]:
+        readings = {}
+        first_is_lost = self.config.transform == "counter" and self.count == 0
+        for name, chart, record in zip(self.plan.ids, self.plan.charts, self.state.records, strict=True):
+            seen, status, statistic, limit = record.item()[:4]
+            needed = max(chart.start + 1 - seen, 1) + first_is_lost if status == WARMING_UP else None
+            watching = math.isfinite(statistic)
+            readings[name] = Reading(
+                STATUSES[status], statistic if watching else None, limit if watching else None, needed
+            )
+        return readings
+
+    def update(self, value: float) -> list[Alarm]:
+        """Take one value, and return the alarms that it raised."""
+        return self.extend([value]).alarms
+
+    def extend(self, values: Iterable[float]) -> Result:
+        """Take values in order. If any cannot be watched, raises `DataError` and takes none."""
+        state, transform = self.state, self.config.transform
+        raw = _as_floats(values)
+        tracks = np.full((len(self.plan.charts), len(raw), 2), np.nan)
+        alarms: list[Alarm] = []
+        if len(raw):
+            transforms.check(raw, transform)
+            watched, grains = transforms.apply(raw, transform, state.last_value)
+            if transform == "counter":
+                alarms = self._watch_around_gaps(watched, grains, tracks)
+            else:
+                alarms = self._watch(watched, grains, tracks, range(state.count - len(state.tail), 2**62))
+            state.count += len(raw)
+            state.last_value = float(raw[-1])
+        return Result(alarms, self.plan.ids, tracks)
+
+    def _watch_around_gaps(self, watched: Floats, grains: Floats, tracks: Floats) -> list[Alarm]:
+        present = np.flatnonzero(~np.isnan(watched))
+        indexes = np.concatenate([self.state.tail_indexes, self.state.count + present])
+        dense = np.empty((len(tracks), len(present), 2))
+        alarms = self._watch(watched[present], grains[present], dense, indexes.tolist())
+        tracks[:, present] = dense
+        self.state.tail_indexes = indexes[-self.plan.lookback :].copy()
+        return alarms
+
+    def _watch(self, new: Floats, grains: Floats, tracks: Floats, indexes: range | list[int]) -> list[Alarm]:
+        state, plan = self.state, self.plan
+        values = np.concatenate([state.tail, new])
+        alarms = []
+        for chart, record, memory, track in zip(
+            plan.charts, state.records, state.memories, tracks, strict=True
+        ):
+            done = 0
+            while (position := chart.run(record, memory, values, grains[done:], track[done:])) >= 0:
+                done += position + 1
+                end = len(state.tail) + done
+                stopped = chart.state_type.read(record)
+                finding = chart.explain(
+                    stopped, memory, values[max(end - chart.lookback, 0) : end], plan.units
+                )
+                alarms.append(
+                    Alarm(
+                        detector=chart.config.id,
+                        index=indexes[end - 1],
+                        change_index=indexes[end - finding.changed],
+                        direction=finding.direction,
+                        statistic=stopped.statistic,
+                        limit=stopped.limit,
+                        message=finding.message,
+                        **finding.details,
+                    )
+                )
+        state.tail = values[-plan.lookback :].copy()
+        return sorted(alarms, key=lambda alarm: alarm.index)
+
+    def to_bytes(self) -> bytes:
+        """The config, its limits and the state."""
+        return seal(_MAGIC, self.plan.encoded + b"\n" + self.state.to_bytes())
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Monitor":
+        plan, _, state = unseal(_MAGIC, data).partition(b"\n")
+        return cls(Plan.decode(plan), state)
+
+
+def _as_floats(values: Iterable[float]) -> Floats:
+    if not hasattr(values, "dtype") or values.dtype.kind not in "fiu":
+        values = list(values)
+        for kind in set(map(type, values)) - {float}:
+            if issubclass(kind, bool) or not issubclass(kind, Real):
+                position = list(map(type, values)).index(kind)
+                raise DataError(
+                    f"position {position}: a value must be a number, not {quoted(values[position])}"
+                )
+    try:
+        floats = np.asarray(values, dtype=np.float64)
+    except OverflowError:
+        raise DataError("a value must lie between -1e100 and 1e100") from None
+    if floats.ndim != 1:
+        raise DataError(f"values must be one series, not an array of shape {floats.shape}")
+    return floats

@@ -1,0 +1,51 @@
+"""What watching a stream gives back."""
+
+from dataclasses import dataclass
+
+from monitors.chart import Direction, Status
+from monitors.compiling import Floats
+
+
+@dataclass(frozen=True)
+class Alarm:
+    detector: str
+    index: int
+    """The observation that raised it, counted from 0."""
+    change_index: int
+    """An estimate of the first observation after the change."""
+    direction: Direction
+    statistic: float
+    limit: float
+    message: str
+    level: float | None = None
+    """For a local linear alarm, the fitted level in the data's units."""
+    slope: float | None = None
+    """For a local linear alarm, the fitted change per observation in the data's units."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where one detector stands."""
+
+    status: Status
+    statistic: float | None
+    limit: float | None
+    needed: int | None = None
+    """While warming up, how many more observations it needs."""
+
+
+@dataclass(frozen=True)
+class Result:
+    alarms: list[Alarm]
+    ids: list[str]
+    tracks: Floats
+    """By detector and value: the statistic and the limit."""
+
+    @property
+    def statistics(self) -> dict[str, Floats]:
+        """By detector, as long as the values; NaN while it is not watching. Likewise `limits`."""
+        return dict(zip(self.ids, self.tracks[:, :, 0], strict=True))
+
+    @property
+    def limits(self) -> dict[str, Floats]:
+        return dict(zip(self.ids, self.tracks[:, :, 1], strict=True))

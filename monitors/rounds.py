@@ -1,0 +1,251 @@
+"""Rounds: how a chart with a horizon watches a stream for ever.
+
+A quiet round hands over to one that began `start` observations ago, so none goes unwatched.
+After an alarm, the alarm's observation is the next origin.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, ClassVar, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from monitors import kernels
+from monitors.chart import (
+    ALARM,
+    FINISHED,
+    FLAT,
+    FLAT_RUN,
+    STEP_PRECISION,
+    WARMING_UP,
+    WATCHING,
+    Chart,
+    ChartConfig,
+    ChartState,
+    Limit,
+    StateT,
+    WholeNumber,
+    fall_silent,
+)
+from monitors.compiling import Floats, Record, compiled, inlined
+from monitors.validation import invalid
+
+LONGEST_HORIZON = 100_000
+SHORTEST_DEFAULT_START = 10
+STEPS_PER_STRIDE = 64
+
+
+def share_of_horizon(divisor: int) -> Callable[[dict[str, Any]], int]:
+    """A default for `start`."""
+
+    def default(given: dict[str, Any]) -> int:
+        horizon: int = given.get("horizon", 0)
+        return min(horizon, max(SHORTEST_DEFAULT_START, horizon // divisor))
+
+    return default
+
+
+class RoundConfig(ChartConfig):
+    horizon: Annotated[int, Field(ge=5, le=LONGEST_HORIZON), WholeNumber] = 250
+    """The length of a round, in observations."""
+    start: Annotated[int, Field(ge=1), WholeNumber] = Field(default_factory=share_of_horizon(5))
+    """The first step of a round that is watched. Defaults to a fifth of the horizon."""
+    alpha: float = Field(0.05, gt=0, lt=1)
+    """The chance of a false alarm in one round."""
+
+    def earliest_start(self) -> tuple[int, str]:
+        """The fewest observations that the statistic needs, and what needs them."""
+        return 3, "this chart"
+
+    @model_validator(mode="after")
+    def _start_lies_in_the_round(self) -> Self:
+        fewest, needy = self.earliest_start()
+        if self.start > self.horizon:
+            cure = f"use a start from {fewest} to {self.horizon}, or a horizon of at least {self.start}"
+            raise invalid("start", f"start {self.start} lies past the horizon {self.horizon}; {cure}")
+        if self.start < fewest:
+            cure = f"use a start, and a horizon, of at least {fewest}"
+            raise invalid("start", f"{self.start} observations are too few for {needy}; {cure}")
+        return self
+
+
+class KernelRoundConfig(RoundConfig):
+    kernel: kernels.Kernel = "gaussian"
+    """How the weight of an observation falls with its age."""
+    bandwidth: float = Field(
+        default_factory=lambda given: max(3.0, given.get("horizon", 0) / 10), gt=1, le=1e7
+    )
+    """The kernel's width, in observations. Defaults to a tenth of the horizon."""
+
+    def weights(self) -> Floats:
+        count = min(self.horizon, kernels.support(self.kernel, self.bandwidth, self._negligible))
+        return kernels.weights(self.kernel, self.bandwidth, count)
+
+
+class RoundSetup(Record):
+    horizon: int
+    start: int
+    handover: int
+    """The t at which a round takes over from a quiet one."""
+    coarsest_stride: int
+    """Zero, except in the simulation of very long rounds, which measures only some steps."""
+    restart: bool
+    needs_spread: bool
+    limit: float
+
+
+class RoundState(ChartState):
+    age: int
+    """Steps since the last alarm or flat stretch, across quiet rounds."""
+    alarms: int
+
+
+RoundConfigT = TypeVar("RoundConfigT", bound=RoundConfig)
+
+
+class RoundChart(Chart[RoundConfigT, StateT]):
+    table_variants: ClassVar[list[dict[str, Any]]] = []
+    """The settings that the shipped table covers."""
+    convergence: ClassVar[float] = 1.0
+    """A limit nears its asymptote as horizon ** -convergence."""
+    signals_low: ClassVar[bool] = False
+    limit_keeps_its_sign: ClassVar[bool] = True
+    """If so, the table is interpolated in logarithms."""
+
+    def __init__(self, config: RoundConfigT, limit: Limit) -> None:
+        self.config = config
+        self.start = config.start
+        self.lookback = config.horizon + 1
+
+    def round_slots(self, limit: Limit) -> dict[str, float]:
+        config = self.config
+        return {
+            "horizon": config.horizon,
+            "start": config.start,
+            "handover": config.start,
+            "restart": config.restart,
+            "limit": limit.value,
+        }
+
+    @classmethod
+    def table_variant(cls, config: RoundConfigT) -> dict[str, Any]:
+        """The settings, besides the round's shape, that the limit depends on."""
+        return {}
+
+    def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
+        """Simulated statistics, turned so that large means alarm: one array for each reading of the chart."""
+        yield -statistics() if self.signals_low else statistics()
+
+    @classmethod
+    def reading(cls, config: RoundConfigT) -> int:
+        """Which of `strengths` this config signals on."""
+        return 0
+
+    @classmethod
+    def curve(cls, config: RoundConfigT, critical: Floats) -> tuple[float, ...]:
+        """`Limit.curve`, given the critical value of every reading."""
+        return ()
+
+
+@compiled
+def _is_stuck(setup: RoundSetup, state: RoundState, past: Floats, grain: float) -> bool:
+    if len(past) < 3:
+        return False
+    step, step_before = past[-1] - past[-2], past[-2] - past[-3]
+    same = abs(step - step_before) <= grain + STEP_PRECISION * abs(step)
+    state.still = state.still + 1 if same else 0
+    if state.status == FLAT:
+        return state.still > 0
+    whole_round = state.seen > setup.start and state.still >= state.seen - 2
+    return whole_round or state.still >= max(setup.start, FLAT_RUN)
+
+
+@compiled
+def _advance(setup: RoundSetup, state: RoundState, past: Floats, grain: float) -> int:
+    """Move t on. Returns the first t that the sums have yet to take in, or -1 if nothing is watched."""
+    state.seen += 1
+    state.age += 1
+    first = state.seen - 1
+    if setup.restart and state.status == ALARM:
+        state.seen, state.age, first = 2, 1, 0
+    elif state.seen > setup.horizon + 1 and setup.restart:
+        state.seen, first = setup.handover + 1, 0
+    elif state.seen > setup.horizon + 1:
+        state.seen -= 1
+        fall_silent(state, FINISHED)
+        return -1
+    elif state.seen == 1:
+        state.age = 0
+    if setup.needs_spread and _is_stuck(setup, state, past, grain):
+        state.seen = 0
+        fall_silent(state, FLAT)
+        return -1
+    return first
+
+
+@compiled
+def _is_due(setup: RoundSetup, t: int) -> bool:
+    if t <= setup.start or not setup.coarsest_stride:
+        return t >= setup.start
+    stride = 1
+    while 2 * stride <= min(setup.coarsest_stride, t // STEPS_PER_STRIDE):
+        stride *= 2
+    return (setup.horizon - t) % stride == 0
+
+
+@compiled
+def _conclude(setup: RoundSetup, state: RoundState, passed: bool) -> bool:
+    """Set the status after a measurement. Returns whether this is a new alarm."""
+    if not math.isfinite(state.statistic):
+        fall_silent(state, FLAT)
+        return False
+    spent = not setup.restart and state.alarms > 0
+    if passed and not spent:
+        state.status = ALARM
+        state.alarms += 1
+        return True
+    if not setup.restart and state.seen > setup.horizon:
+        state.status = FINISHED
+    else:
+        state.status = ALARM if spent else WATCHING
+    return False
+
+
+@inlined
+def watch_rounds(
+    absorb: Callable[..., None],
+    measure: Callable[..., bool],
+    setup: Any,
+    state: Any,
+    memory: Floats,
+    weights: Floats,
+    own: Floats,
+    values: Floats,
+    grains: Floats,
+    track: Floats,
+) -> int:
+    """`Chart.run` for a chart made of two steps, each given the round so far, origin first.
+
+    `absorb` adds the last value to the running sums, or clears them at the origin.
+    `measure` sets the statistic and the limit, and says whether the limit is passed.
+    `own` is an array of the chart's choosing that is not saved.
+    """
+    known = len(values) - len(grains)
+    for position in range(len(grains)):
+        end = known + position + 1
+        raised = False
+        first = _advance(setup, state, values[:end], grains[position])
+        if first >= 0:
+            walk = values[end - state.seen : end]
+            for t in range(first, state.seen):
+                absorb(setup, state, memory, own, walk[: t + 1])
+            if _is_due(setup, state.seen - 1):
+                passed = measure(setup, state, memory, weights, own, walk, grains[position])
+                raised = _conclude(setup, state, passed)
+            else:
+                fall_silent(state, WARMING_UP)
+        track[position, 0] = state.statistic
+        track[position, 1] = state.limit
+        if raised:
+            return position
+    return -1

@@ -1,0 +1,354 @@
+"""The sigma filter: has the level jumped?
+
+It averages only those recent observations that lie near a pilot, so it smooths noise but keeps a jump whole.
+While it learns a new level after an alarm, it holds the pilot itself against that level, with a wider limit.
+
+>>> import monitors, numpy
+>>> values = numpy.random.default_rng(1).normal(size=200) + numpy.repeat([0, 8], 100)
+>>> [alarm] = monitors.replay(values, {"detectors": [{"kind": "sigma_filter"}]}).alarms
+>>> alarm.direction, alarm.change_index, alarm.index
+('up', 100, 101)
+
+Steland, "Jump-preserving monitoring of dependent time series using pilot estimators".
+"""
+
+import math
+from statistics import NormalDist
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from monitors import kernels
+from monitors.baseline import (
+    MEMORY,
+    RECENT,
+    SQUARED_INCREMENTS,
+    VALUES,
+    BaselineSetup,
+    BaselineState,
+    distance,
+    input_at,
+    input_grain,
+    input_of,
+    learn,
+    notice_wider_spread,
+    refine_candidate,
+    settle,
+    train,
+    widening,
+)
+from monitors.change_point import shifted_run
+from monitors.chart import (
+    ALARM,
+    FLAT,
+    FLAT_RUN,
+    SIDES,
+    WARMING_UP,
+    WATCHING,
+    Chart,
+    ChartConfig,
+    Finding,
+    Limit,
+    Quantity,
+    Side,
+    Spread,
+    WholeNumber,
+    check_distance,
+    fall_silent,
+    passes,
+)
+from monitors.compiling import Floats, compiled, entry, vectorised
+from monitors.rounds import LONGEST_HORIZON
+from monitors.transforms import Units
+from monitors.validation import invalid
+
+Input = Literal["values", "increments", "squared_increments"]
+ClipKernel = Literal["uniform", "epanechnikov", "gaussian", "laplace"]
+_UNIFORM, _EPANECHNIKOV, _GAUSSIAN, _LAPLACE = range(4)
+_FEWEST_TO_LEARN_FROM = 10
+_MEDIAN_OF_THREE_VARIANCE = 0.449
+# After this many bandwidths, the statistic has forgotten that its window was once empty.
+SETTLED_BANDWIDTHS = 2.5
+
+
+class SigmaFilterConfig(ChartConfig):
+    """Signals when a level jumps."""
+
+    kind: Literal["sigma_filter"] = "sigma_filter"
+    input: Input = "values"
+    """`increments` finds jumps in a walk; `squared_increments` watches volatility."""
+    pilot: Literal["median", "current"] = "median"
+    """The median of the last three inputs ignores one wild value. The current one reacts at once."""
+    side: Side = "both"
+    kernel: kernels.Kernel = "laplace"
+    bandwidth: float = Field(10.0, gt=0, le=5_000)
+    """The kernel's width, in observations."""
+    clip: float = Field(3.0, gt=0, le=1e100)
+    """Inputs further than this many `scale`s from the pilot are left out of the average."""
+    clip_kernel: ClipKernel = "uniform"
+    """How an input's weight falls with its distance from the pilot, measured in `clip`s."""
+    start: Annotated[int, Field(ge=0, le=LONGEST_HORIZON), WholeNumber] = Field(
+        default_factory=lambda given: max(30, math.ceil(3 * given.get("bandwidth", 0)))
+    )
+    """The first index that is watched. Defaults to three bandwidths, and at least 30."""
+    target: Quantity | None = None
+    """The input's normal level. Left out, it is learned."""
+    scale: Spread | None = None
+    """The input's normal standard deviation. Left out, it is learned."""
+    arl: float = Field(10_000.0, ge=2, le=1e6)
+    """The mean number of watched observations before a false alarm."""
+
+    @model_validator(mode="after")
+    def _has_enough_to_go_on(self) -> Self:
+        check_distance(self.limit, self.side)
+        if (self.target is None or self.scale is None) and self.start < _FEWEST_TO_LEARN_FROM:
+            cure = f"use a start of at least {_FEWEST_TO_LEARN_FROM}, or give both"
+            raise invalid("start", f"{self.start} observations are too few to learn target and scale; {cure}")
+        if self.pilot == "median" and kernels.support(self.kernel, self.bandwidth) < 3:
+            raise invalid("bandwidth", "the window must hold the median's three inputs; use one above 2")
+        if self.input == "squared_increments" and self.target is not None and self.target <= 0:
+            raise invalid("target", "squared increments have a positive mean; give the increments' variance")
+        return self
+
+    def weights(self) -> Floats:
+        count = kernels.support(self.kernel, self.bandwidth, self._negligible)
+        return kernels.weights(self.kernel, self.bandwidth, count)
+
+
+class Setup(BaselineSetup):
+    median_pilot: bool
+    side: int
+    clip: float
+    clip_kernel: int
+    start: int
+    settling_steps: int
+    restart: bool
+    limit: float
+
+
+class State(BaselineState):
+    span: int
+    """Inputs in the window: those since the last alarm."""
+    window: int
+    """`span` as it was when the statistic was measured."""
+    settling: bool
+    reference: float
+    """The level that the statistic was measured from."""
+    pilot: float
+
+
+@vectorised
+def _clipped_mean(
+    weights: Floats, window: Floats, before: Floats, kind: int, pilot: float, radius: float, shape: int
+) -> float:
+    """Σ w_i k_i x_i / Σ w_i k_i, less the pilot."""
+    total = weight = 0.0
+    if shape == _UNIFORM:
+        for i in range(len(weights)):
+            offset = input_of(kind, window[i], before[i]) - pilot
+            weight_i = weights[i]
+            kept = weight_i if abs(offset) <= radius else 0.0
+            total += kept * offset
+            weight += kept
+        return total / weight
+    for i in range(len(weights)):
+        offset = input_of(kind, window[i], before[i]) - pilot
+        z = abs(offset) / radius
+        if shape == _EPANECHNIKOV:
+            kept = weights[i] * max(1 - z * z, 0.0)
+        else:
+            kept = weights[i] * math.exp(-z * z / 2 if shape == _GAUSSIAN else -math.sqrt(2) * z)
+        total += kept * offset
+        weight += kept
+    return total / weight
+
+
+@compiled
+def _pilot(setup: Setup, past: Floats) -> float:
+    newest = input_at(setup.input, past, 0)
+    inputs = len(past) - (setup.input != VALUES)
+    if not setup.median_pilot or inputs < 3:
+        return newest
+    second, third = input_at(setup.input, past, 1), input_at(setup.input, past, 2)
+    return max(min(newest, second), min(max(newest, second), third))
+
+
+@compiled
+def _filter(setup: Setup, state: State, weights: Floats, past: Floats) -> bool:
+    count, end = min(state.span, len(weights)), len(past)
+    lag = int(setup.input != VALUES)
+    offset = _clipped_mean(
+        weights[len(weights) - count :],
+        past[end - count :],
+        past[end - count - lag : end - lag],
+        setup.input,
+        state.pilot,
+        setup.clip * state.spread,
+        setup.clip_kernel,
+    )
+    state.reference = state.level
+    state.statistic = (state.pilot - state.level + offset) / state.spread
+    state.limit = setup.limit * widening(setup, state)
+    return passes(state.statistic, state.limit, setup.side)
+
+
+@compiled
+def _watch_while_settling(setup: Setup, state: State, value: float) -> bool:
+    """Learn the level that followed an alarm. Returns whether the pilot has made a further jump."""
+    learned = state.span - 1
+    from_new, allowed_new = distance(setup, state, state.pilot, state.candidate, max(learned, 1))
+    from_old, allowed_old = distance(setup, state, state.pilot, state.level, state.level_count)
+    state.reference, state.statistic, state.limit = state.candidate, from_new, allowed_new
+    far = abs(from_new) > allowed_new
+    # A jump in a walk is over in a step or two, so its increments' return to normal is no news.
+    old_level_stands = setup.input != VALUES or learned == 0
+    if old_level_stands and abs(from_old) / allowed_old < abs(from_new) / allowed_new:
+        state.reference, state.statistic, state.limit = state.level, from_old, allowed_old
+    state.limit = max(state.limit, setup.limit)
+    if passes(state.statistic, state.limit, setup.side):
+        if not old_level_stands:
+            state.level, state.level_count = state.candidate, learned
+        return True
+    if far or learned == 0:
+        state.candidate, state.span = state.pilot, 1
+    else:
+        refine_candidate(setup, state, value, state.span)
+    return False
+
+
+@compiled
+def _is_stuck(setup: Setup, state: State, past: Floats, grain: float) -> bool:
+    if not math.isnan(setup.scale) or len(past) < 3:
+        return False
+    value = input_at(setup.input, past, 0)
+    same = abs(value - input_at(setup.input, past, 1)) <= input_grain(setup.input, value, grain)
+    state.still = state.still + 1 if same else 0
+    return state.still > 0 if state.status == FLAT else state.still >= max(setup.start, FLAT_RUN)
+
+
+@compiled
+def _step(setup: Setup, state: State, scratch: Floats, weights: Floats, past: Floats, grain: float) -> bool:
+    state.seen += 1
+    if len(past) == 1 and setup.input != VALUES:
+        fall_silent(state, WARMING_UP)
+        return False
+    spent = state.status == ALARM and not setup.restart
+    stuck = not spent and _is_stuck(setup, state, past, grain)
+    if not stuck and not state.trained and state.seen > setup.start:
+        stuck = not train(setup, state, past[:-1], state.span, scratch, grain)
+    if stuck:
+        if not state.trained:
+            state.seen = state.span = 0
+        fall_silent(state, FLAT)
+        return False
+    state.span += 1
+    if not state.trained:
+        fall_silent(state, WARMING_UP)
+        return False
+
+    value = input_at(setup.input, past, 0)
+    state.pilot, state.window = _pilot(setup, past), state.span
+    jumped = (
+        _watch_while_settling(setup, state, value) if state.settling else _filter(setup, state, weights, past)
+    )
+    if spent:
+        return False
+    state.status = ALARM if jumped else WATCHING
+    if jumped and setup.restart:
+        state.settling, state.candidate, state.span = True, state.pilot, 0
+        notice_wider_spread(setup, state, past, scratch)
+    elif not state.settling:
+        learn(setup, state, value)
+    elif state.span >= setup.settling_steps:
+        state.settling = False
+        settle(setup, state, past, state.span, scratch, grain)
+    return jumped
+
+
+@entry
+def _run(
+    setups: Any, states: Any, scratch: Floats, weights: Floats, values: Floats, grains: Floats, track: Floats
+) -> int:
+    setup, state = setups[0], states[0]
+    known = len(values) - len(grains)
+    for position in range(len(grains)):
+        jumped = _step(setup, state, scratch, weights, values[: known + position + 1], grains[position])
+        track[position, 0] = state.statistic
+        track[position, 1] = state.limit
+        if jumped:
+            return position
+    return -1
+
+
+def _pilot_reach(config: SigmaFilterConfig) -> float:
+    squared = config.input == "squared_increments"
+    chance = 1 / max(config.arl, 20) / (2 if config.side == "both" and not squared else 1)
+    if config.pilot == "median":
+        # Two of the three must be that far out.
+        chance = math.sqrt(chance / 3)
+    return -NormalDist().inv_cdf(chance / 2 if squared else chance)
+
+
+class SigmaFilter(Chart[SigmaFilterConfig, State]):
+    config_type = SigmaFilterConfig
+    state_type = State
+    memory_size = 0
+
+    def __init__(self, config: SigmaFilterConfig, limit: Limit) -> None:
+        self.config = config
+        self.start = config.start
+        self.weights = config.weights()
+        settling_steps = max(RECENT, math.ceil(SETTLED_BANDWIDTHS * config.bandwidth))
+        self.fit_size = min(max(config.start, settling_steps), MEMORY)
+        self.lookback = max(len(self.weights), self.fit_size) + 3
+        median_pilot = config.pilot == "median"
+        self.setup = Setup.new(
+            input=get_args(Input).index(config.input),
+            target=np.nan if config.target is None else config.target,
+            scale=config.scale or np.nan,
+            reach=_pilot_reach(config),
+            level_noise=1 / _MEDIAN_OF_THREE_VARIANCE if median_pilot else 1.0,
+            median_pilot=median_pilot,
+            side=SIDES[config.side],
+            clip=config.clip,
+            clip_kernel=get_args(ClipKernel).index(config.clip_kernel),
+            start=config.start,
+            settling_steps=settling_steps,
+            restart=config.restart,
+            limit=abs(limit.value) if limit.source == "given" else limit.value,
+        )
+
+    def run(
+        self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats
+    ) -> int:
+        return _run(self.setup, state, np.empty(2 * self.fit_size), self.weights, values, grains, track)
+
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+        kind = get_args(Input).index(self.config.input)
+        side = SIDES[self.config.side] or (1 if state.statistic > 0 else -1)
+        inputs = past if kind == VALUES else np.diff(past) ** (2 if kind == SQUARED_INCREMENTS else 1)
+        inputs = inputs[-max(state.window, 2 if self.config.pilot == "median" else 1) :]
+        # An old wild value must not pass for the start of the change.
+        furthest = abs(state.pilot - state.reference) + self.config.clip * state.spread
+        deviations = side * (inputs - state.reference)
+        changed = shifted_run(np.where(abs(deviations) > 2 * furthest, 0.0, deviations))
+        was, now = float(state.reference), float(np.median(inputs[-changed:]))
+        direction: Literal["up", "down"] = "up" if side > 0 else "down"
+        if kind == VALUES:
+            story = f"jumped {direction} from about {units.level(was, now)} to about {units.level(now, was)}."
+        elif kind == SQUARED_INCREMENTS:
+            story = (
+                f"became {'more' if side > 0 else 'less'} volatile: its steps are about "
+                f"{units.amount(math.sqrt(inputs[-changed:].mean()))}, "
+                f"where {units.amount(math.sqrt(was))} is normal."
+            )
+        else:
+            before, after = float(past[-1 - changed]), float(past[-1])
+            story = (
+                f"jumped {direction} from {units.level(before, after)} to {units.level(after, before)} "
+                f"({units.signed(after - before)}) in {'one step' if changed == 1 else f'{changed} steps'}, "
+                f"where a normal step is {units.signed(was)}, give or take {units.amount(state.spread)}."
+            )
+        return Finding(direction, changed, f"{units.subject} {story}")

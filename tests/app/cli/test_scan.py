@@ -1,0 +1,60 @@
+import json
+
+import pytest
+
+from app.cli.demo import EUR_CHF
+
+
+@pytest.fixture
+def scan(walkwatch, tmp_path):
+    def run(text, *options):
+        (tmp_path / "data.csv").write_text(text)
+        return walkwatch("scan", tmp_path / "data.csv", *options)
+
+    return run
+
+
+def test_it_prints_a_table_of_alarms(walkwatch, tmp_path):
+    (tmp_path / "config.json").write_text('{"transform": "log"}')
+    result = walkwatch("scan", EUR_CHF, "--config", tmp_path / "config.json")
+    assert result.status == 0
+    assert "2,050 observations" in result.out
+    assert any(line.startswith("2015-01-15") and "jumped down" in line for line in result.out.splitlines())
+
+
+def test_its_json_counts_what_was_missing_and_skipped(scan):
+    report = json.loads(scan("date,x\n2020-01-01,1\n2020-01-02,\n2020-01-03,3\n2020-01-03,4\n", "--json").out)
+    assert (report["observations"], report["missing"], report["skipped"][0]["line"]) == (2, 1, 5)
+    assert report["first"] == {"time": "2020-01-01T00:00:00Z", "value": 1}
+    assert report["last"] == {"time": "2020-01-03T00:00:00Z", "value": 3}
+
+
+def test_a_column_without_header_or_times_is_read_whole(scan):
+    report = json.loads(scan("1\n2\n3\n", "--json").out)
+    assert (report["observations"], report["first"]) == (3, {"time": None, "value": 1})
+
+
+def test_the_newest_row_may_come_first(scan):
+    assert json.loads(scan("date,x\n2020-01-02,2\n2020-01-01,1\n", "--json").out)["first"]["value"] == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("", [], "no rows"),
+        ("date,a,b\n2020-01-01,1,2\n", [], "--column"),
+        ("date,alpha,b\n2020-01-01,1,2\n", ["--column", "alpah"], "did you mean 'alpha'"),
+        ("date,a\n2020-01-01,1\n2020-01-02,oops\n", [], "line 3"),
+        ("date,a\n2020-01-01,1\n2020-01-02,inf\n", [], "line 3"),
+        ("1\n", ["--config", '{"transfrom": "log"}'], "did you mean 'transform'"),
+        ("1\n", ["--config", "absent.json"], "cannot read absent.json"),
+    ],
+)
+def test_what_cannot_be_read_is_explained(scan, text, options, words):
+    result = scan(text, *options)
+    assert result.status == 2
+    assert words in result.err
+
+
+def test_a_column_s_name_is_printed_as_text(scan):
+    assert "[red]x\\x1b[2J" in scan("[red]x\x1b[2J\n1\n").out

@@ -1,0 +1,114 @@
+"""One set of checks that every chart passes."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import monitors
+from monitors.registry import CHARTS
+from tests.series import eventful, marks, walk
+
+DETECTORS = [
+    *({"kind": kind} for kind in CHARTS),
+    {"kind": "local_linear", "statistic": "slope", "kernel": "epanechnikov"},
+    {"kind": "local_linear", "drift": "learn", "kernel": "laplace"},
+    {"kind": "dickey_fuller", "statistic": "t", "correction": "transformed", "kernel": "uniform"},
+    {"kind": "kpss", "degree": 3, "residuals": "sequential"},
+    {"kind": "sigma_filter", "input": "increments", "pilot": "current"},
+    {"kind": "sigma_filter", "input": "squared_increments", "pilot": "current"},
+    {"kind": "sigma_filter", "clip_kernel": "gaussian", "limit": 2},
+]
+
+
+@pytest.fixture(scope="module", params=DETECTORS, ids=lambda chart: "-".join(map(str, chart.values())))
+def config(request):
+    return {"detectors": [request.param]}
+
+
+def eventful_enough():
+    """Has something for each chart, stable stretches that start a round included."""
+    stable = np.random.default_rng(5).standard_normal(500)
+    return np.concatenate([eventful(), eventful()[-1] + stable, eventful()[-1] + 3 * walk(400, seed=9)])
+
+
+VALUES = eventful_enough()
+
+
+def assert_same(results, expected):
+    assert [alarm for result in results for alarm in result.alarms] == expected.alarms
+    np.testing.assert_array_equal(
+        np.concatenate([result.tracks for result in results], axis=1), expected.tracks
+    )
+
+
+def test_single_updates_agree_with_replay(config):
+    monitor, expected = monitors.Monitor(config), monitors.replay(VALUES, config)
+    alarms, statistics = [], []
+    for value in VALUES:
+        alarms += monitor.update(value)
+        statistics += [reading.statistic for reading in monitor.detectors.values()]
+    assert alarms
+    assert alarms == expected.alarms
+    np.testing.assert_array_equal(np.array(statistics, dtype=float), expected.tracks[0, :, 0])
+
+
+@given(cuts=st.lists(st.integers(0, len(VALUES)), max_size=12))
+def test_batches_of_any_size_agree_with_replay(config, cuts):
+    monitor = monitors.Monitor(config)
+    assert_same(
+        [monitor.extend(part) for part in np.split(VALUES, sorted(cuts))], monitors.replay(VALUES, config)
+    )
+
+
+def test_saving_and_restoring_at_every_index_changes_nothing(config):
+    saved, results = monitors.Monitor(config).to_bytes(), []
+    for value in VALUES:
+        monitor = monitors.Monitor.from_bytes(saved)
+        results.append(monitor.extend([value]))
+        saved = monitor.to_bytes()
+    assert_same(results, monitors.replay(VALUES, config))
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1, 1e9), (1e-9, 0), (1e9, 0), (3.7, -250)])
+def test_offset_and_unit_change_nothing(config, unit, offset):
+    moved = monitors.replay(VALUES * unit + offset, config)
+    assert marks(moved.alarms) == marks(monitors.replay(VALUES, config).alarms)
+
+
+def test_state_is_no_larger_after_a_million_observations_than_after_a_hundred_thousand(config):
+    steps = np.random.default_rng(2).standard_normal(1_000_000)
+    values = steps if config["detectors"][0] == {"kind": "sigma_filter"} else np.cumsum(steps)
+    monitor = monitors.Monitor(config)
+    monitor.extend(values[:100_000])
+    early = len(monitor.to_bytes())
+    monitor.extend(values[100_000:])
+    assert len(monitor.to_bytes()) <= early
+
+
+def test_every_alarm_is_dated_and_explained(config):
+    for alarm in monitors.replay(VALUES, config).alarms:
+        assert 0 < alarm.change_index <= alarm.index
+        assert alarm.message.startswith("The value ")
+        assert alarm.message.endswith(".")
+        assert "nan" not in alarm.message
+
+
+def test_without_restart_there_is_one_alarm_at_most(config):
+    [detector] = config["detectors"]
+    assert len(monitors.replay(VALUES, {"detectors": [detector | {"restart": False}]}).alarms) <= 1
+
+
+awkward = st.sampled_from([0.0, 1.0, -1.0, 1e100, -1e100, 5e-324, 1e-160, 0.1]) | st.floats(-1e100, 1e100)
+
+
+@given(
+    runs=st.lists(st.tuples(awkward, st.integers(1, 70), st.sampled_from([0, 1e-170, 1, 1e90])), max_size=10)
+)
+def test_awkward_values_never_give_an_alarm_that_is_not_a_number(config, runs):
+    values = [np.clip(level + size * walk(length), -1e100, 1e100) for level, length, size in runs]
+    result = monitors.replay(np.concatenate([[], *values]), config)
+    assert not np.isinf(result.tracks).any()
+    for alarm in result.alarms:
+        assert np.isfinite([alarm.statistic, alarm.limit]).all()
+        assert "nan" not in alarm.message

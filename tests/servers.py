@@ -1,0 +1,127 @@
+"""Real servers for tests, all on loopback."""
+
+import contextlib
+import os
+import re
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import httpx
+import psutil
+import redis
+import uvicorn
+
+from app.api.factory import create_app
+from app.store.embedded import server_binary
+
+REDIS_SERVER = os.environ.get("TEST_REDIS_SERVER") or server_binary()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(check, seconds=60):
+    deadline = time.monotonic() + seconds
+    while True:
+        with contextlib.suppress(httpx.TransportError, redis.ConnectionError):
+            if result := check():
+                return result
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.03)
+
+
+def client_of(address, **options):
+    return httpx.Client(base_url=address, trust_env=False, timeout=120, **options)
+
+
+def clean_environment(**extra):
+    return {name: value for name, value in os.environ.items() if not name.startswith("WALKWATCH_")} | extra
+
+
+class RedisServer:
+    def __init__(self, folder, *options):
+        self.port = free_port()
+        self.url = f"redis://127.0.0.1:{self.port}"
+        self.client = redis.Redis.from_url(self.url, protocol=2)
+        self._command = [REDIS_SERVER, "--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(folder)]
+        self._command += ["--save", "", *options]
+        self.start()
+
+    def start(self):
+        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        eventually(self.client.ping)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class ServiceThread:
+    """The service on a real socket, in this process."""
+
+    def __init__(self, settings):
+        self.app = create_app(settings)
+        listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+        listener.bind(("127.0.0.1", 0))
+        self._server = uvicorn.Server(uvicorn.Config(self.app, log_level="warning"))
+        self._thread = threading.Thread(target=self._server.run, args=[[listener]], daemon=True)
+        self._thread.start()
+        eventually(lambda: self._server.started, seconds=240)
+        self.client = client_of(f"http://127.0.0.1:{listener.getsockname()[1]}")
+        self.client.settings, self.client.stop = settings, self.stop
+
+    def stop(self):
+        self.client.close()
+        self._server.should_exit = True
+        self._thread.join()
+
+
+class ServiceProcess:
+    """`walkwatch serve` or `demo`, as a user starts it."""
+
+    def __init__(self, log, *arguments, **environment):
+        self.log = log
+        with log.open("w") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "app", *map(str, arguments), "--port", "0"],
+                stdout=output,
+                stderr=output,
+                env=clean_environment(**environment),
+            )
+        self.client = client_of(eventually(self._address, seconds=240))
+        eventually(lambda: self.client.get("/readyz").is_success)
+
+    def _address(self):
+        assert self.process.poll() is None, self.log.read_text()
+        match = re.search(r"serving at (\S+)", self.log.read_text())
+        return match and match[1]
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def store_process(self):
+        return next(child for child in self.children() if "valkey" in child.name())
+
+    def kill(self):
+        """kill -9, of it and all that it started."""
+        if self.process.poll() is None:
+            for process in [*self.children(), self.process]:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.kill()
+            self.process.wait()
+
+
+def run_command(*arguments, stdin=None, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "app", *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        text=True,
+        env=clean_environment(**environment),
+        timeout=240,
+    )
