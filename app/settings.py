@@ -28,6 +28,8 @@ class Settings(BaseSettings):
     max_body_bytes: int = Field(16 * 2**20, ge=1)
     max_batch: int = Field(100_000, ge=1)
     max_streams: int = Field(100_000, ge=1)
+    max_simulations: int = Field(8, ge=1)
+    simulation_seconds: float = Field(300, gt=0)
 
     def as_environment(self) -> dict[str, str]:
         """For worker processes to read."""

@@ -78,9 +78,7 @@ def _fit(kind: int, past: Floats, count: int, scratch: Floats, grain: float) -> 
 
 
 @compiled
-def train(
-    setup: BaselineSetup, state: BaselineState, past: Floats, count: int, scratch: Floats, grain: float
-) -> bool:
+def train(setup: BaselineSetup, state: BaselineState, past: Floats, count: int, scratch: Floats, grain: float) -> bool:
     """Set the baseline from the last `count` inputs. False if they have no spread to learn."""
     level, spread = setup.target, setup.scale
     if math.isnan(level) or math.isnan(spread):
@@ -120,18 +118,14 @@ def widening(setup: BaselineSetup, state: BaselineState) -> float:
 
 
 @compiled
-def distance(
-    setup: BaselineSetup, state: BaselineState, pilot: float, level: float, count: int
-) -> tuple[float, float]:
+def distance(setup: BaselineSetup, state: BaselineState, pilot: float, level: float, count: int) -> tuple[float, float]:
     """How far a pilot lies from a level learned from `count` inputs (0: known), and how far it may."""
     if setup.input == SQUARED_INCREMENTS:
         reach = student(setup.reach, float(count)) if count else setup.reach
         level = max(level, 1e-6 * state.spread)
         return (pilot / level - 1) / _SQRT2, (reach * reach - 1) / _SQRT2
     allowed = setup.reach * widening(setup, state)
-    return (pilot - level) / state.spread, allowed * math.sqrt(
-        1 + (setup.level_noise / count if count else 0)
-    )
+    return (pilot - level) / state.spread, allowed * math.sqrt(1 + (setup.level_noise / count if count else 0))
 
 
 @compiled
@@ -154,9 +148,7 @@ def notice_wider_spread(setup: BaselineSetup, state: BaselineState, past: Floats
 
 
 @compiled
-def settle(
-    setup: BaselineSetup, state: BaselineState, past: Floats, count: int, scratch: Floats, grain: float
-) -> None:
+def settle(setup: BaselineSetup, state: BaselineState, past: Floats, count: int, scratch: Floats, grain: float) -> None:
     """Adopt the level of the last `count` inputs, unless they fit the old one, or the given target."""
     level, spread = _fit(setup.input, past, count, scratch, grain)
     squared = setup.input == SQUARED_INCREMENTS

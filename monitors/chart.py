@@ -1,13 +1,14 @@
 """What every chart is: its config, its limit, its state, and the two things that it does."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from monitors.compiling import Floats, Record, compiled, inlined
 from monitors.kernels import NEGLIGIBLE
@@ -38,18 +39,74 @@ Quantity = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 Spread = Annotated[float, Field(ge=1 / LARGEST_VALUE, le=LARGEST_VALUE)]
 
 
+Criterion = Literal["alpha", "arl", "median_run_length", "conditional_arl"]
+RunLength = Annotated[float, Field(ge=2, le=1e6)]
+SHORTEST_HISTORY = 100
+LONGEST_HISTORY = 100_000
+
+
 class ChartConfig(StrictModel):
     kind: str
     id: str = Field(default_factory=lambda given: given.get("kind"), min_length=1, max_length=64)
     """The chart's name in alarms and replies. Defaults to `kind`."""
     restart: bool = True
     """Watch for ever. With false there is one round and at most one alarm."""
-    limit: float | None = None
+    limit: Quantity | None = None
     """Replaces the computed limit."""
-    calibration: Literal["asymptotic"] = "asymptotic"
-    """Where the limit comes from."""
+    calibration: Literal["asymptotic", "finite", "bootstrap"] = "asymptotic"
+    """Where the limit comes from: the shipped tables, a simulation of this setting, or the stream's past."""
+    training: Annotated[int, Field(ge=SHORTEST_HISTORY, le=LONGEST_HISTORY), WholeNumber] = 500
+    """For `bootstrap` with no history at hand: how many observations to gather first."""
+    arl: RunLength | None = None
+    """The mean number of watched observations up to a false alarm."""
+    median_run_length: RunLength | None = None
+    """Their median."""
 
+    default_criterion: ClassVar[tuple[Criterion, float]]
     _negligible: float = NEGLIGIBLE
+    if TYPE_CHECKING:
+        start: int = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_one_criterion(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        named = [name for name in get_args(Criterion) if name in cls.model_fields and given.get(name) is not None]
+        if len(named) > 1:
+            raise invalid(named[1], f"{named[0]} and {named[1]} both set the limit; give only one")
+        return given if named else given | dict([cls.default_criterion])
+
+    @property
+    def criterion(self) -> tuple[Criterion, float]:
+        """How rare false alarms are to be."""
+        return next((name, value) for name in get_args(Criterion) if (value := getattr(self, name, None)))
+
+    def with_criterion(self, criterion: Criterion, target: float) -> Self:
+        return self.model_copy(update={self.criterion[0]: None} | {criterion: target})
+
+    @property
+    def mean_run_length(self) -> float:
+        """What the criterion comes to, roughly."""
+        criterion, target = self.criterion
+        return target / math.log(2) if criterion == "median_run_length" else target
+
+    @property
+    def watches_a_walk(self) -> bool:
+        """If not, it watches noise around a level."""
+        return True
+
+    def values_from(self, noise: Floats) -> Floats:
+        """Rows of in-control values made of this noise."""
+        return np.cumsum(noise, axis=1) if self.watches_a_walk else noise
+
+    def standardised(self) -> Self:
+        """The config as it would be for standard normal noise."""
+        return self
+
+    def nanoseconds_per_step(self, stride: int = 1) -> float:
+        """A rough cost, for budgets."""
+        return 130.0
 
     def for_simulation(self, **changes: Any) -> Self:
         """A copy that drops more of its kernel's tail: much quicker, and the same to four digits."""
@@ -75,13 +132,19 @@ class Limit:
     """A chart's resolved limit, and where it came from."""
 
     value: float
-    source: Literal["given", "table"] = "given"
+    source: Literal["given", "table", "simulated", "bootstrap", "pending"] = "given"
     standard_error: float = 0.0
     """The Monte Carlo error of `value`."""
     replications: int = 0
-    """The rounds behind it; for a chart without rounds, the observations."""
+    """The simulated runs behind it; in the sigma filter's table, the observations."""
     curve: tuple[float, ...] = ()
     """For a limit that moves with the data, its values on the chart's own grid."""
+    sample: str = ""
+    """A digest of the history that was resampled."""
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        return replace(cls(**fields), curve=tuple(fields["curve"]))
 
 
 class ChartState(Record):
@@ -128,9 +191,7 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     def __init__(self, config: ConfigT, limit: Limit) -> None: ...
 
     @abstractmethod
-    def run(
-        self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats
-    ) -> int:
+    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
         """Take the last `len(grains)` of `values` in turn; those before them are the past.
 
         Writes each statistic and limit to a row of `track`, and stops after an alarm.
@@ -139,6 +200,11 @@ class Chart(ABC, Generic[ConfigT, StateT]):
 
     def fresh_state(self) -> tuple[NDArray[np.void], Floats]:
         return self.state_type.new(statistic=np.nan, limit=np.nan), np.zeros(self.memory_size)
+
+    def track(self, values: Floats) -> tuple[Floats, int]:
+        """From a fresh start, with no allowance for rounding: the track, and where an alarm ended it."""
+        track = np.empty((len(values), 2))
+        return track, self.run(*self.fresh_state(), values, np.zeros(len(values)), track)
 
     @abstractmethod
     def explain(self, state: StateT, memory: Floats, past: Floats, units: Units) -> Finding:

@@ -10,6 +10,7 @@ from typing import Any, Self, TypeAlias, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -46,8 +47,9 @@ class Record:
 def _cache_folder() -> str | None:
     # Numba misses a change in a function called from another file, so each source version has a folder.
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"monitors.compiling" in (text := source.read_bytes()) or source.name == "compiling.py":
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        text = source.read_bytes()
+        if b"monitors.compiling" in text or source.name == "compiling.py":
             digest.update(text)
     user = os.getuid() if hasattr(os, "getuid") else 0
     chosen = os.environ.get("NUMBA_CACHE_DIR")
@@ -66,9 +68,19 @@ def _cache_folder() -> str | None:
     return None
 
 
-def cached_functions() -> int:
-    folder = _cache_folder()
-    return len(list(Path(folder).rglob("*.nbi"))) if folder else 0
+def before_compiling(notify: Callable[[], None]) -> None:
+    """Calls `notify` once, should anything turn out not to be on disk."""
+    waiting = [notify]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if waiting:
+                waiting.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
 
 
 def _jit(function: Function, **options: Any) -> Function:

@@ -6,10 +6,13 @@ from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from monitors.chart import ChartConfig
-from monitors.errors import ConfigError
+from monitors import transforms
+from monitors.chart import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig
+from monitors.compiling import Floats
+from monitors.errors import ConfigError, DataError
 from monitors.registry import CHARTS
 from monitors.transforms import Transform
 from monitors.validation import StrictModel, explain, invalid, quoted, unknown
@@ -30,9 +33,7 @@ PROFILES: dict[str, list[dict[str, Any]]] = {
 if TYPE_CHECKING:
     Detector: TypeAlias = ChartConfig
 else:
-    Detector = Annotated[
-        reduce(or_, (chart.config_type for chart in CHARTS.values())), Field(discriminator="kind")
-    ]
+    Detector = Annotated[reduce(or_, (chart.config_type for chart in CHARTS.values())), Field(discriminator="kind")]
 
 
 class Config(StrictModel):
@@ -43,12 +44,23 @@ class Config(StrictModel):
     profile: Profile | None = None
     """A ready set of detectors. Defaults to `random_walk`, and for a counter to `stationary`."""
     detectors: list[Detector] = Field(default_factory=list, min_length=1, max_length=MOST_DETECTORS)
+    history: list[float] | None = Field(
+        None,
+        min_length=SHORTEST_HISTORY,
+        max_length=LONGEST_HISTORY,
+        fail_fast=True,
+        exclude=True,
+        repr=False,
+    )
+    """In-control values for `calibration: bootstrap` to resample. They are not kept."""
 
     @model_validator(mode="before")
     @classmethod
     def _expand_the_profile(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        if hasattr(given.get("history"), "tolist"):
+            given = given | {"history": given["history"].tolist()}
         profile = given.get("profile")
         if profile is not None and not (isinstance(profile, str) and profile in PROFILES):
             raise invalid("profile", unknown("profile", profile, PROFILES))
@@ -71,6 +83,27 @@ class Config(StrictModel):
             raise invalid("profile", "give either a profile or detectors, not both")
         return self
 
+    @model_validator(mode="after")
+    def _history_is_of_use(self) -> Self:
+        if self.history is not None:
+            if not self.resamples:
+                raise invalid("history", 'no detector resamples it; give one "calibration": "bootstrap"')
+            try:
+                transforms.check(np.array(self.history), self.transform)
+            except DataError as error:
+                raise invalid("history", str(error)) from None
+            if min(self.history) == max(self.history):
+                raise invalid("history", "its values are all the same; give some that show the stream's noise")
+        return self
+
+    @property
+    def resamples(self) -> bool:
+        return any(chart.calibration == "bootstrap" and chart.limit is None for chart in self.detectors)
+
+    def sample(self) -> Floats | None:
+        """The history, as the charts would watch it."""
+        return None if self.history is None else transforms.watched(np.array(self.history), self.transform)
+
     def watches_like(self, other: "Config") -> bool:
         """Whether the two give the same alarms, however they were written."""
         return self.transform == other.transform and self.detectors == other.detectors
@@ -83,9 +116,7 @@ def parse_config(given: ConfigLike) -> Config:
     if isinstance(given, Config):
         return given
     try:
-        return Config.model_validate(
-            dict(given) if isinstance(given, Mapping) else {} if given is None else given
-        )
+        return Config.model_validate(dict(given) if isinstance(given, Mapping) else {} if given is None else given)
     except ValidationError as error:
         field, reason = explain(error.errors()[0], tags=CHARTS)
         raise ConfigError(reason, field) from None

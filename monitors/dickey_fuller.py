@@ -45,7 +45,8 @@ class Setup(RoundSetup):
     transformed: bool
     limit_moves: bool
     simulated_bias: float
-    """Zero, except while c(ϑ) is simulated."""
+    """Zero, except while c(ϑ) is simulated. Likewise the next."""
+    simulated_variance: float
 
 
 class State(RoundState):
@@ -87,11 +88,14 @@ def _long_run_variance(products: Floats, t: int) -> float:
 def _limit_at(curve: Floats, theta: float, studentised: bool) -> float:
     theta = min(max(theta, THETAS[0]), THETAS[-1])
     bias = 1 - 1 / (theta * theta)
-    node = 1
-    while node < len(curve) - 1 and _BIASES[node] < bias:
+    nodes, node = len(THETAS), 1
+    while node < nodes - 1 and _BIASES[node] < bias:
         node += 1
-    share = (bias - _BIASES[node - 1]) / (_BIASES[node] - _BIASES[node - 1])
-    limit = float(curve[node - 1] + share * (curve[node] - curve[node - 1]))
+    # Hermite's cubic. The curve holds the heights, and then the slopes.
+    width = _BIASES[node] - _BIASES[node - 1]
+    share, rise = (bias - _BIASES[node - 1]) / width, curve[node] - curve[node - 1]
+    bend = (1 - share) * (curve[nodes + node - 1] * width - rise) - share * (curve[nodes + node] * width - rise)
+    limit = float(curve[node - 1] + share * (rise + (1 - share) * bend))
     return limit * theta if studentised else limit
 
 
@@ -111,7 +115,7 @@ def _measure(
     if setup.studentised:
         explained = state.height_by_step * (state.height_by_step / state.height_squares)
         divisor = long_run if setup.transformed else (products[0] - explained) / (t - 1)
-        statistic *= math.sqrt(v / divisor)
+        statistic *= math.sqrt(v / (setup.simulated_variance or divisor))
 
     state.statistic = statistic if state.height_squares > t * grain * grain else np.nan
     state.limit = setup.limit
@@ -131,9 +135,7 @@ def _run(
     grains: Floats,
     track: Floats,
 ) -> int:
-    return watch_rounds(
-        _absorb, _measure, setup[0], state[0], products, weights, curve, values, grains, track
-    )
+    return watch_rounds(_absorb, _measure, setup[0], state[0], products, weights, curve, values, grains, track)
 
 
 class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
@@ -148,9 +150,10 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
         super().__init__(config, limit)
         self.memory_size = lag_count(config.horizon)
         self.weights = config.weights()
-        self.limit_curve = np.array(limit.curve, dtype=np.float64)
-        if limit.curve and config.statistic == "t":
-            self.limit_curve /= THETAS
+        self.limit_curve = np.zeros(0)
+        if limit.curve:
+            heights = np.divide(limit.curve, THETAS if config.statistic == "t" else 1.0)
+            self.limit_curve = np.concatenate([heights, np.gradient(heights, _BIASES)])
         self.setup = Setup.new(
             **self.round_slots(limit),
             needs_spread=True,
@@ -159,9 +162,7 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
             limit_moves=bool(limit.curve),
         )
 
-    def run(
-        self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats
-    ) -> int:
+    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
         return _run(self.setup, state, memory, self.weights, self.limit_curve, values, grains, track)
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
@@ -178,20 +179,32 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
         return {"statistic": config.statistic}
 
     def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
-        # The statistic is linear in the bias, so two runs give it for every ϑ.
+        """For each ϑ the limit law, in which s is 1; and last the statistic as it is, for c(1)."""
         self.setup["transformed"] = False
-        plain = statistics()
+        studentised = self.config.statistic == "t"
+        as_it_is = statistics()
+        self.setup["simulated_variance"] = 1.0
+        plain = statistics() if studentised else as_it_is
+        # The statistic is linear in the bias, so one more run gives it for every ϑ.
         self.setup["simulated_bias"] = 1.0
         per_bias = statistics() - plain
-        self.setup["simulated_bias"] = 0.0
-        factors = THETAS if self.config.statistic == "t" else np.ones(len(THETAS))
-        for factor, bias in zip(factors, _BIASES, strict=True):
-            yield -factor * (plain + bias * per_bias)
+        for theta, bias in zip(THETAS, _BIASES, strict=True):
+            yield -(theta if studentised else 1.0) * (plain + bias * per_bias)
+        yield -as_it_is
 
     @classmethod
     def reading(cls, config: DickeyFullerConfig) -> int:
-        return THETAS.index(1.0)
+        return len(THETAS)
+
+    @classmethod
+    def is_corrected(cls, config: DickeyFullerConfig) -> bool:
+        return config.correction != "none"
+
+    @classmethod
+    def has_curve(cls, config: DickeyFullerConfig) -> bool:
+        return config.correction == "estimated_limit"
 
     @classmethod
     def curve(cls, config: DickeyFullerConfig, critical: Floats) -> tuple[float, ...]:
-        return tuple((-critical).tolist()) if config.correction == "estimated_limit" else ()
+        through_c1 = critical[THETAS.index(1.0)] - critical[-1] - critical[:-1]
+        return tuple(through_c1.tolist()) if cls.has_curve(config) else ()

@@ -193,9 +193,7 @@ def _run(
     walk = values[len(values) - len(grains) - state[0].seen :]
     for t in range(state[0].seen):
         _accumulate(heights, walk, t)
-    return watch_rounds(
-        _absorb, _measure, setup[0], state[0], memory, weights, heights, values, grains, track
-    )
+    return watch_rounds(_absorb, _measure, setup[0], state[0], memory, weights, heights, values, grains, track)
 
 
 class Kpss(RoundChart[KpssConfig, State]):
@@ -221,9 +219,7 @@ class Kpss(RoundChart[KpssConfig, State]):
             first_term=config.first_term,
         )
 
-    def run(
-        self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats
-    ) -> int:
+    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
         return _run(self.setup, state, memory, self.weights, np.empty(self.lookback), values, grains, track)
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:

@@ -31,9 +31,7 @@ class Monitor:
 
     def __init__(self, config: ConfigLike | Plan = None, state: bytes | None = None) -> None:
         self.plan = config if isinstance(config, Plan) else Plan.resolve(config)
-        self.state = (
-            MonitorState.fresh(self.plan) if state is None else MonitorState.from_bytes(self.plan, state)
-        )
+        self.state = MonitorState.fresh(self.plan) if state is None else MonitorState.from_bytes(self.plan, state)
 
     @property
     def config(self) -> Config:
@@ -50,6 +48,8 @@ class Monitor:
         for name, chart, record in zip(self.plan.ids, self.plan.charts, self.state.records, strict=True):
             seen, status, statistic, limit = record.item()[:4]
             needed = max(chart.start + 1 - seen, 1) + first_is_lost if status == WARMING_UP else None
+            if needed and self.plan.limits[name].source == "pending":
+                needed += self.plan.gathers - self.count - first_is_lost
             watching = math.isfinite(statistic)
             readings[name] = Reading(
                 STATUSES[status], statistic if watching else None, limit if watching else None, needed
@@ -60,27 +60,49 @@ class Monitor:
         """Take one value, and return the alarms that it raised."""
         return self.extend([value]).alarms
 
-    def extend(self, values: Iterable[float]) -> Result:
-        """Take values in order. If any cannot be watched, raises `DataError` and takes none."""
-        state, transform = self.state, self.config.transform
+    def extend(self, values: Iterable[float], calibrated: Plan | None = None) -> Result:
+        """Take values in order. If any cannot be watched, raises `DataError` and takes none.
+
+        `calibrated` is `plan.calibrated(sample_due(values))`, for a caller that has worked it out already.
+        """
         raw = _as_floats(values)
         tracks = np.full((len(self.plan.charts), len(raw), 2), np.nan)
-        alarms: list[Alarm] = []
-        if len(raw):
-            transforms.check(raw, transform)
-            watched, grains = transforms.apply(raw, transform, state.last_value)
-            if transform == "counter":
-                alarms = self._watch_around_gaps(watched, grains, tracks)
-            else:
-                alarms = self._watch(watched, grains, tracks, range(state.count - len(state.tail), 2**62))
-            state.count += len(raw)
-            state.last_value = float(raw[-1])
+        if not len(raw):
+            return Result([], self.plan.ids, tracks)
+        transforms.check(raw, self.config.transform)
+        if (sample := self.sample_due(raw)) is None:
+            return Result(self._take(raw, tracks), self.plan.ids, tracks)
+        calibrated = calibrated or self.plan.calibrated(sample)
+        last = self.plan.gathers - self.count
+        alarms = self._take(raw[:last], tracks[:, :last])
+        self.plan = calibrated
+        if last < len(raw):
+            alarms += self._take(raw[last:], tracks[:, last:])
         return Result(alarms, self.plan.ids, tracks)
+
+    def sample_due(self, values: Floats | list[float]) -> Floats | None:
+        """The history to bootstrap from, if these values would complete it."""
+        missing = self.plan.gathers - self.count
+        if not 0 < missing <= len(values):
+            return None
+        new = transforms.watched(np.array(values[:missing]), self.config.transform, self.state.last_value)
+        return np.concatenate([self.state.tail, new])
+
+    def _take(self, raw: Floats, tracks: Floats) -> list[Alarm]:
+        state, transform = self.state, self.config.transform
+        watched, grains = transforms.apply(raw, transform, state.last_value)
+        if transform == "counter":
+            alarms = self._watch_around_gaps(watched, grains, tracks)
+        else:
+            alarms = self._watch(watched, grains, tracks, range(state.count - len(state.tail), 2**62))
+        state.count += len(raw)
+        state.last_value = float(raw[-1])
+        return alarms
 
     def _watch_around_gaps(self, watched: Floats, grains: Floats, tracks: Floats) -> list[Alarm]:
         present = np.flatnonzero(~np.isnan(watched))
         indexes = np.concatenate([self.state.tail_indexes, self.state.count + present])
-        dense = np.empty((len(tracks), len(present), 2))
+        dense = np.full((len(tracks), len(present), 2), np.nan)
         alarms = self._watch(watched[present], grains[present], dense, indexes.tolist())
         tracks[:, present] = dense
         self.state.tail_indexes = indexes[-self.plan.lookback :].copy()
@@ -90,17 +112,16 @@ class Monitor:
         state, plan = self.state, self.plan
         values = np.concatenate([state.tail, new])
         alarms = []
-        for chart, record, memory, track in zip(
-            plan.charts, state.records, state.memories, tracks, strict=True
-        ):
+        charts = zip(plan.charts, state.records, state.memories, tracks, plan.pending, strict=True)
+        for chart, record, memory, track, pending in charts:
+            if pending:
+                continue
             done = 0
             while (position := chart.run(record, memory, values, grains[done:], track[done:])) >= 0:
                 done += position + 1
                 end = len(state.tail) + done
                 stopped = chart.state_type.read(record)
-                finding = chart.explain(
-                    stopped, memory, values[max(end - chart.lookback, 0) : end], plan.units
-                )
+                finding = chart.explain(stopped, memory, values[max(end - chart.lookback, 0) : end], plan.units)
                 alarms.append(
                     Alarm(
                         detector=chart.config.id,
@@ -132,9 +153,7 @@ def _as_floats(values: Iterable[float]) -> Floats:
         for kind in set(map(type, values)) - {float}:
             if issubclass(kind, bool) or not issubclass(kind, Real):
                 position = list(map(type, values)).index(kind)
-                raise DataError(
-                    f"position {position}: a value must be a number, not {quoted(values[position])}"
-                )
+                raise DataError(f"position {position}: a value must be a number, not {quoted(values[position])}")
     try:
         floats = np.asarray(values, dtype=np.float64)
     except OverflowError:

@@ -4,11 +4,14 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
+from itertools import compress
 
 from monitors.chart import Limit
+from monitors.compiling import Floats
 from monitors.config import Config, ConfigLike, parse_config
-from monitors.errors import ConfigError, StateError
-from monitors.limits.resolve import resolve_limit
+from monitors.errors import StateError
+from monitors.limits.paths import Progress
+from monitors.limits.resolve import of_detector, resolve_limit
 from monitors.registry import build_chart
 from monitors.transforms import Units
 
@@ -17,21 +20,36 @@ class Plan:
     """Holds no stream's data, so any number of monitors can share one."""
 
     def __init__(self, config: Config, limits: Sequence[Limit]) -> None:
-        self.config = config
+        self.config = config if config.history is None else config.model_copy(update={"history": None})
         self.ids = [detector.id for detector in config.detectors]
         self.limits = dict(zip(self.ids, limits, strict=True))
         self.charts = [build_chart(*pair) for pair in zip(config.detectors, limits, strict=True)]
         self.units = Units(config.transform)
-        self.lookback = max(chart.lookback for chart in self.charts)
-        self.work_per_observation = sum(len(chart.weights) for chart in self.charts)
+        self.pending = [limit.source == "pending" for limit in limits]
+        self.gathers = max((chart.training for chart in compress(config.detectors, self.pending)), default=0)
+        """How many observations must come before the pending limits can be resolved."""
+        self.lookback = max(self.gathers, *(chart.lookback for chart in self.charts))
+        self.nanoseconds_per_step = sum(detector.nanoseconds_per_step() for detector in config.detectors)
         self.encoded = json.dumps(
             {"config": config.model_dump(), "limits": [asdict(limit) for limit in limits]},
             separators=(",", ":"),
         ).encode()
 
     @staticmethod
-    def resolve(config: ConfigLike) -> "Plan":
-        return _resolve(parse_config(config).model_dump_json())
+    def resolve(config: ConfigLike, progress: Progress = None) -> "Plan":
+        """Looks the limits up, or simulates them, which can take a minute."""
+        config = parse_config(config)
+        if config.history is None and progress is None:
+            return _resolve_stated(config.model_dump_json())
+        return _resolve(config, config.sample(), progress)
+
+    def calibrated(self, sample: Floats) -> "Plan":
+        """With its pending limits resolved on the values that have been gathered."""
+        limits = [
+            resolve_limit(detector, sample) if limit.source == "pending" else limit
+            for detector, limit in zip(self.config.detectors, self.limits.values(), strict=True)
+        ]
+        return Plan(self.config, limits)
 
     @staticmethod
     @lru_cache(maxsize=256)
@@ -39,7 +57,7 @@ class Plan:
         """The plan that was `encoded`, with the limits it had then."""
         try:
             stored = json.loads(encoded)
-            limits = [Limit(**limit | {"curve": tuple(limit["curve"])}) for limit in stored["limits"]]
+            limits = [Limit.from_fields(limit) for limit in stored["limits"]]
             # The stored detectors stand, whatever the profile of that name has become.
             config = parse_config(stored["config"] | {"profile": None})
             plan = Plan(config.model_copy(update={"profile": stored["config"]["profile"]}), limits)
@@ -49,14 +67,14 @@ class Plan:
         return plan
 
 
-@lru_cache(maxsize=256)
-def _resolve(config_json: str) -> Plan:
-    stated = json.loads(config_json)
-    config = parse_config(stated)
+def _resolve(config: Config, sample: Floats | None, progress: Progress = None) -> Plan:
     limits = []
     for position, detector in enumerate(config.detectors):
-        try:
-            limits.append(resolve_limit(detector))
-        except ConfigError as error:
-            raise ConfigError(error.reason, f"detectors[{position}].{error.field}".rstrip(".")) from None
+        with of_detector(position):
+            limits.append(resolve_limit(detector, sample, progress))
     return Plan(config, limits)
+
+
+@lru_cache(maxsize=256)
+def _resolve_stated(config_json: str) -> Plan:
+    return _resolve(parse_config(json.loads(config_json)), None)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from monitors.chart import Chart, ChartConfig, Limit
+from monitors.cusum import Cusum
 from monitors.dickey_fuller import DickeyFuller
 from monitors.kpss import Kpss
 from monitors.local_linear import LocalLinear
@@ -13,6 +14,7 @@ _REGISTERED: tuple[type[Chart[Any, Any]], ...] = (
     DickeyFuller,
     Kpss,
     SigmaFilter,
+    Cusum,
 )
 
 CHARTS: dict[str, type[Chart[Any, Any]]] = {

@@ -21,6 +21,10 @@ class Alarm:
     """For a local linear alarm, the fitted level in the data's units."""
     slope: float | None = None
     """For a local linear alarm, the fitted change per observation in the data's units."""
+    overshoot: float | None = None
+    """For a local linear alarm, how far the statistic went past the limit."""
+    slope_percentile: float | None = None
+    """For a local linear alarm, how many false alarms in a hundred have a gentler slope."""
 
 
 @dataclass(frozen=True)

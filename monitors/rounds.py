@@ -23,11 +23,13 @@ from monitors.chart import (
     ChartConfig,
     ChartState,
     Limit,
+    RunLength,
     StateT,
     WholeNumber,
     fall_silent,
 )
 from monitors.compiling import Floats, Record, compiled, inlined
+from monitors.scale import lag_count
 from monitors.validation import invalid
 
 LONGEST_HORIZON = 100_000
@@ -50,8 +52,20 @@ class RoundConfig(ChartConfig):
     """The length of a round, in observations."""
     start: Annotated[int, Field(ge=1), WholeNumber] = Field(default_factory=share_of_horizon(5))
     """The first step of a round that is watched. Defaults to a fifth of the horizon."""
-    alpha: float = Field(0.05, gt=0, lt=1)
-    """The chance of a false alarm in one round."""
+    alpha: float | None = Field(None, gt=0, lt=1)
+    """The chance of a false alarm in one round. It is 0.05 unless a run length is given in its place."""
+    conditional_arl: RunLength | None = None
+    """The mean run length among those rounds that end in a false alarm."""
+
+    default_criterion = ("alpha", 0.05)
+
+    @property
+    def watched_steps(self) -> int:
+        return self.horizon - self.start + 1
+
+    @property
+    def mean_run_length(self) -> float:
+        return self.watched_steps * (1 / self.alpha - 0.5) if self.alpha else super().mean_run_length
 
     def earliest_start(self) -> tuple[int, str]:
         """The fewest observations that the statistic needs, and what needs them."""
@@ -66,20 +80,26 @@ class RoundConfig(ChartConfig):
         if self.start < fewest:
             cure = f"use a start, and a horizon, of at least {fewest}"
             raise invalid("start", f"{self.start} observations are too few for {needy}; {cure}")
+        criterion, target = self.criterion
+        if target >= self.watched_steps and (criterion == "conditional_arl" or not self.restart):
+            cure = "ask for less, or use a longer horizon" + (criterion != "conditional_arl") * " or restart: true"
+            raise invalid(criterion, f"a round watches only {self.watched_steps} observations; {cure}")
         return self
 
 
 class KernelRoundConfig(RoundConfig):
     kernel: kernels.Kernel = "gaussian"
     """How the weight of an observation falls with its age."""
-    bandwidth: float = Field(
-        default_factory=lambda given: max(3.0, given.get("horizon", 0) / 10), gt=1, le=1e7
-    )
+    bandwidth: float = Field(default_factory=lambda given: max(3.0, given.get("horizon", 0) / 10), gt=1, le=1e7)
     """The kernel's width, in observations. Defaults to a tenth of the horizon."""
 
     def weights(self) -> Floats:
         count = min(self.horizon, kernels.support(self.kernel, self.bandwidth, self._negligible))
         return kernels.weights(self.kernel, self.bandwidth, count)
+
+    def nanoseconds_per_step(self, stride: int = 1) -> float:
+        window = min(self.horizon / 2, kernels.support(self.kernel, self.bandwidth, self._negligible))
+        return 50 + 3 * lag_count(self.horizon) + (60 + 0.5 * window) / stride
 
 
 class RoundSetup(Record):
@@ -89,6 +109,8 @@ class RoundSetup(Record):
     """The t at which a round takes over from a quiet one."""
     coarsest_stride: int
     """Zero, except in the simulation of very long rounds, which measures only some steps."""
+    muted: bool
+    """Only in simulation: the limit is computed but never stops a round."""
     restart: bool
     needs_spread: bool
     limit: float
@@ -132,6 +154,16 @@ class RoundChart(Chart[RoundConfigT, StateT]):
         """The settings, besides the round's shape, that the limit depends on."""
         return {}
 
+    def rounds(self, walks: Floats, stride: int = 0) -> Floats:
+        """For each row a round of its own, with no alarm to stop it: row, watched step, statistic and limit.
+
+        This chart can serve no stream afterwards.
+        """
+        # With no overlap, rounds laid end to end are independent, and one call runs them all.
+        for slot, value in {"handover": 0, "restart": True, "muted": True, "coarsest_stride": stride}.items():
+            self.setup[slot] = value
+        return self.track(walks.ravel())[0].reshape(*walks.shape, 2)[:, self.start :]
+
     def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
         """Simulated statistics, turned so that large means alarm: one array for each reading of the chart."""
         yield -statistics() if self.signals_low else statistics()
@@ -140,6 +172,15 @@ class RoundChart(Chart[RoundConfigT, StateT]):
     def reading(cls, config: RoundConfigT) -> int:
         """Which of `strengths` this config signals on."""
         return 0
+
+    @classmethod
+    def is_corrected(cls, config: RoundConfigT) -> bool:
+        """Whether the chart, as run, differs from the one whose limit its paper takes."""
+        return False
+
+    @classmethod
+    def has_curve(cls, config: RoundConfigT) -> bool:
+        return False
 
     @classmethod
     def curve(cls, config: RoundConfigT, critical: Floats) -> tuple[float, ...]:
@@ -200,7 +241,7 @@ def _conclude(setup: RoundSetup, state: RoundState, passed: bool) -> bool:
         fall_silent(state, FLAT)
         return False
     spent = not setup.restart and state.alarms > 0
-    if passed and not spent:
+    if passed and not spent and not setup.muted:
         state.status = ALARM
         state.alarms += 1
         return True

@@ -14,13 +14,11 @@ Steland, "Jump-preserving monitoring of dependent time series using pilot estima
 
 import math
 from statistics import NormalDist
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
 
-from monitors import kernels
 from monitors.baseline import (
     MEMORY,
     RECENT,
@@ -48,73 +46,17 @@ from monitors.chart import (
     WARMING_UP,
     WATCHING,
     Chart,
-    ChartConfig,
     Finding,
     Limit,
-    Quantity,
-    Side,
-    Spread,
-    WholeNumber,
-    check_distance,
     fall_silent,
     passes,
 )
 from monitors.compiling import Floats, compiled, entry, vectorised
-from monitors.rounds import LONGEST_HORIZON
+from monitors.sigma_config import RAISED_FLOOR, SETTLED_BANDWIDTHS, ClipKernel, Input, SigmaFilterConfig
 from monitors.transforms import Units
-from monitors.validation import invalid
 
-Input = Literal["values", "increments", "squared_increments"]
-ClipKernel = Literal["uniform", "epanechnikov", "gaussian", "laplace"]
-_UNIFORM, _EPANECHNIKOV, _GAUSSIAN, _LAPLACE = range(4)
-_FEWEST_TO_LEARN_FROM = 10
+_UNIFORM, _EPANECHNIKOV, _GAUSSIAN, _LAPLACE, _RAISED_GAUSSIAN = range(5)
 _MEDIAN_OF_THREE_VARIANCE = 0.449
-# After this many bandwidths, the statistic has forgotten that its window was once empty.
-SETTLED_BANDWIDTHS = 2.5
-
-
-class SigmaFilterConfig(ChartConfig):
-    """Signals when a level jumps."""
-
-    kind: Literal["sigma_filter"] = "sigma_filter"
-    input: Input = "values"
-    """`increments` finds jumps in a walk; `squared_increments` watches volatility."""
-    pilot: Literal["median", "current"] = "median"
-    """The median of the last three inputs ignores one wild value. The current one reacts at once."""
-    side: Side = "both"
-    kernel: kernels.Kernel = "laplace"
-    bandwidth: float = Field(10.0, gt=0, le=5_000)
-    """The kernel's width, in observations."""
-    clip: float = Field(3.0, gt=0, le=1e100)
-    """Inputs further than this many `scale`s from the pilot are left out of the average."""
-    clip_kernel: ClipKernel = "uniform"
-    """How an input's weight falls with its distance from the pilot, measured in `clip`s."""
-    start: Annotated[int, Field(ge=0, le=LONGEST_HORIZON), WholeNumber] = Field(
-        default_factory=lambda given: max(30, math.ceil(3 * given.get("bandwidth", 0)))
-    )
-    """The first index that is watched. Defaults to three bandwidths, and at least 30."""
-    target: Quantity | None = None
-    """The input's normal level. Left out, it is learned."""
-    scale: Spread | None = None
-    """The input's normal standard deviation. Left out, it is learned."""
-    arl: float = Field(10_000.0, ge=2, le=1e6)
-    """The mean number of watched observations before a false alarm."""
-
-    @model_validator(mode="after")
-    def _has_enough_to_go_on(self) -> Self:
-        check_distance(self.limit, self.side)
-        if (self.target is None or self.scale is None) and self.start < _FEWEST_TO_LEARN_FROM:
-            cure = f"use a start of at least {_FEWEST_TO_LEARN_FROM}, or give both"
-            raise invalid("start", f"{self.start} observations are too few to learn target and scale; {cure}")
-        if self.pilot == "median" and kernels.support(self.kernel, self.bandwidth) < 3:
-            raise invalid("bandwidth", "the window must hold the median's three inputs; use one above 2")
-        if self.input == "squared_increments" and self.target is not None and self.target <= 0:
-            raise invalid("target", "squared increments have a positive mean; give the increments' variance")
-        return self
-
-    def weights(self) -> Floats:
-        count = kernels.support(self.kernel, self.bandwidth, self._negligible)
-        return kernels.weights(self.kernel, self.bandwidth, count)
 
 
 class Setup(BaselineSetup):
@@ -159,7 +101,9 @@ def _clipped_mean(
         if shape == _EPANECHNIKOV:
             kept = weights[i] * max(1 - z * z, 0.0)
         else:
-            kept = weights[i] * math.exp(-z * z / 2 if shape == _GAUSSIAN else -math.sqrt(2) * z)
+            nearness = math.exp(-math.sqrt(2) * z if shape == _LAPLACE else -z * z / 2)
+            floor = RAISED_FLOOR if shape == _RAISED_GAUSSIAN else 0.0
+            kept = weights[i] * (floor + (1 - floor) * nearness)
         total += kept * offset
         weight += kept
     return total / weight
@@ -250,9 +194,7 @@ def _step(setup: Setup, state: State, scratch: Floats, weights: Floats, past: Fl
 
     value = input_at(setup.input, past, 0)
     state.pilot, state.window = _pilot(setup, past), state.span
-    jumped = (
-        _watch_while_settling(setup, state, value) if state.settling else _filter(setup, state, weights, past)
-    )
+    jumped = _watch_while_settling(setup, state, value) if state.settling else _filter(setup, state, weights, past)
     if spent:
         return False
     state.status = ALARM if jumped else WATCHING
@@ -284,7 +226,7 @@ def _run(
 
 def _pilot_reach(config: SigmaFilterConfig) -> float:
     squared = config.input == "squared_increments"
-    chance = 1 / max(config.arl, 20) / (2 if config.side == "both" and not squared else 1)
+    chance = 1 / max(config.mean_run_length, 20) / (2 if config.side == "both" and not squared else 1)
     if config.pilot == "median":
         # Two of the three must be that far out.
         chance = math.sqrt(chance / 3)
@@ -320,9 +262,7 @@ class SigmaFilter(Chart[SigmaFilterConfig, State]):
             limit=abs(limit.value) if limit.source == "given" else limit.value,
         )
 
-    def run(
-        self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats
-    ) -> int:
+    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
         return _run(self.setup, state, np.empty(2 * self.fit_size), self.weights, values, grains, track)
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:

@@ -46,6 +46,12 @@ def apply(values: Floats, transform: Transform, previous: float) -> tuple[Floats
     return values, grains
 
 
+def watched(values: Floats, transform: Transform, previous: float = np.nan) -> Floats:
+    """Those watched values that are known."""
+    transformed = apply(values, transform, previous)[0]
+    return transformed[~np.isnan(transformed)]
+
+
 def figure(number: float, digits: int = 3) -> str:
     """A number for a sentence: rounded, and with no exponent at everyday sizes."""
     if not 1e-6 <= abs(number) < 1e15:

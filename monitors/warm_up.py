@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from monitors.compiling import cached_functions
 from monitors.monitor import Monitor
 from monitors.registry import CHARTS
-
-
-def is_compiled() -> bool:
-    """Whether an earlier run has left its machine code on disk."""
-    return cached_functions() >= len(CHARTS)
 
 
 def warm_up() -> None:

@@ -11,9 +11,7 @@ from app.cli.main import main
 from app.settings import Settings
 from tests.servers import RedisServer, ServiceProcess, ServiceThread
 
-hypothesis.settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
-)
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("seeded")
 for variable in [name for name in os.environ if name.startswith("WALKWATCH_")]:
     del os.environ[variable]
@@ -45,9 +43,7 @@ def start_service(shared_redis, prefix):
     started = []
 
     def start(**settings):
-        started.append(
-            ServiceThread(Settings(**{"redis_url": shared_redis.url, "key_prefix": prefix} | settings))
-        )
+        started.append(ServiceThread(Settings(**{"redis_url": shared_redis.url, "key_prefix": prefix} | settings)))
         return started[-1].client
 
     yield start

@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 
 from app import __version__
-from app.api import alarms, health, observations, problems, replay, streams
+from app.api import alarms, design, health, observations, problems, replay, streams
 from app.api.front import Front
 from app.errors import Invalid
 from app.settings import Settings
@@ -40,6 +40,7 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
     try:
         yield
     finally:
+        app.state.streams.planner.close()
         await store.connection.close()
 
 
@@ -57,7 +58,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for resource in (observations, streams, alarms, replay, health):
+    for resource in (observations, streams, alarms, replay, design, health):
         app.include_router(resource.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False, name="home")
     problems.install(app)

@@ -18,9 +18,7 @@ def decode_name(encoded: str) -> str:
 
 
 async def _name(
-    name: Annotated[
-        str, Path(description="Any printable text of up to 512 bytes.", examples=["queue_depth"])
-    ],
+    name: Annotated[str, Path(description="Any printable text of up to 512 bytes.", examples=["queue_depth"])],
 ) -> str:
     return decode_name(name)
 

@@ -54,6 +54,10 @@ class Finding(Shape):
     """For a local linear alarm, the fitted level in the data's units."""
     slope: float | None
     """For a local linear alarm, the fitted change per observation in the data's units."""
+    overshoot: float | None = None
+    """For a local linear alarm, how far the statistic went past the limit."""
+    slope_percentile: float | None = None
+    """For a local linear alarm, how many false alarms in a hundred have a gentler slope."""
 
 
 class Alarm(Finding):
@@ -97,8 +101,9 @@ class UnreadableStream(Shape):
 
 
 class Limit(Shape):
-    value: float
-    source: str = Field(examples=["table"])
+    value: float | None
+    """Null while a bootstrap gathers its history."""
+    source: Literal["given", "table", "simulated", "bootstrap", "pending"]
     standard_error: float
     """The Monte Carlo error of `value`."""
     replications: int

@@ -2,10 +2,9 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from app.errors import Invalid
-from monitors import Config
-from monitors.config import parse_config
 
 
 def read_json(given: str, option: str) -> object:
@@ -18,8 +17,8 @@ def read_json(given: str, option: str) -> object:
         raise Invalid(f"this is not valid JSON: {error}", option) from None
 
 
-def read_config(given: str | None) -> Config:
+def read_config_fields(given: str | None) -> dict[str, Any]:
     config = {} if given is None else read_json(given, "--config")
     if not isinstance(config, dict):
         raise Invalid('a config is a JSON object, such as {"transform": "log"}', "--config")
-    return parse_config(config)
+    return config

@@ -45,8 +45,7 @@ def _streams() -> Iterator[tuple[str, str, dict[str, Any], list[dict[str, Any]]]
         ("room_temperature", "never changes", "stationary", 21 + 0.2 * noise[2]),
     ):
         rows = [
-            {"time": 60 * int(minute), "value": round(value, 2)}
-            for minute, value in zip(minutes, values, strict=True)
+            {"time": 60 * int(minute), "value": round(value, 2)} for minute, value in zip(minutes, values, strict=True)
         ]
         yield name, f"Simulated; {story}", {"profile": profile}, rows
 

@@ -8,13 +8,15 @@ import typer
 from app import __version__
 from app.cli import terminal
 from app.cli.demo import demo
+from app.cli.design import design
 from app.cli.scan import scan
 from app.cli.serve import serve
 from app.errors import Refusal
 from monitors import ConfigError, DataError
+from monitors.compiling import before_compiling
 
 commands = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (serve, demo, scan):
+for command in (serve, demo, scan, design):
     commands.command()(command)
 
 
@@ -26,14 +28,14 @@ def _print_version(asked: bool) -> None:
 
 @commands.callback()
 def _walkwatch(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Tells you when a stream of numbers has changed, at a false-alarm rate that you choose."""
 
 
 def main() -> None:
+    notice = "Compiling the charts for this machine. That takes about half a minute, once."
+    before_compiling(lambda: terminal.say(notice, stderr=True))
     try:
         commands(prog_name="walkwatch")
     except (Refusal, ConfigError, DataError) as error:

@@ -8,12 +8,13 @@ import typer
 
 from app import times
 from app.cli import terminal
-from app.cli.config_file import read_config
+from app.cli.config_file import read_config_fields
 from app.formats.csv_file import read_column
 from app.formats.series import Series
 from app.streams import views
 from app.streams.admission import NO_TIME_YET, admit
-from monitors import Monitor
+from monitors import Monitor, Plan
+from monitors.config import parse_config
 
 
 def scan(
@@ -23,11 +24,12 @@ def scan(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Find the changes in a file. Needs no server."""
-    monitor = Monitor(read_config(config))
+    stated = parse_config(read_config_fields(config))
     read = read_column(file, column)
+    with terminal.progress_bar("Simulating limits") as progress:
+        monitor = Monitor(Plan.resolve(stated, progress))
     series = Series(read.name, read.values, read.times, read.lines)
     admitted = admit(series, monitor.config.transform, NO_TIME_YET, times.LATEST - times.HOUR)
-    terminal.mention_compiling()
     alarms = monitor.extend(admitted.values).alarms
 
     def time_at(index: int) -> int | None:
@@ -46,12 +48,8 @@ def scan(
         counts = {"observations": monitor.count, "missing": len(missing), "skipped": skipped}
         print(json.dumps(counts | {"first": point(0), "last": point(-1), "alarms": found}))
         return
-    terminal.say(
-        f"{read.name}: {monitor.count:,} observations, {len(missing):,} missing, {len(found):,} alarms"
-    )
+    terminal.say(f"{read.name}: {monitor.count:,} observations, {len(missing):,} missing, {len(found):,} alarms")
     if skipped:
-        terminal.say(
-            f"{len(skipped):,} skipped; the first at line {skipped[0]['line']}: {skipped[0]['reason']}"
-        )
+        terminal.say(f"{len(skipped):,} skipped; the first at line {skipped[0]['line']}: {skipped[0]['reason']}")
     if found:
         terminal.print_alarms(found)

@@ -66,7 +66,6 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
             store = stack.enter_context(EmbeddedServer(settings.data_dir))
             settings = settings.model_copy(update={"redis_url": store.url})
             terminal.say(f"Keeping data in {store.folder.parent}", stderr=True)
-        terminal.mention_compiling()
         warm_up()
         os.environ.update(settings.as_environment())
         config = uvicorn.Config(

@@ -1,14 +1,14 @@
 """What the commands print. A user's text is never read as markup or as terminal codes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
 from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 from rich.text import Text
-
-from monitors.warm_up import is_compiled
 
 
 def console(stderr: bool = False) -> Console:
@@ -19,18 +19,30 @@ def console(stderr: bool = False) -> Console:
 
 
 def plain(text: object) -> str:
-    return "".join(
-        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in str(text)
-    )
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in str(text))
 
 
 def say(text: str, stderr: bool = False) -> None:
     console(stderr).print(plain(text), soft_wrap=True)
 
 
-def mention_compiling() -> None:
-    if not is_compiled():
-        say("Compiling the charts for this machine. That takes about half a minute, once.", stderr=True)
+@contextmanager
+def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
+    """Takes the share that is done. It shows only on a terminal, and only once there is something to show."""
+    shown = console(stderr=True)
+    bar = Progress(TextColumn(task), BarColumn(), TaskProgressColumn(), console=shown, transient=True)
+    number = bar.add_task(task, total=1.0)
+
+    def report(done: float) -> None:
+        if shown.is_terminal:
+            bar.start()
+            bar.update(number, completed=done)
+
+    try:
+        yield report
+    finally:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def short_time(time: str | None, index: int) -> str:

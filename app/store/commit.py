@@ -22,9 +22,7 @@ class Commit:
         self._first_stamp = self._first_stamp or self.clock
         return self.clock
 
-    def advance(
-        self, name: str, expected: bytes, head: bytes = b"", rows: bytes = b"", width: int = 1
-    ) -> None:
+    def advance(self, name: str, expected: bytes, head: bytes = b"", rows: bytes = b"", width: int = 1) -> None:
         """Go ahead only if the stream's head is as `expected`. Without a new `head`, that is all."""
         self._stream_keys += (self.keys.stream(name), self.keys.history(name))
         self._stream_arguments += (expected, head, rows, width)

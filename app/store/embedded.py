@@ -69,9 +69,7 @@ class EmbeddedServer:
             while self._ask(b"PING") != b"+PONG":
                 if self._failed.wait(0.02):
                     last_words = "\n".join(self._log_file.read_text(errors="replace").splitlines()[-3:])
-                    raise Unavailable(
-                        f"the embedded store did not start. {self._log_file} ends:\n{last_words}"
-                    )
+                    raise Unavailable(f"the embedded store did not start. {self._log_file} ends:\n{last_words}")
         except BaseException:
             self.__exit__()
             raise
@@ -94,9 +92,7 @@ class EmbeddedServer:
             _private_folder(self.socket.parent)
             self._lock = (self.folder / "owner.lock").open("a")
         except OSError as error:
-            raise Unavailable(
-                f"cannot use {error.filename}: {error.strerror}; choose another --data-dir"
-            ) from None
+            raise Unavailable(f"cannot use {error.filename}: {error.strerror}; choose another --data-dir") from None
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

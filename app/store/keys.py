@@ -19,6 +19,10 @@ def layout_key(prefix: str) -> str:
     return f"{prefix}:layout"
 
 
+def limit_key(prefix: str, digest: str) -> str:
+    return f"{prefix}:v{LAYOUT_VERSION}:limit:{digest}"
+
+
 class ShardKeys:
     def __init__(self, prefix: str, shard: int) -> None:
         self._base = f"{prefix}:v{LAYOUT_VERSION}:{{{_TAGS[shard]}}}:"

@@ -62,9 +62,7 @@ async def read_page(
     count = max(limit, _SIFTED_AT_ONCE) if wanted else limit
 
     async def read(shard: int) -> list[tuple[int, int, bytes]]:
-        command, start, end = (
-            ("ZREVRANGEBYSCORE", "+inf", "-inf") if newest_first else ("ZRANGEBYSCORE", "0", "+inf")
-        )
+        command, start, end = ("ZREVRANGEBYSCORE", "+inf", "-inf") if newest_first else ("ZRANGEBYSCORE", "0", "+inf")
         start = f"({positions[shard]}" if positions[shard] else start
         flat = await connection.call(command, logs[shard], start, end, "WITHSCORES", "LIMIT", 0, count)
         return [(int(float(stamp)), shard, entry) for entry, stamp in zip(flat[::2], flat[1::2], strict=True)]

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from app.errors import Unavailable
 from app.store.connection import Connection, Script
-from app.store.keys import LAYOUT_VERSION, SHARDS, ShardKeys, layout_key
+from app.store.keys import LAYOUT_VERSION, SHARDS, ShardKeys, layout_key, limit_key
 
 _LOAD = Script("load")
+_SECONDS_TO_KEEP_A_LIMIT = 90 * 86_400
 
 
 class StoredStream(NamedTuple):
@@ -72,6 +73,13 @@ class Store:
             return True
         return await self.connection.call("GET", key) in (fingerprint, None)
 
+    async def cached_limit(self, digest: str) -> bytes | None:
+        cached: bytes | None = await self.connection.call("GET", limit_key(self.prefix, digest))
+        return cached
+
+    async def cache_limit(self, digest: str, limit: str) -> None:
+        await self.connection.call("SET", limit_key(self.prefix, digest), limit, "EX", _SECONDS_TO_KEEP_A_LIMIT)
+
     async def count_streams(self) -> int:
         return sum(await asyncio.gather(*(self.connection.call("ZCARD", keys.names) for keys in self.shards)))
 
@@ -80,9 +88,6 @@ class Store:
         low = b"(" + after.encode() if after.encode() >= prefix.encode() else b"[" + prefix.encode()
         high = b"(" + prefix.encode() + b"\xff"
         pages = await asyncio.gather(
-            *(
-                self.connection.call("ZRANGEBYLEX", keys.names, low, high, "LIMIT", 0, count)
-                for keys in self.shards
-            )
+            *(self.connection.call("ZRANGEBYLEX", keys.names, low, high, "LIMIT", 0, count) for keys in self.shards)
         )
         return [name.decode() for name in islice(heapq.merge(*pages), count)]

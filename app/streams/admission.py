@@ -32,9 +32,7 @@ def admit(series: Series, transform: Transform, watermark: int, now: int) -> Adm
         if value is None:
             skipped.append((position, "its value is null"))
         elif time is not None and time <= watermark:
-            skipped.append(
-                (position, f"its time is not later than the stream's last, {times.text(watermark)}")
-            )
+            skipped.append((position, f"its time is not later than the stream's last, {times.text(watermark)}"))
         elif time is not None and time > latest:
             skipped.append((position, _too_far_ahead(time)))
         elif positive_only and (reason := fault(value, transform)):

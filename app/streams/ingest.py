@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic_core import to_json
 
-from app.errors import Conflict, Invalid, TooLarge
+from app.errors import Conflict, Invalid, Refusal, TooLarge
 from app.formats.series import Series
 from app.store.log import entry_id
 from app.streams import views
@@ -16,18 +16,27 @@ from app.streams.admission import admit
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
 from monitors import Alarm, Plan
+from monitors.compiling import Floats
+from monitors.limits.bootstrap import digest
 
-# Work is counted in terms of the charts' sums, each well under a nanosecond.
-_WORK_ON_THE_LOOP = 2_000_000
-MOST_WORK = 30_000_000_000
+# In nanoseconds, by the charts' own estimates.
+_WORK_ON_THE_LOOP = 2e6
+_MOST_WORK = 20e9
 
 
 def check_work(plan: Plan, observations: int) -> None:
-    if observations * plan.work_per_observation > MOST_WORK:
-        most = MOST_WORK // plan.work_per_observation
-        raise TooLarge(
-            f"with windows this wide, one request may hold {most:,} observations; send fewer", "body"
-        )
+    if observations * plan.nanoseconds_per_step > _MOST_WORK:
+        most = int(_MOST_WORK / plan.nanoseconds_per_step)
+        raise TooLarge(f"with windows this wide, one request may hold {most:,} observations; send fewer", "body")
+
+
+class NeedsLimits(Refusal):
+    """Streams have gathered their history for a bootstrap, which is too slow to do inside a commit."""
+
+    def __init__(self, samples: dict[tuple[bytes, str], Floats]) -> None:
+        super().__init__("limits are pending")
+        self.samples = samples
+        """By encoded plan and the sample's digest."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +51,7 @@ class IdempotencyKey:
 
 
 def key_was_reused() -> Invalid:
-    return Invalid(
-        "this key was used for another body; give each request a key of its own", "Idempotency-Key"
-    )
+    return Invalid("this key was used for another body; give each request a key of its own", "Idempotency-Key")
 
 
 @dataclass
@@ -65,6 +72,8 @@ class Ingest(Operation[Ingested]):
     single: bool = False
     """A request for one stream is refused as a whole. Of many, only the stream at fault is skipped."""
     key: IdempotencyKey | None = None
+    calibrated: dict[tuple[bytes, str], Plan] = field(default_factory=dict)
+    """The answers to `NeedsLimits`."""
 
     creates = True
 
@@ -77,7 +86,7 @@ class Ingest(Operation[Ingested]):
             if not receipt.startswith(self.key.fingerprint):
                 raise key_was_reused()
             return Ingested(**json.loads(receipt.removeprefix(self.key.fingerprint)) | {"repeated": True})
-        outcome = Ingested()
+        outcome, plans = Ingested(), self._calibrated_plans(transaction)
         for series in self.batch:
             try:
                 stream = transaction.find(series.name)
@@ -88,7 +97,7 @@ class Ingest(Operation[Ingested]):
                     raise
                 outcome.skipped += ({"position": at, "reason": refusal.reason} for at in series.positions)
                 continue
-            await _feed(transaction, stream, series, outcome)
+            await _feed(transaction, stream, series, outcome, plans.get(series.name))
             if self.single:
                 outcome.standing = {
                     "count": stream.monitor.count,
@@ -96,22 +105,38 @@ class Ingest(Operation[Ingested]):
                 }
         if self.key:
             receipt = transaction.receipts[self.key.digest] = self.key.fingerprint + to_json(asdict(outcome))
-            transaction.commit.keep_receipt(
-                self.key.digest, receipt, transaction.settings.idempotency_seconds
-            )
+            transaction.commit.keep_receipt(self.key.digest, receipt, transaction.settings.idempotency_seconds)
         return outcome
 
+    def _calibrated_plans(self, transaction: Transaction) -> dict[str, Plan]:
+        plans, missing = {}, {}
+        for series in self.batch:
+            stream = transaction.streams[series.name]
+            if isinstance(stream, Stream) and (plan := stream.monitor.plan).gathers:
+                values = admit(series, plan.config.transform, stream.watermark, transaction.now).values
+                if (sample := stream.monitor.sample_due(values)) is None:
+                    continue
+                if (key := (plan.encoded, digest(sample))) in self.calibrated:
+                    plans[series.name] = self.calibrated[key]
+                else:
+                    missing[key] = sample
+        if missing:
+            raise NeedsLimits(missing)
+        return plans
 
-async def _feed(transaction: Transaction, stream: Stream, series: Series, outcome: Ingested) -> None:
+
+async def _feed(
+    transaction: Transaction, stream: Stream, series: Series, outcome: Ingested, calibrated: Plan | None
+) -> None:
     monitor = stream.monitor
     admitted = admit(series, monitor.config.transform, stream.watermark, transaction.now)
     outcome.skipped += ({"position": position, "reason": reason} for position, reason in admitted.skipped)
     if not admitted.values:
         return
-    if len(admitted.values) * monitor.plan.work_per_observation > _WORK_ON_THE_LOOP:
-        result = await asyncio.to_thread(monitor.extend, admitted.values)
+    if len(admitted.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
+        result = await asyncio.to_thread(monitor.extend, admitted.values, calibrated)
     else:
-        result = monitor.extend(admitted.values)
+        result = monitor.extend(admitted.values, calibrated)
     stream.record(admitted.values, admitted.times, result)
     stream.watermark, stream.arrived = admitted.watermark, transaction.now
     outcome.accepted += len(admitted.values)
@@ -124,8 +149,6 @@ async def _log(transaction: Transaction, stream: Stream, alarm: Alarm) -> dict[s
     time = await transaction.time_of(stream, alarm.index)
     change_time = await transaction.time_of(stream, alarm.change_index)
     stamp = transaction.commit.stamp()
-    view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(
-        alarm, time, change_time
-    )
+    view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(alarm, time, change_time)
     transaction.commit.log_alarm(stream.name, stamp, to_json(view))
     return view

@@ -56,20 +56,14 @@ class Lane:
                     outcomes = [error] * len(group)
                 for (_, future), outcome in zip(group, outcomes, strict=True):
                     if not future.done():
-                        (future.set_exception if isinstance(outcome, Exception) else future.set_result)(
-                            outcome
-                        )
+                        (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
         finally:
             self._worker = None
 
     def _next_group(self) -> list[_Waiting]:
         group = [self._waiting.popleft()]
         streams = len(group[0][0].names)
-        while (
-            self._waiting
-            and streams < _STREAMS_PER_COMMIT
-            and not (group[0][0].alone or self._waiting[0][0].alone)
-        ):
+        while self._waiting and streams < _STREAMS_PER_COMMIT and not (group[0][0].alone or self._waiting[0][0].alone):
             group.append(self._waiting.popleft())
             streams += len(group[-1][0].names)
         return group
@@ -129,9 +123,7 @@ class Lane:
                 if heads[name]:
                     self._wary_until = time.monotonic() + _WARY_SECONDS
                 try:
-                    streams[name] = (
-                        Stream.restore(name, stored) if stored is Found.FOREIGN or stored.head else None
-                    )
+                    streams[name] = Stream.restore(name, stored) if stored is Found.FOREIGN or stored.head else None
                 except Unreadable as error:
                     streams[name] = error
         commit = Commit(self._store.shards[self._shard], self._clock)

@@ -61,9 +61,7 @@ class Reader:
         stream, rows = await self.load(name, min(limit or self._settings.history, self._settings.history))
         # Alarms from before a reset count other observations.
         since = entry_id(stream.about["created"], shard_of(name))
-        alarms = await self.alarms(
-            name, None, since, self._settings.max_alarms_per_stream, newest_first=False
-        )
+        alarms = await self.alarms(name, None, since, self._settings.max_alarms_per_stream, newest_first=False)
         return views.chart(stream, rows, alarms["items"])
 
     async def alarms(

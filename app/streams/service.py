@@ -1,33 +1,39 @@
 """What can be done to streams. Each change goes down its shard's lane."""
 
 import asyncio
+import contextlib
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+
 from app import metrics
+from app.errors import NotFound
 from app.formats.series import Series
 from app.settings import Settings
 from app.store.keys import SHARDS, shard_of
 from app.store.store import Store
 from app.streams import views
-from app.streams.ingest import IdempotencyKey, Ingest, Ingested, check_work, key_was_reused
+from app.streams.ingest import IdempotencyKey, Ingest, Ingested, NeedsLimits, check_work, key_was_reused
 from app.streams.lane import Lane
-from app.streams.manage import Configure, Delete
+from app.streams.manage import Configure, Delete, check_unchanged, gathered_sample
+from app.streams.planner import Planner
 from app.streams.reader import Reader
-from monitors import Config, Monitor, Plan
+from monitors import Config, Monitor, Plan, transforms
 
 
 class Streams:
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store, self.settings = store, settings
         self.reader = Reader(store, settings)
+        self.planner = Planner(store, settings)
         self._default_plan = Plan.resolve({})
         creating = asyncio.Lock()
         self._lanes = [Lane(store, settings, shard, creating) for shard in range(SHARDS)]
 
     async def observe(self, series: Series, key: IdempotencyKey | None = None) -> dict[str, Any]:
         operation = Ingest([series], self._default_plan, single=True, key=key)
-        outcome = _counted(await self._lanes[shard_of(series.name)].submit(operation))
+        outcome = await self._ingest(shard_of(series.name), operation)
         return {
             "stream": series.name,
             "count": outcome.standing["count"],
@@ -46,32 +52,54 @@ class Streams:
             shares[shard_of(series.name)].append(series)
         operations = {shard: Ingest(share, self._default_plan, key=key) for shard, share in shares.items()}
         replies = await asyncio.gather(
-            *(self._lanes[shard].submit(operation) for shard, operation in operations.items()),
+            *(self._ingest(shard, operation) for shard, operation in operations.items()),
             return_exceptions=True,
         )
-        outcomes = [_counted(reply) for reply in replies if isinstance(reply, Ingested)]
+        outcomes = [reply for reply in replies if isinstance(reply, Ingested)]
         for reply in replies:
             if isinstance(reply, BaseException):
                 raise reply
         return {
             "accepted": sum(outcome.accepted for outcome in outcomes),
-            "skipped": sorted(
-                (one for each in outcomes for one in each.skipped), key=lambda one: one["position"]
-            ),
+            "skipped": sorted((one for each in outcomes for one in each.skipped), key=lambda one: one["position"]),
             "alarms": [alarm for outcome in outcomes for alarm in outcome.alarms],
         }
 
+    async def _ingest(self, shard: int, operation: Ingest) -> Ingested:
+        while True:
+            try:
+                return _counted(await self._lanes[shard].submit(operation))
+            except NeedsLimits as needs:
+                for key, sample in needs.samples.items():
+                    plan = Plan.decode(key[0])
+                    operation.calibrated[key] = await self.planner.plan(plan.config, sample, standing=plan)
+
     async def configure(self, name: str, config: Config, reset: bool) -> bool:
-        plan = await asyncio.to_thread(Plan.resolve, config)
-        return await self._lanes[shard_of(name)].submit(Configure(name, plan, reset))
+        """Gives whether it created the stream."""
+        stream, sample = None, config.sample()
+        with contextlib.suppress(NotFound):
+            stream, rows = await self.reader.load(name, self.settings.history if config.resamples else 1)
+        if stream and not reset:
+            # Settled without a simulation, and without looking its limits up again.
+            check_unchanged(stream, config)
+            plan = stream.monitor.plan
+        else:
+            if stream and config.resamples and sample is None:
+                sample = gathered_sample(rows["value"], config)
+            plan = await self.planner.plan(config, sample)
+        return await self._lanes[shard_of(name)].submit(Configure(name, config, plan, reset))
 
     async def delete(self, name: str) -> None:
         await self._lanes[shard_of(name)].submit(Delete(name))
 
     async def replay(self, config: Config, values: list[float]) -> dict[str, Any]:
-        plan = await asyncio.to_thread(Plan.resolve, config)
+        plan, calibrated = await self.planner.plan(config, config.sample()), None
         check_work(plan, len(values))
-        return await asyncio.to_thread(lambda: views.replayed(Monitor(plan).extend(values)))
+        monitor = Monitor(plan)
+        if plan.gathers and len(values) >= plan.gathers:
+            transforms.check(np.array(values), config.transform)
+            calibrated = await self.planner.plan(config, monitor.sample_due(values), standing=plan)
+        return await asyncio.to_thread(lambda: views.replayed(monitor.extend(values, calibrated)))
 
 
 def _counted(outcome: Ingested) -> Ingested:

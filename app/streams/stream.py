@@ -152,7 +152,5 @@ class Stream:
             commit.create(name, rows, width)
             rows, self._is_new = b"", False
         count, nonce = self.monitor.count, _nonces.getrandbits(64)
-        self.head = _HEAD.pack(
-            FORMAT_VERSION, self._logged, self._checksum, count, self.watermark, self.arrived, nonce
-        )
+        self.head = _HEAD.pack(FORMAT_VERSION, self._logged, self._checksum, count, self.watermark, self.arrived, nonce)
         commit.advance(name, expected, self.head, rows, width)

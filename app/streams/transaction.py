@@ -20,9 +20,7 @@ Outcome = TypeVar("Outcome")
 
 
 def no_such_stream(name: str) -> NotFound:
-    return NotFound(
-        f"there is no stream {quoted(name)}; POST an observation or PUT a config to create it", "name"
-    )
+    return NotFound(f"there is no stream {quoted(name)}; POST an observation or PUT a config to create it", "name")
 
 
 @dataclass

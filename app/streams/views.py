@@ -1,6 +1,5 @@
 """Streams, alarms and results as JSON."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,13 @@ def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str,
 
 def limits(plan: Plan) -> dict[str, dict[str, Any]]:
     return {
-        name: {k: v for k, v in asdict(limit).items() if k != "curve"} for name, limit in plan.limits.items()
+        name: {
+            "value": None if limit.source == "pending" else limit.value,
+            "source": limit.source,
+            "standard_error": limit.standard_error,
+            "replications": limit.replications,
+        }
+        for name, limit in plan.limits.items()
     }
 
 
@@ -47,9 +52,7 @@ def summary(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
         "name": stream.name,
         "count": monitor.count,
         "status": status(monitor),
-        "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])}
-        if len(rows)
-        else None,
+        "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])} if len(rows) else None,
         "detectors": detectors(monitor),
     }
 

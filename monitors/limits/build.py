@@ -16,7 +16,7 @@ from monitors.limits.table import FOLDER
 from monitors.limits.waiting import Peaks, WaitingCurve
 from monitors.registry import CHARTS
 from monitors.rounds import RoundChart
-from monitors.sigma_filter import SigmaFilterConfig
+from monitors.sigma_config import SigmaFilterConfig
 
 ROUNDS = {"gaussian": 100_000, "epanechnikov": 40_000, "laplace": 30_000, "uniform": 40_000}
 # The finest horizon costs most. It runs on this share of the paths, as a difference from the one before.
@@ -32,15 +32,11 @@ def _brownian_paths(count: int) -> dict[int, Floats]:
     """The same paths, sampled at each horizon."""
     finest = grid.HORIZONS[-1]
     walks = paths.walks_from(paths.generator(0).standard_normal((count, finest)))
-    sampled = {
-        horizon: walks[:, :: finest // horizon] * np.sqrt(horizon / finest) for horizon in grid.HORIZONS
-    }
+    sampled = {horizon: walks[:, :: finest // horizon] * np.sqrt(horizon / finest) for horizon in grid.HORIZONS}
     return sampled | {finest: walks[: round(count * FINE_SHARE)].copy()}
 
 
-def _extremes(
-    chart: type[RoundChart[Any, Any]], settings: dict[str, Any], ratio: int, walks: Floats
-) -> Floats:
+def _extremes(chart: type[RoundChart[Any, Any]], settings: dict[str, Any], ratio: int, walks: Floats) -> Floats:
     """Each round's largest strength from each start on: reading, start, round."""
     horizon = walks.shape[1] - 1
     starts = np.rint(np.multiply(grid.START_PER_HORIZON, horizon)).astype(int)
@@ -92,6 +88,8 @@ def round_table(chart: type[RoundChart[Any, Any]], effort: float) -> tuple[Float
         "replications": rounds,
         "share_at_finest_horizon": FINE_SHARE,
     }
+    # In the far tail, noise can swap two neighbouring alphas' limits.
+    cells[0] = np.flip(np.maximum.accumulate(np.flip(cells[0], -2), axis=-2), -2)
     return cells.reshape(2, *map(len, axes), *cells.shape[2:]), about
 
 
@@ -101,7 +99,7 @@ def _filter_cell(config: SigmaFilterConfig, steps: int, longest_wait: float = 0.
 
     def strengths(piece: int) -> list[Floats]:
         noise = paths.generator(1, piece).standard_normal((1, min(steps, _STEPS_AT_ONCE) + config.start))
-        return list(by_side(paths.filter_statistics(config, paths.filter_paths(config, noise))[0]))
+        return list(by_side(paths.filter_statistics(config, config.values_from(noise))[0]))
 
     share = min(0.6, 30 / longest_wait) if longest_wait else 0.3
     floors = [np.quantile(side, 1 - share) for side in strengths(0)]
@@ -149,9 +147,7 @@ def filter_table(effort: float) -> tuple[Floats, dict[str, Any]]:
 
 def build(kind: str, folder: Path, effort: float = 1.0) -> None:
     chart = CHARTS[kind]
-    (limits, errors), about = (
-        round_table(chart, effort) if issubclass(chart, RoundChart) else filter_table(effort)
-    )
+    (limits, errors), about = round_table(chart, effort) if issubclass(chart, RoundChart) else filter_table(effort)
     np.savez_compressed(
         folder / f"{kind}.npz",
         limits=limits.astype("<f4"),

@@ -1,20 +1,27 @@
 """Run a chart's production step over simulated data, on all cores, with no limit to stop it."""
 
+import contextlib
+import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from monitors.chart import Chart, Limit
+from monitors.chart import Limit
 from monitors.compiling import Floats
 from monitors.registry import CHARTS
 from monitors.rounds import RoundChart, RoundConfig
-from monitors.sigma_filter import SigmaFilter, SigmaFilterConfig
+from monitors.sigma_config import SigmaFilterConfig
+from monitors.sigma_filter import SigmaFilter
 
 SEED = 20040301
 UNREACHABLE = 1e200
+_STEPS_AT_ONCE = 200_000
+
+Progress: TypeAlias = Callable[[float], None] | None
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -29,12 +36,49 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_all_cores(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
-    pool = ThreadPoolExecutor(cores())
+def _give_way() -> None:
+    # Linux can lower one thread's priority, which keeps a service quick beside its simulations.
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.nice(5)
+
+
+def on_all_cores(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Generator[Outcome, None, None]:
+    pool = ThreadPoolExecutor(cores(), initializer=_give_way)
     try:
         yield from pool.map(work, jobs)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_pieces(
+    work: Callable[[np.random.Generator, int], Outcome],
+    runs: int,
+    steps: int,
+    progress: Progress,
+    stream: int,
+) -> list[Outcome]:
+    """Shares out `runs` of so many `steps`. `progress` may raise to stop it."""
+    at_once = max(1, min(_STEPS_AT_ONCE // steps, math.ceil(runs / 8)))
+    sizes = [min(at_once, runs - first) for first in range(0, runs, at_once)]
+    outcomes = []
+    with contextlib.closing(
+        on_all_cores(lambda job: work(generator(stream, job[0]), job[1]), enumerate(sizes))
+    ) as done:
+        for outcome in done:
+            outcomes.append(outcome)
+            if progress:
+                progress(len(outcomes) / len(sizes))
+    return outcomes
+
+
+def stages(progress: Progress, sizes: Sequence[int]) -> Iterator[Progress]:
+    """Reporters for the parts of a job, which move `progress` from 0 to 1 between them."""
+
+    def stage(before: int, size: int) -> Progress:
+        return None if progress is None else lambda done: progress((before + done * size) / sum(sizes))
+
+    return (stage(sum(sizes[:number]), size) for number, size in enumerate(sizes))
 
 
 def walks_from(increments: Floats) -> Floats:
@@ -44,43 +88,29 @@ def walks_from(increments: Floats) -> Floats:
     return walks
 
 
-def track_of(chart: Chart[Any, Any], values: Floats) -> Floats:
-    track = np.empty((len(values), 2))
-    chart.run(*chart.fresh_state(), values, np.zeros(len(values)), track)
-    return track
-
-
 def round_chart(config: RoundConfig) -> type[RoundChart[Any, Any]]:
     return cast(type[RoundChart[Any, Any]], CHARTS[config.kind])
 
 
 def round_strengths(config: RoundConfig, walks: Floats, stride: int = 0) -> Iterator[Floats]:
     """For each reading of the chart, a row for each of `walks` and a column for each watched step."""
-    kind = round_chart(config)
-    chart = kind(
-        config.for_simulation(restart=True), Limit(-UNREACHABLE if kind.signals_low else UNREACHABLE)
-    )
-    # With no overlap, rounds laid end to end are independent, and one call runs them all.
-    chart.setup["handover"] = 0
-    chart.setup["coarsest_stride"] = stride
-    return chart.strengths(
-        lambda: track_of(chart, walks.ravel())[:, 0].reshape(walks.shape)[:, config.start :]
-    )
+    chart = round_chart(config)(config.for_simulation(), Limit(0.0))
+    return chart.strengths(lambda: chart.rounds(walks, stride)[..., 0])
+
+
+def round_shortfalls(config: RoundConfig, limit: Limit, walks: Floats, stride: int = 0) -> Floats:
+    """How far the statistic lies below a limit that may move."""
+    tracks = round_chart(config)(config.for_simulation(), limit).rounds(walks, stride)
+    return tracks[..., 1] - tracks[..., 0]
 
 
 def filter_statistics(config: SigmaFilterConfig, paths: Floats) -> Floats:
     """The statistic from `start` on, for each row, less any widening of the limit."""
     chart = SigmaFilter(config.for_simulation(), Limit(UNREACHABLE))
-    tracks = np.stack([track_of(chart, path) for path in paths])[:, config.start :]
+    tracks = np.stack([chart.track(path)[0] for path in paths])[:, config.start :]
     return tracks[..., 0] / (tracks[..., 1] / UNREACHABLE)
 
 
 def standard_filter(config: SigmaFilterConfig) -> SigmaFilterConfig:
     """The config as it would be for standard normal noise, whose target and scale are known."""
-    squared = config.input == "squared_increments"
-    return config.model_copy(update={"target": float(squared), "scale": 2**0.5 if squared else 1.0})
-
-
-def filter_paths(config: SigmaFilterConfig, noise: Floats) -> Floats:
-    """Rows of values whose inputs are made of this noise."""
-    return noise if config.input == "values" else np.cumsum(noise, axis=1)
+    return config.model_copy(update={"target": 0.0, "scale": 1.0}).standardised()

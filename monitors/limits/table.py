@@ -17,7 +17,7 @@ from monitors.kernels import KERNELS
 from monitors.limits import grid
 from monitors.limits.paths import round_chart
 from monitors.rounds import KernelRoundConfig, RoundConfig
-from monitors.sigma_filter import SETTLED_BANDWIDTHS, SigmaFilterConfig
+from monitors.sigma_config import SETTLED_BANDWIDTHS, SigmaFilterConfig
 
 FOLDER = Path(__file__).parent / "tables"
 

@@ -29,9 +29,7 @@ def test_a_leap_second_stays_in_its_minute():
     assert times.text(times.parse("2016-12-31T23:59:60Z")) == "2016-12-31T23:59:59.999999Z"
 
 
-@pytest.mark.parametrize(
-    "given", ["", "2015-13-01", "01/02/2015", float("inf"), -1e18, [1], "0001-01-01T00:00+05:00"]
-)
+@pytest.mark.parametrize("given", ["", "2015-13-01", "01/02/2015", float("inf"), -1e18, [1], "0001-01-01T00:00+05:00"])
 def test_what_is_no_time_is_refused(given):
     with pytest.raises(ValueError, match="not a time"):
         times.parse(given)

@@ -34,9 +34,7 @@ def test_a_wrong_config_names_the_field_and_the_cure(config, field, words):
     assert words in caught.value.reason
 
 
-@pytest.mark.parametrize(
-    "config", [{}, {"profile": "stationary"}, chart("kpss", id="mine", degree=2)], ids=str
-)
+@pytest.mark.parametrize("config", [{}, {"profile": "stationary"}, chart("kpss", id="mine", degree=2)], ids=str)
 def test_a_resolved_config_can_be_given_back(config):
     resolved = parse_config(config)
     assert parse_config(resolved.model_dump()) == resolved

@@ -37,9 +37,7 @@ VALUES = eventful_enough()
 
 def assert_same(results, expected):
     assert [alarm for result in results for alarm in result.alarms] == expected.alarms
-    np.testing.assert_array_equal(
-        np.concatenate([result.tracks for result in results], axis=1), expected.tracks
-    )
+    np.testing.assert_array_equal(np.concatenate([result.tracks for result in results], axis=1), expected.tracks)
 
 
 def test_single_updates_agree_with_replay(config):
@@ -56,9 +54,7 @@ def test_single_updates_agree_with_replay(config):
 @given(cuts=st.lists(st.integers(0, len(VALUES)), max_size=12))
 def test_batches_of_any_size_agree_with_replay(config, cuts):
     monitor = monitors.Monitor(config)
-    assert_same(
-        [monitor.extend(part) for part in np.split(VALUES, sorted(cuts))], monitors.replay(VALUES, config)
-    )
+    assert_same([monitor.extend(part) for part in np.split(VALUES, sorted(cuts))], monitors.replay(VALUES, config))
 
 
 def test_saving_and_restoring_at_every_index_changes_nothing(config):
@@ -102,9 +98,7 @@ def test_without_restart_there_is_one_alarm_at_most(config):
 awkward = st.sampled_from([0.0, 1.0, -1.0, 1e100, -1e100, 5e-324, 1e-160, 0.1]) | st.floats(-1e100, 1e100)
 
 
-@given(
-    runs=st.lists(st.tuples(awkward, st.integers(1, 70), st.sampled_from([0, 1e-170, 1, 1e90])), max_size=10)
-)
+@given(runs=st.lists(st.tuples(awkward, st.integers(1, 70), st.sampled_from([0, 1e-170, 1, 1e90])), max_size=10))
 def test_awkward_values_never_give_an_alarm_that_is_not_a_number(config, runs):
     values = [np.clip(level + size * walk(length), -1e100, 1e100) for level, length, size in runs]
     result = monitors.replay(np.concatenate([[], *values]), config)

@@ -24,9 +24,7 @@ def test_paging_gives_every_alarm_once_and_in_order(api, order):
     raised = raise_alarms(api, [f"s{number}" for number in range(40)])
     listed, _ = all_pages(api, limit=3, order=order)
     assert len(raised) >= 40
-    assert listed == sorted(
-        raised, key=lambda alarm: [*map(int, alarm["id"].split("-"))], reverse=order == "newest"
-    )
+    assert listed == sorted(raised, key=lambda alarm: [*map(int, alarm["id"].split("-"))], reverse=order == "newest")
 
 
 def test_polling_gives_only_what_is_new(api):

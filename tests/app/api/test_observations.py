@@ -23,11 +23,7 @@ def test_a_new_name_creates_the_stream_and_says_what_it_still_needs(api):
 
 def test_batches_give_the_library_s_alarms(api):
     values = eventful().tolist()
-    alarms = [
-        one
-        for at in range(0, 1200, 37)
-        for one in api.post(ROUTE, json=values[at : at + 37]).json()["alarms"]
-    ]
+    alarms = [one for at in range(0, 1200, 37) for one in api.post(ROUTE, json=values[at : at + 37]).json()["alarms"]]
     assert alarms
     assert essentials(alarms) == essentials(monitors.replay(values).alarms)
 
@@ -35,18 +31,14 @@ def test_batches_give_the_library_s_alarms(api):
 def test_an_alarm_is_dated_from_history_that_earlier_requests_brought(start_service):
     api, rows = start_service(history=5), eur_chf()
     api.put("/v1/streams/s", json=FX_CONFIG)
-    alarms = [
-        one for at in range(0, 2050, 25) for one in api.post(ROUTE, json=rows[at : at + 25]).json()["alarms"]
-    ]
+    alarms = [one for at in range(0, 2050, 25) for one in api.post(ROUTE, json=rows[at : at + 25]).json()["alarms"]]
     assert max(alarm["index"] - alarm["change_index"] for alarm in alarms) > 25
     for alarm in alarms:
         assert alarm["time"][:10] == rows[alarm["index"]]["time"]
         assert alarm["change_time"][:10] == rows[alarm["change_index"]]["time"]
 
 
-@pytest.mark.parametrize(
-    "bad", ["NaN", '"NaN"', "Infinity", "-Infinity", "1e999", "true", '"1"', "[]", "9" * 400]
-)
+@pytest.mark.parametrize("bad", ["NaN", '"NaN"', "Infinity", "-Infinity", "1e999", "true", '"1"', "[]", "9" * 400])
 @pytest.mark.parametrize("form", ['{"value": %s}', "[1, %s]", '[{"value": 1}, {"value": %s}]'])
 def test_a_value_that_is_no_finite_number_changes_nothing(api, form, bad):
     api.post(ROUTE, json=[1, 2])
@@ -148,9 +140,7 @@ def test_a_name_is_any_printable_text(api, name):
     assert api.delete(path).status_code == 204
 
 
-@pytest.mark.parametrize(
-    "encoded", ["a%0Ab", "a%00", "%FF", "x" * 513, quote("é" * 257)], ids=lambda name: name[:8]
-)
+@pytest.mark.parametrize("encoded", ["a%0Ab", "a%00", "%FF", "x" * 513, quote("é" * 257)], ids=lambda name: name[:8])
 def test_a_name_that_is_not_is_refused(api, encoded):
     reply = api.post(f"/v1/streams/{encoded}/observations", json={"value": 1})
     assert (reply.status_code, reply.json()["field"]) == (422, "name")

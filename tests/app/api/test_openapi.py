@@ -7,9 +7,7 @@ from tests.series import eventful
 
 
 def operations(document):
-    return [
-        (method, path, entry) for path, item in document["paths"].items() for method, entry in item.items()
-    ]
+    return [(method, path, entry) for path, item in document["paths"].items() for method, entry in item.items()]
 
 
 def check(document, content, instance):
@@ -24,9 +22,7 @@ def check_reply(document, entry, reply):
 
 def test_every_reference_resolves_and_every_route_is_described(api):
     reply = api.get("/openapi.json")
-    assert set(re.findall(r'"#/components/schemas/([^"]+)"', reply.text)) <= set(
-        reply.json()["components"]["schemas"]
-    )
+    assert set(re.findall(r'"#/components/schemas/([^"]+)"', reply.text)) <= set(reply.json()["components"]["schemas"])
     assert "$defs" not in reply.text
     assert all(entry["description"] for *_, entry in operations(reply.json()))
 

@@ -28,9 +28,7 @@ def dated(alarms):
     ]
 
 
-def test_eur_chf_row_by_row_through_a_kill_gives_the_alarms_of_scan_and_of_one_batch(
-    launch, tmp_path, walkwatch
-):
+def test_eur_chf_row_by_row_through_a_kill_gives_the_alarms_of_scan_and_of_one_batch(launch, tmp_path, walkwatch):
     rows, alarms = eur_chf(), []
     for part in (rows[:1_000], rows[990:]):
         service = launch("serve", "--data-dir", tmp_path / "data")
@@ -44,9 +42,7 @@ def test_eur_chf_row_by_row_through_a_kill_gives_the_alarms_of_scan_and_of_one_b
     assert {("2011-09-06", "up"), ("2015-01-15", "down")} <= found
     assert service.client.get("/v1/alarms").json()["items"] == alarms
     service.client.put("/v1/streams/batch", json=FX_CONFIG)
-    assert dated(service.client.post("/v1/streams/batch/observations", json=rows).json()["alarms"]) == dated(
-        alarms
-    )
+    assert dated(service.client.post("/v1/streams/batch/observations", json=rows).json()["alarms"]) == dated(alarms)
     scanned = walkwatch("scan", EUR_CHF, "--config", json.dumps(FX_CONFIG), "--json")
     assert dated(json.loads(scanned.out)["alarms"]) == dated(alarms)
 
@@ -102,9 +98,7 @@ def test_two_workers_count_every_observation_once(launch, tmp_path):
 def test_the_demo_prints_the_alarms_and_the_address(launch):
     demo = launch("demo")
     printed = demo.log.read_text()
-    assert all(
-        words in printed for words in ("2011-09-06", "jumped down from 1.201", "European Central Bank")
-    )
+    assert all(words in printed for words in ("2011-09-06", "jumped down from 1.201", "European Central Bank"))
     assert demo.client.get("/v1/streams/eur_chf").json()["count"] == 2_050
     demo.process.terminate()
     assert demo.process.wait(60) == 0

@@ -85,9 +85,7 @@ def test_an_unreadable_stream_is_left_alone_and_harms_no_other(start_service, sh
         assert reply.status_code == 409
         assert ("upgrade" if damage == "newer" else "damaged") in reply.json()["detail"]
     neighbour = next(name for name in map(str, range(999)) if shard_of(name) == shard_of("s"))
-    reply = api.post(
-        "/v1/observations", json=[{"stream": name, "value": 1} for name in ("s", neighbour)]
-    ).json()
+    reply = api.post("/v1/observations", json=[{"stream": name, "value": 1} for name in ("s", neighbour)]).json()
     assert (reply["accepted"], reply["skipped"][0]["position"]) == (1, 0)
     assert [item["status"] for item in api.get("/v1/streams").json()["items"]] == ["warming_up", "unreadable"]
     assert shared_redis.client.dump(keys.stream("s")) == stored
@@ -112,8 +110,5 @@ def test_history_is_capped(start_service, shared_redis, prefix):
 def test_a_user_s_braces_cannot_move_a_key_to_another_slot():
     shards = [ShardKeys("walkwatch", shard) for shard in range(SHARDS)]
     for keys in shards:
-        assert (
-            len({key_slot(key.encode()) for key in (keys.clock, keys.stream("{x}"), keys.history("}{y}"))})
-            == 1
-        )
+        assert len({key_slot(key.encode()) for key in (keys.clock, keys.stream("{x}"), keys.history("}{y}"))}) == 1
     assert [key_slot(keys.clock.encode()) * SHARDS // 16384 for keys in shards] == list(range(SHARDS))

@@ -49,9 +49,7 @@ def test_the_same_key_sent_at_once_to_two_replicas_counts_once(start_service):
     replicas = [start_service(), start_service()]
 
     def send(at):
-        return replicas[at % 2].post(
-            "/v1/streams/s/observations", json=[1], headers={"Idempotency-Key": f"{at // 4}"}
-        )
+        return replicas[at % 2].post("/v1/streams/s/observations", json=[1], headers={"Idempotency-Key": f"{at // 4}"})
 
     with ThreadPoolExecutor(8) as pool:
         assert all(reply.is_success for reply in pool.map(send, range(120)))

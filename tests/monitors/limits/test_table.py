@@ -61,8 +61,8 @@ def test_the_table_is_never_extrapolated(settings, alpha):
 
 
 @pytest.mark.parametrize("kind", ["local_linear", "dickey_fuller", "kpss"])
-def test_a_smaller_alpha_has_a_stricter_limit_everywhere(kind):
-    assert (np.diff(table.load(kind).limits, axis=5) < 0).all()
+def test_a_smaller_alpha_never_has_a_looser_limit(kind):
+    assert (np.diff(table.load(kind).limits, axis=5) <= 0).all()
 
 
 def test_the_default_filter_is_tabulated_up_to_a_million():

@@ -1,0 +1,99 @@
+"""Limits for the service: simulated one job at a time, away from the event loop, and cached in Redis."""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from functools import partial
+from typing import TypeVar
+
+from app.errors import Unavailable
+from app.settings import Settings
+from app.store.store import Store
+from monitors import Config, Plan
+from monitors.chart import ChartConfig, Limit
+from monitors.compiling import Floats
+from monitors.design.study import Design, Question, answer
+from monitors.limits.paths import Progress
+from monitors.limits.resolve import known_limit, of_detector, resolve_limit, simulation_key
+
+Outcome = TypeVar("Outcome")
+
+
+class Planner:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self._store, self._settings = store, settings
+        # Each job already takes every core.
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix="simulation")
+        self._jobs = 0
+        self._under_way: dict[str, asyncio.Future[Limit]] = {}
+        self._closed = False
+
+    def close(self) -> None:
+        self._closed = True
+        self._worker.shutdown(wait=False)
+
+    def deadline(self) -> float:
+        return time.monotonic() + self._settings.simulation_seconds
+
+    async def plan(self, config: Config, sample: Floats | None, standing: Plan | None = None) -> Plan:
+        """`standing` is a plan whose limits are to be kept, except those that are pending."""
+        deadline, limits = self.deadline(), []
+        for position, detector in enumerate(config.detectors):
+            with of_detector(position):
+                if standing and not standing.pending[position]:
+                    limits.append(standing.limits[detector.id])
+                else:
+                    limits.append(await self._limit(detector, sample, deadline))
+        # Decoding shares one plan among all streams that have it.
+        return await asyncio.to_thread(lambda: Plan.decode(Plan(config, limits).encoded))
+
+    async def design(self, question: Question) -> Design:
+        plan = None if question.tune else await self.plan(question.config, question.config.sample())
+        if plan is None:
+            return await self._run(partial(answer, question), self.deadline())
+        return await self._run(
+            partial(answer, question, limit_of=lambda chart, *_: plan.limits[chart.id]), self.deadline()
+        )
+
+    async def _limit(self, detector: ChartConfig, sample: Floats | None, deadline: float) -> Limit:
+        limit = known_limit(detector, sample)
+        if limit and limit.source in ("given", "table", "pending"):
+            return limit
+        key = simulation_key(detector, sample)
+        if key not in self._under_way:
+            job = self._under_way[key] = asyncio.ensure_future(self._fetch_or_simulate(key, detector, sample, deadline))
+            job.add_done_callback(lambda _: self._under_way.pop(key).cancelled() or job.exception())
+        return await asyncio.shield(self._under_way[key])
+
+    async def _fetch_or_simulate(
+        self, key: str, detector: ChartConfig, sample: Floats | None, deadline: float
+    ) -> Limit:
+        if cached := await self._store.cached_limit(key):
+            return Limit.from_fields(json.loads(cached))
+        limit = await self._run(partial(resolve_limit, detector, sample), deadline)
+        await self._store.cache_limit(key, json.dumps(asdict(limit)))
+        return limit
+
+    async def _run(self, work: Callable[[Progress], Outcome], deadline: float) -> Outcome:
+        if self._jobs >= self._settings.max_simulations:
+            raise Unavailable(f"{self._jobs} simulations are already running or waiting; send this again shortly")
+
+        def check_the_time(_: float) -> None:
+            if self._closed or time.monotonic() > deadline:
+                raise Unavailable(
+                    f"the simulation was stopped after {self._settings.simulation_seconds:g} seconds; send this "
+                    "again, which keeps the limits that are done, or raise WALKWATCH_SIMULATION_SECONDS"
+                )
+
+        def job() -> Outcome:
+            check_the_time(0)
+            return work(check_the_time)
+
+        self._jobs += 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._worker, job)
+        finally:
+            self._jobs -= 1

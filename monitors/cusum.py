@@ -1,0 +1,95 @@
+"""The CUSUM chart, the classic baseline: it adds up how far a walk's steps exceed a reference.
+
+>>> import monitors
+>>> chart = {"kind": "cusum", "scale": 1, "limit": 6.5, "restart": False}
+>>> [alarm] = monitors.replay([0.0] * 100 + list(range(1, 60)), {"detectors": [chart]}).alarms
+>>> alarm.direction, alarm.change_index, alarm.index
+('up', 100, 113)
+
+The comparison in Steland, "A surveillance procedure for random walks based on local linear estimation".
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from monitors.chart import Limit, Side, passes
+from monitors.compiling import Floats, compiled, entry
+from monitors.drift import (
+    DriftChart,
+    DriftConfig,
+    DriftSetup,
+    DriftState,
+    absorb_step,
+    scale_of,
+    watched_walk,
+)
+from monitors.rounds import watch_rounds
+
+
+class CusumConfig(DriftConfig):
+    """Signals when a random walk's drift changes by about twice `reference`."""
+
+    kind: Literal["cusum"] = "cusum"
+    side: Side = "up"
+    reference: float = Field(0.5, ge=0, le=3)
+    """How much of each step is forgiven, in `scale`s."""
+
+
+class Setup(DriftSetup):
+    reference: float
+
+
+class State(DriftState):
+    summed: int
+    """The t up to which the two sums go."""
+    rise: float
+    fall: float
+
+
+@compiled
+def _absorb(setup: Setup, state: State, memory: Floats, own: Floats, walk: Floats) -> None:
+    absorb_step(setup, state, memory, own, walk)
+    if len(walk) == 1:
+        state.summed, state.rise, state.fall = 0, 0.0, 0.0
+
+
+@compiled
+def _measure(
+    setup: Setup, state: State, memory: Floats, _weights: Floats, _own: Floats, walk: Floats, grain: float
+) -> bool:
+    watched = watched_walk(setup, memory, walk)
+    scale = scale_of(setup, state, memory, watched, grain)
+    if np.isnan(scale):
+        state.statistic = np.nan
+        return False
+    # The steps before `start` are summed only now that there is a scale for them.
+    for t in range(state.summed + 1, len(walk)):
+        step = (watched[t] - watched[t - 1] - setup.drift) / scale
+        state.rise = max(0.0, state.rise + step - setup.reference)
+        state.fall = max(0.0, state.fall - step - setup.reference)
+    state.summed = len(walk) - 1
+    rising = setup.side > 0 or (setup.side == 0 and state.rise >= state.fall)
+    state.statistic = state.rise if rising else -state.fall
+    state.limit = setup.limit
+    return passes(state.statistic, state.limit, setup.side)
+
+
+@entry
+def _run(setup: Any, state: Any, memory: Floats, none: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+    return watch_rounds(_absorb, _measure, setup[0], state[0], memory, none, none, values, grains, track)
+
+
+class Cusum(DriftChart[CusumConfig, State]):
+    config_type = CusumConfig
+    state_type = State
+    weights = np.zeros(0)
+
+    def __init__(self, config: CusumConfig, limit: Limit) -> None:
+        super().__init__(config, limit)
+        self.setup = Setup.new(**self.round_slots(limit), reference=config.reference)
+
+    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+        return _run(self.setup, state, memory, self.weights, values, grains, track)

@@ -1,0 +1,155 @@
+"""A design, from question to answer."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from monitors.chart import ChartConfig, Limit, WholeNumber
+from monitors.compiling import Floats
+from monitors.config import Config
+from monitors.design import words
+from monitors.design.bound import check_has_a_bound, normed_delay_bound
+from monitors.design.changes import Change
+from monitors.design.trials import Detection, count_false_alarms, try_change
+from monitors.design.tuning import Tunable, tuned
+from monitors.errors import ConfigError
+from monitors.limits import paths
+from monitors.limits.paths import Progress
+from monitors.limits.resolve import of_detector, resolve_limit
+from monitors.registry import CHARTS
+from monitors.rounds import RoundConfig
+from monitors.validation import StrictModel, explain, invalid
+
+Duration = Annotated[float, BeforeValidator(words.seconds_of, json_schema_input_type=str | float)]
+
+
+class Question(StrictModel):
+    config: Config = Field(default_factory=Config)
+    change: Change | None = None
+    interval: Duration | None = None
+    """The time between values, such as `1m`, so that rates can be put in days."""
+    tune: list[Tunable] = Field(default_factory=list, max_length=2)
+    """Settings to choose for the change."""
+    bound: bool = False
+    """Give the sigma filter's bound on the normed delay."""
+    runs: Annotated[int, Field(ge=100, le=20_000), WholeNumber] = 4_000
+
+    @model_validator(mode="after")
+    def _can_be_answered(self) -> Self:
+        if self.change is None and (self.tune or self.bound):
+            raise invalid("change", "say which change to tune for, or to bound the delay of")
+        for name in self.tune:
+            if not any(name in type(chart).model_fields for chart in self.config.detectors):
+                raise invalid("tune", f"none of these charts has a {name}")
+        if self.config.resamples and self.config.history is None:
+            raise invalid("config", "a bootstrap has no limit until it has data; give the config a history")
+        return self
+
+
+@dataclass(frozen=True)
+class FalseAlarms:
+    every: float
+    """The mean number of observations from one to the next."""
+    counted: int
+    """How many there were in `observations` of unchanged Gaussian data."""
+    observations: int
+    summary: str
+
+
+@dataclass(frozen=True)
+class ChartDesign:
+    limit: float
+    standard_error: float
+    """The Monte Carlo error of the limit."""
+    source: str
+    replications: int
+    false_alarms: FalseAlarms
+    detection: Detection | None
+    normed_delay_bound: float | None
+    """In bandwidths. Null if not asked for, or if the change is too small for the theorem to promise one."""
+    summary: str
+
+
+@dataclass(frozen=True)
+class Design:
+    config: dict[str, Any]
+    """Resolved, with any tuned settings."""
+    detectors: dict[str, ChartDesign]
+    summary: str
+
+
+def _false_alarms(config: ChartConfig, limit: Limit, interval: float | None, progress: Progress) -> FalseAlarms:
+    promised = None
+    if limit.source != "given" and config.criterion[0] != "conditional_arl":
+        promised = config.mean_run_length + (config.start if isinstance(config, RoundConfig) else 0)
+    # A bootstrap's limit suits the stream's own noise, so Gaussian noise would say nothing about it.
+    if promised and limit.source == "bootstrap":
+        return FalseAlarms(promised, 0, 0, f"about {words.one_in(promised, interval)}")
+    counted, observations = count_false_alarms(config, limit, progress)
+    expected = observations / promised if promised else math.nan
+    if promised and abs(counted - expected) <= max(3 * math.sqrt(expected) + 1, 0.1 * expected):
+        every, how = promised, "about"
+    else:
+        every, how = (observations / counted, "about") if counted >= 5 else (observations / (counted + 5), "fewer than")
+    return FalseAlarms(every, counted, observations, f"{how} {words.one_in(every, interval)}")
+
+
+def _detection_in_words(change: Change, found: Detection, interval: float | None) -> str:
+    if found.probability is None:
+        return f" Every run had a false alarm before {change.in_words()} could begin."
+    story = f" It finds {change.in_words()} within {found.within:,} observations in {found.probability:.0%} of runs"
+    if found.median_delay is None:
+        return story + "."
+    in_time = f" ({words.span(found.median_delay * interval)})" if interval and found.median_delay else ""
+    return f"{story}, with a median delay of {found.median_delay:,.0f}{in_time}."
+
+
+def parse_question(given: dict[str, Any]) -> Question:
+    try:
+        return Question.model_validate(given)
+    except ValidationError as error:
+        field, reason = explain(error.errors()[0], tags=CHARTS)
+        raise ConfigError(reason, field) from None
+
+
+def answer(
+    question: Question,
+    progress: Progress = None,
+    limit_of: Callable[[ChartConfig, Floats | None, Progress], Limit] = resolve_limit,
+) -> Design:
+    config, change, interval = question.config, question.change, question.interval
+    sample, designs, charts = config.sample(), {}, []
+    stages = paths.stages(progress, [3 * bool(question.tune), 1, 1, bool(change)] * len(config.detectors))
+    for position, chart in enumerate(config.detectors):
+        tuning, resolving, counting, trying = (next(stages) for _ in range(4))
+        with of_detector(position):
+            if change and question.bound:
+                check_has_a_bound(chart, change)
+            chart = tuned(chart, question.tune, change, sample, tuning) if change else chart
+            limit = limit_of(chart, sample, resolving)
+            false_alarms = _false_alarms(chart, limit, interval, counting)
+            detection = try_change(chart, limit, change, question.runs, trying) if change else None
+            bound = normed_delay_bound(chart, limit.value, change) if change and question.bound else None
+        summary = f"False alarms: {false_alarms.summary}."
+        summary += _detection_in_words(change, detection, interval) if change and detection else ""
+        charts.append(chart)
+        designs[chart.id] = ChartDesign(
+            limit.value,
+            limit.standard_error,
+            limit.source,
+            limit.replications,
+            false_alarms,
+            detection,
+            bound,
+            summary,
+        )
+    profile = config.profile if charts == config.detectors else None
+    together = 1 / sum(1 / design.false_alarms.every for design in designs.values())
+    return Design(
+        config.model_copy(update={"detectors": charts, "profile": profile}).model_dump(),
+        designs,
+        f"False alarms in all: about {words.one_in(together, interval)}.",
+    )
