@@ -3,6 +3,7 @@ services:
     build: .
     environment:
       WALKWATCH_REDIS_URL: redis://redis:6379/0
+      WALKWATCH_API_KEY: "${WALKWATCH_API_KEY:?set it to a long random key, such as from: openssl rand -hex 24}"
     ports:
       - "127.0.0.1:8000:8000"
     depends_on:

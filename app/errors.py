@@ -14,6 +14,14 @@ class Malformed(Refusal):
     status = 400
 
 
+class Unauthorized(Refusal):
+    status = 401
+
+
+class Forbidden(Refusal):
+    status = 403
+
+
 class NotFound(Refusal):
     status = 404
 

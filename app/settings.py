@@ -1,6 +1,9 @@
 """The service's settings. Each is also a `WALKWATCH_*` environment variable."""
 
+from functools import cached_property
+from ipaddress import ip_address
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
 from pydantic import Field
@@ -19,6 +22,18 @@ class Settings(BaseSettings):
     redis_url: str | None = Field(None, repr=False)
     key_prefix: str = Field("walkwatch", pattern=r"^[A-Za-z0-9_.:-]{1,64}$")
 
+    api_key: str | None = Field(None, min_length=16, pattern=r"^[!-~]+$", repr=False)
+    allow_no_key: bool = False
+    allowed_hosts: str = ""
+    public_url: str | None = Field(None, pattern=r"^https?://[^\s/@\[]*[^\s@?#]*$")
+
+    webhook_allow_private: bool = False
+    webhook_timeout_seconds: float = Field(10, gt=0, le=300)
+    webhook_retry_seconds: float = Field(0.5, gt=0)
+    webhook_attempts: int = Field(21, ge=1, le=1_000)
+    alertmanager_resend_seconds: float = Field(60, gt=0, le=86_400)
+
+    expire_idle_seconds: float | None = Field(None, gt=0, le=1e10)
     history: int = Field(2_500, ge=1, le=1_000_000)
     max_alarms: int = Field(160_000, ge=1)
     max_alarms_per_stream: int = Field(1_000, ge=1)
@@ -30,6 +45,35 @@ class Settings(BaseSettings):
     max_streams: int = Field(100_000, ge=1)
     max_simulations: int = Field(8, ge=1)
     simulation_seconds: float = Field(300, gt=0)
+
+    @cached_property
+    def is_exposed(self) -> bool:
+        """Whether it listens beyond loopback."""
+        try:
+            return not ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host != "localhost"
+
+    @property
+    def local_address(self) -> str:
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
+
+    @property
+    def own_address(self) -> str:
+        """For links in messages."""
+        return (self.public_url or self.local_address).rstrip("/")
+
+    @property
+    def own_netloc(self) -> str:
+        return urlsplit(self.own_address).netloc.lower()
+
+    @property
+    def known_hosts(self) -> set[str]:
+        return {
+            *self.allowed_hosts.lower().replace(",", " ").split(),
+            urlsplit(self.own_address).hostname or "localhost",
+        }
 
     def as_environment(self) -> dict[str, str]:
         """For worker processes to read."""

@@ -2,13 +2,15 @@
 
 import argparse
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks import report
-from monitors import Plan
+from benchmarks import noise, report
+from monitors import Plan, replay
+from monitors.compiling import Floats
 from monitors.config import parse_config
 from monitors.design.trials import first_alarms
 from monitors.kernels import KERNELS
@@ -86,6 +88,24 @@ def mean_run_length(settings: dict[str, Any], runs: int) -> float:
     return sum(totals) / runs
 
 
+def _on_other_noise() -> str:
+    kinds: dict[str, Callable[[np.random.Generator, int, int], Floats]] = {
+        "Gaussian": noise.arma,
+        "AR(1) at 0.5": partial(noise.arma, phi=0.5),
+        "AR(1) at -0.5": partial(noise.arma, phi=-0.5),
+        "Student t₃": lambda generator, *shape: generator.standard_t(3, shape),
+        "GARCH": noise.garch,
+    }
+    rows = []
+    for name, make in kinds.items():
+        errors, row = make(paths.generator(22), 100, 20_000), [name]
+        for profile, streams in (("stationary", errors), ("random_walk", np.cumsum(errors, axis=1))):
+            alarms = sum(len(replay(values, {"profile": profile}).alarms) for values in streams)
+            row.append(f"{float(f'{errors.size / alarms:.2g}'):,.0f}" if alarms else "none seen")
+        rows.append(row)
+    return report.table(["noise", "`stationary`, on the noise", "`random_walk`, on its walk"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000)
@@ -105,7 +125,7 @@ def main() -> None:
     )
     rows = []
     for settings in RUN_LENGTHS:
-        runs = {1_000: 4_000, 100_000: 600, 1_000_000: 300}[settings["arl"]]
+        runs = {1_000: 4_000, 100_000: 500, 1_000_000: 200}[settings["arl"]]
         [limit] = Plan.resolve({"detectors": [settings]}).limits.values()
         ratio = mean_run_length(settings, runs) / settings["arl"]
         rest = ", ".join(f"{name} {value}" for name, value in settings.items() if name not in ("kind", "arl"))
@@ -114,6 +134,7 @@ def main() -> None:
         )
     headings = ["chart", "settings", "`arl`", "limit", "measured / asked"]
     report.publish("limits.md", "arl", report.table(headings, rows), options.write)
+    report.publish("limits.md", "noise", _on_other_noise(), options.write)
 
 
 if __name__ == "__main__":

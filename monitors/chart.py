@@ -20,6 +20,7 @@ STATUSES: tuple[Status, ...] = ("warming_up", "watching", "alarm", "flat", "fini
 WARMING_UP, WATCHING, ALARM, FLAT, FINISHED = range(5)
 
 Direction = Literal["up", "down", "stationary", "wandering"]
+ChangeKind = Literal["jump", "spike", "drift", "volatility", "persistence"]
 Side = Literal["up", "down", "both"]
 SIDES: dict[Side, int] = {"up": 1, "down": -1, "both": 0}
 
@@ -161,6 +162,7 @@ class ChartState(Record):
 class Finding:
     """A chart's account of its alarm."""
 
+    change: ChangeKind
     direction: Direction
     changed: int
     """How many observations have come since the change, the alarm's own included."""

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from monitors import transforms
 from monitors.chart import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig
@@ -112,11 +112,19 @@ class Config(StrictModel):
 ConfigLike: TypeAlias = Config | Mapping[str, Any] | None
 
 
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse_model(model: type[Model], given: object) -> Model:
+    """For any model that holds a config. Raises `ConfigError`."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        field, reason = explain(error.errors(include_input=False)[0], tags=CHARTS)
+        raise ConfigError(reason, field) from None
+
+
 def parse_config(given: ConfigLike) -> Config:
     if isinstance(given, Config):
         return given
-    try:
-        return Config.model_validate(dict(given) if isinstance(given, Mapping) else {} if given is None else given)
-    except ValidationError as error:
-        field, reason = explain(error.errors()[0], tags=CHARTS)
-        raise ConfigError(reason, field) from None
+    return parse_model(Config, dict(given) if isinstance(given, Mapping) else {} if given is None else given)

@@ -172,7 +172,7 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
             f"{units.subject} has stopped wandering: for {changed} observations it has kept returning "
             f"to about {units.level(level, level + spread)}, give or take {units.amount(spread)}."
         )
-        return Finding("stationary", changed, message)
+        return Finding("persistence", "stationary", changed, message)
 
     @classmethod
     def table_variant(cls, config: DickeyFullerConfig) -> dict[str, Any]:

@@ -143,7 +143,7 @@ class DriftChart(RoundChart[DriftConfigT, DriftStateT]):
             f"observation{'s' * (changed > 1)}, or {units.signed((now - before) / changed)} a step "
             f"where {units.signed(drift)} is normal."
         )
-        return Finding("up" if sign > 0 else "down", changed, message)
+        return Finding("drift", "up" if sign > 0 else "down", changed, message)
 
     def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
         return by_side(statistics())

@@ -232,7 +232,7 @@ class Kpss(RoundChart[KpssConfig, State]):
             f"{units.subject} has stopped wandering: for {changed} observations it has stayed within about "
             f"{units.amount(2 * spread)} of a steady {'trend' if degree else 'level'}."
         )
-        return Finding("stationary", changed, message)
+        return Finding("persistence", "stationary", changed, message)
 
     @classmethod
     def table_variant(cls, config: KpssConfig) -> dict[str, Any]:

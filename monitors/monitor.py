@@ -131,11 +131,13 @@ class Monitor:
                         statistic=stopped.statistic,
                         limit=stopped.limit,
                         message=finding.message,
+                        change=finding.change,
                         **finding.details,
                     )
                 )
         state.tail = values[-plan.lookback :].copy()
-        return sorted(alarms, key=lambda alarm: alarm.index)
+        # A jump can set off the other charts too. It comes first, as the better account of what happened.
+        return sorted(alarms, key=lambda alarm: (alarm.index, alarm.change != "jump"))
 
     def to_bytes(self) -> bytes:
         """The config, its limits and the state."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monitors.chart import Direction, Status
+from monitors.chart import ChangeKind, Direction, Status
 from monitors.compiling import Floats
 
 
@@ -17,6 +17,8 @@ class Alarm:
     statistic: float
     limit: float
     message: str
+    change: ChangeKind
+    """`persistence` is a change between wandering and stable."""
     level: float | None = None
     """For a local linear alarm, the fitted level in the data's units."""
     slope: float | None = None

@@ -291,4 +291,6 @@ class SigmaFilter(Chart[SigmaFilterConfig, State]):
                 f"({units.signed(after - before)}) in {'one step' if changed == 1 else f'{changed} steps'}, "
                 f"where a normal step is {units.signed(was)}, give or take {units.amount(state.spread)}."
             )
-        return Finding(direction, changed, f"{units.subject} {story}")
+        return Finding(
+            "volatility" if kind == SQUARED_INCREMENTS else "jump", direction, changed, f"{units.subject} {story}"
+        )

@@ -9,6 +9,7 @@ import pytest
 
 from app.cli.main import main
 from app.settings import Settings
+from tests.receivers import Receiver
 from tests.servers import RedisServer, ServiceProcess, ServiceThread
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -83,3 +84,16 @@ def walkwatch(monkeypatch, capsys):
         return SimpleNamespace(status=leaving.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def receive():
+    started = []
+
+    def start(*arguments, **options):
+        started.append(Receiver(*arguments, **options))
+        return started[-1]
+
+    yield start
+    for receiver in started:
+        receiver.stop()

@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from fastapi import Request, Response
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter
 from pydantic_core import to_json
 
 from app.errors import Invalid, TooLarge
 from app.formats.json_body import decode
-from monitors.registry import CHARTS
-from monitors.validation import explain
+from monitors.config import parse_model
 
 Model = TypeVar("Model", bound=BaseModel)
 Parsed = TypeVar("Parsed")
@@ -45,11 +44,7 @@ async def read_model(request: Request, model: type[Model]) -> Model:
     def parse(body: bytes) -> Model:
         if not isinstance(given := decode(body), dict):
             raise Invalid("send a JSON object", "body")
-        try:
-            return model.model_validate(given)
-        except ValidationError as error:
-            field, reason = explain(error.errors(include_input=False)[0], tags=CHARTS)
-            raise Invalid(reason, field or "body") from None
+        return parse_model(model, given)
 
     return await parsed(await read_body(request), parse)
 

@@ -3,11 +3,12 @@
 from fastapi import APIRouter, Request, Response
 
 from app.api.bodies import documented_body, json_reply, read_model
+from app.api.guard import READ
 from app.api.parameters import Service
 from app.api.problems import documented
 from monitors.design.study import Design, Question
 
-router = APIRouter(prefix="/v1/design", tags=["design"])
+router = APIRouter(prefix="/v1/design", tags=["design"], dependencies=READ)
 
 
 @router.post(

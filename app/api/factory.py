@@ -8,7 +8,10 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 
 from app import __version__
-from app.api import alarms, design, health, observations, problems, replay, streams
+from app.access import Access
+from app.alerts.dispatcher import Dispatcher
+from app.alerts.transport import Transport
+from app.api import alarms, design, health, incidents, keys, observations, problems, replay, silences, streams, webhooks
 from app.api.front import Front
 from app.errors import Invalid
 from app.settings import Settings
@@ -26,6 +29,10 @@ class _Service(FastAPI):
         schemas["Problem"] = problems.Problem.model_json_schema()
         for path in document["paths"].values():
             for operation in path.values():
+                if "security" in operation:
+                    operation["responses"] |= {
+                        str(status): entry for status, entry in problems.documented(401, 403).items()
+                    }
                 for content in operation.get("requestBody", {}).get("content", {}).values():
                     schemas |= content["schema"].pop("$defs", {}) | schemas
         return document
@@ -36,11 +43,17 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
     settings = app.state.settings
     warm_up()
     store = Store(settings.redis_url, settings.key_prefix)
-    app.state.streams = Streams(store, settings)
+    service = app.state.streams = Streams(store, settings)
+    alerts = app.state.alerts = Dispatcher(store, settings, Transport(settings))
+    app.state.access = Access(store, settings)
+    service.watching_for_absence.start()
+    alerts.running.start()
     try:
         yield
     finally:
-        app.state.streams.planner.close()
+        service.planner.close()
+        await service.watching_for_absence.stop()
+        await alerts.stop()
         await store.connection.close()
 
 
@@ -58,9 +71,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for resource in (observations, streams, alarms, replay, design, health):
+    for resource in (observations, streams, alarms, incidents, webhooks, silences, replay, design, keys, health):
         app.include_router(resource.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False, name="home")
+    app.add_api_route(
+        "/streams/{name}", lambda name: RedirectResponse(f"../v1/streams/{name}"), include_in_schema=False, name="page"
+    )
     problems.install(app)
     app.add_middleware(Front)
     return app

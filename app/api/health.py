@@ -5,6 +5,7 @@ from fastapi.responses import PlainTextResponse
 
 from app import metrics
 from app.api import shapes
+from app.api.guard import READ
 from app.api.parameters import Service
 from app.api.problems import documented
 from app.errors import Unavailable
@@ -25,7 +26,7 @@ async def ready(streams: Service) -> shapes.Health:
     return shapes.Health(status="ok")
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
+@router.get("/metrics", response_class=PlainTextResponse, responses=documented(503), dependencies=READ)
 async def prometheus_metrics(streams: Service) -> Response:
     """In Prometheus's text format."""
     try:

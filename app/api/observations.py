@@ -6,13 +6,14 @@ from fastapi import APIRouter, Header, Request, Response
 
 from app.api import shapes
 from app.api.bodies import documented_body, json_reply, parsed, read_body
-from app.api.parameters import Name, Service
+from app.api.guard import WRITE
+from app.api.parameters import Name, Notify, Service
 from app.api.problems import documented
 from app.formats.json_body import read_batch, read_series
 from app.streams.ingest import IdempotencyKey
 from monitors.chart import Quantity
 
-router = APIRouter(prefix="/v1", tags=["observations"])
+router = APIRouter(prefix="/v1", tags=["observations"], dependencies=WRITE)
 
 Key = Annotated[
     str | None,
@@ -35,14 +36,14 @@ Key = Annotated[
         bare_numbers=[1.2, 1.3, 1.1],
     ),
 )
-async def observe(request: Request, name: Name, streams: Service, key: Key = None) -> Response:
+async def observe(request: Request, name: Name, streams: Service, key: Key = None, notify: Notify = True) -> Response:
     """Add observations to a stream, and get the alarms that they raise. A new name creates the stream.
 
     One that is null, not later than the stream's last, or over an hour ahead is skipped and reported.
     """
     body = await read_body(request)
     series = await parsed(body, lambda body: read_series(name, body, streams.settings.max_batch))
-    return json_reply(await streams.observe(series, IdempotencyKey.of(key, name, body) if key else None))
+    return json_reply(await streams.observe(series, IdempotencyKey.of(key, name, body) if key else None, notify))
 
 
 @router.post(
@@ -54,8 +55,8 @@ async def observe(request: Request, name: Name, streams: Service, key: Key = Non
         two_streams=[{"stream": "a", "value": 1.2}, {"stream": "b", "value": 40, "time": 1769851800}],
     ),
 )
-async def observe_many(request: Request, streams: Service, key: Key = None) -> Response:
+async def observe_many(request: Request, streams: Service, key: Key = None, notify: Notify = True) -> Response:
     """Add observations to many streams at once."""
     body = await read_body(request)
     batch = await parsed(body, lambda body: read_batch(body, streams.settings.max_batch))
-    return json_reply(await streams.observe_many(batch, IdempotencyKey.of(key, "", body) if key else None))
+    return json_reply(await streams.observe_many(batch, IdempotencyKey.of(key, "", body) if key else None, notify))

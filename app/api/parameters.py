@@ -1,10 +1,11 @@
 """What routes take from a request besides its body."""
 
-from typing import Annotated, cast
+from typing import Annotated, Literal, cast
 from urllib.parse import unquote
 
 from fastapi import Depends, Path, Query, Request
 
+from app.alerts.dispatcher import Dispatcher
 from app.errors import Invalid
 from app.formats.series import check_name
 from app.streams.service import Streams
@@ -27,6 +28,15 @@ async def _streams(request: Request) -> Streams:
     return cast(Streams, request.app.state.streams)
 
 
+async def _alerts(request: Request) -> Dispatcher:
+    return cast(Dispatcher, request.app.state.alerts)
+
+
+Alerts = Annotated[Dispatcher, Depends(_alerts)]
+Id = Annotated[str, Path(alias="id", max_length=64)]
+StreamFilter = Annotated[str | None, Query(max_length=512, description="Only this stream's.")]
+Order = Annotated[Literal["oldest", "newest"], Query(description="Which come first.")]
+Notify = Annotated[bool, Query(description="With false, as for loading history, new incidents notify nobody.")]
 Name = Annotated[str, Depends(_name)]
 Service = Annotated[Streams, Depends(_streams)]
 After = Annotated[str | None, Query(max_length=1024, description="The `next` of the page before.")]

@@ -18,6 +18,8 @@ from monitors.validation import explain
 MEDIA_TYPE = "application/problem+json"
 _MEANINGS = {
     400: "The body is not valid JSON.",
+    401: "The key is missing or not known.",
+    403: "The key lacks the scope, or the request's Host or Origin is foreign.",
     404: "There is no such thing.",
     409: "It conflicts with what is stored, or the limit on streams is reached.",
     413: "It is past a limit of size.",
@@ -45,7 +47,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def problem(status: int, detail: str, field: str = "", headers: Mapping[str, str] | None = None) -> Response:
     document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, field=field or None)
-    headers = {"Retry-After": "1"} if status == 503 else headers
+    headers = {503: {"Retry-After": "1"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status, headers)
     return json_reply(document.model_dump(exclude_none=True), status, MEDIA_TYPE, headers)
 
 

@@ -5,17 +5,18 @@ from pydantic import Field
 
 from app.api import shapes
 from app.api.bodies import documented_body, json_reply, read_model
+from app.api.guard import READ
 from app.api.parameters import Service
 from app.api.problems import documented
 from app.formats.json_body import check_length
-from monitors import Config
+from app.streams.config import StreamConfig
 from monitors.validation import StrictModel
 
-router = APIRouter(prefix="/v1/replay", tags=["replay"])
+router = APIRouter(prefix="/v1/replay", tags=["replay"], dependencies=READ)
 
 
 class ReplayRequest(StrictModel):
-    config: Config = Field(default_factory=Config)
+    config: StreamConfig = Field(default_factory=StreamConfig)
     values: list[float] = Field(fail_fast=True)
 
 

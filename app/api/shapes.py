@@ -1,13 +1,15 @@
 """The shapes of requests and replies, for the OpenAPI document. Tests hold the routes to them."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from monitors import Config
-from monitors.chart import Direction, Quantity, Status
+from app.alerts.incidents import Incident
+from app.streams.config import StreamConfig
+from monitors.chart import ChangeKind, Direction, Quantity, Status
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2015-01-15T00:00:00Z"])]
+Item = TypeVar("Item")
 Columns = dict[str, list[float | None]]
 
 
@@ -46,6 +48,7 @@ class Finding(Shape):
     """The observation that raised it, counted from 0."""
     change_index: int = Field(examples=[1546])
     """An estimate of the first observation after the change."""
+    change: ChangeKind
     direction: Direction
     statistic: float
     limit: float
@@ -63,6 +66,7 @@ class Finding(Shape):
 class Alarm(Finding):
     id: str = Field(examples=["1797753600000000-3"])
     stream: str
+    incident: str
     time: Time
     change_time: Time
 
@@ -90,6 +94,9 @@ class StreamSummary(Shape):
     count: int
     status: Status
     """The most telling of its detectors'."""
+    labels: dict[str, str]
+    incidents: list[Incident]
+    """Those that are not resolved."""
     last: Point | None
     detectors: dict[str, Reading]
 
@@ -111,21 +118,15 @@ class Limit(Shape):
 
 class StreamDetail(StreamSummary):
     created: Time
-    config: Config
+    config: StreamConfig
     """With every default filled in. It may be sent back as it is."""
     limits: dict[str, Limit]
 
 
-class StreamPage(Shape):
-    items: list[StreamSummary | UnreadableStream]
+class Page(Shape, Generic[Item]):
+    items: list[Item]
     next: str | None
-    """Pass it as `after` for more. Null on the last page."""
-
-
-class AlarmPage(Shape):
-    items: list[Alarm]
-    next: str | None
-    """Pass it as `after` for more. Null if there was nothing to give: poll with the same `after` again."""
+    """Pass it as `after` for more. If it is null there is no more: to poll, use the same `after` again."""
 
 
 class Chart(Shape):
@@ -154,5 +155,6 @@ class Health(Shape):
 CONFIG_EXAMPLES: dict[str, Any] = {
     "a_price": {"transform": "log", "profile": "random_walk"},
     "a_steady_level": {"profile": "stationary"},
+    "must_keep_coming": {"expect_every": "5m", "labels": {"team": "db"}},
     "one_chart": {"detectors": [{"kind": "local_linear", "id": "trend", "side": "up", "alpha": 0.01}]},
 }

@@ -6,15 +6,21 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.api import shapes
 from app.api.bodies import documented_body, json_reply, read_model
+from app.api.guard import READ, WRITE
 from app.api.parameters import After, Name, PageSize, Service
 from app.api.problems import documented
 from app.streams import views
-from monitors import Config
+from app.streams.config import StreamConfig
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 
 
-@router.get("", response_model=shapes.StreamPage, responses=documented(422, 503))
+@router.get(
+    "",
+    response_model=shapes.Page[shapes.StreamSummary | shapes.UnreadableStream],
+    responses=documented(422, 503),
+    dependencies=READ,
+)
 async def list_streams(
     streams: Service,
     prefix: Annotated[str, Query(max_length=512, description="Only names that start with this.")] = "",
@@ -29,7 +35,8 @@ async def list_streams(
     "/{name}",
     response_model=shapes.StreamDetail,
     responses={201: {"model": shapes.StreamDetail}} | documented(400, 404, 409, 413, 422, 503),
-    openapi_extra=documented_body(Config, **shapes.CONFIG_EXAMPLES),
+    dependencies=WRITE,
+    openapi_extra=documented_body(StreamConfig, **shapes.CONFIG_EXAMPLES),
 )
 async def configure_stream(
     request: Request,
@@ -37,25 +44,25 @@ async def configure_stream(
     streams: Service,
     reset: Annotated[bool, Query(description="Discard the stream's state and history.")] = False,
 ) -> Response:
-    """Create a stream with this config. The same one again changes nothing; another needs `reset`."""
-    created = await streams.configure(name, await read_model(request, Config), reset)
+    """Create a stream with this config. The same one again changes nothing; other charts need `reset`."""
+    created = await streams.configure(name, await read_model(request, StreamConfig), reset)
     return json_reply(views.detail(*await streams.reader.load(name)), 201 if created else 200)
 
 
-@router.get("/{name}", response_model=shapes.StreamDetail, responses=documented(404, 409, 422, 503))
+@router.get("/{name}", response_model=shapes.StreamDetail, responses=documented(404, 409, 422, 503), dependencies=READ)
 async def show_stream(name: Name, streams: Service) -> Response:
     """A stream's resolved config and limits, its last value, and where each detector stands."""
     return json_reply(views.detail(*await streams.reader.load(name)))
 
 
-@router.delete("/{name}", status_code=204, responses=documented(404, 422, 503))
+@router.delete("/{name}", status_code=204, responses=documented(404, 422, 503), dependencies=WRITE)
 async def delete_stream(name: Name, streams: Service) -> Response:
     """Delete a stream with its history and its alarms."""
     await streams.delete(name)
     return Response(status_code=204)
 
 
-@router.get("/{name}/chart", response_model=shapes.Chart, responses=documented(404, 409, 422, 503))
+@router.get("/{name}/chart", response_model=shapes.Chart, responses=documented(404, 409, 422, 503), dependencies=READ)
 async def show_chart(
     name: Name,
     streams: Service,

@@ -12,7 +12,7 @@ import numpy as np
 
 from app import times
 from app.cli import terminal
-from app.cli.serve import DataDir, Host, Port, read_settings, run_service
+from app.cli.serve import AllowNoKey, DataDir, Host, Port, read_settings, run_service
 
 EUR_CHF = Path(__file__).parent / "data" / "eur_chf_2009_2016.csv"
 _LENGTH, _CHANGE = 600, 400
@@ -50,8 +50,9 @@ def _streams() -> Iterator[tuple[str, str, dict[str, Any], list[dict[str, Any]]]
         yield name, f"Simulated; {story}", {"profile": profile}, rows
 
 
-def _load(address: str) -> None:
-    with httpx.Client(base_url=f"{address}/v1/streams", trust_env=False, timeout=120) as client:
+def _load(address: str, key: str | None) -> None:
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    with httpx.Client(base_url=f"{address}/v1/streams", headers=headers, trust_env=False, timeout=120) as client:
         for name, story, config, observations in _streams():
             client.put(name, json=config).raise_for_status()
             client.post(f"{name}/observations", json=observations).raise_for_status()
@@ -64,12 +65,14 @@ def _load(address: str) -> None:
     terminal.say(f"\nwalkwatch is serving at {address}  (Ctrl-C stops it)")
 
 
-def demo(host: Host = None, port: Port = None, data_dir: DataDir = None) -> None:
+def demo(host: Host = None, port: Port = None, data_dir: DataDir = None, allow_no_key: AllowNoKey = False) -> None:
     """Serve real exchange rates and a few simulated streams. Without --data-dir, nothing is kept."""
     with tempfile.TemporaryDirectory(prefix="walkwatch-demo-") as scratch:
-        settings = read_settings(host=host, port=port, data_dir=data_dir or scratch, workers=1)
+        settings = read_settings(
+            host=host, port=port, data_dir=data_dir or scratch, workers=1, allow_no_key=allow_no_key or None
+        )
         run_service(
             # The demo never writes to a real Redis that the environment may name.
             settings.model_copy(update={"redis_url": None}),
-            lambda address: threading.Thread(target=_load, args=[address], daemon=True).start(),
+            lambda address: threading.Thread(target=_load, args=[address, settings.api_key], daemon=True).start(),
         )

@@ -12,7 +12,8 @@ from app.cli.config_file import read_config_fields
 from app.errors import Invalid
 from app.formats.csv_file import read_column
 from monitors.chart import LONGEST_HISTORY
-from monitors.design.study import Design, Question, answer, parse_question
+from monitors.config import parse_model
+from monitors.design.study import Design, Question, answer
 from monitors.transforms import figure
 
 
@@ -43,7 +44,8 @@ def design(
     if stated and change is None:
         raise Invalid("say what kind of change this is, such as --change jump", "--change")
     names = [name.strip() for given in tune or [] for name in given.split(",")]
-    question = parse_question(
+    question = parse_model(
+        Question,
         {
             "config": fields,
             "change": stated or None,
@@ -51,7 +53,7 @@ def design(
             "tune": names,
             "bound": bound,
             "runs": runs,
-        }
+        },
     )
     with terminal.progress_bar("Simulating") as progress:
         result = answer(question, progress)

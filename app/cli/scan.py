@@ -13,8 +13,9 @@ from app.formats.csv_file import read_column
 from app.formats.series import Series
 from app.streams import views
 from app.streams.admission import NO_TIME_YET, admit
+from app.streams.config import StreamConfig
 from monitors import Monitor, Plan
-from monitors.config import parse_config
+from monitors.config import parse_model
 
 
 def scan(
@@ -24,7 +25,7 @@ def scan(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Find the changes in a file. Needs no server."""
-    stated = parse_config(read_config_fields(config))
+    stated = parse_model(StreamConfig, read_config_fields(config)).for_charts()
     read = read_column(file, column)
     with terminal.progress_bar("Simulating limits") as progress:
         monitor = Monitor(Plan.resolve(stated, progress))

@@ -1,12 +1,13 @@
 """`walkwatch serve`."""
 
+import asyncio
 import os
 import signal
 import socket
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,17 +16,19 @@ import uvicorn
 from pydantic import ValidationError
 from uvicorn.supervisors import Multiprocess
 
+from app.access import Access
 from app.cli import terminal
-from app.errors import Invalid
+from app.errors import Invalid, Unavailable
 from app.metrics import SHARED_FOLDER_VARIABLE
 from app.settings import PREFIX, Settings
-from app.store.connection import Connection
 from app.store.embedded import EmbeddedServer
+from app.store.store import Store
 from monitors.warm_up import warm_up
 
 Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]
 Port = Annotated[int | None, typer.Option(help="With 0, any free one.", show_default="8000")]
 DataDir = Annotated[Path | None, typer.Option(help="Where the embedded store keeps its data.")]
+AllowNoKey = Annotated[bool, typer.Option("--allow-no-key", help="Listen beyond loopback with no key.")]
 RedisUrl = Annotated[str | None, typer.Option(help="Use this Redis in place of the embedded store.")]
 
 
@@ -53,19 +56,34 @@ def _listen(settings: Settings) -> socket.socket:
     return listener
 
 
+async def _check_is_guarded(settings: Settings) -> None:
+    store = Store(settings.redis_url or "", settings.key_prefix)
+    try:
+        if settings.is_exposed and not (settings.api_key or settings.allow_no_key):
+            with suppress(Unavailable):
+                if await Access(store, settings).views():
+                    return
+            raise Invalid(
+                f"on {settings.host}, anyone who can reach this machine could use the service; "
+                "set WALKWATCH_API_KEY to a long random key, or pass --allow-no-key"
+            )
+    finally:
+        await store.connection.close()
+
+
 def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
     """Serves until a signal. `announce` gets the address just before."""
     # Uvicorn passes the signal on once it has drained; leaving by an exception stops the store cleanly.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
     with ExitStack() as stack:
-        listener = stack.enter_context(_listen(settings))
-        if settings.redis_url:
-            Connection(settings.redis_url)
-        else:
+        if not settings.redis_url:
             store = stack.enter_context(EmbeddedServer(settings.data_dir))
             settings = settings.model_copy(update={"redis_url": store.url})
             terminal.say(f"Keeping data in {store.folder.parent}", stderr=True)
+        asyncio.run(_check_is_guarded(settings))
+        listener = stack.enter_context(_listen(settings))
+        settings = settings.model_copy(update={"port": listener.getsockname()[1]})
         warm_up()
         os.environ.update(settings.as_environment())
         config = uvicorn.Config(
@@ -79,8 +97,7 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
             timeout_worker_healthcheck=60,
         )
         listener.listen(config.backlog)
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-        announce(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        announce(settings.local_address)
         if settings.workers == 1:
             uvicorn.Server(config).run([listener])
         else:
@@ -94,7 +111,10 @@ def serve(
     data_dir: DataDir = None,
     redis_url: RedisUrl = None,
     workers: Annotated[int | None, typer.Option(help="Processes to serve with.", show_default="1")] = None,
+    allow_no_key: AllowNoKey = False,
 ) -> None:
     """Run the service. Each option is also a WALKWATCH_* variable."""
-    settings = read_settings(host=host, port=port, data_dir=data_dir, redis_url=redis_url, workers=workers)
+    settings = read_settings(
+        host=host, port=port, data_dir=data_dir, redis_url=redis_url, workers=workers, allow_no_key=allow_no_key or None
+    )
     run_service(settings, lambda address: terminal.say(f"walkwatch is serving at {address}"))

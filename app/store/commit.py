@@ -11,6 +11,7 @@ class Commit:
     def __init__(self, keys: ShardKeys, clock: int) -> None:
         self.keys = keys
         self.clock = clock
+        self.has_events = False
         self._first_stamp = 0
         self._stream_keys: list[str] = []
         self._stream_arguments: list[Argument] = []
@@ -45,15 +46,45 @@ class Commit:
     def delete(self, name: str) -> None:
         self._then("DEL", self.keys.stream(name))
         self._then("DEL", self.keys.history(name))
-        self._then("ZREM", self.keys.names, name)
+        for index in (self.keys.names, self.keys.deadlines, self.keys.arrivals):
+            self._then("ZREM", index, name)
+
+    def set_deadline(self, name: str, due: int | None) -> None:
+        if due is None:
+            self._then("ZREM", self.keys.deadlines, name)
+        else:
+            self._then("ZADD", self.keys.deadlines, due, name)
+
+    def set_arrival(self, name: str, moment: int) -> None:
+        """A time from which the stream could have been idle."""
+        self._then("ZADD", self.keys.arrivals, moment, name)
+
+    def put_incident(self, name: str, incident_id: str, incident: str, is_active: bool) -> None:
+        stamp = incident_id.partition("-")[0]
+        for log in (self.keys.incidents, self.keys.incidents_of(name), self.keys.active_incidents):
+            self._then("ZREMRANGEBYSCORE", log, stamp, stamp)
+            if is_active or log != self.keys.active_incidents:
+                self._then("ZADD", log, stamp, incident)
+        if not is_active:
+            self._then("HDEL", self.keys.held, incident_id)
+
+    def trim_incidents(self, name: str, of_stream: int, of_shard: int) -> None:
+        self._trim(self.keys.incidents_of(name), self.keys.incidents, of_stream, of_shard)
+
+    def post_event(self, event: str) -> None:
+        self.has_events = True
+        self._then("XADD", self.keys.outbox, "*", "event", event)
 
     def log_alarm(self, name: str, stamp: int, alarm: bytes) -> None:
         self._then("ZADD", self.keys.alarms, stamp, alarm)
         self._then("ZADD", self.keys.alarms_of(name), stamp, alarm)
 
     def trim_alarms(self, name: str, of_stream: int, of_shard: int) -> None:
-        self._then("KEEP_NEWEST", self.keys.alarms_of(name), self.keys.alarms, of_stream)
-        self._then("ZREMRANGEBYRANK", self.keys.alarms, 0, -of_shard - 1)
+        self._trim(self.keys.alarms_of(name), self.keys.alarms, of_stream, of_shard)
+
+    def _trim(self, stream_log: str, shard_log: str, of_stream: int, of_shard: int) -> None:
+        self._then("KEEP_NEWEST", stream_log, shard_log, of_stream)
+        self._then("ZREMRANGEBYRANK", shard_log, 0, -of_shard - 1)
 
     def keep_receipt(self, digest: str, receipt: bytes, seconds: int) -> None:
         self._then("SET", self.keys.receipt(digest), receipt, "EX", seconds)

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,8 +19,8 @@ _log = logging.getLogger("walkwatch")
 
 
 class Script:
-    def __init__(self, name: str) -> None:
-        self.source = (Path(__file__).parent / "scripts" / f"{name}.lua").read_bytes()
+    def __init__(self, *parts: str) -> None:
+        self.source = b"".join((Path(__file__).parent / "scripts" / f"{part}.lua").read_bytes() for part in parts)
         self.digest = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
@@ -38,7 +38,10 @@ def _client(url: str) -> Any:
     except ValueError:
         # The library's message may repeat the URL, and with it a password.
         raise Invalid("write it like redis://host:6379/0, rediss://… or unix:///path", "redis_url") from None
-    return Redis.from_pool(pool)
+    client = Redis.from_pool(pool)
+    # Replies stay as Redis gives them.
+    client.response_callbacks.clear()
+    return client
 
 
 class Connection:
@@ -63,6 +66,13 @@ class Connection:
             return await self.call("EVALSHA", script.digest, len(keys), *keys, *arguments)
         except NoScriptError:
             return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
+
+    async def hash_values(self, key: str, at_once: int) -> AsyncIterator[list[bytes]]:
+        cursor = None
+        while cursor != b"0":
+            cursor, flat = await self.call("HSCAN", key, cursor or 0, "COUNT", at_once)
+            if flat:
+                yield flat[1::2]
 
     def _unavailable(self, error: Exception) -> Unavailable:
         if not self._down:

@@ -4,6 +4,7 @@ A stream belongs to one of 16 shards. All that a commit touches has its shard's 
 """
 
 import zlib
+from typing import NamedTuple
 
 LAYOUT_VERSION = 1
 # Chosen so that their slots lie evenly apart.
@@ -23,12 +24,45 @@ def limit_key(prefix: str, digest: str) -> str:
     return f"{prefix}:v{LAYOUT_VERSION}:limit:{digest}"
 
 
+def registry_key(prefix: str, noun: str) -> str:
+    return f"{prefix}:v{LAYOUT_VERSION}:{noun}s"
+
+
+def _base(prefix: str, shard: int) -> str:
+    return f"{prefix}:v{LAYOUT_VERSION}:{{{_TAGS[shard]}}}:"
+
+
+class QueueKeys(NamedTuple):
+    """One webhook's keys, in the order that its scripts take them."""
+
+    letters: str
+    due: str
+    log: str
+    pending: str
+    delivered: str
+    dead: str
+    parked: str
+    announced: str
+    paused: str
+    reminded: str
+
+    @classmethod
+    def of(cls, prefix: str, webhook_id: str) -> "QueueKeys":
+        return cls(*(f"{_base(prefix, shard_of(webhook_id))}queue:{part}:{webhook_id}" for part in cls._fields))
+
+
 class ShardKeys:
     def __init__(self, prefix: str, shard: int) -> None:
-        self._base = f"{prefix}:v{LAYOUT_VERSION}:{{{_TAGS[shard]}}}:"
+        self._base = _base(prefix, shard)
         self.names = self._base + "names"
         self.clock = self._base + "clock"
         self.alarms = self._base + "alarms"
+        self.incidents = self._base + "incidents"
+        self.active_incidents = self._base + "active_incidents"
+        self.outbox = self._base + "outbox"
+        self.held = self._base + "held"
+        self.deadlines = self._base + "deadlines"
+        self.arrivals = self._base + "arrivals"
 
     def stream(self, name: str) -> str:
         return f"{self._base}stream:{name}"
@@ -38,6 +72,9 @@ class ShardKeys:
 
     def alarms_of(self, name: str) -> str:
         return f"{self._base}alarms:{name}"
+
+    def incidents_of(self, name: str) -> str:
+        return f"{self._base}incidents:{name}"
 
     def receipt(self, digest: str) -> str:
         return f"{self._base}receipt:{digest}"

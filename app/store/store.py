@@ -35,6 +35,8 @@ class Store:
         self.connection = Connection(url)
         self.prefix = prefix
         self.shards = [ShardKeys(prefix, shard) for shard in range(SHARDS)]
+        self.events_waiting = asyncio.Event()
+        """Set when this process has committed an event."""
         self._layout_is_ours = False
 
     async def check(self) -> None:
@@ -72,6 +74,23 @@ class Store:
         if await self.connection.call("SET", key, fingerprint, "NX", "EX", seconds):
             return True
         return await self.connection.call("GET", key) in (fingerprint, None)
+
+    async def overdue(self, shard: int, now: int, idle_since: int | None, count: int) -> list[str]:
+        """Streams whose deadline has passed, or that may have been idle since then."""
+        keys, names = self.shards[shard], set()
+        for index, until in ((keys.deadlines, now), (keys.arrivals, idle_since)):
+            if until is not None:
+                names.update(await self.connection.call("ZRANGEBYSCORE", index, "-inf", until, "LIMIT", 0, count))
+        return [name.decode() for name in names]
+
+    async def incident(self, shard: int, stamp: int) -> bytes | None:
+        for log in (self.shards[shard].active_incidents, self.shards[shard].incidents):
+            for found in await self.connection.call("ZRANGEBYSCORE", log, stamp, stamp):
+                return bytes(found)
+        return None
+
+    async def incidents_of(self, shard: int, name: str) -> list[bytes]:
+        return list(await self.connection.call("ZRANGE", self.shards[shard].incidents_of(name), 0, -1))
 
     async def cached_limit(self, digest: str) -> bytes | None:
         cached: bytes | None = await self.connection.call("GET", limit_key(self.prefix, digest))

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from app.errors import Conflict, Invalid, Refusal, TooLarge
 from app.formats.series import Series
 from app.store.log import entry_id
-from app.streams import views
+from app.streams import absence, incidents, views
 from app.streams.admission import admit
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
@@ -72,6 +72,7 @@ class Ingest(Operation[Ingested]):
     single: bool = False
     """A request for one stream is refused as a whole. Of many, only the stream at fault is skipped."""
     key: IdempotencyKey | None = None
+    notify: bool = True
     calibrated: dict[tuple[bytes, str], Plan] = field(default_factory=dict)
     """The answers to `NeedsLimits`."""
 
@@ -91,13 +92,13 @@ class Ingest(Operation[Ingested]):
             try:
                 stream = transaction.find(series.name)
                 check_work(stream.monitor.plan if stream else self.default_plan, len(series.values))
-                stream = stream or transaction.start(series.name, self.default_plan)
+                stream = stream or transaction.start(series.name, self.default_plan, {})
             except (Conflict, TooLarge) as refusal:
                 if self.single:
                     raise
                 outcome.skipped += ({"position": at, "reason": refusal.reason} for at in series.positions)
                 continue
-            await _feed(transaction, stream, series, outcome, plans.get(series.name))
+            await self._feed(transaction, stream, series, outcome, plans.get(series.name))
             if self.single:
                 outcome.standing = {
                     "count": stream.monitor.count,
@@ -124,31 +125,34 @@ class Ingest(Operation[Ingested]):
             raise NeedsLimits(missing)
         return plans
 
+    async def _feed(
+        self, transaction: Transaction, stream: Stream, series: Series, outcome: Ingested, calibrated: Plan | None
+    ) -> None:
+        monitor = stream.monitor
+        admitted = admit(series, monitor.config.transform, stream.watermark, transaction.now)
+        outcome.skipped += ({"position": position, "reason": reason} for position, reason in admitted.skipped)
+        if not admitted.values:
+            return
+        if len(admitted.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
+            result = await asyncio.to_thread(monitor.extend, admitted.values, calibrated)
+        else:
+            result = monitor.extend(admitted.values, calibrated)
+        stream.record(admitted.values, admitted.times, result)
+        stream.watermark, stream.arrived = admitted.watermark, transaction.now
+        outcome.accepted += len(admitted.values)
+        if "no_data" in stream.about:
+            incidents.resolve(transaction, stream, "no_data", "data_returned")
+            absence.schedule(transaction, stream)
+        if result.alarms:
+            outcome.alarms += [await self._log(transaction, stream, alarm) for alarm in result.alarms]
+            transaction.trim_alarms(stream.name, transaction.settings.max_alarms_per_stream)
+        incidents.resolve_if_quiet(transaction, stream, monitor.count - 1)
 
-async def _feed(
-    transaction: Transaction, stream: Stream, series: Series, outcome: Ingested, calibrated: Plan | None
-) -> None:
-    monitor = stream.monitor
-    admitted = admit(series, monitor.config.transform, stream.watermark, transaction.now)
-    outcome.skipped += ({"position": position, "reason": reason} for position, reason in admitted.skipped)
-    if not admitted.values:
-        return
-    if len(admitted.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
-        result = await asyncio.to_thread(monitor.extend, admitted.values, calibrated)
-    else:
-        result = monitor.extend(admitted.values, calibrated)
-    stream.record(admitted.values, admitted.times, result)
-    stream.watermark, stream.arrived = admitted.watermark, transaction.now
-    outcome.accepted += len(admitted.values)
-    if result.alarms:
-        outcome.alarms += [await _log(transaction, stream, alarm) for alarm in result.alarms]
-        transaction.trim_alarms(stream.name, transaction.settings.max_alarms_per_stream)
-
-
-async def _log(transaction: Transaction, stream: Stream, alarm: Alarm) -> dict[str, Any]:
-    time = await transaction.time_of(stream, alarm.index)
-    change_time = await transaction.time_of(stream, alarm.change_index)
-    stamp = transaction.commit.stamp()
-    view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(alarm, time, change_time)
-    transaction.commit.log_alarm(stream.name, stamp, to_json(view))
-    return view
+    async def _log(self, transaction: Transaction, stream: Stream, alarm: Alarm) -> dict[str, Any]:
+        time = await transaction.time_of(stream, alarm.index)
+        change_time = await transaction.time_of(stream, alarm.change_index)
+        stamp = transaction.commit.stamp()
+        view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(alarm, time, change_time)
+        view["incident"] = incidents.take_alarm(transaction, stream, view, self.notify)
+        transaction.commit.log_alarm(stream.name, stamp, to_json(view))
+        return view

@@ -1,8 +1,11 @@
-"""Creating, configuring and deleting a stream."""
+"""What people do to a stream: configure it, delete it, and handle its incidents."""
 
 from dataclasses import dataclass
 
+from app.alerts.incidents import Incident
 from app.errors import Conflict
+from app.streams import absence, incidents
+from app.streams.config import StreamConfig
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
 from monitors import Config, Plan, transforms
@@ -30,7 +33,7 @@ class Configure(Operation[bool]):
     """Gives whether it created the stream."""
 
     name: str
-    config: Config
+    config: StreamConfig
     plan: Plan
     reset: bool
 
@@ -40,12 +43,22 @@ class Configure(Operation[bool]):
         self.names = [self.name]
 
     async def apply(self, transaction: Transaction) -> bool:
-        stream = transaction.find(self.name)
-        if stream is None or self.reset:
-            transaction.start(self.name, self.plan)
+        before, options = transaction.find(self.name), self.config.options()
+        if before and not self.reset:
+            check_unchanged(before, self.config)
+            if options == before.options:
+                return False
+            stream = before
+            if any(options.get(name) != before.options.get(name) for name in ("expect_every", "grace")):
+                incidents.resolve(transaction, stream, "no_data", "reconfigured")
+            stream.about = stream.about | {"options": options}
         else:
-            check_unchanged(stream, self.config)
-        return stream is None
+            stream = transaction.start(self.name, self.plan, options)
+            for kind in incidents.KINDS:
+                if before:
+                    incidents.resolve(transaction, before, kind, "reconfigured")
+        absence.schedule(transaction, stream)
+        return before is None
 
 
 @dataclass
@@ -58,4 +71,35 @@ class Delete(Operation[None]):
         self.names = [self.name]
 
     async def apply(self, transaction: Transaction) -> None:
+        if isinstance(stream := transaction.streams[self.name], Stream):
+            for kind in incidents.KINDS:
+                incidents.resolve(transaction, stream, kind, "deleted")
+        elif stream is not None:
+            # An unreadable stream cannot say which of its incidents are open, but their log can.
+            for stored in await transaction.store.incidents_of(transaction.shard, self.name):
+                if (incident := Incident.model_validate_json(stored)).status != "resolved":
+                    incidents.keep(transaction, None, incident.resolved(transaction.now, "deleted"), announce=True)
         transaction.delete(self.name)
+
+
+@dataclass
+class HandleIncident(Operation[Incident | None]):
+    """Acknowledges or resolves it. Gives None if it is no longer active."""
+
+    incident: Incident
+    resolve: bool
+
+    def __post_init__(self) -> None:
+        self.names = [self.incident.stream]
+
+    async def apply(self, transaction: Transaction) -> Incident | None:
+        stream = transaction.get(self.incident.stream)
+        incident = incidents.active(stream, self.incident.kind)
+        if incident is None or incident.id != self.incident.id:
+            return None
+        if self.resolve:
+            incident = incident.resolved(transaction.now, "by_hand")
+        elif incident.status == "open":
+            incident = incident.acknowledged(transaction.now)
+        incidents.keep(transaction, stream, incident, announce=self.resolve)
+        return incident

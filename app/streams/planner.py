@@ -12,6 +12,7 @@ from typing import TypeVar
 from app.errors import Unavailable
 from app.settings import Settings
 from app.store.store import Store
+from app.streams.config import StreamConfig
 from monitors import Config, Plan
 from monitors.chart import ChartConfig, Limit
 from monitors.compiling import Floats
@@ -41,6 +42,7 @@ class Planner:
     async def plan(self, config: Config, sample: Floats | None, standing: Plan | None = None) -> Plan:
         """`standing` is a plan whose limits are to be kept, except those that are pending."""
         deadline, limits = self.deadline(), []
+        charts = config.for_charts() if isinstance(config, StreamConfig) else config
         for position, detector in enumerate(config.detectors):
             with of_detector(position):
                 if standing and not standing.pending[position]:
@@ -48,7 +50,7 @@ class Planner:
                 else:
                     limits.append(await self._limit(detector, sample, deadline))
         # Decoding shares one plan among all streams that have it.
-        return await asyncio.to_thread(lambda: Plan.decode(Plan(config, limits).encoded))
+        return await asyncio.to_thread(lambda: Plan.decode(Plan(charts, limits).encoded))
 
     async def design(self, question: Question) -> Design:
         plan = None if question.tune else await self.plan(question.config, question.config.sample())

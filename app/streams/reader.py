@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.errors import Unreadable
+from app.alerts.incidents import Incident
+from app.errors import NotFound, Unreadable
 from app.settings import Settings
 from app.store.keys import shard_of
-from app.store.log import entry_id, read_page
+from app.store.log import entry_id, read_page, split_id
 from app.store.store import Found, Store
 from app.streams import views
 from app.streams.stream import Stream
 from app.streams.transaction import no_such_stream
+from monitors.validation import quoted
 
 Loaded = tuple[Stream, NDArray[np.void]]
 
@@ -75,3 +77,33 @@ class Reader:
         wanted = (lambda entry: json.loads(entry)["detector"] == detector) if detector else None
         page = await read_page(self._store.connection, logs, after, limit, newest_first, wanted)
         return {"items": [json.loads(entry) for entry in page.entries], "next": page.cursor}
+
+    async def incidents(
+        self,
+        stream: str | None,
+        status: str | None,
+        kind: str | None,
+        after: str | None,
+        limit: int,
+        newest_first: bool,
+    ) -> dict[str, Any]:
+        shards, statuses = self._store.shards, ("open", "acknowledged") if status == "active" else (status,)
+        if stream is not None:
+            logs = {shard_of(stream): shards[shard_of(stream)].incidents_of(stream)}
+        else:
+            only_active = status not in (None, "resolved")
+            logs = {at: keys.active_incidents if only_active else keys.incidents for at, keys in enumerate(shards)}
+
+        def wanted(entry: bytes) -> bool:
+            incident = json.loads(entry)
+            return (status is None or incident["status"] in statuses) and kind in (None, incident["kind"])
+
+        sifts = kind or (status and (stream or status != "active"))
+        page = await read_page(self._store.connection, logs, after, limit, newest_first, wanted if sifts else None)
+        return {"items": [json.loads(entry) for entry in page.entries], "next": page.cursor}
+
+    async def incident(self, incident_id: str) -> Incident:
+        parts = split_id(incident_id)
+        if parts and (stored := await self._store.incident(shard=parts[1], stamp=parts[0])):
+            return Incident.model_validate_json(stored)
+        raise NotFound(f"there is no incident {quoted(incident_id)}", "id")

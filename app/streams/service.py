@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from app import metrics
-from app.errors import NotFound
+from app.alerts.incidents import Incident
+from app.background import Repeating
+from app.errors import Conflict, NotFound
 from app.formats.series import Series
 from app.settings import Settings
 from app.store.keys import SHARDS, shard_of
 from app.store.store import Store
 from app.streams import views
+from app.streams.absence import AbsenceWatch
+from app.streams.config import StreamConfig
 from app.streams.ingest import IdempotencyKey, Ingest, Ingested, NeedsLimits, check_work, key_was_reused
 from app.streams.lane import Lane
-from app.streams.manage import Configure, Delete, check_unchanged, gathered_sample
+from app.streams.manage import Configure, Delete, HandleIncident, check_unchanged, gathered_sample
 from app.streams.planner import Planner
 from app.streams.reader import Reader
 from monitors import Config, Monitor, Plan, transforms
@@ -30,9 +34,10 @@ class Streams:
         self._default_plan = Plan.resolve({})
         creating = asyncio.Lock()
         self._lanes = [Lane(store, settings, shard, creating) for shard in range(SHARDS)]
+        self.watching_for_absence = Repeating(AbsenceWatch(store, settings, self._lanes).step)
 
-    async def observe(self, series: Series, key: IdempotencyKey | None = None) -> dict[str, Any]:
-        operation = Ingest([series], self._default_plan, single=True, key=key)
+    async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:
+        operation = Ingest([series], self._default_plan, single=True, key=key, notify=notify)
         outcome = await self._ingest(shard_of(series.name), operation)
         return {
             "stream": series.name,
@@ -43,14 +48,18 @@ class Streams:
             "detectors": outcome.standing["detectors"],
         }
 
-    async def observe_many(self, batch: list[Series], key: IdempotencyKey | None = None) -> dict[str, Any]:
+    async def observe_many(
+        self, batch: list[Series], key: IdempotencyKey | None = None, notify: bool = True
+    ) -> dict[str, Any]:
         """Each shard commits its share. Should one fail, the others' shares may stand."""
         if key and not await self.store.claim(key.digest, key.fingerprint, self.settings.idempotency_seconds):
             raise key_was_reused()
         shares: defaultdict[int, list[Series]] = defaultdict(list)
         for series in batch:
             shares[shard_of(series.name)].append(series)
-        operations = {shard: Ingest(share, self._default_plan, key=key) for shard, share in shares.items()}
+        operations = {
+            shard: Ingest(share, self._default_plan, key=key, notify=notify) for shard, share in shares.items()
+        }
         replies = await asyncio.gather(
             *(self._ingest(shard, operation) for shard, operation in operations.items()),
             return_exceptions=True,
@@ -74,7 +83,7 @@ class Streams:
                     plan = Plan.decode(key[0])
                     operation.calibrated[key] = await self.planner.plan(plan.config, sample, standing=plan)
 
-    async def configure(self, name: str, config: Config, reset: bool) -> bool:
+    async def configure(self, name: str, config: StreamConfig, reset: bool) -> bool:
         """Gives whether it created the stream."""
         stream, sample = None, config.sample()
         with contextlib.suppress(NotFound):
@@ -91,6 +100,14 @@ class Streams:
 
     async def delete(self, name: str) -> None:
         await self._lanes[shard_of(name)].submit(Delete(name))
+
+    async def handle_incident(self, incident_id: str, resolve: bool) -> Incident:
+        incident = await self.reader.incident(incident_id)
+        if handled := await self._lanes[shard_of(incident.stream)].submit(HandleIncident(incident, resolve)):
+            return handled
+        if not resolve:
+            raise Conflict("this incident is already resolved", "id")
+        return await self.reader.incident(incident_id)
 
     async def replay(self, config: Config, values: list[float]) -> dict[str, Any]:
         plan, calibrated = await self.planner.plan(config, config.sample()), None

@@ -69,6 +69,16 @@ class Stream:
         return row_type(len(self.monitor.plan.ids))
 
     @property
+    def options(self) -> dict[str, Any]:
+        options: dict[str, Any] = self.about.get("options", {})
+        return options
+
+    @property
+    def labels(self) -> dict[str, str]:
+        labels: dict[str, str] = self.options.get("labels", {})
+        return labels
+
+    @property
     def size(self) -> int:
         """About how many bytes it takes in memory."""
         return 4_000 + 8 * self.monitor.plan.lookback

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from app import times
 from app.errors import Conflict, NotFound, Unreadable
@@ -53,7 +53,7 @@ class Transaction:
             return stream
         raise no_such_stream(name)
 
-    def start(self, name: str, plan: Plan) -> Stream:
+    def start(self, name: str, plan: Plan, options: dict[str, Any]) -> Stream:
         """A new stream, in place of any that has this name."""
         if self.find(name) is None:
             if self.room <= 0:
@@ -62,7 +62,9 @@ class Transaction:
                     "delete some, or raise WALKWATCH_MAX_STREAMS"
                 )
             self.room -= 1
-        stream = self.streams[name] = Stream(name, Monitor(plan), {"created": self.commit.stamp()})
+        stream = self.streams[name] = Stream(name, Monitor(plan), {"created": self.commit.stamp(), "options": options})
+        stream.arrived = self.now
+        self.commit.set_arrival(name, self.now)
         return stream
 
     def delete(self, name: str) -> None:
@@ -71,6 +73,10 @@ class Transaction:
         self.streams[name] = None
         self.commit.delete(name)
         self.trim_alarms(name, 0)
+        self.trim_incidents(name, 0)
+
+    def trim_incidents(self, name: str, kept: int) -> None:
+        self.commit.trim_incidents(name, kept, math.ceil(self.settings.max_alarms / SHARDS))
 
     def trim_alarms(self, name: str, kept: int) -> None:
         self.commit.trim_alarms(name, kept, math.ceil(self.settings.max_alarms / SHARDS))
@@ -91,7 +97,10 @@ class Transaction:
                 stream.save(self.commit, head, self.settings.history)
             else:
                 self.commit.advance(name, head)
-        return await self.commit.send(self.store.connection)
+        committed = await self.commit.send(self.store.connection)
+        if committed and self.commit.has_events:
+            self.store.events_waiting.set()
+        return committed
 
 
 class Operation(ABC, Generic[Outcome]):

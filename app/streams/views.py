@@ -52,6 +52,8 @@ def summary(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
         "name": stream.name,
         "count": monitor.count,
         "status": status(monitor),
+        "labels": stream.labels,
+        "incidents": [stream.about[kind] for kind in ("change", "no_data") if kind in stream.about],
         "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])} if len(rows) else None,
         "detectors": detectors(monitor),
     }
@@ -61,7 +63,7 @@ def detail(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
     plan = stream.monitor.plan
     return summary(stream, rows) | {
         "created": times.text(stream.about["created"]),
-        "config": plan.config.model_dump(),
+        "config": plan.config.model_dump() | stream.options,
         "limits": limits(plan),
     }
 

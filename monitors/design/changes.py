@@ -11,7 +11,7 @@ from monitors.rounds import LONGEST_HORIZON, RoundConfig
 from monitors.validation import StrictModel, invalid
 
 Steps = Annotated[int, Field(ge=1, le=LONGEST_HORIZON), WholeNumber]
-ChangeKind = Literal["drift", "jump", "peak", "volatility", "ar1", "local_to_unity"]
+Scenario = Literal["drift", "jump", "peak", "volatility", "ar1", "local_to_unity"]
 _USUAL_SIZES = {
     "drift": 0.4,
     "jump": 3.0,
@@ -25,7 +25,7 @@ _USUAL_SIZES = {
 class Change(StrictModel):
     """A change to Gaussian noise, or to a walk made of it."""
 
-    kind: ChangeKind
+    kind: Scenario
     size: float = Field(default_factory=lambda given: _USUAL_SIZES.get(given.get("kind"), 0), ge=-1e6, le=1e6)
     """In standard deviations of the noise: per step for `drift`, in all for `jump` and `peak`. A factor for
     `volatility`. The coefficient ρ for `ar1`; for `local_to_unity`, the a of ρ = 1 + a/horizon."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from monitors.chart import ChartConfig, Limit, WholeNumber
 from monitors.compiling import Floats
@@ -15,13 +15,11 @@ from monitors.design.bound import check_has_a_bound, normed_delay_bound
 from monitors.design.changes import Change
 from monitors.design.trials import Detection, count_false_alarms, try_change
 from monitors.design.tuning import Tunable, tuned
-from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
-from monitors.registry import CHARTS
 from monitors.rounds import RoundConfig
-from monitors.validation import StrictModel, explain, invalid
+from monitors.validation import StrictModel, invalid
 
 Duration = Annotated[float, BeforeValidator(words.seconds_of, json_schema_input_type=str | float)]
 
@@ -105,14 +103,6 @@ def _detection_in_words(change: Change, found: Detection, interval: float | None
         return story + "."
     in_time = f" ({words.span(found.median_delay * interval)})" if interval and found.median_delay else ""
     return f"{story}, with a median delay of {found.median_delay:,.0f}{in_time}."
-
-
-def parse_question(given: dict[str, Any]) -> Question:
-    try:
-        return Question.model_validate(given)
-    except ValidationError as error:
-        field, reason = explain(error.errors()[0], tags=CHARTS)
-        raise ConfigError(reason, field) from None
 
 
 def answer(

@@ -27,7 +27,9 @@ def test_every_reference_resolves_and_every_route_is_described(api):
     assert all(entry["description"] for *_, entry in operations(reply.json()))
 
 
-def test_every_example_is_accepted_and_every_reply_is_as_documented(api):
+def test_every_example_is_accepted_and_every_reply_is_as_documented(start_service, receive):
+    api, receiver = start_service(webhook_allow_private=True, api_key="k" * 16), receive()
+    api.headers["Authorization"] = "Bearer " + "k" * 16
     document = api.get("/openapi.json").json()
     for method, path, entry in operations(document):
         if re.search(r"{(?!name})", path):
@@ -38,7 +40,9 @@ def test_every_example_is_accepted_and_every_reply_is_as_documented(api):
             if example:
                 check(document, content, example["value"])
             url = path.format(name="s") + "?reset=true" * (method == "put")
-            reply = api.request(method, url, json=example and example["value"])
+            body = example and example["value"]
+            body = body | {"url": receiver.url} if isinstance(body, dict) and "url" in body else body
+            reply = api.request(method, url, json=body)
             assert reply.is_success, (method, path, reply.text)
             check_reply(document, entry, reply)
 

@@ -113,7 +113,10 @@ def untouched_signals(monkeypatch):
 @pytest.mark.usefixtures("untouched_signals")
 def test_what_stops_it_from_starting_is_named(walkwatch, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "choose another --host or --port" in walkwatch("serve", "--port", taken.getsockname()[1]).err
+        assert (
+            "choose another --host or --port"
+            in walkwatch("serve", "--port", taken.getsockname()[1], "--data-dir", tmp_path).err
+        )
     refused = walkwatch("serve", "--port", 0, "--redis-url", "http://user:secret@127.0.0.1")
     assert (refused.status, "redis://" in refused.err, "secret" in refused.err) == (2, True, False)
     (tmp_path / "file").touch()

@@ -1,0 +1,1 @@
+"""Incidents, and how word of them reaches people."""

@@ -1,0 +1,57 @@
+"""What an operator can do to a webhook's deliveries."""
+
+import secrets
+
+from app import times
+from app.alerts.courier import Delivery
+from app.alerts.destinations.base import Event
+from app.alerts.dispatcher import Dispatcher
+from app.alerts.incidents import Incident
+from app.alerts.transport import Attempt
+from app.errors import NotFound
+from monitors.validation import quoted
+
+_AT_ONCE = 200
+
+
+async def send_test(alerts: Dispatcher, webhook_id: str) -> Attempt:
+    """At once, and only once."""
+    webhook, now, name = await alerts.webhooks.get(webhook_id), times.text(times.now()), secrets.token_hex(8)
+    incident = Incident(
+        id=f"test-{name}",
+        stream="walkwatch_test",
+        labels={},
+        kind="change",
+        message="This is a test of the webhook. Nothing has changed.",
+        change_time=now,
+        time=now,
+        opened_at=now,
+    )
+    delivery = Delivery(id=f"msg_test_{name}", event=Event(type="test", timestamp=now, incident=incident))
+    attempt = await alerts.transport.send(webhook, delivery.id, [delivery.event])
+    delivery.attempts, delivery.status = [attempt], "delivered" if attempt.ok else "failed"
+    await alerts.queue(webhook_id).record_test(delivery.id, delivery.model_dump_json())
+    return attempt
+
+
+async def _revive(alerts: Dispatcher, webhook_id: str, stored: list[bytes]) -> int:
+    # By id, an opening comes before its resolution.
+    for delivery in sorted(map(Delivery.model_validate_json, stored), key=lambda delivery: delivery.id):
+        delivery.status, delivery.failures, delivery.next_attempt = "pending", 0, None
+        await alerts.queue(webhook_id).revive(delivery.id, delivery.model_dump_json())
+    return len(stored)
+
+
+async def resend(alerts: Dispatcher, webhook_id: str, delivery_id: str | None) -> int:
+    """One delivery, or every dead letter, oldest first. Gives how many."""
+    await alerts.webhooks.get(webhook_id)
+    queue = alerts.queue(webhook_id)
+    if delivery_id is not None:
+        if not (stored := await queue.get([delivery_id])):
+            raise NotFound(f"there is no delivery {quoted(delivery_id)}", "delivery")
+        return await _revive(alerts, webhook_id, stored)
+    dead, revived = (await queue.counts())["dead"], 0
+    for end in range(dead, 0, -_AT_ONCE):
+        first = max(end - _AT_ONCE, 0)
+        revived += await _revive(alerts, webhook_id, await queue.page("dead", first, end - first))
+    return revived

@@ -1,0 +1,86 @@
+"""Which addresses a webhook may reach."""
+
+import asyncio
+import socket
+from collections.abc import Awaitable, Callable
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+
+import httpx
+
+from app.errors import Invalid
+
+Resolver = Callable[[str], Awaitable[list[str]]]
+
+_NEVER = [
+    ip_network(network)
+    for network in (
+        "0.0.0.0/8",
+        "240.0.0.0/4",
+        # Cloud metadata services that lie outside the link-local ranges.
+        "100.100.100.200",
+        "168.63.129.16",
+        "192.0.0.192",
+        "fd00:ec2::/32",
+        "fd20:ce::254",
+    )
+]
+_CARRY_IPV4 = [ip_network(network) for network in ("::/96", "::ffff:0:0:0/96", "64:ff9b::/96", "64:ff9b:1::/48")]
+_SETTING = "WALKWATCH_WEBHOOK_ALLOW_PRIVATE"
+
+
+def _unwrapped(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
+    if isinstance(address, IPv4Address) or address.is_loopback:
+        return address
+    if any(address in network for network in _CARRY_IPV4):
+        return IPv4Address(address.packed[-4:])
+    return address.ipv4_mapped or address.sixtofour or (address.teredo[1] if address.teredo else address)
+
+
+def check_address(text: str, allow_private: bool) -> None:
+    address = _unwrapped(ip_address(text.partition("%")[0]))
+    if address.is_link_local or address.is_multicast or any(address in network for network in _NEVER):
+        reason = f"{address} is a link-local, metadata or reserved address, which not even {_SETTING} allows"
+        raise Invalid(reason, "url")
+    if not allow_private and (not address.is_global or getattr(address, "is_site_local", False)):
+        raise Invalid(f"{address} is a private address; set {_SETTING}=true to allow it", "url")
+
+
+def parse_target(text: str) -> httpx.URL:
+    """No message repeats the URL, which may hold a secret."""
+    try:
+        url = httpx.URL(text)
+        if (
+            url.scheme in ("http", "https")
+            and url.host
+            and "%" not in url.host
+            and 0 < (80 if url.port is None else url.port) < 65_536
+        ):
+            return url
+    except (httpx.InvalidURL, ValueError):
+        pass
+    raise Invalid("give a full http:// or https:// address", "url")
+
+
+def without_secrets(text: str) -> str:
+    url = parse_target(text)
+    return f"{url.scheme}://{url.netloc.decode()}" + ("/…" if url.raw_path != b"/" else "")
+
+
+async def system_resolver(host: str) -> list[str]:
+    found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    return [str(entry[4][0]) for entry in found]
+
+
+async def allowed_addresses(url: httpx.URL, allow_private: bool, resolver: Resolver) -> list[str]:
+    """Connect to one of these, and not to the name, which could by then mean another address."""
+    host = url.raw_host.decode()
+    try:
+        addresses = [str(ip_address(host))]
+    except ValueError:
+        try:
+            addresses = list(dict.fromkeys(await resolver(host)))
+        except UnicodeError:
+            raise Invalid("its host is not a valid name", "url") from None
+    for address in addresses:
+        check_address(address, allow_private)
+    return addresses

@@ -1,0 +1,107 @@
+"""Delivering one webhook's queue. A message leaves it only after its receiver has taken it."""
+
+import asyncio
+import contextlib
+import random
+import secrets
+from typing import Literal
+
+from pydantic import BaseModel
+
+from app import metrics, times
+from app.alerts.destinations import DESTINATIONS
+from app.alerts.destinations.base import Event
+from app.alerts.transport import LONGEST_WAIT, Attempt, Transport
+from app.alerts.webhooks import Webhook
+from app.background import Repeating
+from app.errors import NotFound, Unavailable
+from app.settings import Settings
+from app.store.deliveries import Deliveries
+from app.store.registry import Registry
+
+_ATTEMPTS_LOGGED = 30
+_REMINDERS_AT_ONCE = 200
+# A claim outlasts the request by this much. After that, another worker takes the message over.
+_SECONDS_OF_SLACK = 3
+
+
+class Delivery(BaseModel):
+    id: str
+    status: Literal["pending", "delivered", "dead", "failed"] = "pending"
+    """`failed` is a test that failed; tests are not tried again."""
+    event: Event
+    attempts: list[Attempt] = []
+    failures: int = 0
+    next_attempt: str | None = None
+
+
+def seconds_to_wait(failures: int, first: float) -> float:
+    return min(first * 2.0 ** (failures - 1), LONGEST_WAIT) * random.uniform(0.75, 1.25)
+
+
+class Courier:
+    def __init__(
+        self, webhook: Webhook, queue: Deliveries, webhooks: Registry[Webhook], transport: Transport, settings: Settings
+    ) -> None:
+        self.webhook = webhook
+        self._queue, self._webhooks, self._transport, self._settings = queue, webhooks, transport, settings
+        self._sending: set[asyncio.Task[None]] = set()
+        self.delivering, self._reminding = Repeating(self._start_due), Repeating(self._remind)
+
+    def start(self) -> None:
+        self.delivering.start()
+        self._reminding.start()
+
+    async def stop(self, patience: float = 0.0) -> None:
+        await self.delivering.stop()
+        await self._reminding.stop()
+        if self._sending:
+            _, unfinished = await asyncio.wait(self._sending, timeout=patience)
+            for task in unfinished:
+                task.cancel()
+
+    async def _start_due(self) -> float:
+        destination = DESTINATIONS[self.webhook.format]
+        if (room := destination.at_once - len(self._sending)) <= 0 or not self.webhook.enabled:
+            return 1.0
+        lease = self._settings.webhook_timeout_seconds + _SECONDS_OF_SLACK
+        claimed, seconds = await self._queue.claim(room, lease, destination.seconds_between)
+        for stored in claimed:
+            task = asyncio.create_task(self.deliver(Delivery.model_validate_json(stored)))
+            self._sending.add(task)
+            task.add_done_callback(self._sent)
+        return min(seconds, 1.0)
+
+    def _sent(self, task: asyncio.Task[None]) -> None:
+        self._sending.discard(task)
+        self.delivering.wake()
+
+    async def deliver(self, delivery: Delivery) -> None:
+        attempt = await self._transport.send(self.webhook, delivery.id, [delivery.event])
+        delivery.attempts = [*delivery.attempts, attempt][-_ATTEMPTS_LOGGED:]
+        delivery.failures += not attempt.ok
+        delivery.next_attempt, wait, pause = None, 0.0, 0.0
+        if attempt.ok:
+            delivery.status = "delivered"
+        elif attempt.status == 410 or delivery.failures >= self._settings.webhook_attempts:
+            delivery.status = "dead"
+        else:
+            pause = attempt.retry_after or 0.0
+            wait = max(seconds_to_wait(delivery.failures, self._settings.webhook_retry_seconds), pause)
+            delivery.next_attempt = times.text(times.now() + round(wait * times.SECOND))
+        metrics.deliveries.labels("failed" if delivery.status == "pending" else delivery.status).inc()
+        # If this cannot be recorded, the claim lapses and the message is sent again.
+        with contextlib.suppress(Unavailable, NotFound):
+            if attempt.status == 410:
+                gone = {"enabled": False, "disabled_because": "its receiver answered 410 Gone"}
+                self.webhook = await self._webhooks.change(self.webhook.id, lambda hook: hook.model_copy(update=gone))
+            await self._queue.settle(delivery.id, delivery.model_dump_json(), delivery.status, wait, pause)
+
+    async def _remind(self) -> float:
+        every = self._settings.alertmanager_resend_seconds
+        if self.webhook.enabled and DESTINATIONS[self.webhook.format].needs_reminders:
+            async for stored in self._queue.announced_if_due(every, _REMINDERS_AT_ONCE):
+                events = [Event.model_validate_json(event) for event in stored]
+                if not (await self._transport.send(self.webhook, f"msg_{secrets.token_hex(8)}", events)).ok:
+                    break
+        return min(every / 4, 5.0)

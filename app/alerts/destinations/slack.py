@@ -1,0 +1,20 @@
+"""Slack's incoming webhooks."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+from app.alerts.destinations.base import Destination, Event
+
+_HEADINGS = {"incident.opened": "Alarm on", "incident.resolved": "Resolved on", "test": "Test on"}
+
+
+class Slack(Destination):
+    at_once = 1
+    seconds_between = 1.0
+
+    def body(self, events: Sequence[Event]) -> Any:
+        [event] = events
+        incident = event.incident
+        text = f"{_HEADINGS[event.type]} {incident.stream}: {incident.in_words()}\n{self.link(incident)}"
+        return {"text": html.escape(text, quote=False), "mrkdwn": False}

@@ -1,0 +1,107 @@
+"""Incidents: what one is, and which alarms belong to it."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from app import times
+from monitors.chart import ChangeKind, Direction
+from monitors.design.words import span
+
+# A change dated this soon after an incident's latest alarm is taken for the same disturbance.
+AFTERSHOCK = 20
+_SUDDEN = ("jump", "spike")
+_MOST_ALARM_IDS = 50
+
+Resolution = Literal["quiet", "superseded", "by_hand", "data_returned", "reconfigured", "deleted", "expired"]
+_RESOLUTIONS_IN_WORDS: dict[Resolution, str] = {
+    "quiet": "No further alarm has followed.",
+    "superseded": "A further change has followed, with an incident of its own.",
+    "by_hand": "It was resolved by hand.",
+    "data_returned": "Data is arriving again.",
+    "reconfigured": "The stream's config was changed.",
+    "deleted": "The stream was deleted.",
+    "expired": "The stream expired.",
+}
+
+
+class Incident(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    id: str
+    stream: str
+    labels: dict[str, str]
+    kind: Literal["change", "no_data"]
+    status: Literal["open", "acknowledged", "resolved"] = "open"
+    message: str
+    """What changed and by how much, from its first alarm."""
+    change_time: str
+    """When the change is estimated to have begun; for `no_data`, when the last observation arrived."""
+    time: str
+    """The time of the observation that raised its first alarm."""
+    opened_at: str
+    """By the service's clock. Likewise the next two."""
+    acknowledged_at: str | None = None
+    resolved_at: str | None = None
+    resolution: Resolution | None = None
+    change: ChangeKind | None = None
+    direction: Direction | None = None
+    change_index: int | None = None
+    last_index: int = 0
+    """The index of its latest alarm."""
+    detectors: list[str] = []
+    charts: list[str] = []
+    """The kinds of those detectors."""
+    alarm_count: int = 0
+    alarm_ids: list[str] = []
+    """The first 50."""
+    notifies: bool = True
+    """False if all its alarms came from history loaded with `notify=false`."""
+
+    @classmethod
+    def of_alarm(cls, alarm: dict[str, Any], **fields: Any) -> Self:
+        told = ("stream", "message", "change_time", "time", "change", "direction", "change_index")
+        return cls(kind="change", **{name: alarm[name] for name in told}, **fields)
+
+    @classmethod
+    def of_no_data(cls, arrived: int, now: int, expect_every: float, **fields: Any) -> Self:
+        message = (
+            f"No data for {span((now - arrived) / times.SECOND)}, where it is expected every {span(expect_every)}."
+        )
+        return cls(
+            kind="no_data",
+            message=message,
+            change_time=times.text(arrived),
+            time=times.text(now),
+            charts=["no_data"],
+            **fields,
+        )
+
+    def is_about(self, alarm: dict[str, Any]) -> bool:
+        """Whether the alarm tells of the same change: one that had begun by now, or one that goes on."""
+        goes_on = alarm["direction"] == self.direction and alarm["change"] not in _SUDDEN
+        return bool(goes_on or alarm["change_index"] <= self.last_index + AFTERSHOCK)
+
+    def joined_by(self, alarm: dict[str, Any], chart: str, notifies: bool) -> Self:
+        return self.model_copy(
+            update={
+                "last_index": alarm["index"],
+                "detectors": list(dict.fromkeys([*self.detectors, alarm["detector"]])),
+                "charts": list(dict.fromkeys([*self.charts, chart])),
+                "alarm_count": self.alarm_count + 1,
+                "alarm_ids": [*self.alarm_ids, alarm["id"]][:_MOST_ALARM_IDS],
+                "notifies": self.notifies or notifies,
+            }
+        )
+
+    def acknowledged(self, now: int) -> Self:
+        return self.model_copy(update={"status": "acknowledged", "acknowledged_at": times.text(now)})
+
+    def resolved(self, now: int, resolution: Resolution) -> Self:
+        moment = times.text(max(now, times.parse(self.opened_at)))
+        return self.model_copy(update={"status": "resolved", "resolved_at": moment, "resolution": resolution})
+
+    def in_words(self) -> str:
+        since = self.change_time[:19].replace("T", " ")
+        story = f"{self.message} It began at about {since} UTC."
+        return f"{_RESOLUTIONS_IN_WORDS[self.resolution]} It was: {story}" if self.resolution else story

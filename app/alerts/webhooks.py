@@ -1,0 +1,143 @@
+"""Webhooks and silences: who is told of which incidents."""
+
+import base64
+import secrets
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from app import times
+from app.alerts.addresses import without_secrets
+from app.alerts.incidents import Incident
+from app.patterns import Selector, Text, Word
+from monitors.design.study import Duration
+from monitors.validation import StrictModel, invalid
+
+Format = Literal["standard", "slack", "alertmanager"]
+Url = Annotated[str, Field(min_length=1, max_length=2_048)]
+Moment = Annotated[int, BeforeValidator(times.parse, json_schema_input_type=str | float), Field(le=times.LATEST)]
+# After a rotation, receivers have this long to take up the new secret.
+OVERLAP = 24 * times.HOUR
+
+
+def _pattern_alone(given: Any) -> Any:
+    return {"stream": given} if isinstance(given, str) else given
+
+
+class Match(Selector):
+    chart: Annotated[
+        list[Word],
+        BeforeValidator(lambda one: [one] if isinstance(one, str) else one, json_schema_input_type=str | list[str]),
+    ] = Field(default_factory=list, max_length=32)
+    """Detectors' ids or kinds, or `no_data`. Any one must have a part in the incident."""
+
+    def covers(self, incident: Incident) -> bool:
+        involved = not self.chart or not set(self.chart).isdisjoint(incident.detectors + incident.charts)
+        return involved and self.selects(incident.stream, incident.labels)
+
+
+Matching = Annotated[Match, BeforeValidator(_pattern_alone, json_schema_input_type=str | Match)]
+
+
+class NewWebhook(StrictModel):
+    url: Url
+    format: Format = "standard"
+    match: Matching = Match()
+    description: Text = ""
+    enabled: bool = True
+
+
+class WebhookChanges(StrictModel):
+    url: Url | None = None
+    format: Format | None = None
+    match: Matching | None = None
+    description: Text | None = None
+    enabled: bool | None = None
+
+
+class WebhookView(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    id: str
+    url: str
+    """In replies, only its scheme and host: the rest may be a secret."""
+    format: Format
+    match: Match
+    description: str
+    enabled: bool
+    created: str
+    disabled_because: str | None = None
+
+
+class WebhookWithSecret(WebhookView):
+    secret: str
+    """Shown only now."""
+
+
+class Webhook(WebhookWithSecret):
+    previous_secret: str | None = None
+    rotated: int = 0
+
+    @classmethod
+    def new(cls, asked: NewWebhook) -> Self:
+        return cls(**vars(asked), id=f"wh_{secrets.token_hex(8)}", secret=_secret(), created=times.text(times.now()))
+
+    def changed(self, changes: WebhookChanges) -> Self:
+        update = {name: value for name, value in vars(changes).items() if value is not None}
+        return self.model_copy(update=update | ({} if changes.enabled is None else {"disabled_because": None}))
+
+    def with_new_secret(self) -> Self:
+        return self.model_copy(update={"secret": _secret(), "previous_secret": self.secret, "rotated": times.now()})
+
+    def secrets_at(self, now: int) -> list[str]:
+        overlapping = self.previous_secret and now < self.rotated + OVERLAP
+        return [self.secret, self.previous_secret] if overlapping and self.previous_secret else [self.secret]
+
+    def view(self, with_secret: bool = False) -> dict[str, Any]:
+        shown = set((WebhookWithSecret if with_secret else WebhookView).model_fields)
+        return self.model_dump(include=shown) | {"url": without_secrets(self.url)}
+
+
+def _secret() -> str:
+    return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+
+
+class NewSilence(StrictModel):
+    match: Matching
+    starts_at: Moment | None = None
+    """Defaults to now."""
+    ends_at: Moment | None = None
+    duration: Duration | None = None
+    """In place of `ends_at`, such as `2h`."""
+    comment: Text = ""
+
+    @model_validator(mode="after")
+    def _has_an_end(self) -> Self:
+        if (self.ends_at is None) == (self.duration is None):
+            raise invalid("ends_at", "give either ends_at or duration")
+        start, end = self.period()
+        if end <= max(start, times.now()):
+            raise invalid("ends_at", "it must end after it starts, and in the future")
+        return self
+
+    def period(self) -> tuple[int, int]:
+        start = times.now() if self.starts_at is None else self.starts_at
+        end = start + round((self.duration or 0) * times.SECOND) if self.ends_at is None else self.ends_at
+        return start, min(end, times.LATEST)
+
+
+class Silence(BaseModel):
+    id: str
+    match: Match
+    starts_at: str
+    ends_at: str
+    comment: str
+
+    @classmethod
+    def new(cls, asked: NewSilence) -> Self:
+        start, end = map(times.text, asked.period())
+        name = f"sil_{secrets.token_hex(8)}"
+        return cls(id=name, match=asked.match, starts_at=start, ends_at=end, comment=asked.comment)
+
+    def holds_at(self, moment: int) -> bool:
+        return times.parse(self.starts_at) <= moment < times.parse(self.ends_at)

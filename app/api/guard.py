@@ -1,0 +1,66 @@
+"""Who may call a route: its scope, and the checks that keep foreign web pages out."""
+
+import base64
+from collections.abc import Mapping
+from ipaddress import ip_address
+from typing import Any
+from urllib.parse import urlsplit
+
+from fastapi import Request, Security
+from fastapi.openapi.models import HTTPBearer
+from fastapi.security import SecurityScopes
+from fastapi.security.base import SecurityBase
+
+from app.access import Access, Scope
+from app.errors import Forbidden
+from app.settings import Settings
+
+
+def presented_key(headers: Mapping[str, str]) -> str | None:
+    """As a bearer token, InfluxDB's token, a Basic password or X-API-Key."""
+    scheme, _, credentials = headers.get("authorization", "").strip().partition(" ")
+    if scheme.lower() == "basic":
+        try:
+            return base64.b64decode(credentials).decode().partition(":")[2]
+        except ValueError:
+            return None
+    return credentials.strip() if scheme.lower() in ("bearer", "token") else headers.get("x-api-key")
+
+
+def _is_ours(host: str, settings: Settings) -> bool:
+    """A page that points its own name at this machine still sends that name."""
+    try:
+        name = (urlsplit(f"//{host}").hostname or "").rstrip(".")
+    except ValueError:
+        return False
+    if name == "localhost" or name.endswith(".localhost") or name in settings.known_hosts:
+        return True
+    try:
+        return ip_address(name).is_loopback or settings.is_exposed
+    except ValueError:
+        return settings.is_exposed and "." not in name
+
+
+async def admit(access: Access, settings: Settings, headers: Mapping[str, str], scope: Scope) -> None:
+    host, origin = headers.get("host", "localhost"), headers.get("origin")
+    if origin is not None and origin.partition("://")[2].lower() not in (host.lower(), settings.own_netloc):
+        cure = "if this is walkwatch's own page behind a proxy, set WALKWATCH_PUBLIC_URL"
+        raise Forbidden(f"a page from another origin may not call this service; {cure}", "Origin")
+    if await access.is_locked():
+        await access.check(presented_key(headers), scope)
+    elif not _is_ours(host, settings):
+        cure = "add it to WALKWATCH_ALLOWED_HOSTS, or set WALKWATCH_API_KEY"
+        raise Forbidden(f"with no key, the service does not answer to this host name; {cure}", "Host")
+
+
+class _Guard(SecurityBase):
+    scheme_name = "key"
+    model = HTTPBearer(description="Needed once any key exists, or beyond loopback.")
+
+    async def __call__(self, request: Request, needed: SecurityScopes) -> None:
+        scope: Any = needed.scopes[-1]
+        await admit(request.app.state.access, request.app.state.settings, request.headers, scope)
+
+
+_guard = _Guard()
+READ, WRITE, ADMIN = ([Security(_guard, scopes=[scope])] for scope in ("read", "write", "admin"))

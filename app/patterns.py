@@ -1,0 +1,48 @@
+"""Choosing streams by name and labels."""
+
+import fnmatch
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from app.formats.series import is_printable
+from monitors.validation import StrictModel
+
+MOST_LABELS = 64
+_SPECIAL = re.compile(r"\\([*?\\])|(\[)")
+
+
+def _printable(text: str) -> str:
+    if not is_printable(text):
+        raise ValueError("it must be printable text; remove its control characters")
+    return text
+
+
+Text = Annotated[str, Field(max_length=512), AfterValidator(_printable)]
+Word = Annotated[str, Field(min_length=1, max_length=128), AfterValidator(_printable)]
+Labels = Annotated[dict[Word, Text], Field(max_length=MOST_LABELS)]
+
+
+@lru_cache(maxsize=4_096)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    # Brackets are common in names, so they stand for themselves.
+    return re.compile(fnmatch.translate(_SPECIAL.sub(lambda found: f"[{found[1] or found[2]}]", pattern)))
+
+
+def fits(pattern: str, text: str) -> bool:
+    return _compiled(pattern).match(text) is not None
+
+
+class Selector(StrictModel):
+    stream: str = Field("*", min_length=1, max_length=1_024)
+    """A pattern for the name: `*` is any text, `?` any one character, and a backslash escapes them."""
+    labels: Labels = Field(default_factory=dict)
+    """A pattern for each of these labels. All must fit."""
+
+    def selects(self, name: str, labels: Mapping[str, str]) -> bool:
+        return fits(self.stream, name) and all(
+            label in labels and fits(pattern, labels[label]) for label, pattern in self.labels.items()
+        )

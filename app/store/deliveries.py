@@ -1,0 +1,75 @@
+"""One webhook's queue, its log, and its dead letters. Times here are Redis's own, in milliseconds."""
+
+from collections.abc import AsyncIterator, Sequence
+from typing import NamedTuple
+
+from app.store.connection import Script
+from app.store.keys import QueueKeys
+from app.store.store import Store
+
+DELIVERED_KEPT = 1_000
+_ADD, _CLAIM, _SETTLE, _REVIVE = (Script("queue", name) for name in ("enqueue", "claim", "settle", "revive"))
+
+
+class Letter(NamedTuple):
+    id: str
+    incident: str
+    delivery: str
+    follows: str
+    """For a resolution, the id of the opening that must go first."""
+    event: str
+
+
+def _milliseconds(seconds: float) -> int:
+    return round(1_000 * seconds)
+
+
+class Deliveries:
+    def __init__(self, store: Store, webhook_id: str) -> None:
+        self._connection = store.connection
+        self._keys = QueueKeys.of(store.prefix, webhook_id)
+
+    async def add(self, letters: Sequence[Letter]) -> None:
+        await self._connection.run(_ADD, self._keys, [part for letter in letters for part in letter])
+
+    async def claim(self, count: int, lease: float, pause: float) -> tuple[list[bytes], float]:
+        """Deliveries that are due, now ours for `lease` seconds; and the seconds until the next one."""
+        wait, *claimed = await self._connection.run(
+            _CLAIM, self._keys, [count, _milliseconds(lease), _milliseconds(pause)]
+        )
+        return claimed, wait / 1_000
+
+    async def settle(self, name: str, delivery: str, status: str, wait: float, pause: float) -> None:
+        """Record an attempt. `pause` holds back the whole queue."""
+        arguments = (name, delivery, status, _milliseconds(wait), _milliseconds(pause), DELIVERED_KEPT)
+        await self._connection.run(_SETTLE, self._keys, arguments)
+
+    async def record_test(self, name: str, delivery: str) -> None:
+        await self._connection.call("HSET", self._keys.letters, name, delivery)
+        await self.settle(name, delivery, "delivered", 0, 0)
+
+    async def revive(self, name: str, delivery: str) -> None:
+        await self._connection.run(_REVIVE, self._keys, [name, delivery])
+
+    async def get(self, names: Sequence[str | bytes]) -> list[bytes]:
+        found = await self._connection.call("HMGET", self._keys.letters, *names) if names else []
+        return [delivery for delivery in found if delivery]
+
+    async def page(self, status: str | None, skip: int, count: int) -> list[bytes]:
+        """Newest first."""
+        keys = self._keys
+        index = {"pending": keys.pending, "delivered": keys.delivered, "dead": keys.dead, None: keys.log}[status]
+        return await self.get(await self._connection.call("ZREVRANGE", index, skip, skip + count - 1))
+
+    async def counts(self) -> dict[str, int]:
+        indexes = {"pending": self._keys.pending, "dead": self._keys.dead}
+        return {status: await self._connection.call("ZCARD", index) for status, index in indexes.items()}
+
+    async def announced_if_due(self, every: float, at_once: int) -> AsyncIterator[list[bytes]]:
+        """The openings of the incidents still open, to one worker in each period."""
+        if await self._connection.call("SET", self._keys.reminded, 1, "NX", "PX", max(_milliseconds(every), 1)):
+            async for events in self._connection.hash_values(self._keys.announced, at_once):
+                yield events
+
+    async def delete(self) -> None:
+        await self._connection.call("UNLINK", *self._keys)

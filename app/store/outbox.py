@@ -1,0 +1,32 @@
+"""A shard's events, written by the commit that caused them. None is ever trimmed."""
+
+from collections.abc import AsyncIterator, Mapping, Sequence
+
+from app.store.connection import Argument, Connection, Script
+from app.store.keys import ShardKeys
+
+_HOLD, _RELEASE = Script("hold"), Script("release")
+
+
+class Outbox:
+    def __init__(self, connection: Connection, keys: ShardKeys) -> None:
+        self._connection, self._keys = connection, keys
+
+    async def read(self, count: int) -> dict[bytes, bytes]:
+        """The oldest events, by entry."""
+        entries = await self._connection.call("XRANGE", self._keys.outbox, "-", "+", "COUNT", count)
+        return {entry: fields[1] for entry, fields in entries}
+
+    async def finish(self, entries: Sequence[bytes], held: Mapping[bytes, tuple[str, bytes]]) -> None:
+        """Remove these entries. Those `held`, each with its incident and event, are kept for later."""
+        if held:
+            keys = [self._keys.outbox, self._keys.held, self._keys.active_incidents]
+            arguments: list[Argument] = [part for entry, kept in held.items() for part in (entry, *kept)]
+            await self._connection.run(_HOLD, keys, arguments)
+        await self._connection.call("XDEL", self._keys.outbox, *entries)
+
+    def held(self) -> AsyncIterator[list[bytes]]:
+        return self._connection.hash_values(self._keys.held, 200)
+
+    async def release(self, incidents: Sequence[str]) -> None:
+        await self._connection.run(_RELEASE, [self._keys.outbox, self._keys.held], incidents)

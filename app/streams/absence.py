@@ -1,0 +1,93 @@
+"""Streams that have gone quiet: no-data incidents, and expiry.
+
+An observation does not move its stream's deadline. When one falls due, it is checked and, usually, set anew.
+"""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from app import times
+from app.errors import Unavailable
+from app.settings import Settings
+from app.store.store import Store
+from app.streams import incidents
+from app.streams.lane import Lane
+from app.streams.stream import Stream
+from app.streams.transaction import Operation, Transaction
+
+_AT_ONCE = 200
+# Nothing could arrive while the service was down, so producers get up to this long to be heard again.
+_LONGEST_BENEFIT_OF_DOUBT = 300 * times.SECOND
+
+
+def _due(stream: Stream, seconds: float | None, up_since: int) -> int | None:
+    if not seconds:
+        return None
+    patience = round(seconds * times.SECOND)
+    return max(stream.arrived + patience, up_since + min(patience, _LONGEST_BENEFIT_OF_DOUBT))
+
+
+def _deadlines(stream: Stream, up_since: int) -> tuple[int | None, int | None]:
+    """For a no-data incident, and for the stream's own expiry."""
+    every = 0 if "no_data" in stream.about else stream.options.get("expect_every", 0)
+    patience = every and every + stream.options.get("grace", every)
+    return _due(stream, patience, up_since), _due(stream, stream.options.get("expire_after"), up_since)
+
+
+def schedule(transaction: Transaction, stream: Stream, up_since: int = 0) -> None:
+    transaction.commit.set_deadline(stream.name, min(filter(None, _deadlines(stream, up_since)), default=None))
+
+
+@dataclass
+class CheckAbsence(Operation[None]):
+    names: list[str]
+    up_since: int
+
+    alone = True
+
+    async def apply(self, transaction: Transaction) -> None:
+        for name in self.names:
+            if isinstance(stream := transaction.streams[name], Stream):
+                self._check(transaction, stream)
+            elif stream is None:
+                transaction.commit.delete(name)
+            else:
+                transaction.commit.set_deadline(name, transaction.now + times.HOUR)
+                transaction.commit.set_arrival(name, transaction.now)
+
+    def _check(self, transaction: Transaction, stream: Stream) -> None:
+        no_data, expiry = _deadlines(stream, self.up_since)
+        has_own_rule = bool(stream.options.keys() & {"expect_every", "expire_after"})
+        idle = None if has_own_rule else transaction.settings.expire_idle_seconds
+        if (expiry := expiry or _due(stream, idle, self.up_since)) and expiry <= transaction.now:
+            for kind in incidents.KINDS:
+                incidents.resolve(transaction, stream, kind, "expired")
+            transaction.delete(stream.name)
+            return
+        if no_data and no_data <= transaction.now:
+            incidents.open_no_data(transaction, stream)
+        schedule(transaction, stream, self.up_since)
+        since = expiry - round(idle * times.SECOND) if idle and expiry else transaction.now
+        transaction.commit.set_arrival(stream.name, since)
+
+
+class AbsenceWatch:
+    def __init__(self, store: Store, settings: Settings, lanes: Sequence[Lane]) -> None:
+        self._store, self._settings, self._lanes = store, settings, lanes
+        self._up_since = times.now()
+
+    async def step(self) -> float:
+        try:
+            busy = await asyncio.gather(*map(self._check_shard, range(len(self._lanes))))
+        except Unavailable:
+            self._up_since = times.now()
+            raise
+        return 0.05 if any(busy) else 0.5
+
+    async def _check_shard(self, shard: int) -> bool:
+        now, idle = times.now(), self._settings.expire_idle_seconds
+        names = await self._store.overdue(shard, now, now - round(idle * times.SECOND) if idle else None, _AT_ONCE)
+        if names:
+            await self._lanes[shard].submit(CheckAbsence(names, self._up_since))
+        return len(names) >= _AT_ONCE

@@ -1,0 +1,38 @@
+"""A stream's config in the service: the library's, and options that can change without a reset."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from app.patterns import Labels
+from monitors import Config
+from monitors.chart import WholeNumber
+from monitors.design.study import Duration
+from monitors.validation import invalid
+
+
+class StreamConfig(Config):
+    """What to watch a stream for. Give either a `profile` or `detectors`; `{}` is the default profile."""
+
+    labels: Labels = Field(default_factory=dict)
+    """For webhooks and silences to match."""
+    expect_every: Duration | None = None
+    """Open an incident when no observation arrives for this long, and then for `grace`. Such as `5m`."""
+    grace: Duration | None = None
+    """Defaults to `expect_every`."""
+    expire_after: Duration | None = None
+    """Delete the stream when no observation arrives for this long."""
+    resolve_after: Annotated[int, Field(ge=1, le=10**9), WholeNumber] | None = None
+    """Observations with no alarm that resolve an incident. Defaults to the longest horizon, and at least 100."""
+
+    @model_validator(mode="after")
+    def _grace_follows_something(self) -> Self:
+        if self.grace and not self.expect_every:
+            raise invalid("grace", "it follows expect_every; give that too")
+        return self
+
+    def for_charts(self) -> Config:
+        return Config.model_construct(**{name: getattr(self, name) for name in Config.model_fields})
+
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude=set(Config.model_fields), exclude_defaults=True)

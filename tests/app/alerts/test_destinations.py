@@ -1,0 +1,64 @@
+import shutil
+import subprocess
+import time
+
+import pytest
+
+from tests.app.alerts.steps import go_quiet, hook, open_incident
+from tests.servers import client_of, eventually, free_port
+
+NAME = '<!channel> & "x"'
+
+
+def test_a_name_arrives_as_plain_text_in_each_format(api, receive):
+    receivers = {kind: receive() for kind in ("standard", "slack", "alertmanager")}
+    for kind, receiver in receivers.items():
+        hook(api, receiver, format=kind)
+    open_incident(api, NAME, labels={"1 odd-name": NAME, "stream": "not this"})
+    standard, slack, [alert] = (receiver.wait_for(1)[0].json for receiver in receivers.values())
+    assert standard["data"]["stream"] == alert["labels"]["stream"] == alert["labels"]["_1_odd_name"] == NAME
+    assert slack["text"].startswith('Alarm on &lt;!channel&gt; &amp; "x": The value jumped up')
+    assert "<" not in slack["text"]
+    assert slack["text"].endswith(standard["data"]["url"])
+
+
+def test_slack_gets_one_message_a_second(api, receive):
+    hook(api, receiver := receive(), format="slack")
+    for name in "abc":
+        open_incident(api, name)
+    calls = receiver.wait_for(3)
+    assert calls[2].time - calls[0].time > 1.5
+
+
+@pytest.fixture
+def alertmanager(tmp_path):
+    program = shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")
+    if not program:
+        pytest.skip("Alertmanager is not installed; on Debian: apt-get install prometheus-alertmanager")
+    (tmp_path / "config.yml").write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
+    address = f"127.0.0.1:{free_port()}"
+    options = [f"--config.file={tmp_path}/config.yml", f"--storage.path={tmp_path}", "--cluster.listen-address="]
+    with subprocess.Popen([program, *options, f"--web.listen-address={address}"], stderr=subprocess.DEVNULL) as server:
+        try:
+            client = client_of(f"http://{address}")
+            eventually(lambda: client.get("/-/ready").is_success)
+            yield client
+        finally:
+            server.kill()
+
+
+def test_alertmanager_shows_an_incident_firing_for_as_long_as_it_is_open(start_alerting, alertmanager):
+    api = start_alerting(alertmanager_resend_seconds=0.5)
+    api.post("/v1/webhooks", json={"url": str(alertmanager.base_url), "format": "alertmanager"}).raise_for_status()
+
+    def firing():
+        return alertmanager.get("/api/v2/alerts").json()
+
+    incident = open_incident(api, NAME)
+    [alert] = eventually(firing)
+    assert alert["labels"] == {"alertname": "WalkwatchChange", "stream": NAME, "incident": incident}
+    time.sleep(3)
+    assert eventually(firing)[0]["endsAt"] > alert["endsAt"]
+    go_quiet(api, NAME)
+    eventually(lambda: not firing())
+    assert 'alertmanager_alerts_received_total{status="resolved",version="v2"} 1' in alertmanager.get("/metrics").text
