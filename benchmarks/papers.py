@@ -38,7 +38,8 @@ class Cell:
         [chart] = Plan.resolve({"detectors": [self.detector | {"restart": False}]}).charts
         pieces = paths.in_pieces(lambda *job: first_alarms(chart, self.make(*job)), runs, chart.lookback, None, 10)
         firsts = np.concatenate(pieces)
-        return float(np.mean(firsts >= 0)), float(np.mean(firsts[firsts >= 0]) - chart.start + 1)
+        lengths = firsts[firsts >= 0] - chart.start + 1
+        return len(lengths) / runs, float(lengths.mean()) if len(lengths) else math.nan
 
 
 def _drifting(horizon: int, theta: float, delta: float, generator: np.random.Generator, runs: int) -> Floats:

@@ -113,7 +113,8 @@ def widening(setup: BaselineSetup, state: BaselineState) -> float:
     """The factor by which a limit must grow, for the scale being an estimate."""
     if not math.isnan(setup.scale):
         return 1.0
-    factor = student(setup.reach, float(state.spread_count)) / setup.reach
+    # Once old inputs fade rather than drop out, the estimate is as good as one from twice as many.
+    factor = student(setup.reach, state.spread_count * (1 + state.spread_count / MEMORY)) / setup.reach
     return factor * factor if setup.input == SQUARED_INCREMENTS else factor
 
 

@@ -10,6 +10,7 @@ from monitors.compiling import Floats
 from monitors.limits import grid, paths, table
 from monitors.limits.bootstrap import Resampler, digest
 from monitors.limits.budget import Budget
+from monitors.limits.learning import allowing_for_learning
 from monitors.limits.paths import Progress
 from monitors.limits.runs import Runs
 from monitors.rounds import RoundConfig
@@ -61,11 +62,11 @@ class _Simulation:
 
 
 def _filter_limit(config: SigmaFilterConfig, simulation: _Simulation) -> Limit:
-    if config.calibration == "asymptotic":
-        config = paths.standard_filter(config)
+    run = paths.standard_filter(config) if config.calibration == "asymptotic" else config
     side = list(SIDES).index(config.side)
-    [runs] = simulation.runs(lambda values: [list(by_side(paths.filter_statistics(config, values)))[side]])
-    return simulation.limit(runs)
+    [runs] = simulation.runs(lambda values: [list(by_side(paths.filter_statistics(run, values)))[side]])
+    limit = simulation.limit(runs)
+    return limit if run is config else allowing_for_learning(config, limit)
 
 
 def _round_limit(config: RoundConfig, simulation: _Simulation) -> Limit:

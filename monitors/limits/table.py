@@ -15,6 +15,7 @@ from monitors.chart import SIDES, Limit
 from monitors.compiling import Floats
 from monitors.kernels import KERNELS
 from monitors.limits import grid
+from monitors.limits.learning import allowing_for_learning
 from monitors.limits.paths import round_chart
 from monitors.rounds import KernelRoundConfig, RoundConfig
 from monitors.sigma_config import SETTLED_BANDWIDTHS, SigmaFilterConfig
@@ -129,5 +130,6 @@ def filter_limit(config: SigmaFilterConfig, arl: float) -> Limit | None:
         ]
         if math.isfinite(value := float(_blend(table.limits[row, ..., side], axes))):
             error = abs(float(_blend(table.standard_errors[row, ..., side], axes)))
-            return Limit(value, "table", error, int(steps[np.ix_(axes[0] != 0, axes[1] != 0)].min()))
+            fewest = int(steps[np.ix_(axes[0] != 0, axes[1] != 0)].min())
+            return allowing_for_learning(config, Limit(value, "table", error, fewest))
     return None

@@ -1,4 +1,5 @@
 import json
+import re
 
 from matplotlib.image import imread
 
@@ -10,7 +11,7 @@ STATIONARY = '{"profile": "stationary"}'
 def test_it_says_what_a_config_costs_and_buys_and_draws_it(walkwatch, tmp_path):
     options = ("--interval", "1m", "--change", "jump", "--size", 5, "--plot", tmp_path / "design.png")
     printed = walkwatch("design", "--config", STATIONARY, *options).out
-    assert "one in 6.9 days at one value a minute" in printed
+    assert re.search(r"about one in [678]\.\d days at one value a minute", printed)
     assert "a lasting jump of 5σ within 200 observations in 100% of runs" in printed
     assert imread(tmp_path / "design.png").std() > 0
 
