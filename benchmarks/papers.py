@@ -42,7 +42,7 @@ class Cell:
         return len(lengths) / runs, float(lengths.mean()) if len(lengths) else math.nan
 
 
-def _drifting(horizon: int, theta: float, delta: float, generator: np.random.Generator, runs: int) -> Floats:
+def drifting(horizon: int, theta: float, delta: float, generator: np.random.Generator, runs: int) -> Floats:
     changed = np.arange(1, horizon + 1) >= math.floor(theta * horizon)
     return paths.walks_from(generator.standard_normal((runs, horizon)) + delta * changed)
 
@@ -62,7 +62,7 @@ def settling(q: int, slope: float, beta: float, generator: np.random.Generator, 
 
 def local_linear_cells() -> Iterator[Cell]:
     for (horizon, theta, delta), rates in published.LOCAL_LINEAR.items():
-        row, make = (horizon, "none" if theta == 1 else theta, delta or ""), partial(_drifting, horizon, theta, delta)
+        row, make = (horizon, "none" if theta == 1 else theta, delta or ""), partial(drifting, horizon, theta, delta)
         common = {"horizon": horizon, "start": 25, "side": "up", "scale": 1}
         level = common | {"kind": "local_linear"}
         known = {alpha: cells.get((theta, delta)) for alpha, cells in published.LOCAL_LINEAR_INDEPENDENT.items()}

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from monitors.chart import Finding
 from monitors.compiling import Floats
+from monitors.transforms import Units
 
 _FEWEST_FOR_A_FIT = 10
 
@@ -36,3 +38,25 @@ def settled_run(walk: Floats, trending: bool) -> int:
         explained = np.clip(np.nan_to_num(pull**2 / (spread * total)), 0, 1 - 1e-12)
     gain = np.where(pull < 0, -count * np.log1p(-explained), 0.0)
     return int(np.argmax(gain[_FEWEST_FOR_A_FIT - 1 :])) + _FEWEST_FOR_A_FIT
+
+
+def settled(values: Floats, subject: str, units: Units) -> Finding:
+    changed = settled_run(values, trending=False)
+    level, spread = float(values[-changed:].mean()), float(values[-changed:].std())
+    message = (
+        f"{subject} has stopped wandering: for {changed} observations it has kept returning "
+        f"to about {units.level(level, level + spread)}, give or take {units.amount(spread)}."
+    )
+    return Finding("persistence", "stationary", changed, message)
+
+
+def unsettled(values: Floats, subject: str, units: Units, trending: bool = False) -> Finding:
+    """The change is where each value starts to lie nearer the one before than the first ones' level, or line."""
+    early = values[: max(len(values) // 4, 3)] - values[0]
+    slope, level = np.polyfit(np.arange(len(early)), early, 1) if trending else (0.0, np.median(early))
+    heights = values - values[0] - level - slope * np.arange(len(values))
+    steps = np.abs(np.diff(heights))
+    changed = int(np.argmax(np.cumsum((np.abs(heights[1:]) - steps - 0.1 * steps.mean())[::-1]))) + 1
+    low, high = float(values[-changed - 1 :].min()), float(values[-changed - 1 :].max())
+    story = f"in {changed} observations it has roamed between {units.level(low, high)} and {units.level(high, low)}"
+    return Finding("persistence", "wandering", changed, f"{subject} has started to wander: {story}.")

@@ -133,7 +133,7 @@ class Limit:
     """A chart's resolved limit, and where it came from."""
 
     value: float
-    source: Literal["given", "table", "simulated", "bootstrap", "pending"] = "given"
+    source: Literal["given", "table", "simulated", "bootstrap", "pending", "adaptive"] = "given"
     standard_error: float = 0.0
     """The Monte Carlo error of `value`."""
     replications: int = 0
@@ -207,6 +207,10 @@ class Chart(ABC, Generic[ConfigT, StateT]):
         """From a fresh start, with no allowance for rounding: the track, and where an alarm ended it."""
         track = np.empty((len(values), 2))
         return track, self.run(*self.fresh_state(), values, np.zeros(len(values)), track)
+
+    def conclusion(self, state: StateT, memory: Floats) -> str | None:
+        """For a chart that decides for itself what to watch for: what it has decided."""
+        return None
 
     @abstractmethod
     def explain(self, state: StateT, memory: Floats, past: Floats, units: Units) -> Finding:

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import re
 import tempfile
+import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -11,11 +13,15 @@ from typing import Any, Self, TypeAlias, TypeVar, cast, get_type_hints
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 Floats: TypeAlias = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Steps shared by several charts take any record that begins with the slots that they know.
+warnings.filterwarnings("ignore", "Record.* has been considered a subtype")
 
 
 class Record:
@@ -44,12 +50,14 @@ class Record:
 
 
 @cache
-def _cache_folder() -> str | None:
+def cache_folder() -> str | None:
     # Numba misses a change in a function called from another file, so each source version has a folder.
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         text = source.read_bytes()
-        if b"monitors.compiling" in text or source.name == "compiling.py":
+        if source.parent.name not in ("limits", "design") and (
+            re.search(rb"@(compiled|entry|inlined)|^RAISED_FLOOR|^def entry", text, re.MULTILINE)
+        ):
             digest.update(text)
     user = os.getuid() if hasattr(os, "getuid") else 0
     chosen = os.environ.get("NUMBA_CACHE_DIR")
@@ -83,6 +91,37 @@ def before_compiling(notify: Callable[[], None]) -> None:
     event.register("numba:compile", Listener())
 
 
+class _OptimisedByItsCaller(Compiler):  # type: ignore[misc]
+    """Numba optimises a step, with all that it calls, again at every level of calls. Once, in the entry, is enough.
+
+    This reaches into Numba, which is why its version is held.
+    """
+
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        library = target.codegen().create_library("step")
+
+        def finalize() -> None:
+            for function in library._final_module.functions:
+                if not function.is_declaration and not self.state.flags.forceinline and not self.state.flags.fastmath:
+                    function.add_function_attribute("noinline")
+            called, library._linking_libraries = library._linking_libraries, []
+            type(library).finalize(library)
+            for other in dict.fromkeys(called):
+                library._get_module_for_linking().link_in(other._get_module_for_linking(), preserve=True)
+
+        library._optimize_final_module = library._verify_declare_only_symbols = lambda: None
+        library.finalize = finalize
+        super().__init__(typing, target, library, *rest)
+
+
+def _step(function: Function, **options: Any) -> Function:
+    step: Any = _jit(function, no_cpython_wrapper=True, pipeline_class=_OptimisedByItsCaller, **options)
+    # Numba would compile it again for each constant that it is called with.
+    template = step.get_call_template
+    step.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+    return cast(Function, step)
+
+
 def _jit(function: Function, **options: Any) -> Function:
     # Compiled code never allocates, which spares it all reference counting.
     settings = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
@@ -91,7 +130,7 @@ def _jit(function: Function, **options: Any) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, with all that it calls."""
-    folder, theirs = _cache_folder(), numba.config.CACHE_DIR
+    folder, theirs = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or theirs
     try:
         return _jit(function, cache=folder is not None, nogil=True)
@@ -101,12 +140,17 @@ def entry(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile a step. Only compiled code may call it: leaving out the way in from Python saves seconds."""
-    return _jit(function, no_cpython_wrapper=True, forceinline=True)
+    return _step(function, forceinline=True)
+
+
+def standalone(function: Function) -> Function:
+    """Compile a long step once, instead of into each of its callers."""
+    return _step(function)
 
 
 def vectorised(function: Function) -> Function:
     """Compile a long sum, whose terms may be added in any order. NaN keeps its meaning."""
-    return _jit(function, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+    return _step(function, fastmath={"reassoc", "contract"})
 
 
 def inlined(function: Function) -> Function:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from monitors import transforms
-from monitors.chart import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig
+from monitors.chart import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, WholeNumber
 from monitors.compiling import Floats
 from monitors.errors import ConfigError, DataError
 from monitors.registry import CHARTS
@@ -18,9 +18,11 @@ from monitors.transforms import Transform
 from monitors.validation import StrictModel, explain, invalid, quoted, unknown
 
 MOST_DETECTORS = 16
+LONGEST_PERIOD = 20_160
 
-Profile = Literal["random_walk", "stationary"]
+Profile = Literal["auto", "random_walk", "stationary"]
 PROFILES: dict[str, list[dict[str, Any]]] = {
+    "auto": [{"kind": "auto"}],
     "random_walk": [
         {"kind": "local_linear", "side": "both"},
         {"kind": "dickey_fuller"},
@@ -29,6 +31,14 @@ PROFILES: dict[str, list[dict[str, Any]]] = {
     ],
     "stationary": [{"kind": "sigma_filter"}],
 }
+
+
+def _charts_of(profile: str, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    if profile != "auto":
+        return PROFILES[profile]
+    stated = {name: given[name] for name in ("arl", "warmup") if given.get(name) is not None}
+    return [PROFILES[profile][0] | stated | {"find_cycles": given.get("period") is None}]
+
 
 if TYPE_CHECKING:
     Detector: TypeAlias = ChartConfig
@@ -42,7 +52,13 @@ class Config(StrictModel):
     transform: Transform = "none"
     """`log` watches relative change. `counter` watches the increases of a counter that may reset."""
     profile: Profile | None = None
-    """A ready set of detectors. Defaults to `random_walk`, and for a counter to `stationary`."""
+    """A ready set of detectors. Defaults to `auto`."""
+    arl: RunLength | None = None
+    """For `auto`: the mean number of observations up to a false alarm, of any kind. Defaults to 10,000."""
+    warmup: Annotated[int, Field(ge=8, le=1_000), WholeNumber] | None = None
+    """For `auto`: how many observations it learns from before it watches. Defaults to 50."""
+    period: Annotated[int, Field(ge=2, le=LONGEST_PERIOD), WholeNumber] | None = None
+    """The length of a cycle to take out, in observations. Nothing is watched until three have been seen."""
     detectors: list[Detector] = Field(default_factory=list, min_length=1, max_length=MOST_DETECTORS)
     history: list[float] | None = Field(
         None,
@@ -64,10 +80,13 @@ class Config(StrictModel):
         profile = given.get("profile")
         if profile is not None and not (isinstance(profile, str) and profile in PROFILES):
             raise invalid("profile", unknown("profile", profile, PROFILES))
+        is_auto = profile == "auto" or (profile is None and given.get("detectors") is None)
+        for name in ("arl", "warmup"):
+            if given.get(name) is not None and not is_auto:
+                raise invalid(name, "this belongs to the auto profile; other charts have settings of their own")
         if given.get("detectors") is not None:
             return given
-        profile = profile or ("stationary" if given.get("transform") == "counter" else "random_walk")
-        return given | {"profile": profile, "detectors": PROFILES[profile]}
+        return given | {"profile": profile or "auto", "detectors": _charts_of(profile or "auto", given)}
 
     @model_validator(mode="after")
     def _detectors_are_unambiguous(self) -> Self:
@@ -78,13 +97,15 @@ class Config(StrictModel):
             raise invalid("detectors", f"the id {quoted(unreadable[0])} is not printable text")
         # A resolved config shows both, and may be sent back as it is.
         if self.profile and self.detectors != [
-            CHARTS[chart["kind"]].config_type(**chart) for chart in PROFILES[self.profile]
+            CHARTS[chart["kind"]].config_type(**chart) for chart in _charts_of(self.profile, vars(self))
         ]:
             raise invalid("profile", "give either a profile or detectors, not both")
         return self
 
     @model_validator(mode="after")
     def _history_is_of_use(self) -> Self:
+        if self.period and self.resamples:
+            raise invalid("period", "a bootstrap would resample the cycle as noise; use the auto profile, or no period")
         if self.history is not None:
             if not self.resamples:
                 raise invalid("history", 'no detector resamples it; give one "calibration": "bootstrap"')
@@ -106,7 +127,7 @@ class Config(StrictModel):
 
     def watches_like(self, other: "Config") -> bool:
         """Whether the two give the same alarms, however they were written."""
-        return self.transform == other.transform and self.detectors == other.detectors
+        return (self.transform, self.period, self.detectors) == (other.transform, other.period, other.detectors)
 
 
 ConfigLike: TypeAlias = Config | Mapping[str, Any] | None

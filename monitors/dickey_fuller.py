@@ -18,7 +18,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.change_point import settled_run
+from monitors.change_point import settled
 from monitors.chart import Finding, Limit
 from monitors.compiling import Floats, compiled, entry, vectorised
 from monitors.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
@@ -166,13 +166,7 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
         return _run(self.setup, state, memory, self.weights, self.limit_curve, values, grains, track)
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
-        changed = settled_run(past[-state.seen :], trending=False)
-        level, spread = float(past[-changed:].mean()), float(past[-changed:].std())
-        message = (
-            f"{units.subject} has stopped wandering: for {changed} observations it has kept returning "
-            f"to about {units.level(level, level + spread)}, give or take {units.amount(spread)}."
-        )
-        return Finding("persistence", "stationary", changed, message)
+        return settled(past[-state.seen :], units.subject, units)
 
     @classmethod
     def table_variant(cls, config: DickeyFullerConfig) -> dict[str, Any]:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from monitors.change_point import settled_run
+from monitors.change_point import settled_run, unsettled
 from monitors.chart import Finding, Limit, WholeNumber
 from monitors.compiling import Floats, compiled, entry, vectorised
 from monitors.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
@@ -31,6 +31,7 @@ _WORKING_ROW = _TERMS * _ROW
 _FIT_SIZE = _WORKING_ROW + _ROW
 # Residuals this small beside the round's range are the fit's own rounding.
 _FIT_PRECISION = 1e-12
+_STRONGEST_DEPENDENCE = 0.9
 
 
 class KpssConfig(KernelRoundConfig):
@@ -43,6 +44,13 @@ class KpssConfig(KernelRoundConfig):
     """Fit all residuals anew at each step, or keep each as it first was."""
     trim: float = Field(0, ge=0)
     """The step at which the outer sums begin. Below 1, a share of the horizon."""
+
+    in_control: Literal["random_walk", "stationary"] = "random_walk"
+    """With `stationary` it asks the opposite: has a stable series started to wander?"""
+
+    @property
+    def watches_a_walk(self) -> bool:
+        return self.in_control == "random_walk"
 
     @property
     def first_term(self) -> int:
@@ -64,6 +72,7 @@ class Setup(RoundSetup):
     terms: int
     sequential: bool
     first_term: int
+    reversed: bool
 
 
 class State(RoundState):
@@ -157,6 +166,24 @@ def _weighted_partial_sums(
 
 
 @compiled
+def _measure_wandering(
+    setup: Setup, state: State, long_run: Floats, weights: Floats, walk: Floats, sums: float, squares: float
+) -> bool:
+    """The partial sums' weighted mean square, in the long-run variance that the round had at its start."""
+    t = len(walk) - 1
+    if t == setup.start or not long_run[0] > 0:
+        trend, steps = (setup.terms > 1) * (walk[t] - walk[1]) / (t - 1), 0.0
+        for i in range(2, t + 1):
+            steps += (walk[i] - walk[i - 1] - trend) ** 2
+        rho = 1 - steps / (2 * squares)
+        rho = min(max(rho + (setup.terms + 3 * rho) / t, 0.0), _STRONGEST_DEPENDENCE)
+        long_run[0] = squares / t * (1 + rho) / (1 - rho)
+    if not np.isnan(state.statistic):
+        state.statistic = sums / (t * long_run[0] * min(t, len(weights)) * weights[-1])
+    return state.statistic > state.limit
+
+
+@compiled
 def _measure(
     setup: Setup, state: State, memory: Floats, weights: Floats, heights: Floats, walk: Floats, grain: float
 ) -> bool:
@@ -175,6 +202,8 @@ def _measure(
     noise = grain + _FIT_PRECISION * (abs(walk[t] - walk[0]) + abs(walk[t // 2] - walk[0]))
     state.statistic = sums / squares / (t * t) if squares > t * noise * noise else np.nan
     state.limit = setup.limit
+    if setup.reversed:
+        return _measure_wandering(setup, state, memory[len(memory) - 1 :], weights, walk, sums, squares)
     return state.statistic < state.limit
 
 
@@ -209,7 +238,8 @@ class Kpss(RoundChart[KpssConfig, State]):
     def __init__(self, config: KpssConfig, limit: Limit) -> None:
         super().__init__(config, limit)
         sequential = config.residuals == "sequential"
-        self.memory_size = _FIT_SIZE + sequential * config.horizon
+        self.memory_size = _FIT_SIZE + sequential * config.horizon + (not config.watches_a_walk)
+        self.signals_low = config.watches_a_walk
         self.weights = config.weights()
         self.setup = Setup.new(
             **self.round_slots(limit),
@@ -217,6 +247,7 @@ class Kpss(RoundChart[KpssConfig, State]):
             terms=config.degree + 1,
             sequential=sequential,
             first_term=config.first_term,
+            reversed=not config.watches_a_walk,
         )
 
     def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
@@ -224,6 +255,8 @@ class Kpss(RoundChart[KpssConfig, State]):
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
         degree = self.config.degree
+        if not self.config.watches_a_walk:
+            return unsettled(past[-state.seen :], units.subject, units, trending=degree > 0)
         changed = settled_run(past[-state.seen :], trending=degree > 0)
         heights = past[-changed:] - past[-1]
         basis = np.vander(np.linspace(-1, 1, changed), degree + 1)
@@ -237,4 +270,5 @@ class Kpss(RoundChart[KpssConfig, State]):
     @classmethod
     def table_variant(cls, config: KpssConfig) -> dict[str, Any]:
         trim = config.first_term if config.first_term > 1 else 0
-        return {"degree": config.degree, "residuals": config.residuals, "trim": trim}
+        variant = {"degree": config.degree, "residuals": config.residuals, "trim": trim}
+        return variant if config.watches_a_walk else variant | {"in_control": config.in_control}

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from monitors import transforms
+from monitors import cycle, transforms
 from monitors.chart import STATUSES, WARMING_UP
 from monitors.compiling import Floats
 from monitors.config import Config, ConfigLike
@@ -44,15 +44,23 @@ class Monitor:
     @property
     def detectors(self) -> dict[str, Reading]:
         readings = {}
-        first_is_lost = self.config.transform == "counter" and self.count == 0
-        for name, chart, record in zip(self.plan.ids, self.plan.charts, self.state.records, strict=True):
-            seen, status, statistic, limit = record.item()[:4]
-            needed = max(chart.start + 1 - seen, 1) + first_is_lost if status == WARMING_UP else None
-            if needed and self.plan.limits[name].source == "pending":
-                needed += self.plan.gathers - self.count - first_is_lost
-            watching = math.isfinite(statistic)
+        plan, state = self.plan, self.state
+        unwatched = (self.config.transform == "counter" and self.count == 0) + cycle.still_needed(
+            state.cycle, plan.period
+        )
+        for name, chart, record, memory, pending in zip(
+            plan.ids, plan.charts, state.records, state.memories, plan.pending, strict=True
+        ):
+            standing, needed = chart.state_type.read(record), None
+            if standing.status == WARMING_UP:
+                needed = max(chart.start + 1 - standing.seen, 1) + (plan.gathers - self.count if pending else unwatched)
+            watching = math.isfinite(standing.statistic)
             readings[name] = Reading(
-                STATUSES[status], statistic if watching else None, limit if watching else None, needed
+                STATUSES[standing.status],
+                standing.statistic if watching else None,
+                standing.limit if watching else None,
+                needed,
+                chart.conclusion(standing, memory),
             )
         return readings
 
@@ -91,7 +99,10 @@ class Monitor:
     def _take(self, raw: Floats, tracks: Floats) -> list[Alarm]:
         state, transform = self.state, self.config.transform
         watched, grains = transforms.apply(raw, transform, state.last_value)
-        if transform == "counter":
+        if period := self.plan.period:
+            watched = watched.copy()
+            cycle.remove_cycle(state.cycle, period, watched, np.empty(2 * cycle.CYCLES_TO_LEARN))
+        if self.plan.has_gaps:
             alarms = self._watch_around_gaps(watched, grains, tracks)
         else:
             alarms = self._watch(watched, grains, tracks, range(state.count - len(state.tail), 2**62))
@@ -137,7 +148,7 @@ class Monitor:
                 )
         state.tail = values[-plan.lookback :].copy()
         # A jump can set off the other charts too. It comes first, as the better account of what happened.
-        return sorted(alarms, key=lambda alarm: (alarm.index, alarm.change != "jump"))
+        return sorted(alarms, key=lambda alarm: (alarm.index, alarm.change not in ("jump", "spike")))
 
     def to_bytes(self) -> bytes:
         """The config, its limits and the state."""

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from functools import lru_cache
 from itertools import compress
 
+from monitors import cycle
 from monitors.chart import Limit
 from monitors.compiling import Floats
 from monitors.config import Config, ConfigLike, parse_config
@@ -14,6 +15,8 @@ from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
 from monitors.registry import build_chart
 from monitors.transforms import Units
+
+_OF_A_PROFILE = ("profile", "arl", "warmup")
 
 
 class Plan:
@@ -25,10 +28,16 @@ class Plan:
         self.limits = dict(zip(self.ids, limits, strict=True))
         self.charts = [build_chart(*pair) for pair in zip(config.detectors, limits, strict=True)]
         self.units = Units(config.transform)
+        self.period = config.period or 0
+        self.has_gaps = config.transform == "counter" or bool(config.period)
+        """Whether some observations go unwatched, so that the watched ones need their indexes kept."""
         self.pending = [limit.source == "pending" for limit in limits]
         self.gathers = max((chart.training for chart in compress(config.detectors, self.pending)), default=0)
         """How many observations must come before the pending limits can be resolved."""
         self.lookback = max(self.gathers, *(chart.lookback for chart in self.charts))
+        self.state_size = (
+            self.lookback + cycle.memory_size(self.period) + sum(chart.memory_size for chart in self.charts)
+        )
         self.nanoseconds_per_step = sum(detector.nanoseconds_per_step() for detector in config.detectors)
         self.encoded = json.dumps(
             {"config": config.model_dump(), "limits": [asdict(limit) for limit in limits]},
@@ -59,8 +68,8 @@ class Plan:
             stored = json.loads(encoded)
             limits = [Limit.from_fields(limit) for limit in stored["limits"]]
             # The stored detectors stand, whatever the profile of that name has become.
-            config = parse_config(stored["config"] | {"profile": None})
-            plan = Plan(config.model_copy(update={"profile": stored["config"]["profile"]}), limits)
+            config = parse_config(stored["config"] | dict.fromkeys(_OF_A_PROFILE))
+            plan = Plan(config.model_copy(update={name: stored["config"].get(name) for name in _OF_A_PROFILE}), limits)
         except (ValueError, KeyError, TypeError) as error:
             raise StateError(f"the saved config is damaged, or a later release wrote it: {error}") from None
         plan.encoded = encoded

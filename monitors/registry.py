@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from monitors.auto.chart import Auto
 from monitors.chart import Chart, ChartConfig, Limit
 from monitors.cusum import Cusum
 from monitors.dickey_fuller import DickeyFuller
+from monitors.drift_scan import DriftScan
 from monitors.kpss import Kpss
 from monitors.local_linear import LocalLinear
 from monitors.sigma_filter import SigmaFilter
+from monitors.stationarity_scan import StationarityScan
 
 _REGISTERED: tuple[type[Chart[Any, Any]], ...] = (
     LocalLinear,
@@ -15,6 +18,9 @@ _REGISTERED: tuple[type[Chart[Any, Any]], ...] = (
     Kpss,
     SigmaFilter,
     Cusum,
+    DriftScan,
+    StationarityScan,
+    Auto,
 )
 
 CHARTS: dict[str, type[Chart[Any, Any]]] = {

@@ -38,6 +38,8 @@ class Reading:
     limit: float | None
     needed: int | None = None
     """While warming up, how many more observations it needs."""
+    summary: str | None = None
+    """For `auto`: what it has concluded about the stream, and what it watches for."""
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,7 @@ class RoundChart(Chart[RoundConfigT, StateT]):
     """The settings that the shipped table covers."""
     convergence: ClassVar[float] = 1.0
     """A limit nears its asymptote as horizon ** -convergence."""
-    signals_low: ClassVar[bool] = False
+    signals_low = False
     limit_keeps_its_sign: ClassVar[bool] = True
     """If so, the table is interpolated in logarithms."""
 

@@ -2,7 +2,7 @@
 
 import math
 
-from monitors.compiling import Floats, compiled
+from monitors.compiling import Floats, compiled, standalone
 
 # Deviations count for no more than this many standard deviations.
 WINSOR = 3.5
@@ -69,7 +69,7 @@ def student(quantile: float, freedom: float) -> float:
     return math.sqrt(freedom * math.expm1(quantile * quantile / (freedom - 0.5)))
 
 
-@compiled
+@standalone
 def _select(sample: Floats, rank: int) -> float:
     """The value of this rank, by quickselect. Reorders `sample`."""
     low, high = 0, len(sample) - 1
@@ -107,7 +107,7 @@ def _median_size(sizes: Floats, grain: float) -> tuple[float, float]:
     return (median(sizes[:moving]) if moving else 0.0), moving / len(sizes)
 
 
-@compiled
+@standalone
 def robust_fit(sample: Floats, scratch: Floats, grain: float) -> tuple[float, float]:
     """A level and a spread that a few wild values cannot move: median and MAD, then Huber's steps."""
     count = len(sample)
@@ -127,7 +127,7 @@ def robust_fit(sample: Floats, scratch: Floats, grain: float) -> tuple[float, fl
     return level, spread
 
 
-@compiled
+@standalone
 def robust_variance(squares: Floats, scratch: Floats) -> float:
     """The mean of squared increments, with wild ones cut down."""
     count = len(squares)

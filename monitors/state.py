@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from monitors import cycle
 from monitors.compiling import Floats
 from monitors.errors import StateError
 from monitors.plan import Plan
@@ -24,17 +25,26 @@ class MonitorState:
     tail: Floats
     """The latest watched values, which all charts share."""
     tail_indexes: NDArray[np.int64]
-    """Their indexes. Kept only for a counter, whose resets leave gaps."""
+    """Their indexes. Kept only where there are gaps, such as a counter's resets."""
     records: list[NDArray[np.void]]
     memories: list[Floats]
+    cycle: Floats
 
     @classmethod
     def fresh(cls, plan: Plan) -> "MonitorState":
         records, memories = zip(*(chart.fresh_state() for chart in plan.charts), strict=True)
-        return cls(0, np.nan, np.zeros(0), np.zeros(0, np.int64), list(records), list(memories))
+        return cls(
+            0,
+            np.nan,
+            np.zeros(0),
+            np.zeros(0, np.int64),
+            list(records),
+            list(memories),
+            np.zeros(cycle.memory_size(plan.period)),
+        )
 
     def to_bytes(self) -> bytes:
-        arrays = (*self.records, *self.memories, self.tail, self.tail_indexes)
+        arrays = (*self.records, *self.memories, self.cycle, self.tail, self.tail_indexes)
         head = _HEAD.pack(self.count, self.last_value, len(self.tail))
         return seal(_MAGIC, b"".join([head, *(array.tobytes() for array in arrays)]))
 
@@ -45,8 +55,9 @@ class MonitorState:
         shapes = [
             *((chart.state_type.dtype(), 1) for chart in plan.charts),
             *((np.dtype("<f8"), chart.memory_size) for chart in plan.charts),
+            (np.dtype("<f8"), cycle.memory_size(plan.period)),
             (np.dtype("<f8"), tail_length),
-            (np.dtype("<i8"), tail_length if plan.config.transform == "counter" else 0),
+            (np.dtype("<i8"), tail_length if plan.has_gaps else 0),
         ]
         if len(body) != _HEAD.size + sum(dtype.itemsize * length for dtype, length in shapes):
             raise StateError("the saved state does not belong to its config")
@@ -55,7 +66,7 @@ class MonitorState:
             arrays.append(np.frombuffer(buffer, dtype, length, offset))
             offset += dtype.itemsize * length
         charts = len(plan.charts)
-        return cls(count, last_value, arrays[-2], arrays[-1], arrays[:charts], arrays[charts:-2])
+        return cls(count, last_value, arrays[-2], arrays[-1], arrays[:charts], arrays[charts:-3], arrays[-3])
 
 
 def seal(magic: bytes, body: bytes) -> bytes:

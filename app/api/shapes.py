@@ -40,6 +40,8 @@ class Reading(Shape):
     limit: float | None
     needed: int | None
     """While warming up, how many more observations it needs."""
+    summary: str | None = None
+    """For `auto`: what it has concluded about the stream, and what it watches for."""
 
 
 class Finding(Shape):
@@ -110,7 +112,7 @@ class UnreadableStream(Shape):
 class Limit(Shape):
     value: float | None
     """Null while a bootstrap gathers its history."""
-    source: Literal["given", "table", "simulated", "bootstrap", "pending"]
+    source: Literal["given", "table", "simulated", "bootstrap", "pending", "adaptive"]
     standard_error: float
     """The Monte Carlo error of `value`."""
     replications: int

@@ -26,7 +26,7 @@ def _streams() -> Iterator[tuple[str, str, dict[str, Any], list[dict[str, Any]]]
     yield (
         "eur_chf",
         f"{story}. Source: European Central Bank",
-        {"transform": "log", "profile": "random_walk"},
+        {"transform": "log"},
         rates,
     )
 
@@ -34,20 +34,20 @@ def _streams() -> Iterator[tuple[str, str, dict[str, Any], list[dict[str, Any]]]
     after = np.arange(_LENGTH) >= _CHANGE
     minutes = times.now() // (60 * times.SECOND) + np.arange(-_LENGTH, 0)
     changed_at = terminal.short_time(times.text(int(minutes[_CHANGE]) * 60 * times.SECOND), _CHANGE)
-    for name, story, profile, values in (
+    for name, story, values in (
         (
             "queue_depth",
             f"starts to climb at {changed_at}",
             "random_walk",
             500 + np.cumsum(4 * noise[0] + 3 * after),
         ),
-        ("latency_ms", f"jumps by 30 at {changed_at}", "stationary", 120 + 6 * noise[1] + 30 * after),
-        ("room_temperature", "never changes", "stationary", 21 + 0.2 * noise[2]),
+        ("latency_ms", f"jumps by 30 at {changed_at}", 120 + 6 * noise[1] + 30 * after),
+        ("room_temperature", "never changes", 21 + 0.2 * noise[2]),
     ):
         rows = [
             {"time": 60 * int(minute), "value": round(value, 2)} for minute, value in zip(minutes, values, strict=True)
         ]
-        yield name, f"Simulated; {story}", {"profile": profile}, rows
+        yield name, f"Simulated; {story}", {}, rows
 
 
 def _load(address: str, key: str | None) -> None:

@@ -34,8 +34,7 @@ def _walkwatch(
 
 
 def main() -> None:
-    notice = "Compiling the charts for this machine. That takes about half a minute, once."
-    before_compiling(lambda: terminal.say(notice, stderr=True))
+    before_compiling(terminal.mention_compiling)
     try:
         commands(prog_name="walkwatch")
     except (Refusal, ConfigError, DataError) as error:

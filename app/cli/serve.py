@@ -84,7 +84,7 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
         asyncio.run(_check_is_guarded(settings))
         listener = stack.enter_context(_listen(settings))
         settings = settings.model_copy(update={"port": listener.getsockname()[1]})
-        warm_up()
+        warm_up(terminal.mention_compiling)
         os.environ.update(settings.as_environment())
         config = uvicorn.Config(
             "app.api.factory:create_app",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from rich import box
@@ -24,6 +25,11 @@ def plain(text: object) -> str:
 
 def say(text: str, stderr: bool = False) -> None:
     console(stderr).print(plain(text), soft_wrap=True)
+
+
+@cache
+def mention_compiling() -> None:
+    say("Compiling the charts for this machine. That takes up to a minute, once.", stderr=True)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from monitors.transforms import LARGEST_VALUE
 from monitors.validation import quoted, unknown
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-"}
+_SMALL_NUMBER = re.compile(r"[0-9]{1,8}(\.[0-9]*)?")
 _TIME_NAMES = {"time", "timestamp", "date", "datetime"}
 
 
@@ -62,6 +64,8 @@ def read_column(path: Path, wanted: str | None) -> Column:
     named = [at for at, name in enumerate(header) if name.lower() in _TIME_NAMES]
     time_at = named[0] if named else 0 if "-" in rows[0][1][0][4:5] else None
     choices = [name for at, name in enumerate(header) if at != time_at and name]
+    if not choices:
+        raise Invalid(f"{path} has times but no column of values")
     if wanted is None and len(choices) != 1:
         raise Invalid(f"choose the column of values with --column, from: {', '.join(choices)}")
     if wanted is not None and wanted not in choices:
@@ -75,6 +79,8 @@ def read_column(path: Path, wanted: str | None) -> Column:
             column.values.append(_number(row[value_at]))
             column.times.append(None if time_at is None else times.parse(row[time_at]))
             column.lines.append(line)
+            if time_at is not None and header[time_at].lower() == "date" and _SMALL_NUMBER.fullmatch(row[time_at]):
+                raise ValueError(f"{row[time_at]} may be a spreadsheet's day number; write dates like 2026-01-31")
         except ValueError as error:
             raise Invalid(str(error), f"{path}, line {line}") from None
     if (column.times[0] or 0) > (column.times[-1] or 0):

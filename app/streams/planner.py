@@ -62,7 +62,7 @@ class Planner:
 
     async def _limit(self, detector: ChartConfig, sample: Floats | None, deadline: float) -> Limit:
         limit = known_limit(detector, sample)
-        if limit and limit.source in ("given", "table", "pending"):
+        if limit and limit.source in ("given", "table", "pending", "adaptive"):
             return limit
         key = simulation_key(detector, sample)
         if key not in self._under_way:

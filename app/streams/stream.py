@@ -81,7 +81,7 @@ class Stream:
     @property
     def size(self) -> int:
         """About how many bytes it takes in memory."""
-        return 4_000 + 8 * self.monitor.plan.lookback
+        return 4_000 + 8 * self.monitor.plan.state_size
 
     def rows(self, packed: bytes) -> NDArray[np.void]:
         return np.frombuffer(packed, self.row_type)

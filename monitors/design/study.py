@@ -42,6 +42,8 @@ class Question(StrictModel):
         for name in self.tune:
             if not any(name in type(chart).model_fields for chart in self.config.detectors):
                 raise invalid("tune", f"none of these charts has a {name}")
+        if self.config.period:
+            raise invalid("config", "a design is tried on noise with no cycle; leave period out")
         if self.config.resamples and self.config.history is None:
             raise invalid("config", "a bootstrap has no limit until it has data; give the config a history")
         return self

@@ -157,7 +157,7 @@ def build(kind: str, folder: Path, effort: float = 1.0) -> None:
 
 
 def main() -> None:
-    tabulated = [kind for kind, chart in CHARTS.items() if getattr(chart, "table_variants", True)]
+    tabulated = [kind for kind, chart in CHARTS.items() if getattr(chart, "table_variants", kind == "sigma_filter")]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chart", action="append", choices=tabulated, help="default: all")
     parser.add_argument("--folder", type=Path, default=FOLDER)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from monitors.auto.chart import AutoConfig
 from monitors.chart import ChartConfig, Limit
 from monitors.compiling import Floats
 from monitors.errors import ConfigError
@@ -49,6 +50,8 @@ def sample_for(config: ChartConfig, sample: Floats | None) -> Floats | None:
 
 def known_limit(config: ChartConfig, sample: Floats | None = None) -> Limit | None:
     """The limit, if it needs no simulation. Raises `ConfigError` at once if no simulation could reach it."""
+    if isinstance(config, AutoConfig):
+        return Limit(1.0, "adaptive")
     if config.limit is not None:
         return Limit(config.limit)
     if config.calibration == "asymptotic" and (limit := _look_up(config)):
@@ -62,7 +65,8 @@ def known_limit(config: ChartConfig, sample: Floats | None = None) -> Limit | No
 def simulation_key(config: ChartConfig, sample: Floats | None) -> str:
     """The same for any two settings whose simulation is the same."""
     sample = sample_for(config, sample)
-    setting = (config.standardised() if sample is None else config).model_dump_json(exclude={"id"})
+    ignored = {"id", "restart"} if config.criterion[0] == "alpha" else {"id"}
+    setting = (config.standardised() if sample is None else config).model_dump_json(exclude=ignored)
     text = f"{SIMULATION_VERSION} {setting} {'' if sample is None else digest(sample)}"
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 

@@ -76,7 +76,7 @@ def _round_limit(config: RoundConfig, simulation: _Simulation) -> Limit:
     if chart.has_curve(config):
         critical = np.array([runs.limit(*simulation.goal) for runs in readings])
         limit = replace(limit, curve=chart.curve(config, critical))
-    return replace(limit, value=-limit.value) if chart.signals_low else limit
+    return replace(limit, value=-limit.value) if chart(config, limit).signals_low else limit
 
 
 def _corrected_limit(config: RoundConfig, simulation: _Simulation) -> Limit:

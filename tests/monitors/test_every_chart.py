@@ -9,15 +9,18 @@ import monitors
 from monitors.registry import CHARTS
 from tests.series import eventful, marks, walk
 
+# Their limits are given here, to spare each worker the simulation.
+UNTABULATED = {"cusum": {"limit": 7}, "drift_scan": {"limit": 3.7}, "stationarity_scan": {"limit": -3.9}}
 DETECTORS = [
-    *({"kind": kind} for kind in CHARTS),
+    *({"kind": kind} | UNTABULATED.get(kind, {}) for kind in CHARTS),
+    {"kind": "kpss", "in_control": "stationary", "limit": 0.2},
     {"kind": "local_linear", "statistic": "slope", "kernel": "epanechnikov"},
     {"kind": "local_linear", "drift": "learn", "kernel": "laplace"},
     {"kind": "dickey_fuller", "statistic": "t", "correction": "transformed", "kernel": "uniform"},
     {"kind": "kpss", "degree": 3, "residuals": "sequential"},
     {"kind": "sigma_filter", "input": "increments", "pilot": "current"},
     {"kind": "sigma_filter", "input": "squared_increments", "pilot": "current"},
-    {"kind": "sigma_filter", "clip_kernel": "gaussian", "limit": 2},
+    {"kind": "sigma_filter", "clip_kernel": "gaussian", "kernel": "epanechnikov", "limit": 2},
 ]
 
 
@@ -85,7 +88,7 @@ def test_state_is_no_larger_after_a_million_observations_than_after_a_hundred_th
 def test_every_alarm_is_dated_and_explained(config):
     for alarm in monitors.replay(VALUES, config).alarms:
         assert 0 < alarm.change_index <= alarm.index
-        assert alarm.message.startswith("The value ")
+        assert alarm.message.startswith("The value")
         assert alarm.message.endswith(".")
         assert "nan" not in alarm.message
 

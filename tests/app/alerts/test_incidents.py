@@ -22,7 +22,7 @@ def test_one_lasting_jump_and_a_thousand_quiet_values_are_one_incident(api, rece
     quiet = noise(1_100, seed=4) if profile == "stationary" else walk(1_100, seed=4)
     api.post(ROUTE, json=(quiet + 60 * (np.arange(1_100) >= 100)).tolist())
     # Any later ones are the false alarms that a thousand values may have anyway.
-    [incident] = [one for one in incidents(api) if one["change_index"] < 700]
+    [incident] = [one for one in incidents(api) if one["change_index"] <= 350]
     assert (incident["change_index"], incident["change"], incident["resolution"]) == (100, "jump", "quiet")
     drain(api, shared_redis, prefix)
     told = [call.json["type"] for call in receiver.calls if call.json["data"]["id"] == incident["id"]]

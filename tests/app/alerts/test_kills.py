@@ -1,4 +1,3 @@
-import contextlib
 import random
 import time
 from collections import defaultdict
@@ -14,7 +13,7 @@ INCIDENTS = 1_000
 
 def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed(launch, receive, tmp_path):
     chance = random.Random(1)
-    receiver = receive(lambda _: time.sleep(0.05) or (500 if chance.random() < 1 / 3 else 200))
+    receiver = receive(lambda _: time.sleep(0.02) or (500 if chance.random() < 1 / 3 else 200))
     settings = {"WEBHOOK_ALLOW_PRIVATE": "true", "WEBHOOK_RETRY_SECONDS": "0.01", "WEBHOOK_TIMEOUT_SECONDS": "2"}
     environment = {f"WALKWATCH_{name}": value for name, value in settings.items()}
     service = launch("serve", "--data-dir", tmp_path / "data", "--workers", 2, **environment)
@@ -22,19 +21,19 @@ def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed
     hook(api, receiver)
 
     for first in range(0, INCIDENTS, 200):
-        rows = list(enumerate([*walk(40).tolist(), 500.0]))
+        rows = list(enumerate([*walk(60).tolist(), 500.0]))
         batch = [{"stream": f"s{n}", "time": at, "value": x} for n in range(first, first + 200) for at, x in rows]
         eventually(lambda batch=batch: api.post("/v1/observations", json=batch).is_success)
         calls = len(receiver.calls)
         eventually(lambda calls=calls: len(receiver.calls) > calls + 20)
-        for child in service.children():
-            with contextlib.suppress(psutil.NoSuchProcess):
-                if "spawn_main" in " ".join(child.cmdline()):
-                    child.kill()
-                    kills += 1
+        # Workers take turns to be killed, and the oldest has had time to be at work.
+        workers = [child for child in service.children() if "spawn_main" in " ".join(child.cmdline())]
+        min(workers, key=psutil.Process.create_time).kill()
+        kills += 1
 
     opened = {incident["id"] for incident in eventually(lambda: incidents(api))}
-    assert (len(opened), kills >= 8) == (INCIDENTS, True)
+    assert len(opened) == INCIDENTS
+    assert not incidents(api, status="resolved")
     eventually(lambda: {call.json["data"]["id"] for call in receiver.taken()} == opened, seconds=120)
     ids = defaultdict(set)
     for call in receiver.calls:

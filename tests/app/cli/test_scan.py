@@ -42,6 +42,8 @@ def test_the_newest_row_may_come_first(scan):
     ("text", "options", "words"),
     [
         ("", [], "no rows"),
+        ("date\n2020-01-01\n", [], "no column of values"),
+        ("date,a\n39815,1\n", [], "day number"),
         ("date,a,b\n2020-01-01,1,2\n", [], "--column"),
         ("date,alpha,b\n2020-01-01,1,2\n", ["--column", "alpah"], "did you mean 'alpha'"),
         ("date,a\n2020-01-01,1\n2020-01-02,oops\n", [], "line 3"),

@@ -1,0 +1,158 @@
+"""The `auto` chart: its settings, its budget of false alarms, and what it says.
+
+>>> import monitors, numpy
+>>> values = numpy.random.default_rng(1).normal(size=400) + numpy.repeat([0, 8], 200)
+>>> [alarm] = monitors.replay(values, {"profile": "auto"}).alarms
+>>> alarm.direction, alarm.change_index
+('up', 200)
+"""
+
+import math
+from statistics import NormalDist
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from monitors.auto import bank, layout, steps
+from monitors.auto.layout import AWAKENING, LEVEL, PERSISTENCE, SIZES, STEPS, Setup, State
+from monitors.change_point import settled, shifted_run, unsettled
+from monitors.chart import Chart, ChartConfig, Direction, Finding, Limit, WholeNumber
+from monitors.compiling import Floats
+from monitors.transforms import Units
+from monitors.validation import invalid
+
+# Each window's share of the false alarms, set so that they add up on Gaussian noise. The longest get more,
+# since only they can see a slow change.
+_SHARE_OF_A_WINDOW, _SHARE_OF_A_LONG_WINDOW = 0.11, 0.275
+_TRENDING = 4.0
+# As Python, since compiled code cannot hand out an array.
+bank_of, recent_values = (getattr(view, "py_func", view) for view in (layout.bank_of, layout.recent_values))
+
+
+class AutoConfig(ChartConfig):
+    """Learns whether a stream wanders, trends or holds a level, and signals any clear change."""
+
+    kind: Literal["auto"] = "auto"
+    warmup: Annotated[int, Field(ge=8, le=1_000), WholeNumber] = 50
+    """How many observations it learns from before it watches."""
+    find_cycles: bool = True
+    """Look for a clear cycle, and take it out."""
+
+    default_criterion = ("arl", 10_000.0)
+
+    @property
+    def start(self) -> int:  # type: ignore[override]
+        return self.warmup
+
+    @property
+    def watches_a_walk(self) -> bool:
+        return False
+
+    def nanoseconds_per_step(self, stride: int = 1) -> float:
+        return 1_200.0
+
+    @model_validator(mode="after")
+    def _calibrates_itself(self) -> Self:
+        if self.calibration != "asymptotic":
+            raise invalid("calibration", "auto always takes its limits from the stream's own past; leave this out")
+        if self.limit not in (None, 1):
+            raise invalid("limit", "auto's statistic is a share of its own limit, which is always 1; give an arl")
+        if self.mean_run_length < 20:
+            raise invalid(self.criterion[0], "auto needs a run length of at least 20")
+        return self
+
+
+def _quantile(length: int, arl: float) -> float:
+    """The normal quantile that a moving sum of this length passes, on either side, once in its share of `arl`."""
+    z, share = 3.0, _SHARE_OF_A_LONG_WINDOW if length >= 64 else _SHARE_OF_A_WINDOW
+    for _ in range(8):
+        # Neighbouring sums pass together. This is Siegmund's share of them that are the first to do so.
+        step = z * math.sqrt(2 / length)
+        first = min(1.0, step * step / 2 * math.exp(-0.583 * step) if step < 3.4 else 1.0)
+        z = max(-NormalDist().inv_cdf(min(share / (2 * arl * first), 0.4)), 1.5)
+    return z
+
+
+class Auto(Chart[AutoConfig, State]):
+    config_type = AutoConfig
+    state_type = State
+    memory_size = layout.MEMORY_SIZE
+    lookback = layout.LOOKBACK + 1
+
+    def __init__(self, config: AutoConfig, limit: Limit) -> None:
+        self.config, self.start, arl = config, config.warmup, config.mean_run_length
+        self.weights = np.array([_quantile(1 << window, arl) for window in range(bank.WINDOWS)])
+        self.setup = Setup.new(
+            patience=arl / 4 + min(1.25 * arl, 2_000),
+            recall=arl + min(1.5 * arl, 2_000),
+            likeness=1.4,
+            margin=0.7,
+            ordinary=0.72,
+            warmup=config.warmup,
+            settling_steps=min(max(config.warmup, 5), 100),
+            finds_cycles=config.find_cycles,
+            restart=config.restart,
+            fading=math.exp(-5 / arl),
+            calming=math.exp(-1 / (3 * config.warmup)),
+        )
+
+    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+        return steps.run(self.setup, state, memory, self.weights, np.empty(3 * self.lookback), values, grains, track)
+
+    def conclusion(self, state: State, memory: Floats) -> str:
+        if not state.trained:
+            return "It is learning what this stream is like."
+        walk = bank_of(memory, STEPS)
+        trend = walk[bank.CENTRE] * math.sqrt(walk[bank.CENTRE_COUNT])
+        if not state.wanders:
+            kind, watch = "holds a level", "jumps, spikes, shifts of its level, changes of volatility, and wandering"
+        else:
+            trends = abs(trend) > _TRENDING * math.sqrt(walk[bank.VARIANCES + 3] / 8)
+            kind = f"trends {'up' if trend > 0 else 'down'}" if trends else "wanders"
+            watch = "jumps, changes of drift or volatility, and settling down"
+        repeats = f", with a cycle of {state.period} observations" if state.period else ""
+        return f"The stream {kind}{repeats}. It is watched for {watch}."
+
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+        subject = units.subject + (", less its cycle," if state.period else "")
+        sign = 1 if state.statistic > 0 else -1
+        way: Direction = "up" if sign > 0 else "down"
+        recent = recent_values(memory)[-min(state.age + 1, layout.RECENT) :]
+        if state.cause == AWAKENING:
+            was, now = float(past[-2]), float(past[-1])
+            story = f"jumped {way} from {units.level(was, now)} to {units.level(now, was)}, after a long lull"
+            return Finding("jump", way, 1, f"{subject} {story}.")
+        if state.cause == PERSISTENCE:
+            return (unsettled if sign > 0 else settled)(recent, subject, units)
+        one = bank_of(memory, state.cause)
+        deviations = sign * bank.recent_deviations(one, max(4 << state.window, 16))
+        changed = shifted_run(deviations) if state.window else _run_of_outliers(deviations, one)
+        changed = min(changed, len(recent) - 1)
+        if state.cause == SIZES:
+            now, was = np.median(abs(np.diff(recent)[-changed:])), one[bank.CENTRE] ** 2
+            story = f"became {'more' if sign > 0 else 'less'} volatile: its steps are about {units.amount(float(now))}"
+            return Finding(
+                "volatility", way, changed, f"{subject} {story}, where {units.amount(float(was))} is normal."
+            )
+        normal, noise = float(one[bank.CENTRE]), units.amount(math.sqrt(one[bank.VARIANCES]))
+        if state.cause == LEVEL:
+            now, verb = float(np.median(recent[-changed:])), "jumped" if state.window < 4 else "moved"
+            story = f"{verb} {way} to {'about ' * (changed > 1)}{units.level(now, normal)}"
+            message = f"{subject} {story}, where {units.level(normal, now)} is normal, give or take {noise}."
+            return Finding("spike" if changed == 1 else "jump", way, changed, message)
+        was, now = float(recent[-1 - changed]), float(recent[-1])
+        span = f"from {units.level(was, now)} to {units.level(now, was)} ({units.signed(now - was)})"
+        span += " in one step" if changed == 1 else f" in {changed} steps"
+        usual = f"where a normal step is {units.signed(normal)}, give or take {noise}"
+        if changed < 8:
+            return Finding("jump", way, changed, f"{subject} jumped {way} {span}, {usual}.")
+        story = f"is drifting {way}" if sign * (now - was) > 0 else f"has turned {way} from its trend"
+        return Finding("drift", way, changed, f"{subject} {story}: it went {span}, {usual}.")
+
+
+def _run_of_outliers(deviations: Floats, one: Floats) -> int:
+    """A single large value may be only the latest of several."""
+    large = deviations[::-1] > max(2 * math.sqrt(one[bank.VARIANCES]), abs(one[bank.NEWEST]) / 2)
+    return max(int(np.argmin(np.append(large, False))), 1)

@@ -1,0 +1,139 @@
+"""Cycles: finding one in a series, learning its shape, and taking it out."""
+
+import math
+
+import numpy as np
+
+from monitors.compiling import Floats, compiled, entry, standalone, vectorised
+from monitors.scale import median
+
+CYCLES_TO_LEARN = 3
+SHORTEST_FOUND = 2
+# A cycle is clear if values one period apart differ by at most this share of what they do at the worst lag.
+_CLEAR = 0.62
+_CYCLES_REMEMBERED = 12
+_MOST_CYCLES_FITTED = 64
+# A shape is followed by these slots.
+PHASE, LEARNED, LEVEL, TYPICAL = range(-4, 0)
+SLOTS = 4
+
+
+@vectorised
+def _total_difference(later: Floats, earlier: Floats, most: float) -> float:
+    total = 0.0
+    for i in range(len(later)):
+        difference = abs(later[i] - earlier[i])
+        total += difference if difference < most else most
+    return total
+
+
+@compiled
+def difference_at(values: Floats, lag: int, most: float) -> float:
+    return _total_difference(values[lag:], values[: len(values) - lag], most) / (len(values) - lag)
+
+
+@standalone
+def find_period(values: Floats, current: int, scratch: Floats) -> int:
+    """The period of a clear cycle; `current` unless another is clearly better; or 0."""
+    count = len(values)
+    for i in range(count):
+        scratch[i] = values[i]
+    middle = median(scratch[:count])
+    for i in range(count):
+        scratch[i] = abs(values[i] - middle)
+    # One wild value must not outweigh the rest.
+    most = 10 * median(scratch[:count])
+    most = most if most > 0 else np.inf
+    best, best_score, highest = 0, np.inf, 0.0
+    for lag in range(1, count // CYCLES_TO_LEARN + 1):
+        difference = difference_at(values, lag, most)
+        highest = max(highest, difference)
+        # Multiples of a period do about as well as it does, so shorter ones are favoured.
+        score = difference * (1 + 0.04 * math.log2(lag)) + 1e-9 * highest * lag
+        if lag >= SHORTEST_FOUND and difference < (_CLEAR - 1.5 / math.sqrt(count)) * highest and score < best_score:
+            half = difference_at(values, max(lag // 2, 1), most)
+            again = difference_at(values, 2 * lag, most)
+            if again < (_CLEAR + 0.08) * highest and difference < half:
+                best, best_score = lag, score
+    if current and (best == 0 or difference_at(values, best, most) > 0.93 * difference_at(values, current, most)):
+        return current
+    return best
+
+
+@standalone
+def fit_shape(shape: Floats, period: int, values: Floats, scratch: Floats) -> None:
+    """From whole cycles that end with `values`, less any trend. The next value has phase 0."""
+    cycles = min(len(values) // period, _MOST_CYCLES_FITTED)
+    values = values[len(values) - cycles * period :]
+    means, column = scratch[:cycles], scratch[cycles : 2 * cycles]
+    for cycle in range(cycles):
+        total = 0.0
+        for value in values[cycle * period : (cycle + 1) * period]:
+            total += value - values[0]
+        means[cycle] = values[0] + total / period
+    for cycle in range(cycles - 1):
+        column[cycle] = (means[cycle + 1] - means[cycle]) / period
+    slope, total, misfit = median(column[: cycles - 1]), 0.0, 0.0
+    for phase in range(period):
+        for cycle in range(cycles):
+            column[cycle] = values[cycle * period + phase] - means[cycle] - slope * (phase - (period - 1) / 2)
+        shape[phase] = median(column)
+        total += shape[phase]
+        for cycle in range(cycles):
+            column[cycle] = abs(column[cycle] - shape[phase])
+        misfit += 2 * median(column) / period
+    for phase in range(period):
+        shape[phase] -= total / period
+    shape[PHASE], shape[LEARNED], shape[TYPICAL] = 0, cycles * period / 2, misfit
+    shape[LEVEL] = means[cycles - 1] + total / period
+
+
+@compiled
+def without_cycle(shape: Floats, period: int, value: float) -> float:
+    """Takes the cycle out of the next value, and learns from it."""
+    phase = int(shape[PHASE])
+    rest = value - shape[phase]
+    surprise = rest - shape[LEVEL]
+    shape[LEARNED] = min(shape[LEARNED] + 1, _CYCLES_REMEMBERED * period)
+    # A surprise this large is a change or a wild value, which the shape must not repeat in later cycles.
+    bound = 4 * shape[TYPICAL]
+    taken = min(max(surprise, -bound), bound) if bound > 0 else surprise
+    if abs(surprise) <= 2 * bound or bound == 0:
+        shape[phase] += taken / (shape[LEARNED] / period + 1)
+        shape[LEVEL] += taken / max(period / 4, 4)
+    else:
+        shape[LEVEL] += taken / 2 if bound > 0.01 * abs(surprise) else surprise
+    shape[TYPICAL] += (abs(taken) - shape[TYPICAL]) / max(period, 50)
+    shape[PHASE] = (phase + 1) % period
+    return float(rest)
+
+
+def memory_size(period: int) -> int:
+    """For `remove_cycle`: the values to learn from, their count, and the shape."""
+    return CYCLES_TO_LEARN * period + 1 + period + SLOTS if period else 0
+
+
+def still_needed(memory: Floats, period: int) -> int:
+    return CYCLES_TO_LEARN * period - int(memory[CYCLES_TO_LEARN * period]) if period else 0
+
+
+@entry
+def remove_cycle(memory: Floats, period: int, values: Floats, scratch: Floats) -> None:
+    """In place, for a period that is given. Values become NaN until the shape is learned."""
+    needed = CYCLES_TO_LEARN * period
+    first, shape = memory[:needed], memory[needed + 1 :]
+    for i in range(len(values)):
+        gathered = int(memory[needed])
+        if math.isnan(values[i]):
+            # A counter's reset: its increase is unknown, but time has passed.
+            if gathered == needed:
+                shape[PHASE] = (shape[PHASE] + 1) % period
+            if gathered in (0, needed):
+                continue
+            values[i] = first[gathered - 1]
+        if gathered == needed:
+            values[i] = without_cycle(shape, period, values[i])
+            continue
+        first[gathered], values[i], memory[needed] = values[i], np.nan, gathered + 1
+        if gathered + 1 == needed:
+            fit_shape(shape, period, first, scratch)

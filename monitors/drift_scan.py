@@ -1,0 +1,71 @@
+"""The drift scan: has a random walk begun to drift lately?
+
+It takes the largest standardised move over several recent windows, so a late change counts as much as an early one.
+
+>>> import monitors
+>>> chart = {"kind": "drift_scan", "scale": 1, "limit": 3.5, "restart": False}
+>>> [alarm] = monitors.replay([0.0] * 200 + list(range(1, 40)), {"detectors": [chart]}).alarms
+>>> alarm.direction, alarm.change_index, alarm.index
+('up', 200, 214)
+"""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitors.chart import Limit, passes
+from monitors.compiling import Floats, compiled, entry
+from monitors.drift import DriftChart, DriftConfig, DriftSetup, DriftState, absorb_step, scale_of, watched_walk
+from monitors.rounds import watch_rounds
+
+_SHORTEST_WINDOW = 16
+
+
+class DriftScanConfig(DriftConfig):
+    """Signals when a random walk's drift changes, early or late in the round."""
+
+    kind: Literal["drift_scan"] = "drift_scan"
+
+
+def _windows(horizon: int) -> Floats:
+    """16, 24, 32, 48 and so on."""
+    lengths = [_SHORTEST_WINDOW * 2**doubling * half for doubling in range(14) for half in (1, 1.5)]
+    return np.array([length for length in lengths if length <= horizon] or [horizon], dtype=np.float64)
+
+
+@compiled
+def _measure(
+    setup: DriftSetup, state: DriftState, memory: Floats, windows: Floats, _: Floats, walk: Floats, grain: float
+) -> bool:
+    t, watched = len(walk) - 1, watched_walk(setup, memory, walk)
+    highest, lowest = -np.inf, np.inf
+    for window in windows:
+        length = int(min(window, t))
+        move = (watched[t] - watched[t - length] - setup.drift * length) / math.sqrt(length)
+        highest, lowest = max(highest, move), min(lowest, move)
+        if window >= t:
+            break
+    rising = setup.side > 0 or (setup.side == 0 and highest >= -lowest)
+    state.statistic = (highest if rising else lowest) / scale_of(setup, state, memory, watched, grain)
+    state.limit = setup.limit
+    return passes(state.statistic, state.limit, setup.side)
+
+
+@entry
+def _run(setup: Any, state: Any, memory: Floats, windows: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+    return watch_rounds(absorb_step, _measure, setup[0], state[0], memory, windows, windows, values, grains, track)
+
+
+class DriftScan(DriftChart[DriftScanConfig, DriftState]):
+    config_type = DriftScanConfig
+    state_type = DriftState
+
+    def __init__(self, config: DriftScanConfig, limit: Limit) -> None:
+        super().__init__(config, limit)
+        self.weights = _windows(config.horizon)
+        self.setup = DriftSetup.new(**self.round_slots(limit))
+
+    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+        return _run(self.setup, state, memory, self.weights, values, grains, track)
