@@ -29,6 +29,6 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu, install python3-venv first."; exit 1; }
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt \
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) --constraint constraints.txt \
 		--editable '.$(if $(filter-out service,$*),[$*])'
 	@touch $@

@@ -40,7 +40,7 @@ UNCHANGED: dict[str, Maker] = {
     "walk, AR(1) steps at -0.5": _walk(partial(noise.arma, phi=-0.5)),
     "walk seen through noise": lambda *shape: _walk(noise.arma)(*shape) + 2 * noise.arma(*shape),
     "mostly zero": lambda generator, *shape: (generator.random(shape) < 0.03) * generator.exponential(5, shape),
-    "rounded sensor": lambda *shape: np.round(0.15 * noise.arma(*shape, phi=0.9) + 0.2),
+    "rounded sensor": lambda generator, runs, length: (0.15 * noise.arma(generator, runs, length, 0.9) + 0.2).round(),
 }
 
 

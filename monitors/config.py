@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from monitors import transforms
+from monitors.auto.chart import AutoConfig
 from monitors.chart import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, WholeNumber
 from monitors.compiling import Floats
 from monitors.errors import ConfigError, DataError
@@ -86,6 +87,9 @@ class Config(StrictModel):
                 raise invalid(name, "this belongs to the auto profile; other charts have settings of their own")
         if given.get("detectors") is not None:
             return given
+        if is_auto:
+            usual = {"arl": AutoConfig.default_criterion[1], "warmup": AutoConfig.model_fields["warmup"].default}
+            given = given | {name: value for name, value in usual.items() if given.get(name) is None}
         return given | {"profile": profile or "auto", "detectors": _charts_of(profile or "auto", given)}
 
     @model_validator(mode="after")

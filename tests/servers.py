@@ -98,6 +98,7 @@ class ServiceProcess:
 
     def _address(self):
         assert self.process.poll() is None, self.log.read_text()
+        assert "Traceback" not in self.log.read_text(), self.log.read_text()
         match = re.search(r"serving at (\S+)", self.log.read_text())
         return match and match[1]
 

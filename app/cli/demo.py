@@ -38,7 +38,6 @@ def _streams() -> Iterator[tuple[str, str, dict[str, Any], list[dict[str, Any]]]
         (
             "queue_depth",
             f"starts to climb at {changed_at}",
-            "random_walk",
             500 + np.cumsum(4 * noise[0] + 3 * after),
         ),
         ("latency_ms", f"jumps by 30 at {changed_at}", 120 + 6 * noise[1] + 30 * after),

@@ -9,7 +9,7 @@
 
 import math
 from statistics import NormalDist
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,8 @@ from monitors.validation import invalid
 _SHARE_OF_A_WINDOW, _SHARE_OF_A_LONG_WINDOW = 0.11, 0.275
 _TRENDING = 4.0
 # As Python, since compiled code cannot hand out an array.
-bank_of, recent_values = (getattr(view, "py_func", view) for view in (layout.bank_of, layout.recent_values))
+_views: Any = layout
+bank_of, recent_values = _views.bank_of.py_func, _views.recent_values.py_func
 
 
 class AutoConfig(ChartConfig):
@@ -42,9 +43,11 @@ class AutoConfig(ChartConfig):
 
     default_criterion = ("arl", 10_000.0)
 
-    @property
-    def start(self) -> int:  # type: ignore[override]
-        return self.warmup
+    if not TYPE_CHECKING:
+
+        @property
+        def start(self) -> int:
+            return self.warmup
 
     @property
     def watches_a_walk(self) -> bool:

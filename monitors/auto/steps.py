@@ -42,7 +42,7 @@ def _is_a_further_jump(state: State, memory: Floats) -> bool:
         and step * away > 0
     )
     state.excursion = max(state.excursion, abs(away) if state.wanders else min(abs(away), abs(step)))
-    return further
+    return bool(further)
 
 
 @compiled

@@ -24,6 +24,7 @@ def chart(kind="local_linear", **settings):
         (chart(drift="lern"), "detectors[0].drift", "'learn'"),
         ({"detectors": [{"kind": "kpss"}] * 2}, "detectors", "its own id"),
         (chart() | {"profile": "stationary"}, "profile", "not both"),
+        ({"profile": "stationary", "arl": 500}, "arl", "belongs to the auto profile"),
         ({"detectors": []}, "detectors", "at least 1"),
     ],
 )
@@ -38,6 +39,10 @@ def test_a_wrong_config_names_the_field_and_the_cure(config, field, words):
 def test_a_resolved_config_can_be_given_back(config):
     resolved = parse_config(config)
     assert parse_config(resolved.model_dump()) == resolved
+
+
+def test_the_default_is_the_auto_profile():
+    assert parse_config({}) == parse_config({"profile": "auto", "arl": 10_000, "warmup": 50})
 
 
 def test_the_random_walk_profile_runs_all_four_charts():
