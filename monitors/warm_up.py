@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,9 @@ def _compile_side_by_side() -> None:
 
 def warm_up(before_compiling: Callable[[], None] = lambda: None) -> None:
     folder = cache_folder()
-    if folder and cores() > 1 and not (done := Path(folder) / "complete").exists():
+    # Numba compiles again for each place and time that the package is installed.
+    installed = zlib.crc32(f"{__file__} {Path(__file__).stat().st_mtime} {sys.version}".encode())
+    if folder and cores() > 1 and not (done := Path(folder) / f"complete-{installed:x}").exists():
         before_compiling()
         _compile_side_by_side()
         done.touch()
