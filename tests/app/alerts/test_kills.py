@@ -11,6 +11,17 @@ from tests.servers import eventually
 INCIDENTS = 1_000
 
 
+def kill_the_oldest_worker(service):
+    """False while the one killed before has not been cleared away and replaced."""
+    try:
+        workers = [child for child in service.children() if "spawn_main" in " ".join(child.cmdline())]
+        if len(workers) == 2:
+            min(workers, key=psutil.Process.create_time).kill()
+    except psutil.NoSuchProcess:
+        return False
+    return len(workers) == 2
+
+
 def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed(launch, receive, tmp_path):
     chance = random.Random(1)
     receiver = receive(lambda _: time.sleep(0.02) or (500 if chance.random() < 1 / 3 else 200))
@@ -27,8 +38,7 @@ def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed
         calls = len(receiver.calls)
         eventually(lambda calls=calls: len(receiver.calls) > calls + 20)
         # Workers take turns to be killed, and the oldest has had time to be at work.
-        workers = [child for child in service.children() if "spawn_main" in " ".join(child.cmdline())]
-        min(workers, key=psutil.Process.create_time).kill()
+        eventually(lambda: kill_the_oldest_worker(service))
         kills += 1
 
     opened = {incident["id"] for incident in eventually(lambda: incidents(api))}
