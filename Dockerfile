@@ -8,6 +8,7 @@ ENV PYTHONUNBUFFERED=1 \
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY monitors monitors
+COPY walkwatch walkwatch
 COPY app app
 RUN pip install --no-cache-dir --constraint constraints.txt . \
     && useradd --no-log-init --uid 10001 walkwatch \

@@ -38,6 +38,10 @@ class TooLarge(Refusal):
     status = 413
 
 
+class Unsupported(Refusal):
+    status = 415
+
+
 class Invalid(Refusal):
     status = 422
 

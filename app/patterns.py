@@ -4,14 +4,13 @@ import fnmatch
 import re
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from app.formats.series import is_printable
+from app.formats.series import LONGEST_LABEL, LONGEST_LABEL_NAME, MOST_LABELS, is_printable
 from monitors.validation import StrictModel
 
-MOST_LABELS = 64
 _SPECIAL = re.compile(r"\\([*?\\])|(\[)")
 
 
@@ -21,8 +20,8 @@ def _printable(text: str) -> str:
     return text
 
 
-Text = Annotated[str, Field(max_length=512), AfterValidator(_printable)]
-Word = Annotated[str, Field(min_length=1, max_length=128), AfterValidator(_printable)]
+Text = Annotated[str, Field(max_length=LONGEST_LABEL), AfterValidator(_printable)]
+Word = Annotated[str, Field(min_length=1, max_length=LONGEST_LABEL_NAME), AfterValidator(_printable)]
 Labels = Annotated[dict[Word, Text], Field(max_length=MOST_LABELS)]
 
 
@@ -34,6 +33,11 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 
 def fits(pattern: str, text: str) -> bool:
     return _compiled(pattern).match(text) is not None
+
+
+def pattern_alone(given: Any) -> Any:
+    """Lets text stand for a selector of names."""
+    return {"stream": given} if isinstance(given, str) else given
 
 
 class Selector(StrictModel):

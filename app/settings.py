@@ -22,6 +22,8 @@ class Settings(BaseSettings):
     redis_url: str | None = Field(None, repr=False)
     key_prefix: str = Field("walkwatch", pattern=r"^[A-Za-z0-9_.:-]{1,64}$")
 
+    rules_file: Path | None = None
+
     api_key: str | None = Field(None, min_length=16, pattern=r"^[!-~]+$", repr=False)
     allow_no_key: bool = False
     allowed_hosts: str = ""

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from app import times
 from app.alerts.addresses import without_secrets
 from app.alerts.incidents import Incident
-from app.patterns import Selector, Text, Word
+from app.patterns import Selector, Text, Word, pattern_alone
 from monitors.design.study import Duration
 from monitors.validation import StrictModel, invalid
 
@@ -18,10 +18,6 @@ Url = Annotated[str, Field(min_length=1, max_length=2_048)]
 Moment = Annotated[int, BeforeValidator(times.parse, json_schema_input_type=str | float), Field(le=times.LATEST)]
 # After a rotation, receivers have this long to take up the new secret.
 OVERLAP = 24 * times.HOUR
-
-
-def _pattern_alone(given: Any) -> Any:
-    return {"stream": given} if isinstance(given, str) else given
 
 
 class Match(Selector):
@@ -36,7 +32,7 @@ class Match(Selector):
         return involved and self.selects(incident.stream, incident.labels)
 
 
-Matching = Annotated[Match, BeforeValidator(_pattern_alone, json_schema_input_type=str | Match)]
+Matching = Annotated[Match, BeforeValidator(pattern_alone, json_schema_input_type=str | Match)]
 
 
 class NewWebhook(StrictModel):

@@ -8,16 +8,20 @@ from fastapi import Request, Response
 from pydantic import BaseModel, TypeAdapter
 from pydantic_core import to_json
 
-from app.errors import Invalid, TooLarge
+from app.errors import Invalid, TooLarge, Unsupported
 from app.formats.json_body import decode
+from app.formats.unpacking import gunzip, unsnappy
 from monitors.config import parse_model
+from monitors.validation import quoted
 
 Model = TypeVar("Model", bound=BaseModel)
 Parsed = TypeVar("Parsed")
 _BYTES_ON_THE_LOOP = 200_000
+_UNPACKERS = {"gzip": gunzip, "x-gzip": gunzip, "snappy": unsnappy}
 
 
-async def read_body(request: Request) -> bytes:
+async def read_body(request: Request, usual_encoding: str = "identity") -> bytes:
+    """Unpacked."""
     most = request.app.state.settings.max_body_bytes
     declared = request.headers.get("content-length", "")
     size = int(declared) if declared.isdecimal() else 0
@@ -31,7 +35,12 @@ async def read_body(request: Request) -> bytes:
     if size > most:
         cure = "send it in parts, or raise WALKWATCH_MAX_BODY_BYTES"
         raise TooLarge(f"a body may have at most {most:,} bytes; {cure}", "body")
-    return b"".join(chunks)
+    body, encoding = b"".join(chunks), request.headers.get("content-encoding", usual_encoding).strip().lower()
+    if encoding in ("", "identity"):
+        return body
+    if encoding not in _UNPACKERS:
+        raise Unsupported(f"{quoted(encoding)} cannot be unpacked; use gzip, snappy or none", "Content-Encoding")
+    return await asyncio.to_thread(_UNPACKERS[encoding], body, most)
 
 
 async def parsed(body: bytes, parse: Callable[[bytes], Parsed]) -> Parsed:
@@ -55,6 +64,13 @@ def documented_body(shape: Any, **examples: Any) -> dict[str, Any]:
     named = {name: {"summary": name.replace("_", " "), "value": value} for name, value in examples.items()}
     content = {"application/json": {"schema": schema, "examples": named}}
     return {"requestBody": {"required": True, "content": content}}
+
+
+def documented_bytes(media_type: str, example: str = "", beside: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The same for a body that is not JSON, `beside` one that is."""
+    entry = {"schema": {"type": "string", "format": "binary"}} | ({"example": example} if example else {})
+    content = beside["requestBody"]["content"] if beside else {}
+    return {"requestBody": {"required": True, "content": content | {media_type: entry}}}
 
 
 def json_reply(

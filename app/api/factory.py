@@ -11,13 +11,44 @@ from app import __version__
 from app.access import Access
 from app.alerts.dispatcher import Dispatcher
 from app.alerts.transport import Transport
-from app.api import alarms, design, health, incidents, keys, observations, problems, replay, silences, streams, webhooks
+from app.api import (
+    alarms,
+    design,
+    files,
+    health,
+    incidents,
+    keys,
+    observations,
+    problems,
+    replay,
+    rules,
+    senders,
+    silences,
+    streams,
+    webhooks,
+)
 from app.api.front import Front
 from app.errors import Invalid
 from app.settings import Settings
 from app.store.store import Store
 from app.streams.service import Streams
 from monitors.warm_up import warm_up
+
+_RESOURCES = (
+    observations,
+    senders,
+    streams,
+    alarms,
+    incidents,
+    webhooks,
+    silences,
+    rules,
+    replay,
+    files,
+    design,
+    keys,
+    health,
+)
 
 
 class _Service(FastAPI):
@@ -71,7 +102,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for resource in (observations, streams, alarms, incidents, webhooks, silences, replay, design, keys, health):
+    for resource in _RESOURCES:
         app.include_router(resource.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False, name="home")
     app.add_api_route(

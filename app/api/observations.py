@@ -4,11 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
 
-from app.api import shapes
-from app.api.bodies import documented_body, json_reply, parsed, read_body
+from app.api import files, shapes
+from app.api.bodies import documented_body, documented_bytes, json_reply, parsed, read_body
 from app.api.guard import WRITE
 from app.api.parameters import Name, Notify, Service
 from app.api.problems import documented
+from app.errors import Invalid
 from app.formats.json_body import read_batch, read_series
 from app.streams.ingest import IdempotencyKey
 from monitors.chart import Quantity
@@ -29,34 +30,59 @@ Key = Annotated[
     "/streams/{name}/observations",
     response_model=shapes.StreamReply,
     responses=documented(400, 404, 409, 413, 422, 503),
-    openapi_extra=documented_body(
-        shapes.Observation | list[shapes.Observation | Quantity | None],
-        one_value={"value": 1.2},
-        with_times=[{"time": "2026-01-30", "value": 1.2}, {"time": "2026-01-31T09:30:00Z", "value": 1.3}],
-        bare_numbers=[1.2, 1.3, 1.1],
+    openapi_extra=documented_bytes(
+        "text/csv",
+        files.EXAMPLE,
+        documented_body(
+            shapes.Observation | list[shapes.Observation | Quantity | None],
+            one_value={"value": 1.2},
+            with_times=[{"time": "2026-01-30", "value": 1.2}, {"time": "2026-01-31T09:30:00Z", "value": 1.3}],
+            bare_numbers=[1.2, 1.3, 1.1],
+        ),
     ),
 )
-async def observe(request: Request, name: Name, streams: Service, key: Key = None, notify: Notify = True) -> Response:
+async def observe(
+    request: Request, name: Name, streams: Service, hints: files.FileHints, key: Key = None, notify: Notify = True
+) -> Response:
     """Add observations to a stream, and get the alarms that they raise. A new name creates the stream.
 
     One that is null, not later than the stream's last, or over an hour ahead is skipped and reported.
     """
     body = await read_body(request)
+    once = IdempotencyKey.of(key, name, body) if key else None
+    if files.is_a_file(request.headers.get("content-type", "")):
+        contents = await files.read_file(body, hints, streams.settings, only_one=True)
+        return json_reply(
+            files.with_report(await streams.observe(contents.series[0].part(name), once, notify), contents)
+        )
     series = await parsed(body, lambda body: read_series(name, body, streams.settings.max_batch))
-    return json_reply(await streams.observe(series, IdempotencyKey.of(key, name, body) if key else None, notify))
+    return json_reply(await streams.observe(series, once, notify))
 
 
 @router.post(
     "/observations",
     response_model=shapes.BatchReply,
     responses=documented(400, 413, 422, 503),
-    openapi_extra=documented_body(
-        list[shapes.NamedObservation],
-        two_streams=[{"stream": "a", "value": 1.2}, {"stream": "b", "value": 40, "time": 1769851800}],
+    openapi_extra=documented_bytes(
+        "text/csv",
+        files.EXAMPLE,
+        documented_body(
+            list[shapes.NamedObservation],
+            two_streams=[{"stream": "a", "value": 1.2}, {"stream": "b", "value": 40, "time": 1769851800}],
+        ),
     ),
 )
-async def observe_many(request: Request, streams: Service, key: Key = None, notify: Notify = True) -> Response:
-    """Add observations to many streams at once."""
+async def observe_many(
+    request: Request, streams: Service, hints: files.FileHints, key: Key = None, notify: Notify = True
+) -> Response:
+    """Add observations to many streams at once. Of a file, each column of numbers or each series is a stream."""
     body = await read_body(request)
+    once = IdempotencyKey.of(key, "", body) if key else None
+    if files.is_a_file(request.headers.get("content-type", "")):
+        contents = await files.read_file(body, hints, streams.settings)
+        if not all(series.column for series in contents.series):
+            raise Invalid("the file has no header to name its streams; add one, or send it to one stream", "body")
+        batch = [series.part(series.name) for series in contents.series]
+        return json_reply(files.with_report(await streams.observe_many(batch, once, notify), contents))
     batch = await parsed(body, lambda body: read_batch(body, streams.settings.max_batch))
-    return json_reply(await streams.observe_many(batch, IdempotencyKey.of(key, "", body) if key else None, notify))
+    return json_reply(await streams.observe_many(batch, once, notify))

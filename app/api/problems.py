@@ -17,15 +17,18 @@ from monitors.validation import explain
 
 MEDIA_TYPE = "application/problem+json"
 _MEANINGS = {
-    400: "The body is not valid JSON.",
+    400: "The body is malformed.",
     401: "The key is missing or not known.",
     403: "The key lacks the scope, or the request's Host or Origin is foreign.",
     404: "There is no such thing.",
     409: "It conflicts with what is stored, or the limit on streams is reached.",
     413: "It is past a limit of size.",
+    415: "The body's encoding or type is not supported.",
     422: "A field is wrong. Nothing has changed.",
     503: "Redis is unavailable. Send it again after `Retry-After` seconds.",
 }
+_INFLUXDB_CODES = {401: "unauthorized", 403: "forbidden", 404: "not found", 413: "request too large"}
+_INFLUXDB_CODES |= {500: "internal error", 503: "unavailable"}
 _HINTS = {
     404: "there is no such route; see /docs. A slash in a stream's name is written %2F",
     405: "this route does not take that method; see /docs",
@@ -38,20 +41,28 @@ class Problem(BaseModel):
     status: int = Field(examples=[422])
     detail: str = Field(examples=["[2].value: a value must be a number or null, not text"])
     field: str | None = Field(None, description="What was at fault.", examples=["[2].value"])
+    code: str | None = Field(None, description="Only for InfluxDB's senders, which read this and `message`.")
+    message: str | None = None
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    # Any body may come with an encoding that we lack.
+    statuses += (415,) * (413 in statuses)
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
-def problem(status: int, detail: str, field: str = "", headers: Mapping[str, str] | None = None) -> Response:
+def _problem(
+    path: str, status: int, detail: str, field: str = "", headers: Mapping[str, str] | None = None
+) -> Response:
     document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, field=field or None)
+    if path.startswith("/api/v2/"):
+        document.code, document.message = _INFLUXDB_CODES.get(status, "invalid"), detail
     headers = {503: {"Retry-After": "1"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status, headers)
     return json_reply(document.model_dump(exclude_none=True), status, MEDIA_TYPE, headers)
 
 
-def as_problem(error: Exception) -> Response:
+def as_problem(error: Exception, path: str) -> Response:
     match error:
         case ConfigError():
             error = Invalid(error.reason, error.field)
@@ -63,15 +74,15 @@ def as_problem(error: Exception) -> Response:
             field, reason = explain(error.errors()[0], tags=("query", "path", "header"))
             error = Invalid(reason, field)
         case HTTPException():
-            return problem(error.status_code, _HINTS.get(error.status_code, error.detail), "", error.headers)
+            return _problem(path, error.status_code, _HINTS.get(error.status_code, error.detail), "", error.headers)
     if isinstance(error, Refusal):
-        return problem(error.status, str(error), error.field)
-    return problem(500, "the service failed; its log says why")
+        return _problem(path, error.status, str(error), error.field)
+    return _problem(path, 500, "the service failed; its log says why")
 
 
 def install(app: FastAPI) -> None:
-    async def handle(_: Request, error: Exception) -> Response:
-        return as_problem(error)
+    async def handle(request: Request, error: Exception) -> Response:
+        return as_problem(error, request.scope["path"])
 
     expected = (Refusal, ConfigError, DataError, ClientDisconnect, RequestValidationError, HTTPException)
     for kind in (*expected, Exception):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.alerts.incidents import Incident
+from app.patterns import Labels
 from app.streams.config import StreamConfig
 from monitors.chart import ChangeKind, Direction, Quantity, Status
 
@@ -26,11 +27,13 @@ class Observation(Shape):
 
 class NamedObservation(Observation):
     stream: str = Field(min_length=1, max_length=512)
+    labels: Labels = Field(default_factory=dict)
+    """For rules and webhooks to match. A stream keeps the first that it is sent."""
 
 
 class Skipped(Shape):
     position: int
-    """In the request, from 0."""
+    """In the request, from 0; in a file, the line."""
     reason: str = Field(examples=["its value is null"])
 
 
@@ -77,6 +80,24 @@ class BatchReply(Shape):
     accepted: int
     skipped: list[Skipped]
     alarms: list[Alarm]
+    missing: int = 0
+    """Only for a file: how many of its cells mark a missing value."""
+    notes: list[str] = Field(default_factory=list)
+    """Only for a file: what was assumed in reading it."""
+
+
+class FileSeries(Shape):
+    name: str
+    labels: dict[str, str]
+    values: list[float]
+    times: list[Time] | None
+
+
+class FileContents(Shape):
+    series: list[FileSeries]
+    skipped: list[Skipped]
+    missing: int
+    notes: list[str]
 
 
 class StreamReply(BatchReply):

@@ -1,5 +1,6 @@
 """Routes that configure, show and delete streams."""
 
+import re
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -11,6 +12,7 @@ from app.api.parameters import After, Name, PageSize, Service
 from app.api.problems import documented
 from app.streams import views
 from app.streams.config import StreamConfig
+from app.streams.export import history_as_csv
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 
@@ -70,3 +72,16 @@ async def show_chart(
 ) -> Response:
     """Recent values, statistics, limits and alarms, by column."""
     return json_reply(await streams.reader.chart(name, limit))
+
+
+@router.get(
+    "/{name}/export",
+    response_class=Response,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}} | documented(404, 409, 422, 503),
+    dependencies=READ,
+)
+async def export_history(name: Name, streams: Service) -> Response:
+    """The history that is kept, as CSV: values, statistics, limits and alarms."""
+    file_name = re.sub(r"[^A-Za-z0-9_]+", "_", name)[:100].strip("_") or "stream"
+    headers = {"Content-Disposition": f'attachment; filename="{file_name}.csv"'}
+    return Response(history_as_csv(await streams.reader.chart(name, None)), headers=headers, media_type="text/csv")

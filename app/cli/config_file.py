@@ -2,9 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from app.errors import Invalid
+from monitors.transforms import Transform
+
+ConfigOption = Annotated[str | None, typer.Option(help="A JSON file with a config, or the JSON itself.")]
+TransformOption = Annotated[Transform | None, typer.Option(help="Short for that key of the config.")]
 
 
 def read_json(given: str, option: str) -> object:
@@ -17,8 +23,8 @@ def read_json(given: str, option: str) -> object:
         raise Invalid(f"this is not valid JSON: {error}", option) from None
 
 
-def read_config_fields(given: str | None) -> dict[str, Any]:
+def read_config_fields(given: str | None, transform: Transform | None = None) -> dict[str, Any]:
     config = {} if given is None else read_json(given, "--config")
     if not isinstance(config, dict):
         raise Invalid('a config is a JSON object, such as {"transform": "log"}', "--config")
-    return config
+    return config | {"transform": transform} if transform else config

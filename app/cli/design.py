@@ -1,24 +1,27 @@
 """`walkwatch design`."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from app.cli import plots, terminal
-from app.cli.config_file import read_config_fields
+from app.cli.config_file import ConfigOption, read_config_fields
+from app.cli.file_options import print_report, read_file, with_file_options
 from app.errors import Invalid
-from app.formats.csv_file import read_column
+from app.formats.files import Hints
 from monitors.chart import LONGEST_HISTORY
 from monitors.config import parse_model
 from monitors.design.study import Design, Question, answer
 from monitors.transforms import figure
 
 
+@with_file_options
 def design(
-    config: Annotated[str | None, typer.Option(help="A JSON file with a config, or the JSON itself.")] = None,
+    hints: Hints,
+    config: ConfigOption = None,
     interval: Annotated[str | None, typer.Option(help="The time between values, such as 1m.")] = None,
     change: Annotated[str | None, typer.Option(help="drift, jump, peak, volatility, ar1 or local_to_unity.")] = None,
     size: Annotated[float | None, typer.Option(help="Of the change, in standard deviations.")] = None,
@@ -28,7 +31,6 @@ def design(
     tune: Annotated[list[str] | None, typer.Option(help="Choose the best clip or bandwidth. Repeatable.")] = None,
     bound: Annotated[bool, typer.Option("--bound", help="Give the sigma filter's delay bound.")] = False,
     history: Annotated[Path | None, typer.Option(help="A file of in-control values to bootstrap from.")] = None,
-    column: Annotated[str | None, typer.Option(help="The history's column of values.")] = None,
     runs: Annotated[int, typer.Option(help="Simulated streams for the change.")] = 4_000,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw it to this PNG, SVG or PDF file.")] = None,
@@ -37,8 +39,9 @@ def design(
     plots.check_path(plot)
     fields = read_config_fields(config)
     if history:
-        values = [value for value in read_column(history, column).values if value is not None]
-        fields["history"] = values[-LONGEST_HISTORY:]
+        contents = read_file(history, replace(hints, only_one=True))
+        print_report(contents.report, stderr=True)
+        fields["history"] = contents.series[0].part("").values[-LONGEST_HISTORY:]
     shape = {"kind": change, "size": size, "at": at, "length": length, "within": within}
     stated: dict[str, Any] = {name: value for name, value in shape.items() if value is not None}
     if stated and change is None:

@@ -9,14 +9,17 @@ from app import __version__
 from app.cli import terminal
 from app.cli.demo import demo
 from app.cli.design import design
+from app.cli.push import push
+from app.cli.remote import alarms, export, streams
 from app.cli.scan import scan
 from app.cli.serve import serve
 from app.errors import Refusal
 from monitors import ConfigError, DataError
 from monitors.compiling import before_compiling
+from walkwatch import WalkwatchError
 
 commands = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (serve, demo, scan, design):
+for command in (serve, demo, scan, push, streams, alarms, export, design):
     commands.command()(command)
 
 
@@ -37,6 +40,6 @@ def main() -> None:
     before_compiling(terminal.mention_compiling)
     try:
         commands(prog_name="walkwatch")
-    except (Refusal, ConfigError, DataError) as error:
+    except (Refusal, ConfigError, DataError, WalkwatchError) as error:
         terminal.say(f"error: {error}", stderr=True)
         sys.exit(2)

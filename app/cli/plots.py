@@ -1,15 +1,24 @@
 """Pictures for `--plot`."""
 
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from app.errors import Invalid
+from app.formats.files.contents import Integers
+from monitors import Alarm
+from monitors.compiling import Floats
 from monitors.design.study import Design
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".svg", ".pdf")
+_STRETCHES_DRAWN = 4_000
+_ALARM_MARKERS = {"up": "^", "down": "v", "stationary": "s", "wandering": "D"}
 
 
 def check_path(path: Path | None) -> None:
@@ -31,7 +40,9 @@ def _figure(width: float, height: float) -> "Figure":
 
 def _save(figure: "Figure", path: Path) -> None:
     try:
-        figure.savefig(path)
+        # A name may have letters that the font lacks.
+        with warnings.catch_warnings(action="ignore"):
+            figure.savefig(path)
     except OSError as error:
         raise Invalid(f"cannot write {path}: {error.strerror}", "--plot") from None
 
@@ -55,4 +66,37 @@ def plot_design(design: Design, change: str | None, path: Path) -> None:
             ylim=(0, 1.02),
         )
         axes.legend(frameon=False)
+    _save(figure, path)
+
+
+def _extremes(values: Floats) -> Integers:
+    """Of a long series, the indexes of each stretch's lowest and highest value, so that no spike is lost."""
+    if (size := len(values) // _STRETCHES_DRAWN) < 3:
+        return np.arange(len(values))
+    starts = np.arange(0, len(values), size)
+    picks = [start + pick(values[start : start + size]) for start in starts for pick in (np.argmin, np.argmax)]
+    return np.unique(picks)
+
+
+def plot_series(name: str, values: Floats, times: Integers | None, alarms: Sequence[Alarm], path: Path) -> None:
+    from matplotlib.dates import ConciseDateFormatter
+
+    figure = _figure(11, 4.5)
+    axes, shown = figure.subplots(), _extremes(values)
+    across = np.arange(len(values)) if times is None else times.view("datetime64[us]")
+    axes.plot(across[shown], values[shown], linewidth=0.9, color="#2458a6")
+    if alarms:
+        changes = across[[alarm.change_index for alarm in alarms]]
+        style = {"colors": "#777777", "linestyles": "dotted", "linewidths": 1, "label": "Estimated change"}
+        axes.vlines(changes, 0, 1, transform=axes.get_xaxis_transform(), **style)  # type: ignore[arg-type]
+        for direction, marker in _ALARM_MARKERS.items():
+            if raised := [alarm.index for alarm in alarms if alarm.direction == direction]:
+                axes.scatter(
+                    across[raised], values[raised], marker=marker, c="#c62828", zorder=3, label=f"Alarm: {direction}"
+                )
+        figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    if times is not None and len(times):
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    axes.set_title(name[:120], loc="left")
+    axes.set_xlabel("Observation" if times is None else "")
     _save(figure, path)

@@ -1,56 +1,120 @@
 """`walkwatch scan`: a file's alarms, with no server."""
 
 import json
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from app import times
-from app.cli import terminal
-from app.cli.config_file import read_config_fields
-from app.formats.csv_file import read_column
-from app.formats.series import Series
+from app.cli import plots, terminal
+from app.cli.config_file import ConfigOption, TransformOption, read_config_fields
+from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
+from app.errors import Invalid
+from app.formats.files import FileSeries, Hints
+from app.formats.files.contents import Integers, Report
+from app.formats.files.reader import STANDARD_INPUT
 from app.streams import views
-from app.streams.admission import NO_TIME_YET, admit
+from app.streams.admission import ALREADY_THERE, NO_TIME_YET, admit
 from app.streams.config import StreamConfig
-from monitors import Monitor, Plan
+from app.streams.intervals import even_steps
+from monitors import Alarm, Monitor, Plan
+from monitors.compiling import Floats
 from monitors.config import parse_model
 
+_ROWS_AT_ONCE = 100_000
+_MOST_STEPS_AT_ONCE = 10_000_000
 
+
+@dataclass
+class Watched:
+    values: Floats
+    times: Integers | None
+    alarms: list[Alarm]
+
+    def time_at(self, index: int) -> int | None:
+        return None if self.times is None else int(self.times[index])
+
+    def point(self, index: int) -> dict[str, Any] | None:
+        if not len(self.values):
+            return None
+        time = self.time_at(index)
+        return {"time": None if time is None else times.text(time), "value": float(self.values[index])}
+
+
+def _watch(series: FileSeries, monitor: Monitor, options: dict[str, Any], report: Report) -> Watched:
+    """As the service would, had it been sent the file."""
+    values, moments, alarms = [], [], []
+    watermark, bucket, transform = NO_TIME_YET, None, monitor.config.transform
+    with terminal.progress_bar("Watching") as progress:
+        for start in range(0, len(series.values), _ROWS_AT_ONCE):
+            if start:
+                progress(start / len(series.values))
+            steps = admit(series.part("", start, _ROWS_AT_ONCE), transform, watermark, times.LATEST - times.HOUR)
+            watermark = steps.watermark
+            for line, reason in steps.skipped:
+                report.skip(line, "it repeats an earlier row's time" if reason.startswith(ALREADY_THERE) else reason)
+            if "interval" in options:
+                steps, bucket = even_steps(steps, bucket, options, transform, _MOST_STEPS_AT_ONCE)
+            values.append(np.array(steps.values))
+            moments.append(np.array(steps.times, np.int64))
+            alarms += monitor.extend(values[-1]).alarms
+    has_times = series.times is not None
+    # The rows as read are no longer needed, and on a long file they are most of the memory.
+    series.values, series.lines, series.times = np.empty(0), np.empty(0, np.int64), None
+    return Watched(np.concatenate(values), np.concatenate(moments) if has_times else None, alarms)
+
+
+@with_file_options
 def scan(
-    file: Annotated[Path, typer.Argument(help="A CSV file.")],
-    column: Annotated[str | None, typer.Option(help="The column of values, if there are several.")] = None,
-    config: Annotated[str | None, typer.Option(help="A JSON file with a config, or the JSON itself.")] = None,
+    hints: Hints,
+    file: File = STANDARD_INPUT,
+    config: ConfigOption = None,
+    transform: TransformOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the series and its alarms to a PNG, SVG or PDF file.")] = None,
+    fail_on_alarm: Annotated[
+        bool, typer.Option("--fail-on-alarm", "--exit-code", help="Exit with 1 if there are alarms.")
+    ] = False,
 ) -> None:
     """Find the changes in a file. Needs no server."""
-    stated = parse_model(StreamConfig, read_config_fields(config)).for_charts()
-    read = read_column(file, column)
+    plots.check_path(plot)
+    stated = parse_model(StreamConfig, read_config_fields(config, transform))
+    contents = read_file(file, replace(hints, only_one=True))
+    [series], report = contents.series, contents.report
+    if stated.interval and series.times is None:
+        raise Invalid("the file has no times to make intervals of", "interval")
+    if series.part(series.name, 0, 0).is_counter and "transform" not in stated.model_fields_set:
+        report.note("If this is a counter, as its name suggests, give --transform counter.")
     with terminal.progress_bar("Simulating limits") as progress:
-        monitor = Monitor(Plan.resolve(stated, progress))
-    series = Series(read.name, read.values, read.times, read.lines)
-    admitted = admit(series, monitor.config.transform, NO_TIME_YET, times.LATEST - times.HOUR)
-    alarms = monitor.extend(admitted.values).alarms
-
-    def time_at(index: int) -> int | None:
-        return None if read.times[0] is None else admitted.times[index]
-
-    def point(index: int) -> dict[str, Any] | None:
-        if not admitted.values:
-            return None
-        time = time_at(index)
-        return {"time": None if time is None else times.text(time), "value": admitted.values[index]}
-
-    missing = {line for line, value in zip(read.lines, read.values, strict=True) if value is None}
-    skipped = [{"line": line, "reason": reason} for line, reason in admitted.skipped if line not in missing]
-    found = [views.alarm(alarm, time_at(alarm.index), time_at(alarm.change_index)) for alarm in alarms]
+        monitor = Monitor(Plan.resolve(stated.for_charts(), progress))
+    name, missing = series.name if series.column else file.name, series.missing
+    watched = _watch(series, monitor, stated.options(), report)
+    found = [views.alarm(one, watched.time_at(one.index), watched.time_at(one.change_index)) for one in watched.alarms]
     if as_json:
-        counts = {"observations": monitor.count, "missing": len(missing), "skipped": skipped}
-        print(json.dumps(counts | {"first": point(0), "last": point(-1), "alarms": found}))
-        return
-    terminal.say(f"{read.name}: {monitor.count:,} observations, {len(missing):,} missing, {len(found):,} alarms")
-    if skipped:
-        terminal.say(f"{len(skipped):,} skipped; the first at line {skipped[0]['line']}: {skipped[0]['reason']}")
+        counts = {"series": name, "observations": monitor.count, "missing": missing}
+        ends = {"first": watched.point(0), "last": watched.point(-1)}
+        print(json.dumps(counts | ends | report_as_json(report) | {"alarms": found}))
+    else:
+        _print(name, watched, missing, monitor, report, found)
+    if plot:
+        plots.plot_series(terminal.plain(name), watched.values, watched.times, watched.alarms, plot)
+    if fail_on_alarm and found:
+        raise typer.Exit(1)
+
+
+def _print(
+    name: str, watched: Watched, missing: int, monitor: Monitor, report: Report, found: list[dict[str, Any]]
+) -> None:
+    ends = [terminal.short_time(end["time"], 0) for end in (watched.point(0), watched.point(-1)) if end and end["time"]]
+    span = f" from {' to '.join(ends)}" if ends else ""
+    alarms = terminal.counted(len(found), "alarm")
+    terminal.say(f"{name}: {terminal.counted(monitor.count, 'observation')}{span}, {missing:,} missing, {alarms}")
+    print_report(report)
+    needed = [reading.needed or 0 for reading in monitor.detectors.values()]
+    if all(needed) and not found:
+        terminal.say(f"Nothing was watched: the charts need {min(needed)} more observations to warm up.")
     if found:
         terminal.print_alarms(found)

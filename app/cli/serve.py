@@ -23,6 +23,7 @@ from app.metrics import SHARED_FOLDER_VARIABLE
 from app.settings import PREFIX, Settings
 from app.store.embedded import EmbeddedServer
 from app.store.store import Store
+from app.streams.rules import read_rules_file
 from monitors.warm_up import warm_up
 
 Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]
@@ -85,6 +86,8 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
         listener = stack.enter_context(_listen(settings))
         settings = settings.model_copy(update={"port": listener.getsockname()[1]})
         warm_up(terminal.mention_compiling)
+        # A fault in it is told here, rather than by each worker.
+        read_rules_file(settings.rules_file)
         os.environ.update(settings.as_environment())
         config = uvicorn.Config(
             "app.api.factory:create_app",
@@ -111,10 +114,19 @@ def serve(
     data_dir: DataDir = None,
     redis_url: RedisUrl = None,
     workers: Annotated[int | None, typer.Option(help="Processes to serve with.", show_default="1")] = None,
+    rules_file: Annotated[
+        Path | None, typer.Option("--rules-file", "--rules", help="Rules for new streams, in YAML or JSON.")
+    ] = None,
     allow_no_key: AllowNoKey = False,
 ) -> None:
     """Run the service. Each option is also a WALKWATCH_* variable."""
     settings = read_settings(
-        host=host, port=port, data_dir=data_dir, redis_url=redis_url, workers=workers, allow_no_key=allow_no_key or None
+        host=host,
+        port=port,
+        data_dir=data_dir,
+        redis_url=redis_url,
+        workers=workers,
+        rules_file=rules_file,
+        allow_no_key=allow_no_key or None,
     )
     run_service(settings, lambda address: terminal.say(f"walkwatch is serving at {address}"))

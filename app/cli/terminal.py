@@ -11,6 +11,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+# Wrapping is slow, and so long a table is for a pager or a file.
+_MOST_ROWS_LAID_OUT = 300
+
 
 def console(stderr: bool = False) -> Console:
     shown = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
@@ -20,6 +23,8 @@ def console(stderr: bool = False) -> Console:
 
 
 def plain(text: object) -> str:
+    if str(text).isprintable():
+        return str(text)
     return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in str(text))
 
 
@@ -51,6 +56,10 @@ def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
             bar.stop()
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def short_time(time: str | None, index: int) -> str:
     if time is None:
         return f"#{index}"
@@ -58,10 +67,15 @@ def short_time(time: str | None, index: int) -> str:
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """The last column may wrap."""
+    """Names of streams, and the last column, may wrap."""
+    if len(rows) > _MOST_ROWS_LAID_OUT:
+        lines = [list(headings), *([plain(cell) for cell in row] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        print("\n".join("   ".join(map(str.ljust, line, widths)).rstrip() for line in lines), flush=True)
+        return
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
-        table.add_column(heading, no_wrap=heading != headings[-1], overflow="fold")
+        table.add_column(heading, no_wrap=heading not in ("Stream", headings[-1]), overflow="fold")
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
     shown = console()
@@ -70,14 +84,14 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> No
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
 
 
-def print_alarms(alarms: Sequence[dict[str, Any]]) -> None:
+def print_alarms(alarms: Sequence[dict[str, Any]], source: str = "detector") -> None:
     rows = [
         (
             short_time(alarm["time"], alarm["index"]),
             short_time(alarm["change_time"], alarm["change_index"]),
-            alarm["detector"],
+            alarm[source],
             alarm["message"],
         )
         for alarm in alarms
     ]
-    print_table(("Alarm at", "Changed at", "Chart", "What happened"), rows)
+    print_table(("Alarm at", "Changed at", "Chart" if source == "detector" else "Stream", "What happened"), rows)

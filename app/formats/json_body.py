@@ -7,7 +7,7 @@ from pydantic_core import from_json
 
 from app import times
 from app.errors import Invalid, Malformed, TooLarge
-from app.formats.series import Series, check_name
+from app.formats.series import LONGEST_LABEL, LONGEST_LABEL_NAME, MOST_LABELS, Series, check_name, usable_labels
 from monitors.transforms import LARGEST_VALUE
 from monitors.validation import quoted, unknown
 
@@ -59,6 +59,15 @@ def _append(series: Series, item: dict[str, Any], keys: Sequence[str], position:
     series.positions.append(position)
 
 
+def _labels(given: object) -> dict[str, str]:
+    if isinstance(given, dict) and all(isinstance(value, str) for value in given.values()):
+        labels = {name: value for name, value in given.items() if value}
+        if usable_labels(labels) == labels:
+            return labels
+    limits = f"{MOST_LABELS} names of up to {LONGEST_LABEL_NAME} characters, each with text of up to {LONGEST_LABEL}"
+    raise Invalid(f"labels are an object of at most {limits}, all printable", "labels")
+
+
 def read_series(name: str, body: bytes, most: int) -> Series:
     """One observation, or an array of observations or bare numbers."""
     given = decode(body)
@@ -97,6 +106,8 @@ def read_batch(body: bytes, most: int) -> list[Series]:
             name = item["stream"]
             if not isinstance(name, str) or name not in batch:
                 batch[name] = Series(check_name(name, "stream"))
+            if "labels" in item:
+                batch[name].labels = _labels(item.pop("labels"))
             _append(batch[name], item, _NAMED_KEYS, position)
         except Invalid as error:
             raise Invalid(error.reason, f"[{position}].{error.field}") from None

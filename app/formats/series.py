@@ -1,11 +1,14 @@
 """Plain observations: what every format is read into."""
 
+import hashlib
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from app.errors import Invalid
 
 LONGEST_NAME = 512
+MOST_LABELS, LONGEST_LABEL_NAME, LONGEST_LABEL = 64, 128, 512
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 
 
@@ -18,6 +21,22 @@ class Series:
     times: list[int | None] = field(default_factory=list)
     positions: list[int] = field(default_factory=list)
     """Where each observation stood in the request."""
+    labels: Mapping[str, str] | None = None
+    """For the stream, should this create it."""
+    may_be_a_counter: bool = True
+
+    @property
+    def is_counter(self) -> bool:
+        return self.may_be_a_counter and self.name.partition("{")[0].endswith("_total")
+
+
+def oldest_first(series: Series) -> Series:
+    moments = [moment for moment in series.times if moment is not None]
+    if len(moments) == len(series.times) > 1 and moments != sorted(moments):
+        order = sorted(range(len(moments)), key=moments.__getitem__)
+        series.values, series.positions = [series.values[at] for at in order], [series.positions[at] for at in order]
+        series.times = [moments[at] for at in order]
+    return series
 
 
 def is_printable(text: str) -> bool:
@@ -35,3 +54,29 @@ def check_name(name: object, field: str = "name") -> str:
     if name in (".", ".."):
         raise Invalid("a name of one or two dots cannot be part of an address; choose another", field)
     return name
+
+
+def _spelled_out(text: str) -> str:
+    if is_printable(text):
+        return text
+    return "".join(letter if is_printable(letter) else ascii(letter)[1:-1] for letter in text)
+
+
+def labelled_name(metric: str, labels: Mapping[str, str]) -> str:
+    """As Prometheus writes a series. One that is too long ends in a digest of the whole."""
+    escaped = ((key, value.replace("\\", "\\\\").replace('"', '\\"')) for key, value in sorted(labels.items()) if value)
+    inner = ",".join(f'{key}="{value}"' for key, value in escaped)
+    whole = (f"{metric}{{{inner}}}" if inner else metric).encode(errors="replace")
+    name = _spelled_out(whole[: 2 * LONGEST_NAME].decode(errors="ignore"))
+    if len(name.encode()) > LONGEST_NAME:
+        return f"{name.encode()[: LONGEST_NAME - 17].decode(errors='ignore')}~{hashlib.sha256(whole).hexdigest()[:16]}"
+    return name + "{}" if name in ("", ".", "..") else name
+
+
+def usable_labels(labels: Mapping[str, str]) -> dict[str, str]:
+    """Cut down to what a stream may have."""
+    pairs = [(key, value) for key, value in sorted(labels.items()) if key and value][:MOST_LABELS]
+    return {
+        _spelled_out(key[:LONGEST_LABEL_NAME])[:LONGEST_LABEL_NAME]: _spelled_out(value[:LONGEST_LABEL])[:LONGEST_LABEL]
+        for key, value in pairs
+    }

@@ -1,6 +1,7 @@
 """A small set of named records, such as webhooks or keys."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -21,8 +22,9 @@ class Registry(Generic[Record]):
     def __init__(self, store: Store, noun: str, model: type[Record], most: int) -> None:
         self._connection, self._key = store.connection, registry_key(store.prefix, noun)
         self._noun, self._model, self._most = noun, model, most
+        self._read = lru_cache(maxsize=most)(self._parse)
 
-    def _read(self, stored: bytes) -> Record:
+    def _parse(self, stored: bytes) -> Record:
         try:
             return self._model.model_validate_json(stored)
         except ValidationError:

@@ -1,10 +1,11 @@
-"""A stream's config in the service: the library's, and options that can change without a reset."""
+"""A stream's config in the service: the library's, and options of the service's own."""
 
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from app.patterns import Labels
+from app.streams.intervals import Aggregate
 from monitors import Config
 from monitors.chart import WholeNumber
 from monitors.design.study import Duration
@@ -14,6 +15,10 @@ from monitors.validation import invalid
 class StreamConfig(Config):
     """What to watch a stream for. Give either a `profile` or `detectors`; `{}` is the default profile."""
 
+    interval: Duration | None = None
+    """Make one step of all the samples in each such interval, such as `1m`."""
+    aggregate: Aggregate | None = None
+    """How: by default their `mean`, or for a counter its `increase`."""
     labels: Labels = Field(default_factory=dict)
     """For webhooks and silences to match."""
     expect_every: Duration | None = None
@@ -30,6 +35,20 @@ class StreamConfig(Config):
         if self.grace and not self.expect_every:
             raise invalid("grace", "it follows expect_every; give that too")
         return self
+
+    @model_validator(mode="after")
+    def _aggregate_fits(self) -> Self:
+        if self.aggregate and not self.interval:
+            raise invalid("aggregate", "it sums up an interval; give that too")
+        if self.transform == "counter" and not self.suits_a_counter:
+            raise invalid("aggregate", "a counter takes increase or last")
+        if self.aggregate == "increase" and self.transform != "counter":
+            raise invalid("aggregate", "increase needs the counter transform")
+        return self
+
+    @property
+    def suits_a_counter(self) -> bool:
+        return self.aggregate in (None, "increase", "last")
 
     def for_charts(self) -> Config:
         return Config.model_construct(**{name: getattr(self, name) for name in Config.model_fields})

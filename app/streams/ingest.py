@@ -1,6 +1,7 @@
 """Observations in, alarms out."""
 
 import asyncio
+import contextlib
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field
@@ -12,10 +13,12 @@ from app.errors import Conflict, Invalid, Refusal, TooLarge
 from app.formats.series import Series
 from app.store.log import entry_id
 from app.streams import absence, incidents, views
-from app.streams.admission import admit
+from app.streams.admission import DROPPED, NO_TIME_YET, Admitted, admit
+from app.streams.intervals import Bucket, even_steps
+from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
-from monitors import Alarm, Plan
+from monitors import Alarm, Monitor, Plan
 from monitors.compiling import Floats
 from monitors.limits.bootstrap import digest
 
@@ -54,6 +57,17 @@ def key_was_reused() -> Invalid:
     return Invalid("this key was used for another body; give each request a key of its own", "Idempotency-Key")
 
 
+def _steps(
+    transaction: Transaction, series: Series, template: Template, stream: Stream | None
+) -> tuple[Admitted, Bucket | None]:
+    transform = template.plan.config.transform
+    samples = admit(series, transform, stream.watermark if stream else NO_TIME_YET, transaction.now)
+    if "interval" not in template.options:
+        return samples, None
+    bucket = stream.bucket if stream else None
+    return even_steps(samples, bucket, template.options, transform, transaction.settings.max_batch)
+
+
 @dataclass
 class Ingested:
     accepted: int = 0
@@ -68,7 +82,7 @@ class Ingested:
 @dataclass
 class Ingest(Operation[Ingested]):
     batch: list[Series]
-    default_plan: Plan
+    rules: Rules
     single: bool = False
     """A request for one stream is refused as a whole. Of many, only the stream at fault is skipped."""
     key: IdempotencyKey | None = None
@@ -87,18 +101,19 @@ class Ingest(Operation[Ingested]):
             if not receipt.startswith(self.key.fingerprint):
                 raise key_was_reused()
             return Ingested(**json.loads(receipt.removeprefix(self.key.fingerprint)) | {"repeated": True})
-        outcome, plans = Ingested(), self._calibrated_plans(transaction)
+        has_new_names = any(transaction.streams[name] is None for name in self.names)
+        rules = await self.rules.in_order() if has_new_names else []
+        outcome, plans = Ingested(), self._calibrated_plans(transaction, rules)
         for series in self.batch:
             try:
-                stream = transaction.find(series.name)
-                check_work(stream.monitor.plan if stream else self.default_plan, len(series.values))
-                stream = stream or transaction.start(series.name, self.default_plan, {})
+                stream, steps = self._begin(transaction, series, rules, outcome)
             except (Conflict, TooLarge) as refusal:
-                if self.single:
+                if self.single and refusal.reason != DROPPED:
                     raise
+                outcome.standing = {"count": 0, "detectors": {}}
                 outcome.skipped += ({"position": at, "reason": refusal.reason} for at in series.positions)
                 continue
-            await self._feed(transaction, stream, series, outcome, plans.get(series.name))
+            await self._feed(transaction, stream, steps, outcome, plans.get(series.name))
             if self.single:
                 outcome.standing = {
                     "count": stream.monitor.count,
@@ -109,13 +124,45 @@ class Ingest(Operation[Ingested]):
             transaction.commit.keep_receipt(self.key.digest, receipt, transaction.settings.idempotency_seconds)
         return outcome
 
-    def _calibrated_plans(self, transaction: Transaction) -> dict[str, Plan]:
+    def _template(self, series: Series, stream: Stream | None, rules: list[Rule]) -> Template:
+        template = Template(stream.monitor.plan, stream.options) if stream else self.rules.template(series, rules)
+        if template is None:
+            raise Conflict(DROPPED)
+        return template
+
+    def _begin(
+        self, transaction: Transaction, series: Series, rules: list[Rule], outcome: Ingested
+    ) -> tuple[Stream, Admitted]:
+        """Takes the samples, and gives the steps that they make. If it refuses, nothing has changed."""
+        stream = transaction.find(series.name)
+        template = self._template(series, stream, rules)
+        steps, bucket = _steps(transaction, series, template, stream)
+        check_work(template.plan, len(steps.values))
+        if stream is None:
+            stream = transaction.start(series.name, *template)
+            if template.options:
+                absence.schedule(transaction, stream)
+        if series.labels and "labels" not in stream.about:
+            stream.about = stream.about | {"labels": dict(series.labels)}
+        outcome.skipped += ({"position": position, "reason": reason} for position, reason in steps.skipped)
+        if accepted := len(series.values) - len(steps.skipped):
+            outcome.accepted += accepted
+            stream.watermark, stream.arrived, stream.bucket = steps.watermark, transaction.now, bucket
+            if "no_data" in stream.about:
+                incidents.resolve(transaction, stream, "no_data", "data_returned")
+                absence.schedule(transaction, stream)
+        return stream, steps
+
+    def _calibrated_plans(self, transaction: Transaction, rules: list[Rule]) -> dict[str, Plan]:
         plans, missing = {}, {}
         for series in self.batch:
-            stream = transaction.streams[series.name]
-            if isinstance(stream, Stream) and (plan := stream.monitor.plan).gathers:
-                values = admit(series, plan.config.transform, stream.watermark, transaction.now).values
-                if (sample := stream.monitor.sample_due(values)) is None:
+            with contextlib.suppress(Conflict, TooLarge):
+                stream = transaction.find(series.name)
+                template = self._template(series, stream, rules)
+                if not (plan := template.plan).gathers:
+                    continue
+                values = _steps(transaction, series, template, stream)[0].values
+                if (sample := (stream.monitor if stream else Monitor(plan)).sample_due(values)) is None:
                     continue
                 if (key := (plan.encoded, digest(sample))) in self.calibrated:
                     plans[series.name] = self.calibrated[key]
@@ -126,11 +173,9 @@ class Ingest(Operation[Ingested]):
         return plans
 
     async def _feed(
-        self, transaction: Transaction, stream: Stream, series: Series, outcome: Ingested, calibrated: Plan | None
+        self, transaction: Transaction, stream: Stream, admitted: Admitted, outcome: Ingested, calibrated: Plan | None
     ) -> None:
         monitor = stream.monitor
-        admitted = admit(series, monitor.config.transform, stream.watermark, transaction.now)
-        outcome.skipped += ({"position": position, "reason": reason} for position, reason in admitted.skipped)
         if not admitted.values:
             return
         if len(admitted.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
@@ -138,11 +183,6 @@ class Ingest(Operation[Ingested]):
         else:
             result = monitor.extend(admitted.values, calibrated)
         stream.record(admitted.values, admitted.times, result)
-        stream.watermark, stream.arrived = admitted.watermark, transaction.now
-        outcome.accepted += len(admitted.values)
-        if "no_data" in stream.about:
-            incidents.resolve(transaction, stream, "no_data", "data_returned")
-            absence.schedule(transaction, stream)
         if result.alarms:
             outcome.alarms += [await self._log(transaction, stream, alarm) for alarm in result.alarms]
             transaction.trim_alarms(stream.name, transaction.settings.max_alarms_per_stream)

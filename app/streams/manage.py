@@ -6,6 +6,7 @@ from app.alerts.incidents import Incident
 from app.errors import Conflict
 from app.streams import absence, incidents
 from app.streams.config import StreamConfig
+from app.streams.intervals import aggregate_of
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
 from monitors import Config, Plan, transforms
@@ -14,10 +15,11 @@ from monitors.compiling import Floats
 from monitors.limits.bootstrap import digest
 
 
-def check_unchanged(stream: Stream, config: Config) -> None:
+def check_unchanged(stream: Stream, config: StreamConfig) -> None:
     plan, sample = stream.monitor.plan, config.sample()
     same_history = sample is None or digest(sample) in [limit.sample for limit in plan.limits.values()]
-    if not (plan.config.watches_like(config) and same_history):
+    steps = [(one.get("interval"), aggregate_of(one, config.transform)) for one in (stream.options, config.options())]
+    if not (plan.config.watches_like(config) and same_history and steps[0] == steps[1]):
         cure = "add ?reset=true to start it again with this one, which discards its state and history"
         raise Conflict(f"the stream exists with another config; {cure}", "reset")
 
@@ -54,6 +56,8 @@ class Configure(Operation[bool]):
             stream.about = stream.about | {"options": options}
         else:
             stream = transaction.start(self.name, self.plan, options)
+            if before and "labels" in before.about:
+                stream.about["labels"] = before.about["labels"]
             for kind in incidents.KINDS:
                 if before:
                     incidents.resolve(transaction, before, kind, "reconfigured")

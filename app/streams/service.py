@@ -23,6 +23,7 @@ from app.streams.lane import Lane
 from app.streams.manage import Configure, Delete, HandleIncident, check_unchanged, gathered_sample
 from app.streams.planner import Planner
 from app.streams.reader import Reader
+from app.streams.rules import Rules, read_rules_file
 from monitors import Config, Monitor, Plan, transforms
 
 
@@ -31,13 +32,13 @@ class Streams:
         self.store, self.settings = store, settings
         self.reader = Reader(store, settings)
         self.planner = Planner(store, settings)
-        self._default_plan = Plan.resolve({})
+        self.rules = Rules(store, read_rules_file(settings.rules_file))
         creating = asyncio.Lock()
         self._lanes = [Lane(store, settings, shard, creating) for shard in range(SHARDS)]
         self.watching_for_absence = Repeating(AbsenceWatch(store, settings, self._lanes).step)
 
     async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:
-        operation = Ingest([series], self._default_plan, single=True, key=key, notify=notify)
+        operation = Ingest([series], self.rules, single=True, key=key, notify=notify)
         outcome = await self._ingest(shard_of(series.name), operation)
         return {
             "stream": series.name,
@@ -57,9 +58,7 @@ class Streams:
         shares: defaultdict[int, list[Series]] = defaultdict(list)
         for series in batch:
             shares[shard_of(series.name)].append(series)
-        operations = {
-            shard: Ingest(share, self._default_plan, key=key, notify=notify) for shard, share in shares.items()
-        }
+        operations = {shard: Ingest(share, self.rules, key=key, notify=notify) for shard, share in shares.items()}
         replies = await asyncio.gather(
             *(self._ingest(shard, operation) for shard, operation in operations.items()),
             return_exceptions=True,

@@ -18,6 +18,7 @@ from app.errors import Unreadable
 from app.store.commit import Commit
 from app.store.store import Found, StoredStream
 from app.streams.admission import NO_TIME_YET
+from app.streams.intervals import Bucket
 from monitors import Monitor, Plan, Result, StateError
 from monitors.validation import quoted
 
@@ -25,6 +26,8 @@ FORMAT_VERSION = 1
 SNAPSHOT_EVERY = 32
 # Version, rows since the snapshot, checksum of plan, snapshot and rows; count, watermark, arrival, nonce.
 _HEAD = struct.Struct("<BBIqqqQ")
+# It follows the head, where the stream has an interval.
+_BUCKET = struct.Struct("<qqdqqdd")
 _nonces = random.Random()
 
 
@@ -39,10 +42,12 @@ class Stream:
         "_is_new",
         "_logged",
         "_saved_about",
+        "_saved_bucket",
         "_saved_plan",
         "_snapshot_is_due",
         "about",
         "arrived",
+        "bucket",
         "head",
         "monitor",
         "name",
@@ -59,6 +64,8 @@ class Stream:
         self.watermark = NO_TIME_YET
         self.arrived = 0
         self.unsaved = b""
+        self.bucket: Bucket | None = None
+        self._saved_bucket: Bucket | None = None
         self._is_new = self._snapshot_is_due = True
         self._saved_about: dict[str, Any] | None = None
         self._saved_plan: Plan | None = None
@@ -75,7 +82,8 @@ class Stream:
 
     @property
     def labels(self) -> dict[str, str]:
-        labels: dict[str, str] = self.options.get("labels", {})
+        """Its series' own, and then its config's."""
+        labels: dict[str, str] = self.about.get("labels", {}) | self.options.get("labels", {})
         return labels
 
     @property
@@ -103,7 +111,7 @@ class Stream:
             raise ValueError
         if stored.head[0] > FORMAT_VERSION:
             raise StateError(f"a later release wrote it, in format {stored.head[0]}; upgrade walkwatch")
-        version, logged, checksum, count, watermark, arrived, _ = _HEAD.unpack(stored.head)
+        version, logged, checksum, count, watermark, arrived, _ = _HEAD.unpack_from(stored.head)
         plan = Plan.decode(stored.plan)
         stream = cls(name, Monitor(plan, stored.state), json.loads(stored.about))
         rows = stream.rows(stored.rows)
@@ -118,6 +126,8 @@ class Stream:
         if logged:
             stream.monitor.extend(log["value"].copy())
         stream.head, stream.watermark, stream.arrived = stored.head, watermark, arrived
+        if rest := stored.head[_HEAD.size :]:
+            stream.bucket = stream._saved_bucket = Bucket(*_BUCKET.unpack(rest))
         stream._logged, stream._checksum = logged, checksum
         stream._saved_about, stream._saved_plan = stream.about, plan
         stream._is_new = stream._snapshot_is_due = False
@@ -139,7 +149,7 @@ class Stream:
     def save(self, commit: Commit, expected: bytes, history: int) -> None:
         """Add what has changed to a commit. Should that fail, this object must be thrown away."""
         name, plan, width = self.name, self.monitor.plan, self.row_type.itemsize
-        if not self.unsaved and self.about is self._saved_about:
+        if not self.unsaved and self.about is self._saved_about and self.bucket is self._saved_bucket:
             commit.advance(name, expected)
             return
         rows, self.unsaved = self.unsaved, b""
@@ -163,4 +173,7 @@ class Stream:
             rows, self._is_new = b"", False
         count, nonce = self.monitor.count, _nonces.getrandbits(64)
         self.head = _HEAD.pack(FORMAT_VERSION, self._logged, self._checksum, count, self.watermark, self.arrived, nonce)
+        if self.bucket:
+            self.head += _BUCKET.pack(*self.bucket)
+            self._saved_bucket = self.bucket
         commit.advance(name, expected, self.head, rows, width)

@@ -31,6 +31,7 @@ from monitors.scale import robust_fit
 _FIRST_SIZES_WINDOW = 4
 _STEADY, _UNSTEADY = 1.15, 0.22
 CHANGE_IN_ROAMING = 0.95
+_LIKE_A_WALK = 1.2
 _LOOKS_FOR_A_BASELINE = 6
 # With this many recent alarms, what raises them is taken for the stream's own way.
 _TOO_MANY = 2.5
@@ -184,7 +185,8 @@ def settle(setup: Setup, state: State, memory: Floats, scratch: Floats) -> None:
                         scaled = math.sqrt(factor) if other == SIZES else factor
                         bank.rescale(bank_of(memory, other), scaled, factor < 1)
             elif which == LEVEL and not state.wanders and deviation < abs(centre - one[CENTRE]):
-                state.offset += centre - one[CENTRE]
+                # Were the moves of a series that roams like a walk left out too, it would seem stable for ever.
+                state.offset += (centre - one[CENTRE]) * (state.usual_roaming < _LIKE_A_WALK)
             lasting = lasting or which == state.cause
             one[CENTRE], one[CENTRE_COUNT] = centre, count
     for which in range(3):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from monitors.chart import ChartConfig, Limit, WholeNumber
 from monitors.compiling import Floats
@@ -21,7 +21,7 @@ from monitors.limits.resolve import of_detector, resolve_limit
 from monitors.rounds import RoundConfig
 from monitors.validation import StrictModel, invalid
 
-Duration = Annotated[float, BeforeValidator(words.seconds_of, json_schema_input_type=str | float)]
+Duration = Annotated[float, BeforeValidator(words.seconds_of), WithJsonSchema({"type": ["string", "number"]})]
 
 
 class Question(StrictModel):

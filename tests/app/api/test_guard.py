@@ -23,7 +23,7 @@ def new_key(api, *scopes, using=MASTER):
 def scope_of(method, path):
     if path.startswith(("/v1/keys", "/v1/webhooks", "/v1/rules")):
         return "admin"
-    return "read" if method == "get" or path.endswith(("/replay", "/design")) else "write"
+    return "read" if method == "get" or path.endswith(("/replay", "/design", "/read")) else "write"
 
 
 def test_every_route_needs_its_scope(start_service):

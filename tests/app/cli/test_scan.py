@@ -3,6 +3,7 @@ import json
 import pytest
 
 from app.cli.demo import EUR_CHF
+from tests.series import with_jump
 
 
 @pytest.fixture
@@ -60,3 +61,19 @@ def test_what_cannot_be_read_is_explained(scan, text, options, words):
 
 def test_a_column_s_name_is_printed_as_text(scan):
     assert "[red]x\\x1b[2J" in scan("[red]x\x1b[2J\n1\n").out
+
+
+def test_alarms_set_the_exit_code_only_on_request_and_can_be_drawn(scan, tmp_path):
+    text = "\n".join(map(str, with_jump()))
+    assert [scan(text).status, scan(text, "--fail-on-alarm").status, scan("1\n2\n", "--fail-on-alarm").status] == [
+        0,
+        1,
+        0,
+    ]
+    scan(text, "--plot", tmp_path / "plot.svg")
+    assert "Alarm: up" in (tmp_path / "plot.svg").read_text()
+
+
+def test_an_interval_applies_as_in_the_service(scan):
+    report = json.loads(scan("time,x\n0,1\n30,3\n60,5\n120,7\n", "--config", '{"interval": "1m"}', "--json").out)
+    assert (report["observations"], report["first"]["value"], report["last"]["value"]) == (2, 2, 5)

@@ -1,0 +1,66 @@
+"""Routes that Prometheus and Telegraf write to, as they would to their own kind."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.bodies import documented_bytes, parsed, read_body
+from app.api.guard import WRITE
+from app.api.parameters import Notify, Service
+from app.api.problems import documented
+from app.errors import Malformed, Unsupported
+from app.formats.line_protocol import Precision, read_line_protocol
+from app.formats.remote_write import read_remote_write
+from app.formats.series import Series
+from app.streams.admission import is_routine
+from app.streams.service import Streams
+
+router = APIRouter(prefix="/api", tags=["observations"], dependencies=WRITE)
+
+
+async def _write(streams: Streams, batch: list[Series], notify: bool) -> Response:
+    batch = [series for series in batch if any(value is not None for value in series.values)]
+    skipped = (await streams.observe_many(batch, notify=notify))["skipped"]
+    # These senders read no reply but an error, which they log and do not send again.
+    if refused := [one for one in skipped if not is_routine(one["reason"])]:
+        name = next(series.name for series in batch if refused[0]["position"] in series.positions)
+        raise Malformed(f"{len(refused):,} samples were refused and the rest kept. Of {name}: {refused[0]['reason']}")
+    return Response(status_code=204)
+
+
+@router.post(
+    "/v1/write",
+    status_code=204,
+    responses=documented(400, 413, 422, 503),
+    openapi_extra=documented_bytes("application/x-protobuf"),
+)
+async def prometheus_remote_write(request: Request, streams: Service, notify: Notify = True) -> Response:
+    """Prometheus remote write 1.0. Each series is a stream, named `metric{label="value"}`."""
+    if "proto=io.prometheus.write.v2" in request.headers.get("content-type", "").replace(" ", "").replace('"', ""):
+        raise Unsupported(
+            "only remote write 1.0 is spoken; use protobuf_message: prometheus.WriteRequest", "Content-Type"
+        )
+    body = await read_body(request, usual_encoding="snappy")
+    batch = await parsed(body, lambda body: read_remote_write(body, streams.settings.max_batch))
+    return await _write(streams, batch, notify)
+
+
+@router.post(
+    "/v2/write",
+    status_code=204,
+    responses=documented(400, 413, 422, 503),
+    openapi_extra=documented_bytes("text/plain", "cpu,host=a usage=12.5 1769851800000000000"),
+)
+async def influxdb_write(
+    request: Request,
+    streams: Service,
+    precision: Annotated[Precision, Query(description="The unit of the timestamps.")] = "ns",
+    notify: Notify = True,
+) -> Response:
+    """InfluxDB line protocol. Each field is a stream, named `measurement_field{tag="value"}`.
+
+    `org` and `bucket` are ignored.
+    """
+    body = await read_body(request)
+    batch = await parsed(body, lambda body: read_line_protocol(body, precision, streams.settings.max_batch))
+    return await _write(streams, batch, notify)

@@ -1,0 +1,71 @@
+"""The options of every command that reads a file."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+import typer
+
+from app.cli import terminal
+from app.formats.files import Contents, Hints, read_path
+from app.formats.files.contents import Report
+from app.formats.files.hints import HELP
+
+File = Annotated[
+    Path,
+    typer.Argument(
+        help="CSV, TSV, JSON, JSON Lines, xlsx or a Prometheus query's result. `-` is standard input.",
+        show_default="standard input",
+    ),
+]
+_SKIPS_SHOWN = 3
+
+
+def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command an option for each hint, and passes them to it as `hints`."""
+    kinds = get_type_hints(Hints) | {"missing": list[str] | None}
+    options = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kinds[name], typer.Option(help=text, rich_help_panel="If the file is ambiguous")],
+        )
+        for name, text in HELP.items()
+    ]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        stated = {name: value for name in HELP if (value := given.pop(name)) is not None}
+        command(Hints(**stated), **given)
+
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *options]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def read_file(path: Path, hints: Hints) -> Contents:
+    with terminal.progress_bar("Reading") as progress:
+        return read_path(path, hints, progress)
+
+
+def print_report(report: Report, stderr: bool = False) -> None:
+    for note in report.notes:
+        terminal.say(f"Note: {note}", stderr)
+    lines_of: dict[str, list[int]] = {}
+    for line, reason in sorted(report.skipped):
+        lines_of.setdefault(reason, []).append(line)
+    shown = list(lines_of.items())[:_SKIPS_SHOWN]
+    for reason, lines in shown:
+        others = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
+        terminal.say(f"Skipped line {lines[0]}{others}: {reason}.", stderr)
+    if rest := report.skipped_count - sum(len(lines) for _, lines in shown):
+        terminal.say(f"Skipped {rest:,} further lines; --json lists the first thousand.", stderr)
+
+
+def report_as_json(report: Report) -> dict[str, Any]:
+    skipped = [{"line": line, "reason": reason} for line, reason in sorted(report.skipped)]
+    return {"skipped": skipped, "skipped_count": report.skipped_count, "notes": report.notes}

@@ -1,0 +1,101 @@
+"""`walkwatch push`: a file, sent to a service."""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from app import times
+from app.cli import terminal
+from app.cli.config_file import ConfigOption, TransformOption, read_config_fields
+from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
+from app.cli.remote import Key, Url, connect
+from app.errors import Invalid
+from app.formats.files import FileSeries, Hints
+from app.formats.files.contents import Report
+from app.formats.files.reader import STANDARD_INPUT
+from app.formats.files.roles import VALUE_NAMES
+from app.formats.series import check_name
+from app.streams.admission import ALREADY_THERE
+from walkwatch import Client
+
+_ROWS_AT_ONCE = 5_000
+
+
+def _stream_name(series: FileSeries, file: Path, is_alone: bool) -> str:
+    """The file's name says more than a heading such as `value`."""
+    if series.labels or (series.column and series.column.lower() not in VALUE_NAMES):
+        return series.name
+    if file == STANDARD_INPUT:
+        raise Invalid("standard input has no name to give the stream; give one", "--stream")
+    stem = file.name.removesuffix(".gz").rpartition(".")[0] or file.name
+    return stem if is_alone else f"{stem}_{series.name}"
+
+
+def _send(client: Client, series: FileSeries, name: str, notify: bool, report: Report) -> dict[str, Any]:
+    outcome: dict[str, Any] = {
+        "stream": name,
+        "accepted": 0,
+        "already_there": 0,
+        "missing": series.missing,
+        "alarms": [],
+    }
+    with terminal.progress_bar("Sending") as progress:
+        for start in range(0, len(series.values), _ROWS_AT_ONCE):
+            if start:
+                progress(start / len(series.values))
+            part = series.part(name, start, _ROWS_AT_ONCE)
+            with client.batch(_ROWS_AT_ONCE, math.inf, notify) as batch:
+                for at, (value, time) in enumerate(zip(part.values, part.times, strict=True)):
+                    batch.add(name, value, None if time is None else times.text(time), None if at else part.labels)
+            outcome["accepted"] += batch.reply.accepted
+            outcome["alarms"] += (alarm.json for alarm in batch.reply.alarms)
+            for skipped in batch.reply.skipped:
+                if skipped.reason.startswith(ALREADY_THERE):
+                    outcome["already_there"] += 1
+                else:
+                    report.skip(part.positions[skipped.position], skipped.reason)
+    return outcome
+
+
+@with_file_options
+def push(
+    hints: Hints,
+    file: File = STANDARD_INPUT,
+    url: Url = None,
+    key: Key = None,
+    stream: Annotated[str | None, typer.Option(help="The stream's name.", show_default="its column's")] = None,
+    prefix: Annotated[str, typer.Option(help="Put before each stream's name.")] = "",
+    config: ConfigOption = None,
+    transform: TransformOption = None,
+    reset: Annotated[bool, typer.Option("--reset", help="Discard the streams' state and history first.")] = False,
+    notify: Annotated[bool, typer.Option(help="Whether new incidents reach webhooks.")] = True,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Send a file to a service: each column of numbers, or each series, as a stream."""
+    fields = read_config_fields(config, transform)
+    contents = read_file(file, replace(hints, only_one=stream is not None))
+    every, report = contents.series, contents.report
+    names = [check_name(prefix + (stream or _stream_name(one, file, len(every) == 1)), "--stream") for one in every]
+    if every[0].times is None:
+        report.note("It has no times, so pushing it again would add its values again.")
+    outcomes = []
+    with connect(url, key) as client:
+        for name in names if fields or reset else ():
+            client.configure(name, fields, reset)
+        for series, name in zip(every, names, strict=True):
+            outcomes.append(_send(client, series, name, notify, report))
+    if as_json:
+        print(json.dumps({"streams": outcomes} | report_as_json(report)))
+        return
+    print_report(report)
+    rows = [
+        (one["stream"], one["accepted"], one["already_there"], one["missing"], len(one["alarms"])) for one in outcomes
+    ]
+    terminal.print_table(("Stream", "Accepted", "Already there", "Missing", "Alarms"), rows)
+    if len(outcomes) == 1 and outcomes[0]["alarms"]:
+        print()
+        terminal.print_alarms(outcomes[0]["alarms"])

@@ -1,0 +1,114 @@
+"""Dates and times of day as people write them."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
+
+from app.formats.files.hints import DateOrder, fixed_zone
+
+# English, German, French, Spanish and Italian, by their first letters.
+_MONTHS = (
+    "jan jän ene gen", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag", "jun juin giu",
+    "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott", "nov", "dec dez déc dic",
+)  # fmt: skip
+_MONTH_OF = {start: number for number, starts in enumerate(_MONTHS, 1) for start in starts.split()}
+# Only those that mean one thing.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
+_ZONES |= {"JST": 9, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_CLOCK = re.compile(
+    r"(?:^|(?<=[ T_,@:]))(?P<hour>[0-9]{1,2})(?::(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})"
+    r"(?:[.,:](?P<fraction>[0-9]{1,12}))?)?|(?=\s?[ap]m\b))\s?(?:(?P<half>[ap])\.?m\.?)?(?: ?uhr)?"
+    r"\s?(?P<zone>(?:UTC|GMT)?[+-][0-9]{1,2}:?(?:[0-9]{2})?|[a-z]{1,4})?(?: [a-z]{3,4}| \(.*\))?(?P<year> [0-9]{4})?$",
+    re.IGNORECASE,
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_THREE_NUMBERS = re.compile(r"([0-9]{1,4})(?:[-/年]|\. ?)([0-9]{1,2})(?:[-/月]|\. ?)([0-9]{1,4})[.日]?")
+_YEAR_AND_MONTH = re.compile(r"([0-9]{4})(?:[-/]|[ -]?M)([0-9]{1,2})|([0-9]{1,2})/([0-9]{4})")
+_QUARTER = re.compile(r"([0-9]{4})[ -]?Q([1-4])|Q([1-4])[ /-]([0-9]{4})")
+_TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
+_FILLERS = {"st", "nd", "rd", "th", "of", "de"}
+_LONGEST = 80
+ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+
+
+def _year(text: str) -> int:
+    if len(text) not in (2, 4):
+        raise ValueError(text)
+    year, this_year = int(text), datetime.now(UTC).year
+    return year if len(text) == 4 else 2000 + year - 100 * (2000 + year > this_year + 10)
+
+
+def _with_a_named_month(text: str) -> date:
+    tokens = [token for token in _TOKENS.findall(text.lower()) if token not in _FILLERS]
+    [word], numbers = [token for token in tokens if not token.isdigit()], [one for one in tokens if one.isdigit()]
+    if not (month := _MONTH_OF.get(word[:4]) or _MONTH_OF.get(word[:3])) or len(word) > 10:
+        raise ValueError(text)
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return date(int(numbers[0]), month, 1)
+    day, year = numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers
+    return date(_year(year), month, int(day))
+
+
+@lru_cache(maxsize=4_096)
+def _day(text: str, order: DateOrder) -> date:
+    text = _WEEKDAY.sub("", text).removesuffix(" at")
+    if three := _THREE_NUMBERS.fullmatch(text):
+        parts = dict(zip("ymd" if len(three[1]) == 4 else order, three.groups(), strict=True))
+        if len(parts["d"]) > 2:
+            raise ValueError(text)
+        return date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+    if month := _YEAR_AND_MONTH.fullmatch(text):
+        return date(int(month[1] or month[4]), int(month[2] or month[3]), 1)
+    if quarter := _QUARTER.fullmatch(text):
+        return date(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]) - 2, 1)
+    return date.fromisoformat(text) if re.fullmatch("[0-9W-]+", text) else _with_a_named_month(text)
+
+
+def _zone(text: str | None) -> tzinfo | None:
+    if not text:
+        return None
+    if text.upper() in _ZONES:
+        return timezone(timedelta(hours=_ZONES[text.upper()]))
+    if zone := fixed_zone(text):
+        return zone
+    raise ValueError(text)
+
+
+def read_moment(cell: str, order: DateOrder) -> datetime:
+    """Raises ValueError."""
+    cell = " ".join(cell[: _LONGEST + 1].split()).strip("'[]")
+    if len(cell) > _LONGEST:
+        raise ValueError(cell)
+    if not (clock := _CLOCK.search(cell)):
+        return (
+            datetime.fromisoformat(cell) if re.match("[0-9]{8}T", cell) else datetime.combine(_day(cell, order), time())
+        )
+    day = _day(cell[: clock.start()].rstrip(" T_,@:") + (clock["year"] or ""), order)
+    hour, minute, second = (int(clock[part] or 0) for part in ("hour", "minute", "second"))
+    if minute > 59 or second > 60 or hour > (12 if clock["half"] else 24):
+        raise ValueError(cell)
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"].lower() == "p")
+    micro = int((clock["fraction"] or "").ljust(6, "0")[:6])
+    since = timedelta(hours=hour, minutes=minute, seconds=second, microseconds=-1 if second == 60 else micro)
+    try:
+        return datetime.combine(day, time(), _zone(clock["zone"])) + since
+    except OverflowError:
+        raise ValueError(cell) from None
+
+
+def looks_like_a_time(cell: str) -> bool:
+    """A date, with or without a time of day. A bare number does not count."""
+    if len(cell) < 6 or cell.strip().lstrip("-").isdigit():
+        return False
+    for order in ORDERS:
+        try:
+            read_moment(cell, order)
+        except (ValueError, OverflowError):
+            continue
+        return True
+    return False
+
+
+def looks_like_a_time_of_day(cell: str) -> bool:
+    return _CLOCK.match(cell[:_LONGEST].strip()) is not None

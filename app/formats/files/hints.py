@@ -1,0 +1,72 @@
+"""What a user can say about a file that does not explain itself."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from app.errors import Invalid
+from monitors.validation import quoted
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Decimal = Literal["point", "comma"]
+NONE = "none"
+HELP = {
+    "column": "The column of values: its name, a word of it, or its number.",
+    "series": "In a table of several series, the one to read.",
+    "time_column": "The column of times, or `none` to go by the order of the rows.",
+    "series_column": "The column that says which series a row belongs to, or `none`.",
+    "date_order": "Whether day, month or year comes first.",
+    "time_format": "s, ms, us or ns since 1970; excel; or a strptime pattern.",
+    "timezone": "For times that have no offset, such as Europe/Zurich or +01:00. UTC if left out.",
+    "decimal": "The decimal mark.",
+    "separator": "One character, `tab`, `space`, or `none` for a single column.",
+    "encoding": "Such as cp1250 or shift_jis.",
+    "missing": "A further mark for a missing value, such as -999. Repeatable.",
+    "sheet": "A workbook's sheet.",
+}
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?[0-9]):?([0-5][0-9])?", re.IGNORECASE)
+
+
+def fixed_zone(text: str) -> tzinfo | None:
+    if match := _OFFSET.fullmatch(text):
+        return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+    return None
+
+
+@dataclass(frozen=True)
+class Hints:
+    column: str | None = None
+    series: str | None = None
+    time_column: str | None = None
+    series_column: str | None = None
+    date_order: DateOrder | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    decimal: Decimal | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    missing: Sequence[str] = ()
+    sheet: str | None = None
+
+    only_one: bool = False
+    """Whether the caller needs exactly one series."""
+    in_a_query: bool = False
+    """Whether messages name query parameters rather than flags."""
+    most_bytes: int | None = None
+    """Once unpacked."""
+    most_values: int | None = None
+
+    def flag(self, name: str, value: str = "") -> str:
+        return f"?{name}={value}" if self.in_a_query else f"--{name.replace('_', '-')} {value}".strip()
+
+    def zone(self) -> tzinfo:
+        if self.timezone is None:
+            return UTC
+        try:
+            return fixed_zone(self.timezone) or ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            reason = f"{quoted(self.timezone)} is no time zone; write it like Europe/Zurich or +01:00"
+            raise Invalid(reason, self.flag("timezone")) from None

@@ -1,0 +1,154 @@
+"""Numbers as people write them."""
+
+import contextlib
+import math
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from app.errors import Invalid
+from app.formats.files.contents import Report
+from app.formats.files.hints import Decimal, Hints
+from app.formats.files.readings import BadCell, Readings
+from monitors.compiling import Floats
+from monitors.transforms import LARGEST_VALUE
+from monitors.validation import quoted
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "…", "-", "--", "---", "\u2013", "\u2014", "?", ":", "\\n", "<na>", "(null)", "(blank)"}
+    | {"na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "nan", "-nan", "nat", "null", "none", "nil", "undefined"}
+    | {"missing", "no data", "unknown", "unavailable", "k.a.", "#n/a", "#na", "#nv", "#n/d", "#n/a n/a"}
+    | {"#value!", "#div/0!", "#ref!", "#num!", "#null!", "#name?"}
+)
+_SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -9999.9)
+_GAPS = " \u00a0\u202f\u2009'\u2019"
+_WRITTEN = re.compile(
+    r"(?P<open>\()?(?P<sign>[-+\u2212\u2013]?) ?(?P<currency>(?:[A-Z]{0,2}[$€£¥₹]|(?:CHF|EUR|USD|GBP)(?=\s))?)\s?"
+    rf"(?P<inner>[-\u2212]?)(?P<digits>[.,]?[0-9](?:[0-9.,{_GAPS}]{{0,400}}[0-9])?\.?)(?P<power>[eE][-+]?[0-9]{{1,3}})?"
+    r"\s?(?P<unit>(?:[^\W\d_]|[%‰°$€£¥/²³]){0,8})(?P<after>-?)(?(open)\))"
+)
+_BARE = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")
+
+
+def _digits_pattern(mark: str, group: str) -> re.Pattern[str]:
+    grouped = (
+        rf"[1-9][0-9]{{0,2}}(?:[{group}{_GAPS}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
+    )
+    return re.compile(rf"({grouped}|[0-9]*)(?:[{mark}]([0-9]*))?")
+
+
+_DIGITS: dict[Decimal, re.Pattern[str]] = {"point": _digits_pattern(".", ","), "comma": _digits_pattern(",", ".")}
+
+
+def _unwrapped(cell: str) -> str:
+    """Without what a spreadsheet puts around text."""
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+
+
+def marks_that_fit(cell: str) -> list[Decimal]:
+    written = _WRITTEN.fullmatch(_unwrapped(cell))
+    return [mark for mark, pattern in _DIGITS.items() if written and pattern.fullmatch(written["digits"])]
+
+
+def looks_like_a_number(cell: str, bare: bool = False) -> bool:
+    return bool(_BARE.fullmatch(cell) or (not bare and marks_that_fit(cell)))
+
+
+class NumberColumn:
+    def __init__(self, name: str, hints: Hints, report: Report) -> None:
+        self._name, self._hints, self._report = name, hints, report
+        self._missing = MISSING | {mark.strip().lower() for mark in hints.missing}
+        self._unit: str | None = None
+        marks: list[Decimal] = [hints.decimal] if hints.decimal else ["point", "comma"]
+        self._readings = Readings({mark: partial(self._read, mark) for mark in marks})
+
+    def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        joined = "".join(cells)
+        if "." not in joined and "," not in joined and (plain := self._read_plain(cells)) is not None:
+            self._readings.take_agreed(plain)
+        else:
+            self._readings.take(cells, lines)
+
+    def _read_plain(self, cells: Sequence[str]) -> Floats | None:
+        """The quick way, for cells that Python reads as they stand."""
+        if self._unit or self._hints.missing or "_" in "".join(cells):
+            return None
+        with contextlib.suppress(ValueError):
+            missing = self._missing
+            values = np.array(
+                [math.nan if len(cell) < 5 and cell.lower() in missing else float(cell) for cell in cells]
+            )
+            if not (np.abs(values) > LARGEST_VALUE).any():
+                return values
+        return None
+
+    def _read(self, mark: Decimal, cells: Sequence[str]) -> Floats:
+        if mark == "point" or "." not in "".join(cells):
+            plain = self._read_plain(cells if mark == "point" else [cell.replace(",", ".") for cell in cells])
+            if plain is not None:
+                return plain
+        values = np.empty(len(cells))
+        for position, cell in enumerate(cells):
+            try:
+                values[position] = self._read_one(mark, _unwrapped(cell))
+            except ValueError as error:
+                raise BadCell(position, f"{quoted(cell)} in the column {quoted(self._name)} {error}") from None
+        return values
+
+    def _read_one(self, mark: Decimal, cell: str) -> float:
+        if cell.lower() in self._missing:
+            return math.nan
+        if_missing = f"if it marks a missing value, name it with {self._hints.flag('missing')}"
+        written = _WRITTEN.fullmatch(cell)
+        if not written or not marks_that_fit(cell):
+            raise ValueError(f"is not a finite number; {if_missing}")
+        if not (digits := _DIGITS[mark].fullmatch(written["digits"])):
+            raise ValueError(f"does not fit the decimal {mark}; write all its numbers one way")
+        whole = re.sub("[^0-9]", "", digits[1])
+        value = float(f"0{whole}.{digits[2] or ''}{written['power'] or ''}")
+        if value > LARGEST_VALUE:
+            raise ValueError(f"is larger than 1e100; {if_missing}")
+        unit = written["currency"] + written["unit"]
+        # Dashboards write a zero in whichever unit they like.
+        if value and self._unit is None:
+            self._unit = unit
+        if value and unit != self._unit:
+            before = quoted(self._unit) if self._unit else "none"
+            raise ValueError(f"has another unit than those before it, which have {before}; export plain numbers")
+        is_negative = written["open"] or written["inner"] or written["after"] or written["sign"] not in ("", "+")
+        return -value if is_negative else value
+
+    def finish(self, separator: str, mark_elsewhere: Decimal | None) -> Floats:
+        """`mark_elsewhere` is the decimal mark that the file's other numbers show."""
+        readings, hints = self._readings.finish(), self._hints
+        mark = next(iter(readings)) if len(readings) == 1 else mark_elsewhere or self._usual_mark(separator, readings)
+        if mark == "comma" and not hints.decimal:
+            self._report.note("Its numbers have decimal commas.")
+        if self._unit:
+            self._report.note(f"The unit {quoted(self._unit)} was taken off the column {quoted(self._name)}.")
+        values: Floats = readings[mark]
+        for sentinel in _SENTINELS:
+            if (found := values == sentinel).any() and not (values[~found] < sentinel / 2).any():
+                cure = hints.flag("missing", f"{sentinel:g}")
+                self._report.note(f"{sentinel:g} was read as a value. If it marks a missing one, give {cure}.")
+        return values
+
+    def _usual_mark(self, separator: str, readings: dict[str, Floats]) -> Decimal:
+        """Every mark stands before three digits, so it might be between thousands."""
+        assert self._readings.differ_at
+        line, cell = self._readings.differ_at
+        cure = f"{self._hints.flag('decimal', 'point')} or {self._hints.flag('decimal', 'comma')}"
+        as_decimal: Decimal = "point" if "." in cell else "comma"
+        unmarked = readings["point"] == readings["comma"]
+        # Thousands would leave the numbers just below a thousand with no mark.
+        could_be_thousands = (np.abs(readings[as_decimal][unmarked]) >= 100).any()
+        if as_decimal == "point" and (separator in ("", ",") or not could_be_thousands):
+            if separator == ";":
+                self._report.note(f"{cell} was read with a decimal point; otherwise give {cure}.")
+            return "point"
+        if as_decimal == "comma" and separator == ";" and not could_be_thousands:
+            return "comma"
+        raise Invalid(f"the mark in {quoted(cell)} may be decimal or between thousands; give {cure}", f"line {line}")

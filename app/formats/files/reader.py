@@ -1,0 +1,123 @@
+"""Opening a file, and telling what it is by its content rather than its name."""
+
+import gzip
+import io
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from app.errors import Invalid, Malformed, Refusal, TooLarge
+from app.formats.files.contents import Contents, Report, Row, Rows, listed
+from app.formats.files.delimited import delimited_rows
+from app.formats.files.hints import Hints
+from app.formats.files.json_rows import json_rows
+from app.formats.files.layout import find_layout
+from app.formats.files.roles import assign_roles
+from app.formats.files.splitting import split_into_series
+from app.formats.files.table import TableReader
+from app.formats.files.text import decoded_blocks, lines_of
+from app.formats.files.workbook import workbook_rows
+
+STANDARD_INPUT = Path("-")
+_ROWS_SAMPLED, _CELLS_SAMPLED = 600, 30_000
+_LARGEST_WORKBOOK = 2**31
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|null|NaN|-?[0-9][0-9.eE+-]*\s*(,|\]|$)))')
+Progress = Callable[[float], None]
+
+
+def _archive_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
+    archive, most = zipfile.ZipFile(stream), hints.most_bytes or _LARGEST_WORKBOOK
+    if "xl/workbook.xml" in archive.namelist():
+        if sum(member.file_size for member in archive.infolist()) > most:
+            raise TooLarge(f"unpacked, the workbook has more than {most:,} bytes; save it as CSV")
+        return workbook_rows(stream, hints, report)
+    names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
+    if len(names) != 1:
+        raise Invalid(f"this archive is no xlsx workbook, and not one file; it holds {listed(names, 5) or 'nothing'}")
+    return _text_rows(cast(BinaryIO, archive.open(names[0])), hints, report)
+
+
+def _text_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
+    blocks = decoded_blocks(stream, hints, report)
+    head = next(blocks)
+    if re.match(r"\s*<(!doctype|html|\?xml)", head, re.IGNORECASE):
+        raise Invalid("this is a web page or XML; save the data as CSV, JSON or xlsx")
+    if _JSON.match(head):
+        return json_rows(head, blocks, report)
+    return delimited_rows(lines_of(chain([head], blocks)), hints)
+
+
+def _rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
+    magic = stream.read(4)
+    stream.seek(0)
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise Invalid("this is an xls workbook, or one with a password; save it as xlsx or CSV")
+    if magic == b"PK\x03\x04":
+        try:
+            return _archive_rows(stream, hints, report)
+        except (ValueError, OSError) as error:
+            raise zipfile.BadZipFile from error
+    is_packed = magic.startswith(b"\x1f\x8b")
+    return _text_rows(cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if is_packed else stream, hints, report)
+
+
+def _sample(rows: Iterator[Row]) -> list[Row]:
+    sample, cells = [], 0
+    for row in rows:
+        if "".join(row[1]).strip():
+            sample.append(row)
+            if len(sample) >= _ROWS_SAMPLED or ((cells := cells + len(row[1])) > _CELLS_SAMPLED and len(sample) > 20):
+                break
+    if len(sample) == 1 and len(sample[0][1]) > 3:
+        # Values written along one line.
+        return [(sample[0][0], [cell]) for cell in sample[0][1]]
+    return sample
+
+
+def _reporting(rows: Iterator[Row], stream: BinaryIO, size: int, progress: Progress) -> Iterator[Row]:
+    for row in rows:
+        if not row[0] % 50_000:
+            progress(stream.tell() / size)
+        yield row
+
+
+def _read(stream: BinaryIO, hints: Hints, progress: Progress | None = None) -> Contents:
+    report, size = Report(), stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    try:
+        rows, separator, has_header = _rows(stream, hints, report)
+        sample = _sample(rows)
+        layout = find_layout(sample, has_header, hints, report)
+        roles = assign_roles(layout.columns, hints, report)
+        rest = _reporting(rows, stream, size, progress) if progress else rows
+        table = TableReader(layout, roles, hints, report).read(chain(sample[layout.start :], rest), separator)
+    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError, RuntimeError):
+        raise Malformed("it cannot be unpacked: it is damaged, cut short, or has a password") from None
+    return Contents(split_into_series(table, roles.series, hints, report), report)
+
+
+def read_bytes(data: bytes, hints: Hints) -> Contents:
+    return _read(io.BytesIO(data), hints)
+
+
+def read_path(path: Path, hints: Hints, progress: Progress | None = None) -> Contents:
+    """`-` is standard input."""
+    try:
+        with sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb") as stream:
+            if path != STANDARD_INPUT and stream.seekable():
+                return _read(stream, hints, progress)
+            with tempfile.TemporaryFile() as copy:
+                shutil.copyfileobj(stream, copy)
+                return _read(copy, hints, progress)
+    except OSError as error:
+        raise Invalid(f"cannot read {path}: {error.strerror}") from None
+    except Refusal as refusal:
+        name = "standard input" if path == STANDARD_INPUT else str(path)
+        raise type(refusal)(refusal.reason, ", ".join(filter(None, [name, refusal.field]))) from None

@@ -1,0 +1,147 @@
+"""A table's body, read into arrays a part at a time, so that memory holds numbers and not text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import Invalid, TooLarge
+from app.formats.files.contents import Integers, Report, Row
+from app.formats.files.hints import Decimal, Hints
+from app.formats.files.layout import Column, Layout, kind_of, trimmed
+from app.formats.files.numbers import NumberColumn, marks_that_fit
+from app.formats.files.roles import Roles
+from app.formats.files.time_column import time_column
+from monitors.compiling import Floats
+from monitors.validation import quoted
+
+_CELLS_AT_ONCE = 20_000
+_MOST_KEYS = 100_000
+_DIGITS = frozenset("0123456789")
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|median|min|max|count", re.IGNORECASE)
+
+
+@dataclass
+class Key:
+    """A column of text, as numbers that stand for its different cells."""
+
+    column: Column
+    texts: dict[str, int]
+    parts: list[NDArray[np.int32]]
+
+
+@dataclass
+class Table:
+    lines: Integers
+    times: Integers | None
+    values: list[tuple[Column, Floats]]
+    keys: list[Key]
+
+
+def _joined(parts: Sequence[Sequence[str]], columns: Sequence[Column]) -> Sequence[str]:
+    if len(parts) == 1:
+        return parts[0]
+    if columns[1].kind == "clock":
+        return [f"{day.strip().removesuffix('T00:00:00')} {clock.strip()}" for day, clock in zip(*parts, strict=True)]
+    rest = ("1", "0", "0")[len(parts) - 2 :]
+    return ["{}-{:0>2}-{:0>2} {:0>2}:{:0>2}".format(*map(str.strip, row), *rest) for row in zip(*parts, strict=True)]
+
+
+def _mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
+    fitting = (marks_that_fit(cell) for column in columns if column.kind == "number" for cell in column.sample[:200])
+    shown = {marks[0] for marks in fitting if len(marks) == 1}
+    return shown.pop() if len(shown) == 1 else None
+
+
+class TableReader:
+    def __init__(self, layout: Layout, roles: Roles, hints: Hints, report: Report) -> None:
+        self._layout, self._roles, self._hints, self._report = layout, roles, hints, report
+        self._values = [(column, NumberColumn(column.name, hints, report)) for column in roles.values]
+        self._keys = [Key(column, {}, []) for column in roles.keys]
+        self._lines: list[Integers] = []
+        self._times = None
+        if roles.times:
+            first = roles.times[0]
+            counted = first.kind == "number" and len(roles.times) == 1
+            self._times = time_column(first.name, first.sample, counted, hints, report)
+
+    def read(self, rows: Iterator[Row], separator: str) -> Table:
+        width, most, count = len(self._layout.columns), self._hints.most_values, 0
+        first = self._roles.times[0].position if self._roles.times else 0
+        while part := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
+            part = [
+                row
+                for row in part
+                if (len(row[1]) == width and row[1][first][:1] in _DIGITS) or self._mend_or_skip(*row)
+            ]
+            if most and (count := count + len(part) * len(self._values)) > most:
+                raise TooLarge(
+                    f"it has more than the {most:,} values of one request; `walkwatch push` sends it in parts"
+                )
+            if part:
+                lines, cells = zip(*part, strict=True)
+                self._take(lines, list(zip(*cells, strict=True)))
+        if not self._lines:
+            raise Invalid("it holds no rows of numbers")
+        mark = _mark_shown_by(self._layout.columns) if separator else None
+        values = [(column, numbers.finish(separator, mark)) for column, numbers in self._values]
+        return Table(np.concatenate(self._lines), self._times.finish() if self._times else None, values, self._keys)
+
+    def _mend_or_skip(self, line: int, cells: list[str]) -> bool:
+        """Whether an unusual row is data. If so, it is brought to the table's width."""
+        width, filled = len(self._layout.columns), trimmed(cells)
+        if not filled:
+            return False
+        cells[:] = filled + [""] * (width - len(filled))
+        if reason := self._why_not_data(filled, cells):
+            self._report.skip(line, reason)
+            return False
+        if len(filled) > width:
+            cure = f"if a number has a decimal comma, put it in quotes; otherwise try {self._hints.flag('separator')}"
+            raise Invalid(f"it has {len(filled)} cells, where the table has {width}; {cure}", f"line {line}")
+        return True
+
+    def _why_not_data(self, filled: list[str], cells: list[str]) -> str | None:
+        lead, roles = filled[0].strip(), self._roles
+        if filled == self._layout.header:
+            return "it repeats the header"
+        if lead.startswith(("#", "//")) and kind_of(lead) == "text":
+            return "it is a comment"
+        if _SUMMARY.fullmatch(lead.rstrip(":")) and lead not in self._layout.columns[0].sample[:-3]:
+            return "it is a summary"
+        kinds = {kind_of(cells[column.position]) for column in roles.values}
+        if not roles.times:
+            is_prose = " " in lead and lead not in self._hints.missing and not lead[0].isdigit()
+            return "it is a remark" if len(filled) == 1 and is_prose and kind_of(lead) == "text" else None
+        moment = cells[roles.times[0].position].strip()
+        if kind_of(moment) == "blank":
+            return "it has no time"
+        if kind_of(moment) == "text" and not ("number" in kinds and any(map(str.isdigit, moment))):
+            if "text" in kinds and len(filled) >= len(self._layout.header) > 2 and moment in self._layout.header:
+                raise Invalid(f"a second table begins, with the header {quoted(filled)}; give each a file of its own")
+            return f"{quoted(moment)} is not a time"
+        return None
+
+    def _take(self, lines: Sequence[int], columns: Sequence[Sequence[str]]) -> None:
+        self._lines.append(np.array(lines, np.int64))
+        if self._times:
+            self._times.take(_joined([columns[one.position] for one in self._roles.times], self._roles.times), lines)
+        for column, numbers in list(self._values):
+            try:
+                numbers.take(columns[column.position], lines)
+            except Invalid:
+                if column.kind != "blank" or len(self._values) == 1:
+                    raise
+                self._values.remove((column, numbers))
+                self._report.note(f"The column {quoted(column.name)} holds text, and was left out.")
+        for key in list(self._keys):
+            texts = key.texts
+            codes = [texts.setdefault(cell.strip(), len(texts)) for cell in columns[key.column.position]]
+            key.parts.append(np.array(codes, np.int32))
+            if len(texts) > _MOST_KEYS:
+                if self._hints.series_column:
+                    raise TooLarge(f"it has more than {_MOST_KEYS:,} series")
+                self._keys.remove(key)

@@ -1,0 +1,165 @@
+"""A column of times: written out, or counted from an epoch."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+
+import numpy as np
+
+from app import times
+from app.errors import Invalid
+from app.formats.files.contents import Integers, Report
+from app.formats.files.dates import ORDERS, read_moment
+from app.formats.files.hints import DateOrder, Hints
+from app.formats.files.numbers import NumberColumn
+from app.formats.files.readings import BadCell, Readings
+from monitors.compiling import Floats
+from monitors.validation import quoted
+
+_DAY = 24 * times.HOUR
+_MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "excel": float(_DAY)}
+_DAYS_FROM_EXCEL_TO_UNIX = 25_569
+_COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_ORDERS_IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def compact_pattern(sample: Sequence[str]) -> str | None:
+    """For dates written as digits alone, such as 20260131."""
+    pattern = _COMPACT.get(len(sample[0]), "")
+    try:
+        years = [datetime.strptime(cell, pattern).replace(tzinfo=UTC).year for cell in sample]
+    except ValueError:
+        return None
+    return pattern if min(years) >= 1500 and max(years) <= 2200 and len(set(map(len, sample))) == 1 else None
+
+
+def _unevenness(moments: Integers) -> float:
+    """The longest gap between times over the usual one."""
+    gaps = np.diff(np.unique(moments))
+    return float(gaps.max() / np.median(gaps)) if len(gaps) else 1.0
+
+
+def _turns(moments: Integers) -> int:
+    steps = np.diff(moments)
+    return int(min((steps > 0).sum(), (steps < 0).sum()))
+
+
+class WrittenTimes:
+    def __init__(self, pattern: str | None, hints: Hints, report: Report) -> None:
+        self._pattern, self._hints, self._report, self._zone = pattern, hints, report, hints.zone()
+        orders = [hints.date_order] if hints.date_order else ORDERS[: 1 if pattern else None]
+        self._readings = Readings({order: partial(self._read, order) for order in orders})
+        self._previous: dict[DateOrder, int] = {}
+
+    def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        if not self._pattern and not self._hints.timezone:
+            with contextlib.suppress(ValueError):
+                iso = [times.from_datetime(moment) for moment in map(datetime.fromisoformat, cells)]
+                self._readings.take_agreed(np.array(iso, np.int64))
+                return
+        self._readings.take(cells, lines)
+
+    def _read(self, order: DateOrder, cells: Sequence[str]) -> Integers:
+        moments = np.empty(len(cells), np.int64)
+        for position, cell in enumerate(cells):
+            try:
+                moment = datetime.strptime(cell.strip(), self._pattern) if self._pattern else read_moment(cell, order)  # noqa: DTZ007
+                moments[position] = self._placed(moment, order)
+            except (ValueError, OverflowError, re.error):
+                cure = f"mend it, or describe the times with {self._hints.flag('time_format')}"
+                raise BadCell(
+                    position, f"{quoted(cell)} is not a time, or not written like the others; {cure}"
+                ) from None
+        return moments
+
+    def _placed(self, moment: datetime, order: DateOrder) -> int:
+        if moment.tzinfo or not self._hints.timezone:
+            return times.from_datetime(moment)
+        first, second = (times.from_datetime(moment.replace(tzinfo=self._zone, fold=fold)) for fold in (0, 1))
+        # When clocks go back an hour comes twice, and only the order of the rows tells which is which.
+        previous = self._previous.get(order, times.EARLIEST)
+        placed = self._previous[order] = second if first <= previous < second or previous > second > first else first
+        return placed
+
+    def finish(self) -> Integers:
+        readings = self._readings.finish()
+        if len(readings) == 1 or not self._readings.differ_at:
+            return next(iter(readings.values()))
+        line, cell = self._readings.differ_at
+        fitting = _most_orderly(readings)
+        if len(fitting) > 1:
+            fitting = [order for order in fitting if order != "ymd"]
+        if "dmy" in fitting and re.match(r"\s*[0-9]+\.", cell):
+            fitting = ["dmy"]
+        if len(fitting) > 1:
+            cure = f"give {self._hints.flag('date_order', 'dmy')} or {self._hints.flag('date_order', 'mdy')}"
+            raise Invalid(f"{quoted(cell)} may have the day or the month first; {cure}", f"line {line}")
+        self._report.note(
+            f"Dates such as {quoted(cell)} were read {_ORDERS_IN_WORDS[fitting[0]]}, which fits them best; "
+            f"{self._hints.flag('date_order')} overrules that."
+        )
+        return readings[fitting[0]]
+
+
+def _most_orderly(readings: dict[str, Integers]) -> list[str]:
+    """A wrong order makes times run back and forth, or leap at the end of each day or month."""
+    turns = {order: _turns(moments) for order, moments in readings.items()}
+    orderly = [order for order in readings if turns[order] == 0] or list(readings)
+    unevenness = {order: _unevenness(readings[order]) for order in orderly}
+    best = min(unevenness.values())
+    return [order for order in orderly if best > 5 or unevenness[order] < 10 * best]
+
+
+class CountedTimes:
+    def __init__(self, name: str, hints: Hints, report: Report) -> None:
+        self._name, self._hints, self._report = name, hints, report
+        self._numbers = NumberColumn(name, replace(hints, missing=()), Report())
+
+    def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        self._numbers.take(cells, lines)
+
+    def finish(self) -> Integers:
+        counts = self._numbers.finish("", "point" if self._hints.decimal is None else None)
+        unit = self._hints.time_format or self._unit_of(counts)
+        if unit == "excel":
+            counts = np.round((counts - _DAYS_FROM_EXCEL_TO_UNIX) * _DAY, -3)
+        else:
+            counts *= _MICROSECONDS[unit]
+        if not (counts.min() >= times.EARLIEST and counts.max() <= times.LATEST):
+            cure = f"give their unit with {self._hints.flag('time_format')}"
+            raise Invalid(f"the times in {quoted(self._name)} lie outside the years 1 to 9999; {cure}")
+        return np.round(counts, out=counts).astype(np.int64)
+
+    def _unit_of(self, counts: Floats) -> str:
+        flag, largest = self._hints.flag, max(counts.max(), -counts.min())
+        if largest < 1e8:
+            days = counts.min() > 1e4 and largest < 8e4
+            if re.search("date|dat[ua]", self._name, re.IGNORECASE) or (days and (counts % 1).any()):
+                cure = f"give {flag('time_format', 'excel')} if so, or else {flag('time_format', 's')}"
+                raise Invalid(f"{counts[0]:g} in {quoted(self._name)} may be a spreadsheet's day number; {cure}")
+            self._report.note(
+                f"The times in {quoted(self._name)} are small numbers, and were read as seconds from 1970."
+            )
+            return "s"
+        if counts.min() > 1e8 and largest > 300 * counts.min() and np.diff(np.sort(counts)).max() > 0.5 * largest:
+            raise Invalid(f"the times in {quoted(self._name)} are in more than one unit; write them all in one")
+        return next((unit for unit, below in (("s", 1e11), ("ms", 1e14), ("us", 1e17)) if largest < below), "ns")
+
+
+def time_column(
+    name: str, sample: Sequence[str], counted: bool, hints: Hints, report: Report
+) -> WrittenTimes | CountedTimes:
+    stated = hints.time_format
+    if stated and stated not in _MICROSECONDS and "%" not in stated:
+        raise Invalid("give s, ms, us, ns, excel, or a pattern such as %d.%m.%Y", hints.flag("time_format"))
+    if not hints.timezone and (offset := re.search(r"(?:GMT|UTC) ?([+-][0-9:]{1,5})", name)):
+        cure = hints.flag("timezone", offset[1])
+        report.note(f"Times are given as written, though the header says {offset[0]}; {cure} applies that.")
+    if stated:
+        return CountedTimes(name, hints, report) if stated in _MICROSECONDS else WrittenTimes(stated, hints, report)
+    could_be_dates = counted and (len(sample[0]) > 6 or not re.search(r"time|^ts?\b|sec|epoch", name, re.IGNORECASE))
+    pattern = compact_pattern(sample) if could_be_dates else None
+    return CountedTimes(name, hints, report) if counted and not pattern else WrittenTimes(pattern, hints, report)

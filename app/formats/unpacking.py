@@ -1,0 +1,34 @@
+"""Compressed bodies. Each is refused as soon as it is known to pass the limit."""
+
+import gzip
+import io
+import zlib
+
+import cramjam
+
+from app.errors import Malformed, TooLarge
+
+
+def _too_large(most: int) -> TooLarge:
+    cure = "send it in parts, or raise WALKWATCH_MAX_BODY_BYTES"
+    return TooLarge(f"unpacked, a body may have at most {most:,} bytes; {cure}", "body")
+
+
+def gunzip(body: bytes, most: int) -> bytes:
+    try:
+        unpacked = gzip.GzipFile(fileobj=io.BytesIO(body)).read(most + 1)
+    except (OSError, EOFError, zlib.error):
+        raise Malformed("the body is not gzip, or it is cut short", "body") from None
+    if len(unpacked) > most:
+        raise _too_large(most)
+    return unpacked
+
+
+def unsnappy(body: bytes, most: int) -> bytes:
+    """The block format, which begins with its unpacked length."""
+    try:
+        if cramjam.snappy.decompress_raw_len(body) > most:
+            raise _too_large(most)
+        return bytes(cramjam.snappy.decompress_raw(body))
+    except cramjam.DecompressionError:
+        raise Malformed("the body is not in Snappy's block format, or it is cut short", "body") from None

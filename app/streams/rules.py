@@ -1,0 +1,130 @@
+"""Rules: what a stream gets when an observation creates it."""
+
+import secrets
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from app import times
+from app.errors import Invalid
+from app.formats.series import Series
+from app.patterns import Selector, Text, pattern_alone
+from app.store.registry import Registry
+from app.store.store import Store
+from app.streams.config import StreamConfig
+from monitors import ConfigError, Plan
+from monitors.chart import WholeNumber
+from monitors.config import parse_model
+from monitors.validation import StrictModel, invalid
+
+MOST_RULES = 200
+
+
+class NewRule(StrictModel):
+    match: Annotated[Selector, BeforeValidator(pattern_alone, json_schema_input_type=str | Selector)]
+    config: StreamConfig | None = None
+    drop: bool = False
+    """In place of a config: make no stream, and skip the observations."""
+    priority: Annotated[int, Field(ge=-(10**6), le=10**6), WholeNumber] = 0
+    """The first rule that fits decides. A higher priority comes first, and then the older rule."""
+    description: Text = ""
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> Self:
+        if self.drop == (self.config is not None):
+            raise invalid("config", "give either a config or drop: true")
+        return self
+
+
+class RuleView(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    id: str
+    """Those from the rules file begin with `file_`, and cannot be changed by the API."""
+    match: Selector
+    config: dict[str, Any] | None
+    drop: bool
+    priority: int
+    description: str
+    created: str
+
+
+class Template(NamedTuple):
+    plan: Plan
+    options: dict[str, Any]
+
+
+class Rule(RuleView):
+    plan: str = ""
+    counter_plan: str = ""
+    """For a `_total` series, where the config names no transform."""
+    options: dict[str, Any] = {}
+
+    @classmethod
+    def new(cls, asked: NewRule, plan: Plan | None, name: str | None = None) -> Self:
+        fields = vars(asked) | {"id": name or f"rule_{secrets.token_hex(8)}", "created": times.text(times.now())}
+        if asked.config is None or plan is None:
+            return cls(**fields)
+        config, counter = asked.config, plan
+        # Limits that were resampled from values would not fit their increases.
+        if "transform" not in config.model_fields_set and config.history is None and config.suits_a_counter:
+            counter = Plan(plan.config.model_copy(update={"transform": "counter"}), list(plan.limits.values()))
+        fields["config"] = config.model_dump(exclude_unset=True, exclude={"detectors"} if config.profile else None)
+        return cls(
+            **fields, plan=plan.encoded.decode(), counter_plan=counter.encoded.decode(), options=config.options()
+        )
+
+    @cached_property
+    def _templates(self) -> list[Template]:
+        return [Template(Plan.decode(plan.encode()), self.options) for plan in (self.plan, self.counter_plan)]
+
+    def template(self, series: Series) -> Template | None:
+        return None if self.drop else self._templates[series.is_counter]
+
+    def view(self) -> dict[str, Any]:
+        return self.model_dump(include=set(RuleView.model_fields))
+
+
+def _resolved(asked: NewRule, name: str) -> Rule:
+    return Rule.new(asked, Plan.resolve(asked.config.for_charts()) if asked.config else None, name)
+
+
+def read_rules_file(path: Path | None) -> list[Rule]:
+    """YAML or JSON: a list of rules, alone or under `rules`. Their limits are resolved here, which can take a while."""
+    if path is None:
+        return []
+    try:
+        document = yaml.safe_load(path.read_bytes().replace(b"\t", b" ")) or []
+    except OSError as error:
+        raise Invalid(f"cannot read {path}: {error.strerror}", "rules_file") from None
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        raise Invalid(f"this is neither YAML nor JSON: {error}", str(path)) from None
+    listed = document.get("rules") if isinstance(document, dict) else document
+    if not isinstance(listed, list) or len(listed) > MOST_RULES:
+        raise Invalid(f"it must hold a list of at most {MOST_RULES} rules, alone or under `rules`", str(path))
+    rules = []
+    for number, fields in enumerate(listed, 1):
+        try:
+            rules.append(_resolved(parse_model(NewRule, fields), f"file_{number}"))
+        except ConfigError as error:
+            raise Invalid(str(error), f"{path}, rule {number}") from None
+    return rules
+
+
+class Rules:
+    def __init__(self, store: Store, from_file: Sequence[Rule]) -> None:
+        self.stored = Registry(store, "rule", Rule, MOST_RULES)
+        self._from_file = from_file
+        self._default = _resolved(NewRule(match=Selector(), config=StreamConfig()), "default")
+
+    async def in_order(self) -> list[Rule]:
+        return sorted([*await self.stored.all(), *self._from_file], key=lambda rule: -rule.priority)
+
+    def template(self, series: Series, rules: Sequence[Rule]) -> Template | None:
+        """None if the series is to be dropped."""
+        fitting = (rule for rule in rules if rule.match.selects(series.name, series.labels or {}))
+        return next(fitting, self._default).template(series)

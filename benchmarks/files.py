@@ -1,0 +1,56 @@
+"""How the time and memory of `walkwatch scan` grow with a file."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import report
+
+_ROWS_AT_ONCE = 100_000
+
+
+def _write(path: Path, rows: int) -> None:
+    generator, level = np.random.default_rng(1), 0.0
+    with path.open("w") as file:
+        file.write("time,value\n")
+        for start in range(0, rows, _ROWS_AT_ONCE):
+            moments = (1_600_000_000 + np.arange(start, start + _ROWS_AT_ONCE)).astype("datetime64[s]").astype(str)
+            values = level + generator.standard_normal(_ROWS_AT_ONCE).cumsum()
+            file.writelines(f"{moment}Z,{value:.4f}\n" for moment, value in zip(moments, values.tolist(), strict=True))
+            level = values[-1]
+
+
+def _scan(path: Path) -> tuple[float, float]:
+    """Its seconds, and its peak in megabytes."""
+    started = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "app", "scan", path], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit("the scan failed")
+    return time.perf_counter() - started, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true", help="update docs/files.md")
+    write, measured = parser.parse_args().write, {}
+    with tempfile.TemporaryDirectory() as folder:
+        # The first one compiles the charts, if need be.
+        for rows in (_ROWS_AT_ONCE, 1_000_000, 10_000_000):
+            _write(path := Path(folder) / "walk.csv", rows)
+            measured[rows] = _scan(path)
+    lines = [
+        (f"{rows:,}", f"{seconds:.1f} s", f"{seconds / measured[1_000_000][0]:.1f}×", f"{megabytes:.0f} MB")
+        for rows, (seconds, megabytes) in list(measured.items())[1:]
+    ]
+    report.publish("files.md", "scan", report.table(("rows", "time", "ratio", "peak memory"), lines), write)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,145 @@
+"""Prometheus, InfluxDB's client and files, as they really send. The configs are those in the docs."""
+
+import gzip
+import math
+import re
+import shutil
+import subprocess
+import time
+from pathlib import Path
+from urllib.parse import quote
+
+import pytest
+import yaml
+from influxdb_client import InfluxDBClient, Point
+from influxdb_client.client.write_api import SYNCHRONOUS
+from influxdb_client.rest import ApiException
+from prometheus_client import CollectorRegistry, Counter, Gauge, start_http_server
+
+from tests.series import noise, with_jump
+from tests.servers import eventually, free_port
+from tests.wire import field, snappy, write_request
+
+KEY = "a-long-master-key-for-tests"
+CSV = {"Content-Type": "text/csv"}
+RECIPES = (Path(__file__).parents[3] / "docs" / "sources.md").read_text()
+
+
+def stream(api, name):
+    return api.get(f"/v1/streams/{quote(name, safe='')}").json()
+
+
+@pytest.fixture
+def locked(start_service):
+    api = start_service(api_key=KEY)
+    api.headers["Authorization"] = f"Bearer {KEY}"
+    return api
+
+
+@pytest.mark.skipif(not shutil.which("prometheus"), reason="prometheus is not installed")
+def test_a_step_in_a_gauge_that_prometheus_scrapes_raises_an_alarm(locked, tmp_path):
+    registry, level, wobble = CollectorRegistry(), [20.0], iter(noise(100_000))
+    Gauge("queue_depth", "", registry=registry).set_function(lambda: level[0] + next(wobble))
+    Counter("queue_jobs", "", registry=registry).inc()
+    exporter, _ = start_http_server(0, "127.0.0.1", registry)
+    config = yaml.safe_load(re.search(r"```yaml\n(remote_write:.*?)```", RECIPES, re.DOTALL)[1])
+    config["remote_write"][0] |= {
+        "url": config["remote_write"][0]["url"].replace("http://localhost:8000", str(locked.base_url)),
+        "authorization": {"credentials": KEY},
+        "queue_config": {"batch_send_deadline": "200ms"},
+    }
+    targets = [{"targets": [f"127.0.0.1:{exporter.server_port}"]}]
+    config["scrape_configs"] = [{"job_name": "app", "scrape_interval": "50ms", "static_configs": targets}]
+    (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
+    command = [
+        "prometheus",
+        "--config.file=prometheus.yml",
+        "--storage.tsdb.path=data",
+        f"--web.listen-address=127.0.0.1:{free_port()}",
+    ]
+    name = f'queue_depth{{instance="127.0.0.1:{exporter.server_port}",job="app"}}'
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
+        try:
+            eventually(lambda: stream(locked, name).get("count", 0) > 60)
+            level[0] = 60.0
+            [alarm, *_] = eventually(lambda: locked.get("/v1/alarms", params={"stream": name}).json()["items"])
+        finally:
+            prometheus.kill()
+            exporter.shutdown()
+    assert (alarm["direction"], stream(locked, name)["labels"]["job"]) == ("up", "app")
+    assert stream(locked, name.replace("depth", "jobs_total"))["config"]["transform"] == "counter"
+
+
+@pytest.mark.parametrize("gzipped", [False, True])
+def test_influx_s_client_writes_and_reads_errors(locked, gzipped):
+    start = int(time.time()) - 1_000
+    points = [
+        Point("mem").tag("host", "a b").field("used", value).field("total", 8).field("os", "x").time(start + at, "s")
+        for at, value in enumerate(with_jump())
+    ]
+    with InfluxDBClient(str(locked.base_url), KEY, org="any", enable_gzip=gzipped) as client:
+        for _ in range(2):
+            client.write_api(SYNCHRONOUS).write("any", record=points)
+        with pytest.raises(ApiException, match=r'"code":"invalid","message":"line 1') as refusal:
+            client.write_api(SYNCHRONOUS).write("any", record="mem used=")
+    assert refusal.value.status == 400
+    used = stream(locked, 'mem_used{host="a b"}')
+    assert (used["count"], used["labels"], len(used["incidents"])) == (120, {"host": "a b"}, 1)
+    assert stream(locked, 'mem_total{host="a b"}')["config"]["transform"] == "none"
+    assert len(locked.get("/v1/streams").json()["items"]) == 2
+
+
+def test_remote_write_passes_over_what_is_no_sample_and_tells_of_what_is_lost(start_service):
+    api = start_service(max_streams=1)
+
+    def write(body, **headers):
+        return api.post("/api/v1/write", content=snappy(body), headers={"Content-Encoding": "snappy"} | headers)
+
+    samples = [(0.0, 1_000), (math.nan, 2_000), (math.inf, 3_000), (2.0, 4_000)]
+    request = write_request(({"__name__": "a"}, samples), ({"__name__": "ended"}, [(math.nan, 1_000)]))
+    assert [write(body).status_code for body in (request, request, field(3, b"metadata"), b"")] == [204] * 4
+    assert api.get("/v1/streams/a/chart").json()["values"] == [0, 2]
+    assert "WALKWATCH_MAX_STREAMS" in write(write_request(({"__name__": "b"}, samples))).json()["detail"]
+    assert (
+        write(b"", **{"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"}).status_code == 415
+    )
+
+
+def test_truncated_oversized_and_nested_bodies_are_refused(start_service):
+    api = start_service(max_body_bytes=100_000, max_batch=100)
+    request, packed = write_request(({"__name__": "a"}, [(1.5, 1)] * 50)), {"Content-Encoding": "gzip"}
+    for route, body, headers, status in [
+        ("/api/v1/write", snappy(request)[:-3], {}, 400),
+        ("/api/v1/write", snappy(request[:-3]), {}, 400),
+        ("/api/v1/write", b"\xff\xff\xff\xff\x07", {}, 413),
+        ("/api/v1/write", snappy(request * 3), {}, 413),
+        ("/api/v1/write", snappy(b"\x2b" * 50_000), {}, 400),
+        ("/api/v2/write", gzip.compress(b"a x=1\n" * 50)[:-9], packed, 400),
+        ("/api/v2/write", gzip.compress(b" " * 10**7), packed, 413),
+        ("/api/v2/write", b"a x=1\n" * 101, {}, 413),
+        ("/api/v2/write", b"a x=1", {"Content-Encoding": "br"}, 415),
+        ("/v1/streams/a/observations", b"1\n" * 101, CSV, 413),
+        ("/v1/streams/a/observations", gzip.compress(b"1\n" + b" " * 10**7), CSV, 413),
+        ("/v1/streams/a/observations", b'{"a":' * 15_000, CSV, 400),
+    ]:
+        assert api.post(route, content=body, headers=headers).status_code == status, (route, body[:20])
+    assert api.get("/v1/streams").json()["items"] == []
+
+
+def test_a_file_is_a_body_like_any_other(api):
+    text = "Title\ndate;a;b\n02.01.2024;1,5;\n01.01.2024;2,5;3\n"
+    assert "?column=" in api.post("/v1/streams/s/observations", content=text, headers=CSV).json()["detail"]
+    reply = api.post("/v1/streams/s/observations?column=b", content=text, headers=CSV).json()
+    assert (reply["accepted"], reply["missing"], reply["skipped"][0]["position"]) == (1, 1, 1)
+    assert api.post("/v1/observations", content=text, headers=CSV).json()["accepted"] == 3
+    assert api.get("/v1/streams/a/chart").json()["values"] == [2.5, 1.5]
+    assert api.post("/v1/read", content=text).json()["series"][1]["times"] == ["2024-01-01T00:00:00Z"]
+
+
+def test_an_export_reads_back_and_holds_no_formula(api):
+    api.put("/v1/streams/s", json={"detectors": [{"kind": "sigma_filter", "id": "=1+1"}]})
+    api.post("/v1/streams/s/observations", json=[{"time": 60 * at, "value": v} for at, v in enumerate(with_jump())])
+    text = api.get("/v1/streams/s/export").text
+    assert text.startswith("index,time,value,'=1+1 statistic")
+    assert "jumped up" in text
+    assert api.post("/v1/read", content=text).json()["series"][0]["values"] == with_jump()

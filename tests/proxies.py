@@ -1,0 +1,36 @@
+"""A loopback proxy that can lose a reply after its request has got through."""
+
+import contextlib
+import select
+import socket
+import socketserver
+import threading
+
+
+class LossyProxy(socketserver.ThreadingTCPServer):
+    daemon_threads = True
+
+    def __init__(self, target_port):
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self._target = self.server_address[1], ("127.0.0.1", target_port)
+        self.replies_to_lose, self.lost, self.only_after = 0, 0, b""
+        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+
+    def finish_request(self, near, _):
+        with contextlib.suppress(OSError), socket.create_connection(self._target) as far:
+            for end in (near, far):
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            is_marked = False
+            while True:
+                for source in select.select([near, far], [], [])[0]:
+                    if not (data := source.recv(2**16)):
+                        return
+                    if source is far and is_marked and self.replies_to_lose > 0:
+                        self.replies_to_lose, self.lost = self.replies_to_lose - 1, self.lost + 1
+                        return
+                    is_marked = source is near and (is_marked or self.only_after in data)
+                    (far if source is near else near).sendall(data)
+
+    def stop(self):
+        self.shutdown()
+        self.server_close()

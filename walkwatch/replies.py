@@ -1,0 +1,66 @@
+"""What the service answers."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Alarm:
+    id: str
+    stream: str
+    detector: str
+    index: int
+    change_index: int
+    time: datetime
+    change_time: datetime
+    change: str
+    direction: str
+    statistic: float
+    limit: float
+    message: str
+    incident: str
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+    @classmethod
+    def of(cls, json: dict[str, Any]) -> Self:
+        fields = {name: json[name] for name in cls.__dataclass_fields__ if name != "json"}
+        fields |= {name: datetime.fromisoformat(json[name]) for name in ("time", "change_time")}
+        return cls(**fields, json=json)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    position: int
+    reason: str
+
+
+@dataclass
+class Reply:
+    accepted: int = 0
+    skipped: list[Skipped] = field(default_factory=list)
+    alarms: list[Alarm] = field(default_factory=list)
+
+    def add(self, json: dict[str, Any], first_position: int) -> None:
+        self.accepted += json["accepted"]
+        self.skipped += (Skipped(first_position + one["position"], one["reason"]) for one in json["skipped"])
+        self.alarms += map(Alarm.of, json["alarms"])
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    status: str
+    count: int
+    labels: dict[str, str]
+    last_time: datetime | None
+    last_value: float | None
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+    @classmethod
+    def of(cls, json: dict[str, Any]) -> Self:
+        last = json.get("last")
+        time, value = (datetime.fromisoformat(last["time"]), last["value"]) if last else (None, None)
+        return cls(json["name"], json["status"], json.get("count", 0), json.get("labels", {}), time, value, json)

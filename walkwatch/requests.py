@@ -1,0 +1,55 @@
+"""Requests, sent again until they are answered."""
+
+import random
+import time
+from typing import Any
+
+import httpx
+
+_WORTH_ANOTHER_TRY = (429, 502, 503, 504)
+
+
+class WalkwatchError(Exception):
+    pass
+
+
+class Unreachable(WalkwatchError):
+    """The service did not answer, or stayed unavailable. The request may have been committed."""
+
+
+class Refused(WalkwatchError):
+    def __init__(self, status: int, detail: str, field: str | None = None) -> None:
+        super().__init__(detail)
+        self.status, self.field = status, field
+
+
+def _refusal(reply: httpx.Response) -> Refused:
+    try:
+        problem = reply.json()
+        return Refused(reply.status_code, problem["detail"], problem.get("field"))
+    except (ValueError, KeyError, TypeError):
+        return Refused(
+            reply.status_code, f"the reply was {reply.status_code} {reply.reason_phrase}; is this walkwatch?"
+        )
+
+
+def request(http: httpx.Client, patience: float, method: str, path: str, **options: Any) -> httpx.Response:
+    """Only for requests that may safely be repeated."""
+    deadline, pause = time.monotonic() + patience, 0.1
+    while True:
+        try:
+            reply = http.request(method, path, **options)
+        except httpx.RequestError as error:
+            cause, wait = str(error) or type(error).__name__, 0.0
+        else:
+            if reply.is_success:
+                return reply
+            if reply.status_code not in _WORTH_ANOTHER_TRY:
+                raise _refusal(reply)
+            asked = reply.headers.get("retry-after", "")
+            cause, wait = str(_refusal(reply)), float(asked) if asked.isdecimal() else 0.0
+        wait = max(wait, pause) * random.uniform(1, 1.5)
+        if time.monotonic() + wait > deadline:
+            raise Unreachable(f"no answer from {http.base_url.copy_with(userinfo=b'')}: {cause}")
+        time.sleep(wait)
+        pause = min(2 * pause, 5.0)
