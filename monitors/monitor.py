@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from monitors import cycle, transforms
-from monitors.chart import STATUSES, WARMING_UP
+from monitors.chart import STATUSES, WARMING_UP, Status
 from monitors.compiling import Floats
 from monitors.config import Config, ConfigLike
 from monitors.errors import DataError
@@ -17,6 +17,7 @@ from monitors.state import MonitorState, seal, unseal
 from monitors.validation import quoted
 
 _MAGIC = b"WWMO"
+_PRECEDENCE = ("alarm", "watching", "flat", "warming_up", "finished")
 
 
 class Monitor:
@@ -40,6 +41,11 @@ class Monitor:
     @property
     def count(self) -> int:
         return self.state.count
+
+    @property
+    def status(self) -> Status:
+        """The most telling of its detectors'."""
+        return min((STATUSES[int(record["status"][0])] for record in self.state.records), key=_PRECEDENCE.index)
 
     @property
     def detectors(self) -> dict[str, Reading]:

@@ -47,6 +47,16 @@ class Dispatcher:
     def queue(self, webhook_id: str) -> Deliveries:
         return Deliveries(self._store, webhook_id)
 
+    async def silenced_until(self, stream: str, labels: dict[str, str]) -> str | None:
+        """By the silences that cover all its charts."""
+        now, silences = times.now(), await self.silences.all()
+        ends = [
+            one.ends_at
+            for one in silences
+            if one.holds_at(now) and not one.match.chart and one.match.selects(stream, labels)
+        ]
+        return max(ends, key=times.parse, default=None)
+
     async def stop(self) -> None:
         await self.running.stop()
         await asyncio.gather(*(courier.stop(_SECONDS_TO_FINISH) for courier in self._couriers.values()))

@@ -1,6 +1,7 @@
 """Reading a request's body within its limit, and writing JSON."""
 
 import asyncio
+import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from monitors.validation import quoted
 
 Model = TypeVar("Model", bound=BaseModel)
 Parsed = TypeVar("Parsed")
+UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in `If-None-Match`."}}
 _BYTES_ON_THE_LOOP = 200_000
 _UNPACKERS = {"gzip": gunzip, "x-gzip": gunzip, "snappy": unsnappy}
 
@@ -80,3 +82,12 @@ def json_reply(
     headers: Mapping[str, str] | None = None,
 ) -> Response:
     return Response(to_json(content, inf_nan_mode="null"), status, headers, media_type)
+
+
+def tagged_reply(request: Request, content: Any) -> Response:
+    """With an ETag, and with no body if the caller has it already."""
+    body = to_json(content, inf_nan_mode="null")
+    headers = {"ETag": f'"{hashlib.blake2b(body, digest_size=12).hexdigest()}"', "Cache-Control": "private, no-cache"}
+    if headers["ETag"] in request.headers.get("if-none-match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(body, headers=headers, media_type="application/json")

@@ -5,7 +5,6 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 
 from app import __version__
 from app.access import Access
@@ -13,6 +12,7 @@ from app.alerts.dispatcher import Dispatcher
 from app.alerts.transport import Transport
 from app.api import (
     alarms,
+    dashboard,
     design,
     files,
     health,
@@ -38,6 +38,7 @@ _RESOURCES = (
     observations,
     senders,
     streams,
+    dashboard,
     alarms,
     incidents,
     webhooks,
@@ -97,6 +98,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         version=__version__,
         summary="Tells you when a stream of numbers has changed, at a false-alarm rate that you choose.",
         lifespan=_running,
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -104,10 +106,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.settings = settings
     for resource in _RESOURCES:
         app.include_router(resource.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False, name="home")
-    app.add_api_route(
-        "/streams/{name}", lambda name: RedirectResponse(f"../v1/streams/{name}"), include_in_schema=False, name="page"
-    )
+    dashboard.install(app)
     problems.install(app)
     app.add_middleware(Front)
     return app

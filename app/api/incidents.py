@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from app.alerts.incidents import Incident
 from app.api import shapes
-from app.api.bodies import json_reply
+from app.api.bodies import UNCHANGED, tagged_reply
 from app.api.guard import READ, WRITE
 from app.api.parameters import After, Id, Order, PageSize, Service, StreamFilter
 from app.api.problems import documented
@@ -14,8 +14,9 @@ from app.api.problems import documented
 router = APIRouter(prefix="/v1/incidents", tags=["incidents"])
 
 
-@router.get("", response_model=shapes.Page[Incident], responses=documented(422, 503), dependencies=READ)
+@router.get("", response_model=shapes.Page[Incident], responses=UNCHANGED | documented(422, 503), dependencies=READ)
 async def list_incidents(
+    request: Request,
     streams: Service,
     stream: StreamFilter = None,
     status: Annotated[
@@ -28,7 +29,7 @@ async def list_incidents(
     limit: PageSize = 100,
 ) -> Response:
     """Incidents in the order they opened, each as it stands now."""
-    return json_reply(await streams.reader.incidents(stream, status, kind, after, limit, order == "newest"))
+    return tagged_reply(request, await streams.reader.incidents(stream, status, kind, after, limit, order == "newest"))
 
 
 @router.get("/{id}", responses=documented(404, 422, 503), dependencies=READ)

@@ -6,8 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.alerts.incidents import Incident
 from app.patterns import Labels
+from app.streams.conditions import Condition
 from app.streams.config import StreamConfig
 from monitors.chart import ChangeKind, Direction, Quantity, Status
+from monitors.design.describe import Description
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2015-01-15T00:00:00Z"])]
 Item = TypeVar("Item")
@@ -117,6 +119,8 @@ class StreamSummary(Shape):
     count: int
     status: Status
     """The most telling of its detectors'."""
+    condition: Condition
+    """`changed` or `no_data` while it has such an incident; otherwise like `status`."""
     labels: dict[str, str]
     incidents: list[Incident]
     """Those that are not resolved."""
@@ -144,6 +148,21 @@ class StreamDetail(StreamSummary):
     config: StreamConfig
     """With every default filled in. It may be sent back as it is."""
     limits: dict[str, Limit]
+    descriptions: dict[str, Description]
+    """What each detector watches for, and how often it errs."""
+    silenced_until: Time | None
+
+
+class OverviewRow(Shape):
+    name: str
+    condition: Condition | Literal["unreadable"]
+    labels: dict[str, str]
+    count: int
+    needed: int | None
+    """How many more observations the next detector to start needs."""
+    seen: Time | None
+    """When its last observation arrived."""
+    recent: list[float]
 
 
 class Page(Shape, Generic[Item]):
@@ -152,8 +171,19 @@ class Page(Shape, Generic[Item]):
     """Pass it as `after` for more. If it is null there is no more: to poll, use the same `after` again."""
 
 
+class Overview(Page[OverviewRow]):
+    streams: int
+    conditions: dict[str, int]
+    """How many streams are in each, whatever the filters."""
+    active_incidents: int
+    incidents: list[Incident]
+    """The newest five of them."""
+
+
 class Chart(Shape):
     stream: str
+    created: Time
+    """It changes with a reset, after which indexes count from 0 again."""
     count: int
     indexes: list[int]
     times: list[Time]

@@ -1,20 +1,28 @@
 """Routes that configure, show and delete streams."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
+from app.alerts.dispatcher import Dispatcher
 from app.api import shapes
-from app.api.bodies import documented_body, json_reply, read_model
+from app.api.bodies import UNCHANGED, documented_body, json_reply, read_model, tagged_reply
 from app.api.guard import READ, WRITE
-from app.api.parameters import After, Name, PageSize, Service
+from app.api.parameters import After, Alerts, Name, PageSize, Service
 from app.api.problems import documented
 from app.streams import views
 from app.streams.config import StreamConfig
 from app.streams.export import history_as_csv
+from app.streams.service import Streams
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
+_ROWS_FOR_THE_PACE = 30
+
+
+async def _detail(name: str, streams: Streams, alerts: Dispatcher) -> dict[str, Any]:
+    stream, rows = await streams.reader.load(name, _ROWS_FOR_THE_PACE)
+    return views.detail(stream, rows) | {"silenced_until": await alerts.silenced_until(name, stream.labels)}
 
 
 @router.get(
@@ -44,17 +52,26 @@ async def configure_stream(
     request: Request,
     name: Name,
     streams: Service,
+    alerts: Alerts,
     reset: Annotated[bool, Query(description="Discard the stream's state and history.")] = False,
+    keep_history: Annotated[
+        bool, Query(description="With `reset`: run the history that is kept through the new charts, notifying nobody.")
+    ] = False,
 ) -> Response:
     """Create a stream with this config. The same one again changes nothing; other charts need `reset`."""
-    created = await streams.configure(name, await read_model(request, StreamConfig), reset)
-    return json_reply(views.detail(*await streams.reader.load(name)), 201 if created else 200)
+    created = await streams.configure(name, await read_model(request, StreamConfig), reset, keep_history)
+    return json_reply(await _detail(name, streams, alerts), 201 if created else 200)
 
 
-@router.get("/{name}", response_model=shapes.StreamDetail, responses=documented(404, 409, 422, 503), dependencies=READ)
-async def show_stream(name: Name, streams: Service) -> Response:
+@router.get(
+    "/{name}",
+    response_model=shapes.StreamDetail,
+    responses=UNCHANGED | documented(404, 409, 422, 503),
+    dependencies=READ,
+)
+async def show_stream(request: Request, name: Name, streams: Service, alerts: Alerts) -> Response:
     """A stream's resolved config and limits, its last value, and where each detector stands."""
-    return json_reply(views.detail(*await streams.reader.load(name)))
+    return tagged_reply(request, await _detail(name, streams, alerts))
 
 
 @router.delete("/{name}", status_code=204, responses=documented(404, 422, 503), dependencies=WRITE)

@@ -1,5 +1,6 @@
 """`walkwatch demo`: the service, with something to look at."""
 
+import contextlib
 import csv
 import tempfile
 import threading
@@ -7,12 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import httpx
 import numpy as np
 
 from app import times
-from app.cli import terminal
+from app.cli import live, terminal
 from app.cli.serve import AllowNoKey, DataDir, Host, Port, read_settings, run_service
+from walkwatch import Client, Unreachable
 
 EUR_CHF = Path(__file__).parent / "data" / "eur_chf_2009_2016.csv"
 _LENGTH, _CHANGE = 600, 400
@@ -50,22 +51,27 @@ def _streams() -> Iterator[tuple[str, str, dict[str, Any], list[dict[str, Any]]]
 
 
 def _load(address: str, key: str | None) -> None:
-    headers = {"Authorization": f"Bearer {key}"} if key else {}
-    with httpx.Client(base_url=f"{address}/v1/streams", headers=headers, trust_env=False, timeout=120) as client:
+    def announce() -> None:
+        terminal.say(f"\nThree live streams get a value each second. One jumps in {live.FIRST_CHANGE} seconds.")
+        terminal.say(f"walkwatch is serving at {address}  (Ctrl-C stops it)")
+
+    # The service goes away under it when the demo is stopped.
+    with contextlib.suppress(Unreachable), Client(address, key, patience=300) as client:
         for name, story, config, observations in _streams():
-            client.put(name, json=config).raise_for_status()
-            client.post(f"{name}/observations", json=observations).raise_for_status()
-            alarms = client.get(f"{name}/chart").raise_for_status().json()["alarms"]
+            client.configure(name, config)
+            values, moments = ([row[part] for row in observations] for part in ("value", "time"))
+            client.extend(name, values, moments)
+            alarms = list(client.alarms(name))
             terminal.say(f"\n{name}: {story}.")
             if alarms:
-                terminal.print_alarms(alarms)
+                terminal.print_alarms([alarm.json for alarm in alarms])
             else:
                 terminal.say("No alarms.")
-    terminal.say(f"\nwalkwatch is serving at {address}  (Ctrl-C stops it)")
+        live.feed(client, announce)
 
 
 def demo(host: Host = None, port: Port = None, data_dir: DataDir = None, allow_no_key: AllowNoKey = False) -> None:
-    """Serve real exchange rates and a few simulated streams. Without --data-dir, nothing is kept."""
+    """Serve real exchange rates and a few simulated streams, some of them live. Without --data-dir, nothing is kept."""
     with tempfile.TemporaryDirectory(prefix="walkwatch-demo-") as scratch:
         settings = read_settings(
             host=host, port=port, data_dir=data_dir or scratch, workers=1, allow_no_key=allow_no_key or None

@@ -2,7 +2,7 @@
 
 from app import times
 from app.store.connection import Argument, Connection, Script
-from app.store.keys import ShardKeys
+from app.store.keys import ShardKeys, index_entry
 
 _COMMIT = Script("commit")
 
@@ -13,6 +13,7 @@ class Commit:
         self.clock = clock
         self.has_events = False
         self._first_stamp = 0
+        self._has_new_edition = False
         self._stream_keys: list[str] = []
         self._stream_arguments: list[Argument] = []
         self._commands: list[tuple[str, str, tuple[Argument, ...]]] = []
@@ -36,6 +37,15 @@ class Commit:
         self._then("ZADD", self.keys.names, 0, name)
         self._then("DEL", self.keys.history(name))
         self._then("APPEND_ROWS", self.keys.history(name), rows, width)
+
+    def reindex(self, name: str, before: set[str], after: set[str]) -> None:
+        for term in before - after:
+            self._then("ZREM", self.keys.index, index_entry(term, name))
+        for term in after - before:
+            self._then("ZADD", self.keys.index, 0, index_entry(term, name))
+        if before != after and not self._has_new_edition:
+            self._has_new_edition = True
+            self._then("INCR", self.keys.edition)
 
     def set_field(self, name: str, field: str, content: bytes) -> None:
         self._then("HSET", self.keys.stream(name), field, content)

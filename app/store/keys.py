@@ -16,6 +16,11 @@ def shard_of(name: str) -> int:
     return zlib.crc32(name.encode()) % SHARDS
 
 
+def index_entry(term: str, name: str) -> str:
+    """Neither can hold a NUL, so a term's entries lie together, in the order of their names."""
+    return f"{term}\0{name}"
+
+
 def layout_key(prefix: str) -> str:
     return f"{prefix}:layout"
 
@@ -55,6 +60,8 @@ class ShardKeys:
     def __init__(self, prefix: str, shard: int) -> None:
         self._base = _base(prefix, shard)
         self.names = self._base + "names"
+        self.index = self._base + "index"
+        self.edition = self._base + "edition"
         self.clock = self._base + "clock"
         self.alarms = self._base + "alarms"
         self.incidents = self._base + "incidents"

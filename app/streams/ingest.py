@@ -1,6 +1,5 @@
 """Observations in, alarms out."""
 
-import asyncio
 import contextlib
 import hashlib
 import json
@@ -11,26 +10,16 @@ from pydantic_core import to_json
 
 from app.errors import Conflict, Invalid, Refusal, TooLarge
 from app.formats.series import Series
-from app.store.log import entry_id
 from app.streams import absence, incidents, views
 from app.streams.admission import DROPPED, NO_TIME_YET, Admitted, admit
+from app.streams.feeding import check_work, feed
 from app.streams.intervals import Bucket, even_steps
 from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
-from monitors import Alarm, Monitor, Plan
+from monitors import Monitor, Plan
 from monitors.compiling import Floats
 from monitors.limits.bootstrap import digest
-
-# In nanoseconds, by the charts' own estimates.
-_WORK_ON_THE_LOOP = 2e6
-_MOST_WORK = 20e9
-
-
-def check_work(plan: Plan, observations: int) -> None:
-    if observations * plan.nanoseconds_per_step > _MOST_WORK:
-        most = int(_MOST_WORK / plan.nanoseconds_per_step)
-        raise TooLarge(f"with windows this wide, one request may hold {most:,} observations; send fewer", "body")
 
 
 class NeedsLimits(Refusal):
@@ -113,7 +102,7 @@ class Ingest(Operation[Ingested]):
                 outcome.standing = {"count": 0, "detectors": {}}
                 outcome.skipped += ({"position": at, "reason": refusal.reason} for at in series.positions)
                 continue
-            await self._feed(transaction, stream, steps, outcome, plans.get(series.name))
+            outcome.alarms += await feed(transaction, stream, steps, self.notify, plans.get(series.name))
             if self.single:
                 outcome.standing = {
                     "count": stream.monitor.count,
@@ -171,28 +160,3 @@ class Ingest(Operation[Ingested]):
         if missing:
             raise NeedsLimits(missing)
         return plans
-
-    async def _feed(
-        self, transaction: Transaction, stream: Stream, admitted: Admitted, outcome: Ingested, calibrated: Plan | None
-    ) -> None:
-        monitor = stream.monitor
-        if not admitted.values:
-            return
-        if len(admitted.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
-            result = await asyncio.to_thread(monitor.extend, admitted.values, calibrated)
-        else:
-            result = monitor.extend(admitted.values, calibrated)
-        stream.record(admitted.values, admitted.times, result)
-        if result.alarms:
-            outcome.alarms += [await self._log(transaction, stream, alarm) for alarm in result.alarms]
-            transaction.trim_alarms(stream.name, transaction.settings.max_alarms_per_stream)
-        incidents.resolve_if_quiet(transaction, stream, monitor.count - 1)
-
-    async def _log(self, transaction: Transaction, stream: Stream, alarm: Alarm) -> dict[str, Any]:
-        time = await transaction.time_of(stream, alarm.index)
-        change_time = await transaction.time_of(stream, alarm.change_index)
-        stamp = transaction.commit.stamp()
-        view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(alarm, time, change_time)
-        view["incident"] = incidents.take_alarm(transaction, stream, view, self.notify)
-        transaction.commit.log_alarm(stream.name, stamp, to_json(view))
-        return view

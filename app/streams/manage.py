@@ -1,11 +1,15 @@
 """What people do to a stream: configure it, delete it, and handle its incidents."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from app.alerts.incidents import Incident
 from app.errors import Conflict
+from app.store.store import StoredStream
 from app.streams import absence, incidents
+from app.streams.admission import Admitted
 from app.streams.config import StreamConfig
+from app.streams.feeding import check_work, feed
 from app.streams.intervals import aggregate_of
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
@@ -15,11 +19,15 @@ from monitors.compiling import Floats
 from monitors.limits.bootstrap import digest
 
 
+def _steps_of(options: dict[str, Any], config: Config) -> tuple[float | None, str]:
+    return options.get("interval"), aggregate_of(options, config.transform)
+
+
 def check_unchanged(stream: Stream, config: StreamConfig) -> None:
     plan, sample = stream.monitor.plan, config.sample()
     same_history = sample is None or digest(sample) in [limit.sample for limit in plan.limits.values()]
-    steps = [(one.get("interval"), aggregate_of(one, config.transform)) for one in (stream.options, config.options())]
-    if not (plan.config.watches_like(config) and same_history and steps[0] == steps[1]):
+    same_steps = _steps_of(stream.options, plan.config) == _steps_of(config.options(), config)
+    if not (plan.config.watches_like(config) and same_history and same_steps):
         cure = "add ?reset=true to start it again with this one, which discards its state and history"
         raise Conflict(f"the stream exists with another config; {cure}", "reset")
 
@@ -38,6 +46,7 @@ class Configure(Operation[bool]):
     config: StreamConfig
     plan: Plan
     reset: bool
+    keep_history: bool = False
 
     creates = True
 
@@ -55,14 +64,30 @@ class Configure(Operation[bool]):
                 incidents.resolve(transaction, stream, "no_data", "reconfigured")
             stream.about = stream.about | {"options": options}
         else:
+            history = await self._history(transaction, before) if before and self.keep_history else None
             stream = transaction.start(self.name, self.plan, options)
             if before and "labels" in before.about:
                 stream.about["labels"] = before.about["labels"]
             for kind in incidents.KINDS:
                 if before:
                     incidents.resolve(transaction, before, kind, "reconfigured")
+            if before and history:
+                stream.watermark, stream.arrived = before.watermark, before.arrived
+                if _steps_of(before.options, before.monitor.config) == _steps_of(options, self.config):
+                    stream.bucket = before.bucket
+                await feed(transaction, stream, history, notify=False)
         absence.schedule(transaction, stream)
         return before is None
+
+    async def _history(self, transaction: Transaction, stream: Stream) -> Admitted:
+        """Should another process change it meanwhile, the commit fails and this is done again."""
+        wanted = transaction.settings.history
+        [stored], _ = await transaction.store.load(transaction.shard, {self.name: b""}, rows=wanted)
+        is_ours = isinstance(stored, StoredStream) and stored.head == stream.head
+        rows = stream.rows((getattr(stored, "rows", b"") if is_ours else b"") + stream.unsaved)[-wanted:]
+        rows = rows[rows["value"] > 0] if self.config.transform == "log" else rows
+        check_work(self.plan, len(rows))
+        return Admitted(rows["value"].tolist(), rows["time"].tolist(), [], stream.watermark)
 
 
 @dataclass

@@ -18,9 +18,11 @@ from app.store.store import Store
 from app.streams import views
 from app.streams.absence import AbsenceWatch
 from app.streams.config import StreamConfig
-from app.streams.ingest import IdempotencyKey, Ingest, Ingested, NeedsLimits, check_work, key_was_reused
+from app.streams.feeding import check_work
+from app.streams.ingest import IdempotencyKey, Ingest, Ingested, NeedsLimits, key_was_reused
 from app.streams.lane import Lane
 from app.streams.manage import Configure, Delete, HandleIncident, check_unchanged, gathered_sample
+from app.streams.overview import Overview
 from app.streams.planner import Planner
 from app.streams.reader import Reader
 from app.streams.rules import Rules, read_rules_file
@@ -31,6 +33,7 @@ class Streams:
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store, self.settings = store, settings
         self.reader = Reader(store, settings)
+        self.overview = Overview(store, self.reader)
         self.planner = Planner(store, settings)
         self.rules = Rules(store, read_rules_file(settings.rules_file))
         creating = asyncio.Lock()
@@ -82,7 +85,7 @@ class Streams:
                     plan = Plan.decode(key[0])
                     operation.calibrated[key] = await self.planner.plan(plan.config, sample, standing=plan)
 
-    async def configure(self, name: str, config: StreamConfig, reset: bool) -> bool:
+    async def configure(self, name: str, config: StreamConfig, reset: bool, keep_history: bool = False) -> bool:
         """Gives whether it created the stream."""
         stream, sample = None, config.sample()
         with contextlib.suppress(NotFound):
@@ -95,7 +98,7 @@ class Streams:
             if stream and config.resamples and sample is None:
                 sample = gathered_sample(rows["value"], config)
             plan = await self.planner.plan(config, sample)
-        return await self._lanes[shard_of(name)].submit(Configure(name, config, plan, reset))
+        return await self._lanes[shard_of(name)].submit(Configure(name, config, plan, reset, keep_history))
 
     async def delete(self, name: str) -> None:
         await self._lanes[shard_of(name)].submit(Delete(name))

@@ -18,14 +18,15 @@ from app.errors import Unreadable
 from app.store.commit import Commit
 from app.store.store import Found, StoredStream
 from app.streams.admission import NO_TIME_YET
+from app.streams.conditions import CONDITIONS, Condition, terms_of
 from app.streams.intervals import Bucket
 from monitors import Monitor, Plan, Result, StateError
 from monitors.validation import quoted
 
 FORMAT_VERSION = 1
 SNAPSHOT_EVERY = 32
-# Version, rows since the snapshot, checksum of plan, snapshot and rows; count, watermark, arrival, nonce.
-_HEAD = struct.Struct("<BBIqqqQ")
+# Version, rows since the snapshot, condition, checksum of plan, snapshot and rows; count, watermark, arrival, nonce.
+_HEAD = struct.Struct("<BBBIqqqQ")
 # It follows the head, where the stream has an interval.
 _BUCKET = struct.Struct("<qqdqqdd")
 _nonces = random.Random()
@@ -36,6 +37,11 @@ def row_type(detectors: int) -> np.dtype[np.void]:
     return np.dtype([("time", "<i8"), ("value", "<f8"), ("tracks", "<f8", (detectors, 2))])
 
 
+def _labels_in(about: dict[str, Any]) -> dict[str, str]:
+    labels: dict[str, str] = about.get("labels", {}) | about.get("options", {}).get("labels", {})
+    return labels
+
+
 class Stream:
     __slots__ = (
         "_checksum",
@@ -43,6 +49,7 @@ class Stream:
         "_logged",
         "_saved_about",
         "_saved_bucket",
+        "_saved_condition",
         "_saved_plan",
         "_snapshot_is_due",
         "about",
@@ -69,6 +76,7 @@ class Stream:
         self._is_new = self._snapshot_is_due = True
         self._saved_about: dict[str, Any] | None = None
         self._saved_plan: Plan | None = None
+        self._saved_condition: Condition = "warming_up"
         self._logged = self._checksum = 0
 
     @property
@@ -83,8 +91,19 @@ class Stream:
     @property
     def labels(self) -> dict[str, str]:
         """Its series' own, and then its config's."""
-        labels: dict[str, str] = self.about.get("labels", {}) | self.options.get("labels", {})
-        return labels
+        return _labels_in(self.about)
+
+    @property
+    def condition(self) -> Condition:
+        if "no_data" in self.about or "change" in self.about:
+            return "no_data" if "no_data" in self.about else "changed"
+        status = self.monitor.status
+        return "watching" if status == "alarm" else status
+
+    @property
+    def saved_terms(self) -> set[str]:
+        """Those that Redis has it under."""
+        return set() if self._saved_about is None else terms_of(self._saved_condition, _labels_in(self._saved_about))
 
     @property
     def size(self) -> int:
@@ -98,7 +117,7 @@ class Stream:
     def restore(cls, name: str, stored: StoredStream | Found) -> Self:
         try:
             return cls._restore(name, stored)
-        except (ValueError, struct.error) as error:
+        except (ValueError, IndexError, struct.error) as error:
             cause = error if isinstance(error, StateError) else "it is damaged"
             raise Unreadable(
                 f"the stored stream {quoted(name)} cannot be read: {cause}. "
@@ -111,7 +130,7 @@ class Stream:
             raise ValueError
         if stored.head[0] > FORMAT_VERSION:
             raise StateError(f"a later release wrote it, in format {stored.head[0]}; upgrade walkwatch")
-        version, logged, checksum, count, watermark, arrived, _ = _HEAD.unpack_from(stored.head)
+        version, logged, condition, checksum, count, watermark, arrived, _ = _HEAD.unpack_from(stored.head)
         plan = Plan.decode(stored.plan)
         stream = cls(name, Monitor(plan, stored.state), json.loads(stored.about))
         rows = stream.rows(stored.rows)
@@ -130,6 +149,7 @@ class Stream:
             stream.bucket = stream._saved_bucket = Bucket(*_BUCKET.unpack(rest))
         stream._logged, stream._checksum = logged, checksum
         stream._saved_about, stream._saved_plan = stream.about, plan
+        stream._saved_condition = CONDITIONS[condition]
         stream._is_new = stream._snapshot_is_due = False
         return stream
 
@@ -165,6 +185,10 @@ class Stream:
             self._logged, self._checksum, self._snapshot_is_due = 0, zlib.crc32(plan.encoded + state), False
         else:
             self._checksum = zlib.crc32(rows, self._checksum)
+        condition = self.condition
+        if self.about is not self._saved_about or condition != self._saved_condition:
+            commit.reindex(name, self.saved_terms, terms_of(condition, self.labels))
+            self._saved_condition = condition
         if self.about is not self._saved_about:
             commit.set_field(name, "about", json.dumps(self.about, separators=(",", ":")).encode())
             self._saved_about = self.about
@@ -172,7 +196,16 @@ class Stream:
             commit.create(name, rows, width)
             rows, self._is_new = b"", False
         count, nonce = self.monitor.count, _nonces.getrandbits(64)
-        self.head = _HEAD.pack(FORMAT_VERSION, self._logged, self._checksum, count, self.watermark, self.arrived, nonce)
+        self.head = _HEAD.pack(
+            FORMAT_VERSION,
+            self._logged,
+            CONDITIONS.index(condition),
+            self._checksum,
+            count,
+            self.watermark,
+            self.arrived,
+            nonce,
+        )
         if self.bucket:
             self.head += _BUCKET.pack(*self.bucket)
             self._saved_bucket = self.bucket

@@ -12,6 +12,7 @@ from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
 from app.store.store import Store
+from app.streams.conditions import CONDITIONS, condition_term
 from app.streams.stream import Stream
 from monitors import Monitor, Plan
 from monitors.validation import quoted
@@ -55,7 +56,9 @@ class Transaction:
 
     def start(self, name: str, plan: Plan, options: dict[str, Any]) -> Stream:
         """A new stream, in place of any that has this name."""
-        if self.find(name) is None:
+        if before := self.find(name):
+            self.commit.reindex(name, before.saved_terms, set())
+        else:
             if self.room <= 0:
                 raise Conflict(
                     f"the limit of {self.settings.max_streams:,} streams is reached; "
@@ -68,8 +71,12 @@ class Transaction:
         return stream
 
     def delete(self, name: str) -> None:
-        if self.streams[name] is None:
+        if (stream := self.streams[name]) is None:
             raise no_such_stream(name)
+        # An unreadable stream cannot say what its labels were. Their entries stay, and find nothing.
+        self.commit.reindex(
+            name, stream.saved_terms if isinstance(stream, Stream) else set(map(condition_term, CONDITIONS)), set()
+        )
         self.streams[name] = None
         self.commit.delete(name)
         self.trim_alarms(name, 0)

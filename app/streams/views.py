@@ -9,9 +9,7 @@ from app import times
 from app.streams.stream import Stream
 from monitors import Alarm, Monitor, Plan, Result
 from monitors.compiling import Floats
-
-# The most telling status of any detector is the stream's.
-_PRECEDENCE = ("alarm", "watching", "flat", "warming_up", "finished")
+from monitors.design.describe import describe
 
 
 def column(numbers: Floats) -> list[float | None]:
@@ -21,10 +19,6 @@ def column(numbers: Floats) -> list[float | None]:
 
 def detectors(monitor: Monitor) -> dict[str, dict[str, Any]]:
     return {name: vars(reading) for name, reading in monitor.detectors.items()}
-
-
-def status(monitor: Monitor) -> str:
-    return min((reading.status for reading in monitor.detectors.values()), key=_PRECEDENCE.index)
 
 
 def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str, Any]:
@@ -51,7 +45,8 @@ def summary(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
     return {
         "name": stream.name,
         "count": monitor.count,
-        "status": status(monitor),
+        "status": monitor.status,
+        "condition": stream.condition,
         "labels": stream.labels,
         "incidents": [stream.about[kind] for kind in ("change", "no_data") if kind in stream.about],
         "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])} if len(rows) else None,
@@ -59,12 +54,20 @@ def summary(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
     }
 
 
+def _pace(stream: Stream, rows: NDArray[np.void]) -> float | None:
+    """The seconds from one observation to the next, if they come evenly enough to say."""
+    gaps = np.diff(rows["time"]) / times.SECOND
+    is_even = len(gaps) > 4 and 0 < np.median(gaps) < 2 * gaps.mean() < 4 * np.median(gaps)
+    return stream.options.get("interval") or (float(gaps.mean()) if is_even else None)
+
+
 def detail(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
-    plan = stream.monitor.plan
+    plan, pace = stream.monitor.plan, _pace(stream, rows)
     return summary(stream, rows) | {
         "created": times.text(stream.about["created"]),
         "config": plan.config.model_dump() | stream.options,
         "limits": limits(plan),
+        "descriptions": {chart.config.id: vars(describe(chart, pace)) for chart in plan.charts},
     }
 
 
@@ -79,6 +82,7 @@ def chart(stream: Stream, rows: NDArray[np.void], alarms: list[dict[str, Any]]) 
     count = stream.monitor.count
     return {
         "stream": stream.name,
+        "created": times.text(stream.about["created"]),
         "count": count,
         "indexes": list(range(count - len(rows), count)),
         "times": [times.text(time) for time in rows["time"].tolist()],

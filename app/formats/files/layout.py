@@ -20,6 +20,7 @@ TIME_NAME = re.compile(
     r"(?:[ _,(\[]+(?:utc|unix|epoch|local|[mun]?s|sec|seconds|millis)[)\]]?)?",
     re.IGNORECASE,
 )
+_BAD_VALUE = re.compile(r"[-+]?inf(inity)?|([<>~]|\w+ ) ?-?\d+[.,]\d+\S?", re.IGNORECASE)
 _UNIT = re.compile(r"|[(\[].*[)\]]|.{0,3}[%°/].{0,4}|units?|[mkMG]?[smgVAWB]|k?Wh|k?Hz|h?Pa|ppm|UTC|[A-Z]{3}")
 
 
@@ -87,6 +88,13 @@ def _is_data(cells: list[str], kinds: list[Kind], usual: list[Kind]) -> bool:
     return bool(own) and set(own) <= {"number", "blank"}
 
 
+def _is_flawed_data(cells: list[str], kinds: list[Kind], usual: list[Kind], follows_a_row: bool) -> bool:
+    """A time with no value yet, or a bad value, which must not pass for the header."""
+    if len(usual) == 1:
+        return follows_a_row and bool(_BAD_VALUE.fullmatch(cells[0].strip()))
+    return set(kinds) - {"blank"} == {"time"} and len(cells) > 1
+
+
 def _header_among(rows: Sequence[list[str]], usual: list[Kind], width: int) -> int | None:
     numeric = [at for at, kind in enumerate(usual) if kind == "number"]
 
@@ -135,8 +143,7 @@ def find_layout(sample: Sequence[Row], has_header: bool, hints: Hints, report: R
     start = next((at for at in range(has_header, len(rows)) if _is_data(rows[at], kinds[at], usual)), 1)
     if has_header or start >= len(rows):
         start = int(has_header)
-    # The first rows may have a time and no value yet.
-    while start > has_header and set(kinds[start - 1]) - {"blank"} == {"time"} and len(rows[start - 1]) > 1:
+    while start > has_header and _is_flawed_data(rows[start - 1], kinds[start - 1], usual, start > 1):
         start -= 1
     width = max(map(len, rows[start:]))
     at_header = 0 if has_header else _header_among(rows[:start], usual, width)

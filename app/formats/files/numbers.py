@@ -23,6 +23,7 @@ MISSING = frozenset(
     | {"#value!", "#div/0!", "#ref!", "#num!", "#null!", "#name?"}
 )
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -9999.9)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _WRITTEN = re.compile(
     r"(?P<open>\()?(?P<sign>[-+\u2212\u2013]?) ?(?P<currency>(?:[A-Z]{0,2}[$€£¥₹]|(?:CHF|EUR|USD|GBP)(?=\s))?)\s?"
@@ -44,7 +45,7 @@ _DIGITS: dict[Decimal, re.Pattern[str]] = {"point": _digits_pattern(".", ","), "
 
 def _unwrapped(cell: str) -> str:
     """Without what a spreadsheet puts around text."""
-    cell = cell.strip()
+    cell = cell.strip().translate(_FULL_WIDTH)
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
 

@@ -29,6 +29,7 @@ STANDARD_INPUT = Path("-")
 _ROWS_SAMPLED, _CELLS_SAMPLED = 600, 30_000
 _LARGEST_WORKBOOK = 2**31
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|null|NaN|-?[0-9][0-9.eE+-]*\s*(,|\]|$)))')
+_PREAMBLE = re.compile(r"(\s*+(#|//|/\*|```).*+\n)++")
 Progress = Callable[[float], None]
 
 
@@ -51,6 +52,8 @@ def _text_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
         raise Invalid("this is a web page or XML; save the data as CSV, JSON or xlsx")
     if _JSON.match(head):
         return json_rows(head, blocks, report)
+    if (preamble := _PREAMBLE.match(head)) and _JSON.match(head, preamble.end()):
+        raise Invalid("JSON cannot begin with a comment or a code fence; remove it", "line 1")
     return delimited_rows(lines_of(chain([head], blocks)), hints)
 
 

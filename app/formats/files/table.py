@@ -108,7 +108,7 @@ class TableReader:
         lead, roles = filled[0].strip(), self._roles
         if filled == self._layout.header:
             return "it repeats the header"
-        if lead.startswith(("#", "//")) and kind_of(lead) == "text":
+        if lead.startswith(("#", "//", "```")) and kind_of(lead) == "text":
             return "it is a comment"
         if _SUMMARY.fullmatch(lead.rstrip(":")) and lead not in self._layout.columns[0].sample[:-3]:
             return "it is a summary"

@@ -1,0 +1,86 @@
+"""The dashboard's pages and files, and the route that its overview polls."""
+
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from importlib.resources import files
+from typing import Annotated, Any
+
+from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+
+from app.api import shapes
+from app.api.bodies import UNCHANGED, json_reply, tagged_reply
+from app.api.guard import READ, admit
+from app.api.parameters import After, Service
+from app.api.problems import documented
+from app.dashboard import FOLDER
+from app.errors import Forbidden, Unauthorized
+from app.streams.conditions import Condition
+from app.streams.overview import Filters
+
+router = APIRouter()
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin"}
+_PAGES = {"/": "overview", "/alerts": "alerts", "/streams/{name}": "stream"}
+
+
+@router.get(
+    "/v1/overview",
+    tags=["streams"],
+    response_model=shapes.Overview,
+    responses=UNCHANGED | documented(422, 503),
+    dependencies=READ,
+)
+async def overview(
+    request: Request,
+    streams: Service,
+    search: Annotated[str, Query(max_length=512, description="Only names that hold this, in any case.")] = "",
+    label: Annotated[str, Query(max_length=641, description="Only streams with this `name=value`.")] = "",
+    condition: Condition | None = None,
+    after: After = None,
+    limit: Annotated[int, Query(ge=1, le=200)] = 25,
+) -> Response:
+    """The newest open incidents, counts of streams, and a page of them with their recent values."""
+    filters = Filters(search.strip(), label.strip(), condition, after or "", limit)
+    return tagged_reply(request, await streams.overview.page(filters))
+
+
+@router.get("/whoami", include_in_schema=False)
+async def whoami(request: Request) -> Response:
+    """What the caller's key allows. It is no error to have none, so that a page can ask for one."""
+    access, settings, scopes = request.app.state.access, request.app.state.settings, []
+    locked = await access.is_locked()
+    for scope in ("read", "write", "admin"):
+        with suppress(*(Unauthorized, Forbidden) if locked else ()):
+            await admit(access, settings, request.headers, scope)
+            scopes.append(scope)
+    return json_reply({"locked": locked, "scopes": scopes}, headers={"Cache-Control": "no-store"})
+
+
+class _Files(StaticFiles):
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers.update(_HEADERS)
+        return response
+
+
+def _serving(html: str, policy: str) -> Callable[[], Awaitable[Response]]:
+    async def page() -> Response:
+        return HTMLResponse(html, headers=_HEADERS | {"Content-Security-Policy": policy})
+
+    return page
+
+
+def install(app: FastAPI) -> None:
+    """Every address in a page is relative, so that a proxy may put the service under a path."""
+    frame, strictest = (FOLDER / "page.html").read_text("utf-8"), _POLICY + "; require-trusted-types-for 'script'"
+    for path, name in _PAGES.items():
+        html = frame.format(page=name, root="../" * (path.count("/") - 1))
+        app.add_api_route(path, _serving(html, strictest), include_in_schema=False)
+    app.add_api_route("/docs", _serving((FOLDER / "docs.html").read_text("utf-8"), _POLICY), include_in_schema=False)
+    app.mount("/static", _Files(directory=FOLDER / "static"), "static")
+    app.mount("/swagger", _Files(directory=str(files("fastapi_offline") / "static")), "swagger")

@@ -1,0 +1,5 @@
+"""The dashboard: static files, which need no build step."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent

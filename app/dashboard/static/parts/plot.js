@@ -1,0 +1,148 @@
+// One uPlot panel. Panels that share a `view` share their zoom and their cursor.
+import { useEvent } from "../polling.js";
+import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
+import { count, figure, moment } from "../words.js";
+
+const AXIS_WIDTH = 58;
+const SHORT_DATES = [
+  [31_536_000, "{YYYY}", null, null, null, null, null, null, 1],
+  [2_419_200, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [86_400, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+  [1, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+  [0.001, "{ss}.{fff}", "\n{HH}:{mm}", null, null, null, "\n{HH}:{mm}", null, 1],
+];
+const WHOLE_STEPS = [1, 10, 100, 1e3, 1e4, 1e5].flatMap((ten) => [ten, 2 * ten, 5 * ten]);
+const POWERS_OF_TEN = {
+  splits(_, __, low, high) {
+    const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];
+    const stride = Math.ceil((last - first + 1) / 4) || 1;
+    return Array.from({ length: (last - first) / stride + 1 }, (_, at) => 10 ** (first + at * stride));
+  },
+  filter: (_, values) => values,
+  values: (_, values) => values.map((value) => value.toExponential(0)),
+};
+
+// A canvas cannot use the page's variables, so an element is asked what they come to.
+function colour(name) {
+  const probe = document.body.appendChild(document.createElement("i"));
+  probe.style.color = `var(--${name})`;
+  const value = getComputedStyle(probe).color;
+  probe.remove();
+  return value;
+}
+
+function ticks(_, values, __, ___, step) {
+  const size = Math.max(...values.map(Math.abs));
+  const digits = Math.min(Math.max(Math.ceil(Math.log10(size / step)) + 2, 1), 15) || 3;
+  const notation = size >= 1e15 || size < 1e-4 ? "scientific" : size >= 1e5 ? "compact" : "standard";
+  return values.map((value) => value.toLocaleString("en", { notation, maximumSignificantDigits: digits }));
+}
+
+function drawMarks(plot, marks, colours, showsChanges) {
+  const { ctx, bbox } = plot;
+  const unit = devicePixelRatio;
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left - 8 * unit, 0, bbox.width + 16 * unit, bbox.top + bbox.height + 8 * unit);
+  ctx.clip();
+  for (const mark of marks) {
+    const [from, x] = [mark.from, mark.x].map((value) => plot.valToPos(value, "x", true));
+    if (showsChanges) {
+      ctx.fillStyle = colours.shade;
+      ctx.fillRect(from, bbox.top, x - from, bbox.height);
+      ctx.strokeStyle = colours.bad;
+      ctx.lineWidth = unit;
+      ctx.setLineDash([2 * unit, 3 * unit]);
+      ctx.stroke(new Path2D(`M${from} ${bbox.top}v${bbox.height}`));
+      ctx.setLineDash([]);
+    }
+    const y = Math.min(Math.max(plot.valToPos(mark.y, "y", true), bbox.top), bbox.top + bbox.height);
+    const size = 6 * unit;
+    const diamond = new Path2D(`M${x} ${y - size}l${size} ${size}l${-size} ${size}l${-size} ${-size}z`);
+    [ctx.fillStyle, ctx.strokeStyle, ctx.lineWidth] = [colours.bad, colours.card, 1.5 * unit];
+    ctx.fill(diamond);
+    ctx.stroke(diamond);
+  }
+  ctx.restore();
+}
+
+// A statistic far past its limit would flatten all the rest, so the panel ends at a few limits.
+function rangeNearLimits(plot, low, high) {
+  const limits = plot.series.slice(2).flatMap((series) => [series.min, series.max]).filter(Number.isFinite);
+  if (low == null || !limits.length) return [0, 1];
+  const reach = 2.5 * Math.max(...limits.map(Math.abs));
+  return uPlot.rangeNum(Math.max(low, -reach), Math.min(high, reach), 0.12, true);
+}
+
+function create(element, latest, onCursor) {
+  const { view, lines, height, isStatistic, isLogarithmic } = latest.current;
+  const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card"].map((name) => [name, colour(name)]));
+  const axis = { stroke: colours.quiet, font: "12px system-ui, sans-serif", grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
+  const limit = { stroke: colours.bad, dash: [6, 4], width: 1, points: { show: false } };
+  const width = element.clientWidth;
+  const options = {
+    width,
+    height,
+    padding: [10, 16, 0, 0],
+    legend: { show: false },
+    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1_000), "Etc/UTC"),
+    cursor: {
+      y: false,
+      points: { show: false },
+      sync: { key: view.id },
+      drag: { x: true, y: false, setScale: false, dist: 6 },
+      bind: { dblclick: () => () => latest.current.view.setZoom(null) },
+    },
+    scales: { x: { time: view.isTime, range: (_, low, high) => [low, high] }, y: isLogarithmic ? { distr: 3 } : isStatistic ? { range: rangeNearLimits } : {} },
+    axes: [
+      { ...axis, space: width < 500 ? 52 : 80, size: 36, gap: 4, ...(view.isTime ? { values: SHORT_DATES } : { incrs: WHOLE_STEPS }) },
+      { ...axis, size: AXIS_WIDTH, space: 28, gap: 4, values: ticks, ...(isLogarithmic && POWERS_OF_TEN) },
+    ],
+    series: [{}, { stroke: isStatistic ? colours.quiet : colours.line, width: isStatistic ? 1 : 1.4 }, ...lines.slice(1).map(() => ({ ...limit }))],
+    hooks: {
+      draw: [(plot) => drawMarks(plot, latest.current.marks, colours, !isStatistic)],
+      setCursor: [(plot) => onCursor(plot.cursor.idx)],
+      setSelect: [
+        (plot) => {
+          const { left, width } = plot.select;
+          if (width > 0) latest.current.view.setZoom([left, left + width].map((at) => plot.posToVal(at, "x")));
+          plot.setSelect({ left: 0, width: 0 }, false);
+        },
+      ],
+    },
+  };
+  return new uPlot(options, [view.xs, ...lines], element);
+}
+
+export function Plot(properties) {
+  const { view, lines, marks, label, isStatistic } = properties;
+  const [element, plot, latest] = [useRef(), useRef(), useRef()];
+  const [cursor, setCursor] = useState(null);
+  const [theme, setTheme] = useState();
+  latest.current = properties;
+  useEvent("theme", () => setTheme({}));
+  useEffect(() => {
+    plot.current = create(element.current, latest, setCursor);
+    const resizing = new ResizeObserver(() => plot.current.setSize({ width: element.current.clientWidth, height: latest.current.height }));
+    const scheme = matchMedia("(prefers-color-scheme: dark)");
+    resizing.observe(element.current);
+    scheme.onchange = () => setTheme({});
+    return () => {
+      resizing.disconnect();
+      scheme.onchange = null;
+      plot.current.destroy();
+    };
+  }, [theme, view.isTime, lines.length, properties.isLogarithmic]);
+  useEffect(() => {
+    plot.current.batch(() => {
+      plot.current.setData([view.xs, ...lines], false);
+      plot.current.setScale("x", { min: view.range[0], max: view.range[1] });
+    });
+  }, [theme, view.xs, lines, marks, properties.isLogarithmic, ...view.range]);
+  const at = cursor ?? view.xs.length - 1;
+  const place = view.times?.[at] ? moment(view.times[at]) : `No. ${count(view.xs[at] ?? 0)}`;
+  return html`
+    <p class="readout">${place}: <b>${figure(lines[0][at], isStatistic ? 3 : 6)}</b>${isStatistic && `, limit ${figure(lines[1][at], 3)}`}</p>
+    <div class="plot" ref=${element} role="img" aria-label=${label}></div>`;
+}

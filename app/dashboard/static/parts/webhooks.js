@@ -1,0 +1,97 @@
+import { get, send, withQuery } from "../api.js";
+import { usePoll } from "../polling.js";
+import { html, useState } from "../vendor/htm-preact.min.js";
+import { counted, moment } from "../words.js";
+import { Action, Ago, Asking, Badge, Pager } from "./controls.js";
+
+const FORMATS = { standard: "Signed JSON", slack: "Slack", alertmanager: "Alertmanager" };
+const STATUSES = { delivered: ["✓", "Delivered", "good"], pending: ["◔", "Waiting", "warn"], dead: ["✕", "Given up", "bad"], failed: ["✕", "Failed", "bad"] };
+const outcome = (attempt) => [attempt.status && `HTTP ${attempt.status}`, attempt.error].filter(Boolean).join(", ");
+
+export function matchInWords({ stream, labels, chart = [] }) {
+  const conditions = [...Object.entries(labels).map(([name, value]) => `${name}=${value}`), ...chart];
+  return [stream === "*" ? "all streams" : stream, ...conditions].join(", ");
+}
+
+function Deliveries({ path }) {
+  const [cursors, setCursors] = useState([]);
+  const { data } = usePoll(() => get(withQuery(`${path}/deliveries`, { limit: 10, after: cursors.at(-1) })), [cursors]);
+  if (!data?.items.length) return html`<p class="quiet">${data ? "Nothing has been sent yet." : "Loading…"}</p>`;
+  return html`<ul class="rows nested">
+    ${data.items.map(({ id, status, event, attempts, next_attempt }) => {
+      const [sign, words, tone] = STATUSES[status];
+      return html`<li key=${id}>
+        <div>
+          <h3>
+            <span class="name">${event.type === "test" ? "Test" : `${event.incident.stream}: ${event.type.split(".")[1]}`}</span>
+            <${Badge} sign=${sign} tone=${tone}>${words}<//>
+          </h3>
+          <ol class="quiet">${attempts.map((attempt) => html`<li>${moment(attempt.time)} UTC: ${outcome(attempt)}</li>`)}</ol>
+          ${next_attempt && html`<p class="quiet">Next attempt <${Ago} time=${next_attempt} /></p>`}
+        </div>
+        <div class="actions">
+          <${Action} work=${() => send("POST", `${path}/deliveries/${id}/resend`)} done="It will be sent again.">Send again<//>
+        </div>
+      </li>`;
+    })}
+  </ul>
+  <${Pager} label="Pages of messages" cursors=${cursors} next=${data.next} onChange=${setCursors} />`;
+}
+
+function Webhook({ webhook }) {
+  const [isOpen, setOpen] = useState(false);
+  const path = `v1/webhooks/${webhook.id}`;
+  async function test() {
+    const attempt = await send("POST", `${path}/test`);
+    if (!attempt.ok) throw new Error(outcome(attempt));
+  }
+  return html`<li class="wraps">
+    <div>
+      <h3>
+        <span class="name">${webhook.description || webhook.url}</span>
+        ${!webhook.enabled && html`<${Badge} sign="■" tone="plain">Off${webhook.disabled_because && `: ${webhook.disabled_because}`}<//>`}
+        ${webhook.pending > 0 && html`<${Badge} sign="◔" tone="warn">${webhook.pending} waiting<//>`}
+        ${webhook.dead > 0 && html`<${Badge} sign="✕" tone="bad">${webhook.dead} given up<//>`}
+      </h3>
+      <p class="quiet name">${FORMATS[webhook.format]} to ${webhook.url}, for ${matchInWords(webhook.match)}</p>
+    </div>
+    <div class="actions">
+      <${Action} work=${test} done="The test was delivered.">Send a test<//>
+      ${webhook.dead > 0 && html`<${Action} work=${() => send("POST", `${path}/resend`)} done="They will be sent again.">
+        Send ${counted(webhook.dead, "message")} again
+      <//>`}
+      <${Action} work=${() => send("PATCH", path, { enabled: !webhook.enabled })} done="Changed.">Switch ${webhook.enabled ? "off" : "on"}<//>
+      <${Asking} label="Delete…" title="Delete this webhook?" confirm="Delete" tone="danger" work=${() => send("DELETE", path)} done="Deleted.">
+        <p>Messages that it has not delivered are deleted with it.</p>
+      <//>
+    </div>
+    <details onToggle=${(event) => setOpen(event.target.open)}>
+      <summary>Messages and attempts</summary>
+      ${isOpen && html`<${Deliveries} path=${path} />`}
+    </details>
+  </li>`;
+}
+
+export function Webhooks() {
+  const [secret, setSecret] = useState(null);
+  const { data } = usePoll(() => get("v1/webhooks"), []);
+  async function create({ url, format, pattern, description }) {
+    const made = await send("POST", "v1/webhooks", { url, format, description, match: { stream: pattern || "*" } });
+    setSecret(format === "standard" ? made.secret : null);
+  }
+  return html`<section id="webhooks">
+    <div class="heading">
+      <h2>Webhooks</h2>
+      <${Asking} label="New webhook…" title="New webhook" confirm="Create" work=${create} done="Created.">
+        <label>Address <input name="url" type="url" required /></label>
+        <label>Format <select name="format">${Object.entries(FORMATS).map(([value, text]) => html`<option value=${value}>${text}</option>`)}</select></label>
+        <label>Streams, with * for any text <input name="pattern" placeholder="*" /></label>
+        <label>Description <input name="description" maxlength="512" /></label>
+      <//>
+    </div>
+    ${secret && html`<p class="card">Its signing secret, shown only now: <code class="name">${secret}</code></p>`}
+    ${data && (data.items.length
+      ? html`<ul class="card rows">${data.items.map((webhook) => html`<${Webhook} key=${webhook.id} webhook=${webhook} />`)}</ul>`
+      : html`<p class="card quiet">No webhooks, so nobody is told of incidents.</p>`)}
+  </section>`;
+}

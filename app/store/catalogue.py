@@ -1,0 +1,63 @@
+"""Finding streams by name, and by the terms that they are indexed under."""
+
+import asyncio
+import heapq
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from app.store.connection import Script
+from app.store.keys import ShardKeys, index_entry
+from app.store.store import Store
+
+_CENSUS = Script("census")
+_SIFTED_AT_ONCE = 2_000
+
+
+class Census(NamedTuple):
+    edition: int
+    """Rises whenever the index changes."""
+    streams: int
+    active_incidents: int
+    terms: list[int]
+
+
+async def take_census(store: Store, terms: Sequence[str]) -> Census:
+    shards = await asyncio.gather(
+        *(
+            store.connection.run(_CENSUS, [one.names, one.active_incidents, one.index, one.edition], terms)
+            for one in store.shards
+        )
+    )
+    edition, streams, incidents, *counts = map(sum, zip(*shards, strict=True))
+    return Census(edition, streams, incidents, counts)
+
+
+async def _find_in(store: Store, keys: ShardKeys, terms: Sequence[str], text: str, after: str, count: int) -> list[str]:
+    key, lead = (keys.index, index_entry(terms[0], "")) if terms else (keys.names, "")
+    at_once = _SIFTED_AT_ONCE if text or terms[1:] else count
+    found: list[str] = []
+    while len(found) < count:
+        low, high = f"({lead}{after}".encode(), f"({lead}".encode() + b"\xff"
+        entries = await store.connection.call("ZRANGEBYLEX", key, low, high, "LIMIT", 0, at_once)
+        names = [entry.decode()[len(lead) :] for entry in entries]
+        fitting = [name for name in names if text in name.casefold()]
+        for term in terms[1:]:
+            if fitting:
+                scores = await store.connection.call(
+                    "ZMSCORE", keys.index, *(index_entry(term, name) for name in fitting)
+                )
+                fitting = [name for name, score in zip(fitting, scores, strict=True) if score is not None]
+        found += fitting
+        if len(names) < at_once:
+            break
+        after = names[-1]
+    return found
+
+
+async def find(store: Store, terms: Sequence[str], text: str, after: str, count: int) -> list[str]:
+    """The first names after this one that have all the terms, and hold the text in any case."""
+    pages = await asyncio.gather(
+        *(_find_in(store, keys, terms, text.casefold(), after, count) for keys in store.shards)
+    )
+    return list(islice(heapq.merge(*pages), count))

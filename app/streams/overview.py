@@ -1,0 +1,80 @@
+"""All that the dashboard's first page shows, at a cost that does not grow with the number of streams."""
+
+import asyncio
+from collections import OrderedDict
+from typing import Any, NamedTuple
+
+from app import times
+from app.errors import Unreadable
+from app.store import catalogue
+from app.store.store import Store
+from app.streams.conditions import CONDITIONS, Condition, condition_term, label_term
+from app.streams.reader import Loaded, Reader
+
+_INCIDENTS_SHOWN, _RECENT_VALUES, _SEARCHES_KEPT = 5, 120, 64
+
+
+class Filters(NamedTuple):
+    search: str
+    label: str
+    condition: Condition | None
+    after: str
+    limit: int
+
+
+def _row(name: str, loaded: Loaded | Unreadable) -> dict[str, Any]:
+    if isinstance(loaded, Unreadable):
+        return {
+            "name": name,
+            "condition": "unreadable",
+            "labels": {},
+            "count": 0,
+            "needed": None,
+            "seen": None,
+            "recent": [],
+        }
+    stream, rows = loaded
+    waits = [reading.needed for reading in stream.monitor.detectors.values() if reading.needed]
+    return {
+        "name": name,
+        "condition": stream.condition,
+        "labels": stream.labels,
+        "count": stream.monitor.count,
+        "needed": min(waits, default=None),
+        "seen": times.text(stream.arrived) if len(rows) or stream.bucket else None,
+        "recent": rows["value"].tolist(),
+    }
+
+
+class Overview:
+    def __init__(self, store: Store, reader: Reader) -> None:
+        self._store, self._reader = store, reader
+        self._found: OrderedDict[Filters, tuple[int, list[str]]] = OrderedDict()
+
+    async def _names(self, filters: Filters, edition: int) -> list[str]:
+        """A search may have to read every name, so it is done again only once the index has changed."""
+        known = self._found.pop(filters, None)
+        if known is None or known[0] != edition:
+            terms = [label_term(filters.label)] if filters.label else []
+            terms += [condition_term(filters.condition)] if filters.condition else []
+            known = edition, await catalogue.find(self._store, terms, filters.search, filters.after, filters.limit + 1)
+        self._found[filters] = known
+        if len(self._found) > _SEARCHES_KEPT:
+            self._found.popitem(last=False)
+        return known[1]
+
+    async def page(self, filters: Filters) -> dict[str, Any]:
+        census = await catalogue.take_census(self._store, list(map(condition_term, CONDITIONS)))
+        names = await self._names(filters, census.edition)
+        loaded, incidents = await asyncio.gather(
+            self._reader.load_many(names[: filters.limit], _RECENT_VALUES),
+            self._reader.incidents(None, "active", None, None, _INCIDENTS_SHOWN, newest_first=True),
+        )
+        return {
+            "streams": census.streams,
+            "conditions": dict(zip(CONDITIONS, census.terms, strict=True)),
+            "active_incidents": census.active_incidents,
+            "incidents": incidents["items"],
+            "items": [_row(*pair) for pair in loaded.items()],
+            "next": names[filters.limit - 1] if len(names) > filters.limit else None,
+        }

@@ -1,0 +1,10 @@
+from itertools import islice
+
+import monitors
+from app.cli import live
+
+
+def test_a_live_stream_alarms_within_the_first_minute_and_not_before():
+    seconds = list(islice(live.values_by_second(), live.PAST + 60))
+    alarms = [alarm for name in seconds[0] for alarm in monitors.replay([values[name] for values in seconds]).alarms]
+    assert [alarm.index - live.PAST for alarm in alarms] == [live.FIRST_CHANGE]
