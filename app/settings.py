@@ -45,6 +45,8 @@ class Settings(BaseSettings):
     max_body_bytes: int = Field(16 * 2**20, ge=1)
     max_batch: int = Field(100_000, ge=1)
     max_streams: int = Field(100_000, ge=1)
+    max_requests: int = Field(1_024, ge=1)
+    max_waiting_bytes: int = Field(64 * 2**20, ge=1)
     max_simulations: int = Field(8, ge=1)
     simulation_seconds: float = Field(300, gt=0)
 
@@ -70,12 +72,10 @@ class Settings(BaseSettings):
     def own_netloc(self) -> str:
         return urlsplit(self.own_address).netloc.lower()
 
-    @property
-    def known_hosts(self) -> set[str]:
-        return {
-            *self.allowed_hosts.lower().replace(",", " ").split(),
-            urlsplit(self.own_address).hostname or "localhost",
-        }
+    @cached_property
+    def known_hosts(self) -> frozenset[str]:
+        allowed = self.allowed_hosts.lower().replace(",", " ").split()
+        return frozenset([*allowed, urlsplit(self.own_address).hostname or "localhost"])
 
     def as_environment(self) -> dict[str, str]:
         """For worker processes to read."""

@@ -28,6 +28,8 @@ def from_datetime(moment: datetime) -> int:
 
 def parse(given: object) -> int:
     """From RFC 3339, a date, or Unix seconds. Raises ValueError."""
+    if (type(given) is int or type(given) is float) and 0 <= given < 1e30:
+        return round(given * SECOND)
     moment = None
     if isinstance(given, str) and _SECONDS.fullmatch(given):
         given = float(given)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
@@ -179,6 +179,8 @@ class Chart(ABC, Generic[ConfigT, StateT]):
 
     config_type: ClassVar[type[ChartConfig]]
     state_type: ClassVar[type[ChartState]]
+    loop: Callable[..., int]
+    """The compiled entry behind `run`."""
 
     config: ConfigT
     start: int
@@ -186,19 +188,23 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     """How many past values a step may read."""
     memory_size: int
     """How many numbers it keeps besides its state record."""
-    weights: Floats
+    weights: Floats = np.zeros(0)
     setup: NDArray[np.void]
 
     @abstractmethod
     def __init__(self, config: ConfigT, limit: Limit) -> None: ...
 
-    @abstractmethod
+    def own_array(self) -> Floats:
+        """Further constants, or scratch space, for its loop."""
+        return self.weights
+
     def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
         """Take the last `len(grains)` of `values` in turn; those before them are the past.
 
         Writes each statistic and limit to a row of `track`, and stops after an alarm.
         Returns the position of that alarm among the new values, or -1.
         """
+        return self.loop(self.setup, state, memory, self.weights, self.own_array(), values, grains, track)
 
     def fresh_state(self) -> tuple[NDArray[np.void], Floats]:
         return self.state_type.new(statistic=np.nan, limit=np.nan), np.zeros(self.memory_size)
@@ -208,7 +214,7 @@ class Chart(ABC, Generic[ConfigT, StateT]):
         track = np.empty((len(values), 2))
         return track, self.run(*self.fresh_state(), values, np.zeros(len(values)), track)
 
-    def conclusion(self, state: StateT, memory: Floats) -> str | None:
+    def conclusion(self, record: NDArray[np.void], memory: Floats) -> str | None:
         """For a chart that decides for itself what to watch for: what it has decided."""
         return None
 

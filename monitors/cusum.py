@@ -12,7 +12,6 @@ The comparison in Steland, "A surveillance procedure for random walks based on l
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from monitors.chart import Limit, Side, passes
@@ -78,18 +77,18 @@ def _measure(
 
 
 @entry
-def _run(setup: Any, state: Any, memory: Floats, none: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+def _run(
+    setup: Any, state: Any, memory: Floats, none: Floats, _: Floats, values: Floats, grains: Floats, track: Floats
+) -> int:
     return watch_rounds(_absorb, _measure, setup[0], state[0], memory, none, none, values, grains, track)
 
 
 class Cusum(DriftChart[CusumConfig, State]):
     config_type = CusumConfig
+    loop = staticmethod(_run)
     state_type = State
     weights = np.zeros(0)
 
     def __init__(self, config: CusumConfig, limit: Limit) -> None:
         super().__init__(config, limit)
         self.setup = Setup.new(**self.round_slots(limit), reference=config.reference)
-
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return _run(self.setup, state, memory, self.weights, values, grains, track)

@@ -16,7 +16,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitors.change_point import settled
 from monitors.chart import Finding, Limit
@@ -140,6 +139,7 @@ def _run(
 
 class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
     config_type = DickeyFullerConfig
+    loop = staticmethod(_run)
     state_type = State
     table_variants: ClassVar[list[dict[str, Any]]] = [{"statistic": "coefficient"}, {"statistic": "t"}]
     convergence = 0.5
@@ -162,8 +162,8 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
             limit_moves=bool(limit.curve),
         )
 
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return _run(self.setup, state, memory, self.weights, self.limit_curve, values, grains, track)
+    def own_array(self) -> Floats:
+        return self.limit_curve
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
         return settled(past[-state.seen :], units.subject, units)

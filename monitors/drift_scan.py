@@ -13,7 +13,6 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitors.chart import Limit, passes
 from monitors.compiling import Floats, compiled, entry
@@ -54,18 +53,18 @@ def _measure(
 
 
 @entry
-def _run(setup: Any, state: Any, memory: Floats, windows: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+def _run(
+    setup: Any, state: Any, memory: Floats, windows: Floats, _: Floats, values: Floats, grains: Floats, track: Floats
+) -> int:
     return watch_rounds(absorb_step, _measure, setup[0], state[0], memory, windows, windows, values, grains, track)
 
 
 class DriftScan(DriftChart[DriftScanConfig, DriftState]):
     config_type = DriftScanConfig
+    loop = staticmethod(_run)
     state_type = DriftState
 
     def __init__(self, config: DriftScanConfig, limit: Limit) -> None:
         super().__init__(config, limit)
         self.weights = _windows(config.horizon)
         self.setup = DriftSetup.new(**self.round_slots(limit))
-
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return _run(self.setup, state, memory, self.weights, values, grains, track)

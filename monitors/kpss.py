@@ -14,7 +14,6 @@ Steland, "Sequentially updated residuals and detection of stationary errors in p
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from monitors.change_point import settled_run, unsettled
@@ -227,6 +226,7 @@ def _run(
 
 class Kpss(RoundChart[KpssConfig, State]):
     config_type = KpssConfig
+    loop = staticmethod(_run)
     state_type = State
     table_variants: ClassVar[list[dict[str, Any]]] = [
         {"degree": degree, "residuals": residuals, "trim": 0}
@@ -250,8 +250,8 @@ class Kpss(RoundChart[KpssConfig, State]):
             reversed=not config.watches_a_walk,
         )
 
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return _run(self.setup, state, memory, self.weights, np.empty(self.lookback), values, grains, track)
+    def own_array(self) -> Floats:
+        return np.empty(self.lookback)
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
         degree = self.config.degree

@@ -18,7 +18,6 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitors.chart import Finding, Limit, passes
 from monitors.compiling import Floats, compiled, entry, vectorised
@@ -120,6 +119,7 @@ def _run(
 
 class LocalLinear(DriftChart[LocalLinearConfig, State]):
     config_type = LocalLinearConfig
+    loop = staticmethod(_run)
     state_type = State
     table_variants: ClassVar[list[dict[str, Any]]] = [
         {"statistic": statistic, "scale": scale} for statistic in ("level", "slope") for scale in (1.0, None)
@@ -131,8 +131,8 @@ class LocalLinear(DriftChart[LocalLinearConfig, State]):
         self.constants = _line_constants(self.weights)
         self.setup = Setup.new(**self.round_slots(limit), on_slope=config.statistic == "slope")
 
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return _run(self.setup, state, memory, self.weights, self.constants, values, grains, track)
+    def own_array(self) -> Floats:
+        return self.constants
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
         finding = super().explain(state, memory, past, units)

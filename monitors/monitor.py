@@ -1,8 +1,10 @@
 """One stream's charts, fed a value or a batch at a time."""
 
 import math
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,10 @@ from monitors.state import MonitorState, seal, unseal
 from monitors.validation import quoted
 
 _MAGIC = b"WWMO"
-_PRECEDENCE = ("alarm", "watching", "flat", "warming_up", "finished")
+_PRECEDENCE: tuple[Status, ...] = ("alarm", "watching", "flat", "warming_up", "finished")
+_RANKS = [_PRECEDENCE.index(status) for status in STATUSES]
+# How every chart's record begins: seen, status, statistic and limit.
+_STANDING, _STATUS_AT = struct.Struct("<qqdd"), 8
 
 
 class Monitor:
@@ -45,34 +50,64 @@ class Monitor:
     @property
     def status(self) -> Status:
         """The most telling of its detectors'."""
-        return min((STATUSES[int(record["status"][0])] for record in self.state.records), key=_PRECEDENCE.index)
+        buffer, best = self.state.buffer, len(_PRECEDENCE)
+        for offset in self.plan.record_offsets:
+            if (rank := _RANKS[buffer[offset + _STATUS_AT]]) < best:
+                best = rank
+        return _PRECEDENCE[best]
 
     @property
     def detectors(self) -> dict[str, Reading]:
-        readings = {}
-        plan, state = self.plan, self.state
-        unwatched = (self.config.transform == "counter" and self.count == 0) + cycle.still_needed(
-            state.cycle, plan.period
-        )
-        for name, chart, record, memory, pending in zip(
-            plan.ids, plan.charts, state.records, state.memories, plan.pending, strict=True
-        ):
-            standing, needed = chart.state_type.read(record), None
-            if standing.status == WARMING_UP:
-                needed = max(chart.start + 1 - standing.seen, 1) + (plan.gathers - self.count if pending else unwatched)
-            watching = math.isfinite(standing.statistic)
-            readings[name] = Reading(
-                STATUSES[standing.status],
-                standing.statistic if watching else None,
-                standing.limit if watching else None,
-                needed,
-                chart.conclusion(standing, memory),
-            )
+        return {name: Reading(**fields) for name, fields in self.readings().items()}
+
+    def readings(self) -> dict[str, dict[str, Any]]:
+        """`detectors`, as plain data."""
+        plan, state, readings = self.plan, self.state, {}
+        for at, chart in enumerate(plan.charts):
+            seen, status, statistic, limit = _STANDING.unpack_from(state.buffer, plan.record_offsets[at])
+            watching = math.isfinite(statistic)
+            readings[plan.ids[at]] = {
+                "status": STATUSES[status],
+                "statistic": statistic if watching else None,
+                "limit": limit if watching else None,
+                "needed": max(chart.start + 1 - seen, 1) + self._unwatched(at) if status == WARMING_UP else None,
+                "summary": chart.conclusion(state.records[at], state.memories[at]),
+            }
         return readings
+
+    def _unwatched(self, detector: int) -> int:
+        """How many observations must pass before this one begins to warm up."""
+        if self.plan.pending[detector]:
+            return self.plan.gathers - self.count
+        is_first = self.config.transform == "counter" and self.count == 0
+        return is_first + cycle.still_needed(self.state.cycle, self.plan.period)
 
     def update(self, value: float) -> list[Alarm]:
         """Take one value, and return the alarms that it raised."""
+        if isinstance(value, float) and self.plan.steps_singly and not transforms.fault(value, self.config.transform):
+            return self.step(float(value))[0]
         return self.extend([value]).alarms
+
+    def step(self, value: float) -> tuple[list[Alarm], bytes]:
+        """`update` for a value that has been checked, if the plan `steps_singly`. Also gives its tracks, packed."""
+        plan, state = self.plan, self.state
+        stepper, index = plan.stepper(), state.count
+        watched, stepper.grain[0] = transforms.apply_to_one(value, plan.config.transform, state.last_value)
+        state.count, state.last_value = index + 1, value
+        if watched != watched:
+            return [], np.full_like(stepper.tracks, np.nan).tobytes()
+        if state.end == len(state.past):
+            state.keep_tail(state.past, state.indexes)
+        state.past[state.end] = watched
+        if plan.has_gaps:
+            state.indexes[state.end] = index
+        state.end += 1
+        past, grain, alarms = state.past[: state.end], stepper.grain, []
+        for at, (function, setup, weights, own, track) in enumerate(stepper.calls):
+            if function(setup, state.records[at], state.memories[at], weights, own, past, grain, track) >= 0:
+                indexes = state.indexes.tolist() if plan.has_gaps else range(state.count - state.end, state.count)
+                alarms.append(self._alarm(at, past, indexes))
+        return alarms and _in_order(alarms), stepper.tracks.tobytes()
 
     def extend(self, values: Iterable[float], calibrated: Plan | None = None) -> Result:
         """Take values in order. If any cannot be watched, raises `DataError` and takes none.
@@ -109,52 +144,52 @@ class Monitor:
             watched = watched.copy()
             cycle.remove_cycle(state.cycle, period, watched, np.empty(2 * cycle.CYCLES_TO_LEARN))
         if self.plan.has_gaps:
-            alarms = self._watch_around_gaps(watched, grains, tracks)
+            present = np.flatnonzero(~np.isnan(watched))
+            values = np.concatenate([state.tail, watched[present]])
+            indexes = np.concatenate([state.tail_indexes, state.count + present])
+            dense = np.full((len(tracks), len(present), 2), np.nan)
+            alarms = self._watch(values, grains[present], dense, indexes.tolist())
+            tracks[:, present] = dense
+            state.keep_tail(values, indexes)
         else:
-            alarms = self._watch(watched, grains, tracks, range(state.count - len(state.tail), 2**62))
+            values = np.concatenate([state.tail, watched])
+            alarms = self._watch(values, grains, tracks, range(state.count + len(raw) - len(values), 2**62))
+            state.keep_tail(values)
         state.count += len(raw)
         state.last_value = float(raw[-1])
         return alarms
 
-    def _watch_around_gaps(self, watched: Floats, grains: Floats, tracks: Floats) -> list[Alarm]:
-        present = np.flatnonzero(~np.isnan(watched))
-        indexes = np.concatenate([self.state.tail_indexes, self.state.count + present])
-        dense = np.full((len(tracks), len(present), 2), np.nan)
-        alarms = self._watch(watched[present], grains[present], dense, indexes.tolist())
-        tracks[:, present] = dense
-        self.state.tail_indexes = indexes[-self.plan.lookback :].copy()
-        return alarms
-
-    def _watch(self, new: Floats, grains: Floats, tracks: Floats, indexes: range | list[int]) -> list[Alarm]:
-        state, plan = self.state, self.plan
-        values = np.concatenate([state.tail, new])
-        alarms = []
-        charts = zip(plan.charts, state.records, state.memories, tracks, plan.pending, strict=True)
-        for chart, record, memory, track, pending in charts:
-            if pending:
+    def _watch(self, values: Floats, grains: Floats, tracks: Floats, indexes: Sequence[int]) -> list[Alarm]:
+        """The last `len(grains)` of the values are new."""
+        state, known, alarms = self.state, len(values) - len(grains), []
+        for at, chart in enumerate(self.plan.charts):
+            if self.plan.pending[at]:
                 continue
-            done = 0
-            while (position := chart.run(record, memory, values, grains[done:], track[done:])) >= 0:
+            record, memory, done = state.records[at], state.memories[at], 0
+            while (position := chart.run(record, memory, values, grains[done:], tracks[at, done:])) >= 0:
                 done += position + 1
-                end = len(state.tail) + done
-                stopped = chart.state_type.read(record)
-                finding = chart.explain(stopped, memory, values[max(end - chart.lookback, 0) : end], plan.units)
-                alarms.append(
-                    Alarm(
-                        detector=chart.config.id,
-                        index=indexes[end - 1],
-                        change_index=indexes[end - finding.changed],
-                        direction=finding.direction,
-                        statistic=stopped.statistic,
-                        limit=stopped.limit,
-                        message=finding.message,
-                        change=finding.change,
-                        **finding.details,
-                    )
-                )
-        state.tail = values[-plan.lookback :].copy()
-        # A jump can set off the other charts too. It comes first, as the better account of what happened.
-        return sorted(alarms, key=lambda alarm: (alarm.index, alarm.change not in ("jump", "spike")))
+                alarms.append(self._alarm(at, values[: known + done], indexes))
+        return _in_order(alarms)
+
+    def _alarm(self, detector: int, past: Floats, indexes: Sequence[int]) -> Alarm:
+        chart = self.plan.charts[detector]
+        stopped = chart.state_type.read(self.state.records[detector])
+        finding = chart.explain(stopped, self.state.memories[detector], past[-chart.lookback :], self.plan.units)
+        return Alarm(
+            detector=chart.config.id,
+            index=indexes[len(past) - 1],
+            change_index=indexes[len(past) - finding.changed],
+            direction=finding.direction,
+            statistic=stopped.statistic,
+            limit=stopped.limit,
+            message=finding.message,
+            change=finding.change,
+            **finding.details,
+        )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """For `copy` and `multiprocessing`, which would part the state's arrays from their buffer."""
+        return Monitor.from_bytes, (self.to_bytes(),)
 
     def to_bytes(self) -> bytes:
         """The config, its limits and the state."""
@@ -164,6 +199,11 @@ class Monitor:
     def from_bytes(cls, data: bytes) -> "Monitor":
         plan, _, state = unseal(_MAGIC, data).partition(b"\n")
         return cls(Plan.decode(plan), state)
+
+
+def _in_order(alarms: list[Alarm]) -> list[Alarm]:
+    # A jump can set off the other charts too. It comes first, as the better account of what happened.
+    return sorted(alarms, key=lambda alarm: (alarm.index, alarm.change not in ("jump", "spike")))
 
 
 def _as_floats(values: Iterable[float]) -> Floats:

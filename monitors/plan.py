@@ -1,10 +1,11 @@
 """A config with its limits resolved: all that a monitor needs besides its data."""
 
 import json
+import threading
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
-from itertools import compress
+from itertools import accumulate, compress
 
 from monitors import cycle
 from monitors.chart import Limit
@@ -14,6 +15,7 @@ from monitors.errors import StateError
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
 from monitors.registry import build_chart
+from monitors.stepping import Stepper
 from monitors.transforms import Units
 
 _OF_A_PROFILE = ("profile", "arl", "warmup")
@@ -38,11 +40,27 @@ class Plan:
         self.state_size = (
             self.lookback + cycle.memory_size(self.period) + sum(chart.memory_size for chart in self.charts)
         )
+        sizes = [chart.state_type.dtype().itemsize for chart in self.charts]
+        *self.record_offsets, self.records_size = accumulate(sizes, initial=0)
+        self.longest_horizon = max(getattr(detector, "horizon", 0) for detector in config.detectors)
+        self.steps_singly = not (self.period or self.gathers)
+        self._of_this_thread = threading.local()
         self.nanoseconds_per_step = sum(detector.nanoseconds_per_step() for detector in config.detectors)
         self.encoded = json.dumps(
             {"config": config.model_dump(), "limits": [asdict(limit) for limit in limits]},
             separators=(",", ":"),
         ).encode()
+
+    def stepper(self) -> Stepper:
+        try:
+            stepper: Stepper = self._of_this_thread.stepper
+        except AttributeError:
+            stepper = self._of_this_thread.stepper = Stepper(self.charts)
+        return stepper
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """For `copy` and `multiprocessing`."""
+        return Plan.decode, (self.encoded,)
 
     @staticmethod
     def resolve(config: ConfigLike, progress: Progress = None) -> "Plan":

@@ -17,7 +17,6 @@ from statistics import NormalDist
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitors.baseline import (
     MEMORY,
@@ -211,7 +210,7 @@ def _step(setup: Setup, state: State, scratch: Floats, weights: Floats, past: Fl
 
 @entry
 def _run(
-    setups: Any, states: Any, scratch: Floats, weights: Floats, values: Floats, grains: Floats, track: Floats
+    setups: Any, states: Any, _: Floats, weights: Floats, scratch: Floats, values: Floats, grains: Floats, track: Floats
 ) -> int:
     setup, state = setups[0], states[0]
     known = len(values) - len(grains)
@@ -235,6 +234,7 @@ def _pilot_reach(config: SigmaFilterConfig) -> float:
 
 class SigmaFilter(Chart[SigmaFilterConfig, State]):
     config_type = SigmaFilterConfig
+    loop = staticmethod(_run)
     state_type = State
     memory_size = 0
 
@@ -262,8 +262,8 @@ class SigmaFilter(Chart[SigmaFilterConfig, State]):
             limit=abs(limit.value) if limit.source == "given" else limit.value,
         )
 
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return _run(self.setup, state, np.empty(2 * self.fit_size), self.weights, values, grains, track)
+    def own_array(self) -> Floats:
+        return np.empty(2 * self.fit_size)
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
         kind = get_args(Input).index(self.config.input)

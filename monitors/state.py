@@ -1,8 +1,9 @@
 """A monitor's state as bytes: flat little-endian arrays behind a format version and a checksum."""
 
+import math
 import struct
 import zlib
-from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,57 +17,83 @@ FORMAT_VERSION = 1
 _MAGIC = b"WWST"
 _ENVELOPE = struct.Struct("<4sHxxI")  # magic, version, checksum of the rest
 _HEAD = struct.Struct("<qdI")  # count, last value, length of the tail
+_NO_INDEXES = np.zeros(0, np.int64)
 
 
-@dataclass
 class MonitorState:
-    count: int
-    last_value: float
-    tail: Floats
-    """The latest watched values, which all charts share."""
-    tail_indexes: NDArray[np.int64]
-    """Their indexes. Kept only where there are gaps, such as a counter's resets."""
-    records: list[NDArray[np.void]]
-    memories: list[Floats]
-    cycle: Floats
+    """All its arrays lie in one buffer, which begins with the charts' records."""
+
+    __slots__ = (
+        "_fixed",
+        "_lookback",
+        "buffer",
+        "count",
+        "cycle",
+        "end",
+        "indexes",
+        "last_value",
+        "memories",
+        "past",
+        "records",
+    )
+
+    def __init__(self, plan: Plan) -> None:
+        self.count, self.last_value, self.end, self._lookback = 0, math.nan, 0, plan.lookback
+        # With room to spare, the past has to be moved up only now and then.
+        room = plan.lookback + 32 + plan.lookback // 16
+        sizes = [*(chart.memory_size for chart in plan.charts), cycle.memory_size(plan.period), room]
+        self._fixed = plan.records_size + 8 * sum(sizes[:-1])
+        self.buffer = bytearray(self._fixed + 8 * room)
+        whole = np.frombuffer(self.buffer, np.uint8)
+        self.records: list[NDArray[np.void]] = [
+            np.ndarray(1, chart.state_type.dtype(), whole, offset)
+            for chart, offset in zip(plan.charts, plan.record_offsets, strict=True)
+        ]
+        starts = accumulate((8 * size for size in sizes), initial=plan.records_size)
+        arrays: list[Floats] = [
+            np.ndarray(size, "<f8", whole, start) for size, start in zip(sizes, starts, strict=False)
+        ]
+        *self.memories, self.cycle, self.past = arrays
+        """Up to `end`, `past` holds the latest watched values, which all charts share."""
+        self.indexes = np.zeros(room, np.int64) if plan.has_gaps else _NO_INDEXES
+        """Theirs. Kept only where there are gaps, such as a counter's resets."""
+
+    @property
+    def tail(self) -> Floats:
+        return self.past[max(self.end - self._lookback, 0) : self.end]
+
+    @property
+    def tail_indexes(self) -> NDArray[np.int64]:
+        return self.indexes[max(self.end - self._lookback, 0) : self.end]
+
+    def keep_tail(self, values: Floats, indexes: NDArray[np.int64] = _NO_INDEXES) -> None:
+        self.end = min(len(values), self._lookback)
+        self.past[: self.end] = values[len(values) - self.end :]
+        if len(indexes):
+            self.indexes[: self.end] = indexes[len(indexes) - self.end :]
 
     @classmethod
     def fresh(cls, plan: Plan) -> "MonitorState":
-        records, memories = zip(*(chart.fresh_state() for chart in plan.charts), strict=True)
-        return cls(
-            0,
-            np.nan,
-            np.zeros(0),
-            np.zeros(0, np.int64),
-            list(records),
-            list(memories),
-            np.zeros(cycle.memory_size(plan.period)),
-        )
+        state = cls(plan)
+        for chart, record, memory in zip(plan.charts, state.records, state.memories, strict=True):
+            record[:], memory[:] = chart.fresh_state()
+        return state
 
     def to_bytes(self) -> bytes:
-        arrays = (*self.records, *self.memories, self.cycle, self.tail, self.tail_indexes)
-        head = _HEAD.pack(self.count, self.last_value, len(self.tail))
-        return seal(_MAGIC, b"".join([head, *(array.tobytes() for array in arrays)]))
+        head = _HEAD.pack(self.count, self.last_value, len(tail := self.tail))
+        return seal(_MAGIC, b"".join([head, self.buffer[: self._fixed], tail.tobytes(), self.tail_indexes.tobytes()]))
 
     @classmethod
     def from_bytes(cls, plan: Plan, data: bytes) -> "MonitorState":
-        body = unseal(_MAGIC, data)
-        count, last_value, tail_length = _HEAD.unpack_from(body)
-        shapes = [
-            *((chart.state_type.dtype(), 1) for chart in plan.charts),
-            *((np.dtype("<f8"), chart.memory_size) for chart in plan.charts),
-            (np.dtype("<f8"), cycle.memory_size(plan.period)),
-            (np.dtype("<f8"), tail_length),
-            (np.dtype("<i8"), tail_length if plan.has_gaps else 0),
-        ]
-        if len(body) != _HEAD.size + sum(dtype.itemsize * length for dtype, length in shapes):
+        body, state = unseal(_MAGIC, data), cls(plan)
+        state.count, state.last_value, state.end = _HEAD.unpack_from(body)
+        size = state._fixed + 8 * state.end
+        if len(body) != _HEAD.size + size + 8 * state.end * plan.has_gaps or state.end > plan.lookback:
             raise StateError("the saved state does not belong to its config")
-        buffer, offset, arrays = bytearray(body[_HEAD.size :]), 0, []
-        for dtype, length in shapes:
-            arrays.append(np.frombuffer(buffer, dtype, length, offset))
-            offset += dtype.itemsize * length
-        charts = len(plan.charts)
-        return cls(count, last_value, arrays[-2], arrays[-1], arrays[:charts], arrays[charts:-3], arrays[-3])
+        state.buffer[:size] = body[_HEAD.size : _HEAD.size + size]
+        if plan.has_gaps:
+            state.indexes[: state.end] = np.frombuffer(body, "<i8", state.end, _HEAD.size + size)
+        return state
 
 
 def seal(magic: bytes, body: bytes) -> bytes:

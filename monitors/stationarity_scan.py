@@ -15,7 +15,6 @@ import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from monitors.change_point import settled
@@ -137,12 +136,15 @@ def _measure(
 
 
 @entry
-def _run(setup: Any, state: Any, memory: Floats, scratch: Floats, values: Floats, grains: Floats, track: Floats) -> int:
+def _run(
+    setup: Any, state: Any, memory: Floats, _: Floats, scratch: Floats, values: Floats, grains: Floats, track: Floats
+) -> int:
     return watch_rounds(_absorb, _measure, setup[0], state[0], memory, memory, scratch, values, grains, track)
 
 
 class StationarityScan(RoundChart[StationarityScanConfig, RoundState]):
     config_type = StationarityScanConfig
+    loop = staticmethod(_run)
     state_type = RoundState
     memory_size = 0
     signals_low = True
@@ -151,8 +153,8 @@ class StationarityScan(RoundChart[StationarityScanConfig, RoundState]):
         super().__init__(config, limit)
         self.setup = RoundSetup.new(**self.round_slots(limit), needs_spread=True)
 
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return _run(self.setup, state, memory, np.empty(_SCRATCH), values, grains, track)
+    def own_array(self) -> Floats:
+        return np.empty(_SCRATCH)
 
     def explain(self, state: RoundState, memory: Floats, past: Floats, units: Units) -> Finding:
         return settled(past[-state.seen :], units.subject, units)

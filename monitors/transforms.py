@@ -46,6 +46,16 @@ def apply(values: Floats, transform: Transform, previous: float) -> tuple[Floats
     return values, grains
 
 
+def apply_to_one(value: float, transform: Transform, previous: float) -> tuple[float, float]:
+    """`apply`, to the last bit."""
+    if transform == "log":
+        log = float(np.log(value))
+        return log, _ROUNDING * (abs(log) + 1)
+    if transform == "counter":
+        return value - previous if value >= previous else math.nan, _ROUNDING * abs(value)
+    return value, _ROUNDING * abs(value)
+
+
 def watched(values: Floats, transform: Transform, previous: float = np.nan) -> Floats:
     """Those watched values that are known."""
     transformed = apply(values, transform, previous)[0]

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 from fastapi import Request, Response
 from pydantic import BaseModel, TypeAdapter
 from pydantic_core import to_json
+from starlette.types import Message, Receive
 
-from app.errors import Invalid, TooLarge, Unsupported
+from app.errors import Invalid, Malformed, TooLarge, TooSlow, Unsupported
 from app.formats.json_body import decode
 from app.formats.unpacking import gunzip, unsnappy
 from monitors.config import parse_model
@@ -18,26 +19,41 @@ from monitors.validation import quoted
 Model = TypeVar("Model", bound=BaseModel)
 Parsed = TypeVar("Parsed")
 UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in `If-None-Match`."}}
-_BYTES_ON_THE_LOOP = 200_000
+_BYTES_ON_THE_LOOP = 1_000_000
+_SECONDS_FOR_A_PART = 30
 _UNPACKERS = {"gzip": gunzip, "x-gzip": gunzip, "snappy": unsnappy}
 
 
+async def _next_part(receive: Receive) -> Message:
+    try:
+        async with asyncio.timeout(_SECONDS_FOR_A_PART):
+            return await receive()
+    except TimeoutError:
+        raise TooSlow(f"no more of the body came for {_SECONDS_FOR_A_PART} seconds; send it again", "body") from None
+
+
 async def read_body(request: Request, usual_encoding: str = "identity") -> bytes:
+    return await receive_body(
+        request.receive, request.headers, request.app.state.settings.max_body_bytes, usual_encoding
+    )
+
+
+async def receive_body(
+    receive: Receive, headers: Mapping[str, str], most: int, usual_encoding: str = "identity"
+) -> bytes:
     """Unpacked."""
-    most = request.app.state.settings.max_body_bytes
-    declared = request.headers.get("content-length", "")
-    size = int(declared) if declared.isdecimal() else 0
-    chunks = []
-    if size <= most:
-        size = 0
-        async for chunk in request.stream():
-            chunks.append(chunk)
-            if (size := size + len(chunk)) > most:
-                break
-    if size > most:
+    declared = headers.get("content-length", "")
+    is_too_large, parts, size, more = declared.isdecimal() and int(declared) > most, [], 0, True
+    while more and not is_too_large:
+        message = await _next_part(receive)
+        if message["type"] == "http.disconnect":
+            raise Malformed("the connection closed before the body had arrived")
+        parts.append(part := message.get("body", b""))
+        more, is_too_large = message.get("more_body", False), (size := size + len(part)) > most
+    if is_too_large:
         cure = "send it in parts, or raise WALKWATCH_MAX_BODY_BYTES"
         raise TooLarge(f"a body may have at most {most:,} bytes; {cure}", "body")
-    body, encoding = b"".join(chunks), request.headers.get("content-encoding", usual_encoding).strip().lower()
+    body, encoding = b"".join(parts), headers.get("content-encoding", usual_encoding).strip().lower()
     if encoding in ("", "identity"):
         return body
     if encoding not in _UNPACKERS:

@@ -1,10 +1,13 @@
 """Puts the service together."""
 
+import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cached_property
 from typing import Any
 
 from fastapi import FastAPI
+from starlette.types import Receive, Scope, Send
 
 from app import __version__
 from app.access import Access
@@ -53,6 +56,13 @@ _RESOURCES = (
 
 
 class _Service(FastAPI):
+    @cached_property
+    def _front(self) -> Front:
+        return Front(super().__call__, self.state)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._front(scope, receive, send)
+
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema:
             return self.openapi_schema
@@ -89,6 +99,15 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
         await store.connection.close()
 
 
+def create_worker() -> FastAPI:
+    """For a process that does nothing else."""
+    app = create_app()
+    # Cached streams are many and long-lived, and looking through them for cycles would stall every request.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+    return app
+
+
 def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings()
     if not settings.redis_url:
@@ -108,5 +127,4 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(resource.router)
     dashboard.install(app)
     problems.install(app)
-    app.add_middleware(Front)
     return app

@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -44,6 +45,7 @@ async def _hints(
 FileHints = Annotated[Hints, Depends(_hints)]
 
 
+@lru_cache(maxsize=64)
 def is_a_file(content_type: str) -> bool:
     return any(kind in content_type.lower() for kind in _FILE_TYPES)
 

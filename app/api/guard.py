@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping
+from functools import lru_cache
 from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
@@ -27,18 +28,19 @@ def presented_key(headers: Mapping[str, str]) -> str | None:
     return credentials.strip() if scheme.lower() in ("bearer", "token") else headers.get("x-api-key")
 
 
-def _is_ours(host: str, settings: Settings) -> bool:
+@lru_cache(maxsize=64)
+def _is_ours(host: str, known_hosts: frozenset[str], is_exposed: bool) -> bool:
     """A page that points its own name at this machine still sends that name."""
     try:
         name = (urlsplit(f"//{host}").hostname or "").rstrip(".")
     except ValueError:
         return False
-    if name == "localhost" or name.endswith(".localhost") or name in settings.known_hosts:
+    if name == "localhost" or name.endswith(".localhost") or name in known_hosts:
         return True
     try:
-        return ip_address(name).is_loopback or settings.is_exposed
+        return ip_address(name).is_loopback or is_exposed
     except ValueError:
-        return settings.is_exposed and "." not in name
+        return is_exposed and "." not in name
 
 
 async def admit(access: Access, settings: Settings, headers: Mapping[str, str], scope: Scope) -> None:
@@ -48,7 +50,7 @@ async def admit(access: Access, settings: Settings, headers: Mapping[str, str], 
         raise Forbidden(f"a page from another origin may not call this service; {cure}", "Origin")
     if await access.is_locked():
         await access.check(presented_key(headers), scope)
-    elif not _is_ours(host, settings):
+    elif not _is_ours(host, settings.known_hosts, settings.is_exposed):
         cure = "add it to WALKWATCH_ALLOWED_HOSTS, or set WALKWATCH_API_KEY"
         raise Forbidden(f"with no key, the service does not answer to this host name; {cure}", "Host")
 

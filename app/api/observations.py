@@ -1,6 +1,6 @@
 """Routes that take observations."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Request, Response
 
@@ -10,20 +10,55 @@ from app.api.guard import WRITE
 from app.api.parameters import Name, Notify, Service
 from app.api.problems import documented
 from app.errors import Invalid
+from app.formats.files import Hints
 from app.formats.json_body import read_batch, read_series
 from app.streams.ingest import IdempotencyKey
+from app.streams.service import Streams
 from monitors.chart import Quantity
 
 router = APIRouter(prefix="/v1", tags=["observations"], dependencies=WRITE)
 
+LONGEST_KEY = 256
 Key = Annotated[
     str | None,
     Header(
         alias="Idempotency-Key",
-        max_length=256,
+        max_length=LONGEST_KEY,
         description="Sent again with the same body, the request changes nothing and gets its first reply.",
     ),
 ]
+
+
+async def take_json(
+    streams: Streams, name: str | None, body: bytes, key: str | None, notify: bool = True
+) -> dict[str, Any]:
+    """For one stream, or else for those that the body names."""
+    once, most = IdempotencyKey.of(key, name or "", body), streams.settings.max_batch
+    if name is None:
+        return await streams.observe_many(await parsed(body, lambda body: read_batch(body, most)), once, notify)
+    return await streams.observe(await parsed(body, lambda body: read_series(name, body, most)), once, notify)
+
+
+async def _take_file(
+    streams: Streams, name: str | None, body: bytes, key: str | None, notify: bool, hints: Hints
+) -> dict[str, Any]:
+    once = IdempotencyKey.of(key, name or "", body)
+    contents = await files.read_file(body, hints, streams.settings, only_one=name is not None)
+    if name is not None:
+        return files.with_report(await streams.observe(contents.series[0].part(name), once, notify), contents)
+    if not all(series.column for series in contents.series):
+        raise Invalid("the file has no header to name its streams; add one, or send it to one stream", "body")
+    batch = [series.part(series.name) for series in contents.series]
+    return files.with_report(await streams.observe_many(batch, once, notify), contents)
+
+
+async def _take(
+    request: Request, streams: Streams, name: str | None, key: str | None, notify: bool, hints: Hints
+) -> Response:
+    body = await read_body(request)
+    if files.is_a_file(request.headers.get("content-type", "")):
+        return json_reply(await _take_file(streams, name, body, key, notify, hints))
+    return json_reply(await take_json(streams, name, body, key, notify))
 
 
 @router.post(
@@ -48,15 +83,7 @@ async def observe(
 
     One that is null, not later than the stream's last, or over an hour ahead is skipped and reported.
     """
-    body = await read_body(request)
-    once = IdempotencyKey.of(key, name, body) if key else None
-    if files.is_a_file(request.headers.get("content-type", "")):
-        contents = await files.read_file(body, hints, streams.settings, only_one=True)
-        return json_reply(
-            files.with_report(await streams.observe(contents.series[0].part(name), once, notify), contents)
-        )
-    series = await parsed(body, lambda body: read_series(name, body, streams.settings.max_batch))
-    return json_reply(await streams.observe(series, once, notify))
+    return await _take(request, streams, name, key, notify, hints)
 
 
 @router.post(
@@ -76,13 +103,4 @@ async def observe_many(
     request: Request, streams: Service, hints: files.FileHints, key: Key = None, notify: Notify = True
 ) -> Response:
     """Add observations to many streams at once. Of a file, each column of numbers or each series is a stream."""
-    body = await read_body(request)
-    once = IdempotencyKey.of(key, "", body) if key else None
-    if files.is_a_file(request.headers.get("content-type", "")):
-        contents = await files.read_file(body, hints, streams.settings)
-        if not all(series.column for series in contents.series):
-            raise Invalid("the file has no header to name its streams; add one, or send it to one stream", "body")
-        batch = [series.part(series.name) for series in contents.series]
-        return json_reply(files.with_report(await streams.observe_many(batch, once, notify), contents))
-    batch = await parsed(body, lambda body: read_batch(body, streams.settings.max_batch))
-    return json_reply(await streams.observe_many(batch, once, notify))
+    return await _take(request, streams, None, key, notify, hints)

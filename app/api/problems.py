@@ -8,24 +8,25 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
 
 from app.api.bodies import json_reply
-from app.errors import Invalid, Malformed, Refusal
+from app.errors import Invalid, Refusal
 from monitors import ConfigError, DataError
 from monitors.validation import explain
 
 MEDIA_TYPE = "application/problem+json"
+EXPECTED = (Refusal, ConfigError, DataError, RequestValidationError, HTTPException)
 _MEANINGS = {
     400: "The body is malformed.",
     401: "The key is missing or not known.",
     403: "The key lacks the scope, or the request's Host or Origin is foreign.",
     404: "There is no such thing.",
+    408: "The body stopped arriving.",
     409: "It conflicts with what is stored, or the limit on streams is reached.",
     413: "It is past a limit of size.",
     415: "The body's encoding or type is not supported.",
     422: "A field is wrong. Nothing has changed.",
-    503: "Redis is unavailable. Send it again after `Retry-After` seconds.",
+    503: "Redis is unavailable, or the service is overloaded. Send it again after `Retry-After` seconds.",
 }
 _INFLUXDB_CODES = {401: "unauthorized", 403: "forbidden", 404: "not found", 413: "request too large"}
 _INFLUXDB_CODES |= {500: "internal error", 503: "unavailable"}
@@ -46,8 +47,8 @@ class Problem(BaseModel):
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    # Any body may come with an encoding that we lack.
-    statuses += (415,) * (413 in statuses)
+    # Any body may stall, or come in an encoding that we lack.
+    statuses += (408, 415) * (413 in statuses)
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
@@ -68,8 +69,6 @@ def as_problem(error: Exception, path: str) -> Response:
             error = Invalid(error.reason, error.field)
         case DataError():
             error = Invalid(str(error), "values")
-        case ClientDisconnect():
-            error = Malformed("the connection closed before the body had arrived")
         case RequestValidationError():
             field, reason = explain(error.errors()[0], tags=("query", "path", "header"))
             error = Invalid(reason, field)
@@ -84,6 +83,5 @@ def install(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> Response:
         return as_problem(error, request.scope["path"])
 
-    expected = (Refusal, ConfigError, DataError, ClientDisconnect, RequestValidationError, HTTPException)
-    for kind in (*expected, Exception):
+    for kind in (*EXPECTED, Exception):
         app.add_exception_handler(kind, handle)

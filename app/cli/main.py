@@ -1,5 +1,6 @@
 """The `walkwatch` command. It exits with 2 after saying what was wrong."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -37,6 +38,8 @@ def _walkwatch(
 
 
 def main() -> None:
+    # Reading a file makes millions of short-lived lists, and no cycles.
+    gc.set_threshold(50_000, 20, 100)
     before_compiling(terminal.mention_compiling)
     try:
         commands(prog_name="walkwatch")

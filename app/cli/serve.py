@@ -90,12 +90,13 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
         read_rules_file(settings.rules_file)
         os.environ.update(settings.as_environment())
         config = uvicorn.Config(
-            "app.api.factory:create_app",
+            "app.api.factory:create_worker",
             factory=True,
             workers=settings.workers,
             access_log=False,
             log_level="warning",
             server_header=False,
+            proxy_headers=False,
             timeout_graceful_shutdown=25,
             timeout_worker_healthcheck=60,
         )

@@ -11,6 +11,7 @@ from app.formats.series import LONGEST_LABEL, LONGEST_LABEL_NAME, MOST_LABELS, S
 from monitors.transforms import LARGEST_VALUE
 from monitors.validation import quoted, unknown
 
+_FEW = 8
 _KEYS = ("value", "time")
 _NAMED_KEYS = ("stream", "value", "time")
 _JSON_NAMES = {bool: "true or false", str: "text", list: "an array", dict: "an object"}
@@ -21,7 +22,7 @@ def decode(body: bytes) -> Any:
         raise Malformed("the body is empty; send JSON", "body")
     try:
         # NaN is let through, to be refused by a check that can name its field.
-        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True, cache_strings="keys")
     except ValueError as error:
         cause = "it is nested too deeply" if "recursion" in str(error) else error
         raise Malformed(f"the body is not valid JSON: {cause}", "body") from None
@@ -68,11 +69,30 @@ def _labels(given: object) -> dict[str, str]:
     raise Invalid(f"labels are an object of at most {limits}, all printable", "labels")
 
 
+def _read_uniform(name: str, items: list[Any]) -> Series | None:
+    """The quick way, a column at a time. None if anything is unusual, so that the slow way can say what."""
+    kinds = set(map(type, items))
+    try:
+        values = [item["value"] for item in items] if kinds == {dict} else items
+        moments: list[int | None] = [None] * len(items)
+        if kinds == {dict} and (sizes := set(map(len, items))) != {1}:
+            if sizes != {2}:
+                return None
+            moments = [times.parse(item["time"]) for item in items]
+        if not set(map(type, values)) <= {float, int} or not sum(map(abs, values)) <= LARGEST_VALUE:
+            return None
+    except (KeyError, ValueError, OverflowError):
+        return None
+    return Series(name, list(map(float, values)), moments, list(range(len(items))))
+
+
 def read_series(name: str, body: bytes, most: int) -> Series:
     """One observation, or an array of observations or bare numbers."""
     given = decode(body)
     items = given if isinstance(given, list) else [given]
     check_length(len(items), most)
+    if len(items) > _FEW and (series := _read_uniform(name, items)):
+        return series
     series = Series(name)
     for position, item in enumerate(items):
         try:
@@ -101,7 +121,7 @@ def read_batch(body: bytes, most: int) -> list[Series]:
     batch: dict[str, Series] = {}
     for position, item in enumerate(items):
         try:
-            if not isinstance(item, dict) or "stream" not in item:
+            if type(item) is not dict or "stream" not in item:
                 raise Invalid(f"an observation must name its stream, as in {example}", "stream")
             name = item["stream"]
             if not isinstance(name, str) or name not in batch:

@@ -1,10 +1,21 @@
 """One shard's pending writes, which one script applies together or not at all."""
 
+import random
+import struct
+from collections.abc import Callable
+from functools import cache
+
 from app import times
 from app.store.connection import Argument, Connection, Script
 from app.store.keys import ShardKeys, index_entry
 
 _COMMIT = Script("commit")
+_nonces = random.Random()
+
+
+@cache
+def _packing(expected: int, head: int) -> Callable[..., bytes]:
+    return struct.Struct(f"<B{expected}sB{head}sHI").pack
 
 
 class Commit:
@@ -12,6 +23,8 @@ class Commit:
         self.keys = keys
         self.clock = clock
         self.has_events = False
+        self.nonce = _nonces.getrandbits(64)
+        """Tells this commit's heads from those of any other."""
         self._first_stamp = 0
         self._has_new_edition = False
         self._stream_keys: list[str] = []
@@ -26,8 +39,11 @@ class Commit:
 
     def advance(self, name: str, expected: bytes, head: bytes = b"", rows: bytes = b"", width: int = 1) -> None:
         """Go ahead only if the stream's head is as `expected`. Without a new `head`, that is all."""
-        self._stream_keys += (self.keys.stream(name), self.keys.history(name))
-        self._stream_arguments += (expected, head, rows, width)
+        self._stream_keys += self.keys.stream_and_history(name)
+        # One argument costs much less than four.
+        self._stream_arguments.append(
+            _packing(len(expected), len(head))(len(expected), expected, len(head), head, width, len(rows)) + rows
+        )
 
     def _then(self, command: str, key: str, *arguments: Argument) -> None:
         self._commands.append((command, key, arguments))

@@ -1,20 +1,32 @@
-"""The connection to Redis. It never sends a command twice, and every failure becomes `Unavailable`."""
+"""Commands to Redis. One is sent again only if it is certain not to have run, and every failure is `Unavailable`."""
 
+import asyncio
 import hashlib
 import logging
+import time
 from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import AuthenticationError, NoScriptError, OutOfMemoryError, RedisError
+from redis.exceptions import (
+    AskError,
+    AuthenticationError,
+    MovedError,
+    NoScriptError,
+    OutOfMemoryError,
+    ReadOnlyError,
+    ResponseError,
+    TryAgainError,
+)
 
-from app.errors import Invalid, Unavailable
+from app.errors import Unavailable
+from app.store.address import Endpoint, parse_address
+from app.store.link import NotSent, pack_command
+from app.store.topology import Topology
 
 Argument: TypeAlias = bytes | str | int
-_CONNECTIONS = 48
+_SECONDS_FOR_A_MIGRATION = 4
+_ASKING = pack_command(("ASKING",))
 _log = logging.getLogger("walkwatch")
 
 
@@ -24,48 +36,56 @@ class Script:
         self.digest = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
-def _client(url: str) -> Any:
-    try:
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=_CONNECTIONS,
-            timeout=5,
-            socket_connect_timeout=2,
-            socket_timeout=5,
-            retry=Retry(NoBackoff(), 0),
-            protocol=2,
-        )
-    except ValueError:
-        # The library's message may repeat the URL, and with it a password.
-        raise Invalid("write it like redis://host:6379/0, rediss://… or unix:///path", "redis_url") from None
-    client = Redis.from_pool(pool)
-    # Replies stay as Redis gives them.
-    client.response_callbacks.clear()
-    return client
-
-
 class Connection:
     def __init__(self, url: str) -> None:
-        self._client = _client(url)
-        self._down = False
+        self._topology = Topology(parse_address(url))
+        self._quiet_until = 0.0
 
-    async def call(self, *command: Argument) -> Any:
-        try:
-            reply = await self._client.execute_command(*command)
-        except NoScriptError:
-            raise
-        except (RedisError, OSError) as error:
-            raise self._unavailable(error) from error
-        if self._down:
-            self._down = False
-            _log.warning("Redis answers again.")
+    async def call(self, *command: Argument, key: str | None = None) -> Any:
+        """It goes to the server that holds `key`, which by default is its first argument."""
+        reply = await self._exchange(pack_command(command), key or str(command[1]))
+        if isinstance(reply, BaseException):
+            raise self._unavailable(reply)
         return reply
 
     async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Argument]) -> Any:
-        try:
-            return await self.call("EVALSHA", script.digest, len(keys), *keys, *arguments)
-        except NoScriptError:
-            return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
+        reply = await self._exchange(pack_command(("EVALSHA", script.digest, len(keys), *keys, *arguments)), keys[0])
+        if isinstance(reply, NoScriptError):
+            return await self.call("EVAL", script.source, len(keys), *keys, *arguments, key=keys[0])
+        if isinstance(reply, BaseException):
+            raise self._unavailable(reply)
+        return reply
+
+    async def _exchange(self, packed: bytes, key: str) -> Any:
+        topology, redirect, has_looked, deadline = self._topology, None, False, 0.0
+        while True:
+            if (endpoint := redirect or topology.owner(key)) is None:
+                reply: Any = NotSent(f"no sentinel names a master: {topology.last_failure}")
+            else:
+                link = topology.link(endpoint)
+                if redirect:
+                    link.send(_ASKING)
+                if not isinstance(reply := await link.send(packed), BaseException):
+                    return reply
+            redirect, deadline = None, deadline or time.monotonic() + _SECONDS_FOR_A_MIGRATION
+            if isinstance(reply, AskError | TryAgainError) and endpoint and time.monotonic() < deadline:
+                redirect = await self._follow(reply, endpoint)
+            elif isinstance(reply, NotSent | ReadOnlyError) and topology.has_alternatives and not has_looked:
+                has_looked = True
+                await asyncio.shield(topology.refresh())
+            else:
+                if topology.has_alternatives and not isinstance(reply, ResponseError):
+                    topology.refresh()
+                return reply
+
+    async def _follow(self, reply: AskError | TryAgainError, asked: Endpoint) -> Endpoint | None:
+        """A slot is moving, or has moved. Gives the server to try next, if that is not the slot's owner."""
+        if isinstance(reply, TryAgainError):
+            await asyncio.sleep(0.02)
+            return None
+        if isinstance(reply, MovedError):
+            await asyncio.shield(self._topology.refresh())
+        return reply.host or asked[0], reply.port
 
     async def hash_values(self, key: str, at_once: int) -> AsyncIterator[list[bytes]]:
         cursor = None
@@ -74,13 +94,13 @@ class Connection:
             if flat:
                 yield flat[1::2]
 
-    def _unavailable(self, error: Exception) -> Unavailable:
-        if not self._down:
-            self._down = True
+    def _unavailable(self, error: BaseException) -> Unavailable:
+        if time.monotonic() > self._quiet_until:
+            self._quiet_until = time.monotonic() + 30
             _log.warning("Redis failed: %s", error)
         if isinstance(error, OutOfMemoryError):
             return Unavailable("Redis is out of memory; delete streams or give it more, then send this again")
-        if isinstance(error, AuthenticationError):
+        if AuthenticationError in (type(error), type(error.__cause__)):
             return Unavailable("Redis refuses the service's password; correct WALKWATCH_REDIS_URL")
         return Unavailable(
             "Redis is unavailable; send this again shortly. "
@@ -88,4 +108,4 @@ class Connection:
         )
 
     async def close(self) -> None:
-        await self._client.aclose()
+        await self._topology.close()

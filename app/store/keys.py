@@ -77,6 +77,9 @@ class ShardKeys:
     def history(self, name: str) -> str:
         return f"{self._base}history:{name}"
 
+    def stream_and_history(self, name: str) -> tuple[str, str]:
+        return f"{self._base}stream:{name}", f"{self._base}history:{name}"
+
     def alarms_of(self, name: str) -> str:
         return f"{self._base}alarms:{name}"
 

@@ -56,7 +56,7 @@ class Store:
         if not self._layout_is_ours:
             await self.check()
         shard_keys = self.shards[shard]
-        keys = [key for name in heads for key in (shard_keys.stream(name), shard_keys.history(name))]
+        keys = [key for name in heads for key in shard_keys.stream_and_history(name)]
         keys += map(shard_keys.receipt, receipts)
         found = await self.connection.run(_LOAD, keys, [rows, *heads.values()])
         streams = [Found(one) if isinstance(one, int) else StoredStream(*one) for one in found[: len(heads)]]

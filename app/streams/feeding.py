@@ -14,8 +14,10 @@ from app.streams.transaction import Transaction
 from monitors import Alarm, Plan
 
 # In nanoseconds, by the charts' own estimates.
-_WORK_ON_THE_LOOP = 2e6
+_WORK_ON_THE_LOOP = 15e6
 _MOST_WORK = 20e9
+# So few are quicker one by one.
+_FEW = 8
 
 
 def check_work(plan: Plan, observations: int) -> None:
@@ -30,6 +32,9 @@ async def feed(
     if not steps.values:
         return []
     monitor = stream.monitor
+    if len(steps.values) <= _FEW and monitor.plan.steps_singly:
+        alarms = [alarm for pair in zip(steps.values, steps.times, strict=True) for alarm in stream.take(*pair)]
+        return await log_alarms(transaction, stream, alarms, notify)
     if len(steps.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
         result = await asyncio.to_thread(monitor.extend, steps.values, calibrated)
     else:

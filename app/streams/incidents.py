@@ -47,8 +47,7 @@ def _opening(transaction: Transaction, stream: Stream) -> dict[str, Any]:
 def resolve_if_quiet(transaction: Transaction, stream: Stream, index: int) -> None:
     """Given that no alarm has come up to this index."""
     if "change" in stream.about:
-        horizons = (getattr(chart, "horizon", 0) for chart in stream.monitor.config.detectors)
-        needed = stream.options.get("resolve_after") or max(_FEWEST_QUIET, *horizons)
+        needed = stream.options.get("resolve_after") or max(_FEWEST_QUIET, stream.monitor.plan.longest_horizon)
         if index - stream.about["change"]["last_index"] >= needed:
             resolve(transaction, stream, "change", "quiet")
 

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import random
 import time
-from collections import OrderedDict, deque
+from collections import deque
 from typing import Any, TypeAlias
 
 from app import metrics
@@ -13,6 +13,7 @@ from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
 from app.store.store import Found, Store
+from app.streams.cache import Cache
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Outcome, Transaction
 
@@ -28,8 +29,7 @@ class Lane:
         self._store, self._settings, self._shard, self._creating = store, settings, shard, creating
         self._waiting: deque[_Waiting] = deque()
         self._worker: asyncio.Task[None] | None = None
-        self._cache: OrderedDict[str, tuple[Stream, int]] = OrderedDict()
-        self._free_bytes = settings.cache_megabytes * 2**20 // SHARDS
+        self._cache = Cache(settings.cache_megabytes * 2**20 // SHARDS)
         self._clock = 0
         self._wary_until = 0.0
 
@@ -53,7 +53,13 @@ class Lane:
                     group += [self._waiting.popleft() for _ in range(len(self._waiting))]
                     outcomes = [error] * len(group)
                 except Exception as error:
-                    outcomes = [error] * len(group)
+                    if len(group) > 1:
+                        # Nothing was committed. Each goes again by itself, so that only the one at fault fails.
+                        for operation, _ in group:
+                            operation.alone = True
+                        self._waiting.extendleft(reversed(group))
+                        continue
+                    outcomes = [error]
                 for (_, future), outcome in zip(group, outcomes, strict=True):
                     if not future.done():
                         (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
@@ -100,13 +106,12 @@ class Lane:
             return None
         for stream in streams.values():
             if isinstance(stream, Stream):
-                self._keep(stream)
+                self._cache.keep(stream)
         return outcomes
 
     async def _begin(self, operations: list[Operation[Any]]) -> Transaction:
-        # Streams leave the cache here and return once committed, so it never holds what Redis does not.
         names = dict.fromkeys(name for operation in operations for name in operation.names)
-        streams: dict[str, Stream | Unreadable | None] = {name: self._take(name) for name in names}
+        streams: dict[str, Stream | Unreadable | None] = {name: self._cache.take(name) for name in names}
         digests = [operation.receipt for operation in operations if operation.receipt]
         look_at_all = bool(digests) or time.monotonic() < self._wary_until
         heads = {
@@ -129,15 +134,3 @@ class Lane:
         commit = Commit(self._store.shards[self._shard], self._clock)
         kept = dict(zip(digests, receipts, strict=True))
         return Transaction(self._store, self._settings, self._shard, commit, streams, kept)
-
-    def _take(self, name: str) -> Stream | None:
-        stream, size = self._cache.pop(name, (None, 0))
-        self._free_bytes += size
-        return stream
-
-    def _keep(self, stream: Stream) -> None:
-        size = stream.size
-        self._cache[stream.name] = stream, size
-        self._free_bytes -= size
-        while self._free_bytes < 0:
-            self._take(next(iter(self._cache)))

@@ -28,6 +28,8 @@ from app.streams.reader import Reader
 from app.streams.rules import Rules, read_rules_file
 from monitors import Config, Monitor, Plan, transforms
 
+_WORTH_A_HEAD_START = 16
+
 
 class Streams:
     def __init__(self, store: Store, settings: Settings) -> None:
@@ -45,11 +47,11 @@ class Streams:
         outcome = await self._ingest(shard_of(series.name), operation)
         return {
             "stream": series.name,
-            "count": outcome.standing["count"],
+            "count": outcome.count,
             "accepted": outcome.accepted,
             "skipped": outcome.skipped,
             "alarms": outcome.alarms,
-            "detectors": outcome.standing["detectors"],
+            "detectors": outcome.detectors,
         }
 
     async def observe_many(
@@ -61,11 +63,13 @@ class Streams:
         shares: defaultdict[int, list[Series]] = defaultdict(list)
         for series in batch:
             shares[shard_of(series.name)].append(series)
-        operations = {shard: Ingest(share, self.rules, key=key, notify=notify) for shard, share in shares.items()}
-        replies = await asyncio.gather(
-            *(self._ingest(shard, operation) for shard, operation in operations.items()),
-            return_exceptions=True,
-        )
+        commits = []
+        for shard, share in shares.items():
+            commits.append(asyncio.create_task(self._ingest(shard, Ingest(share, self.rules, key=key, notify=notify))))
+            if len(share) >= _WORTH_A_HEAD_START:
+                # Redis can then commit one shard while the next is worked out.
+                await asyncio.sleep(0)
+        replies = await asyncio.gather(*commits, return_exceptions=True)
         outcomes = [reply for reply in replies if isinstance(reply, Ingested)]
         for reply in replies:
             if isinstance(reply, BaseException):

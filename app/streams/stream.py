@@ -5,7 +5,6 @@ So the usual commit writes one short row, not kilobytes.
 """
 
 import json
-import random
 import struct
 import zlib
 from functools import cache
@@ -20,16 +19,18 @@ from app.store.store import Found, StoredStream
 from app.streams.admission import NO_TIME_YET
 from app.streams.conditions import CONDITIONS, Condition, terms_of
 from app.streams.intervals import Bucket
-from monitors import Monitor, Plan, Result, StateError
+from monitors import Alarm, Monitor, Plan, Result, StateError
 from monitors.validation import quoted
 
 FORMAT_VERSION = 1
 SNAPSHOT_EVERY = 32
-# Version, rows since the snapshot, condition, checksum of plan, snapshot and rows; count, watermark, arrival, nonce.
-_HEAD = struct.Struct("<BBBIqqqQ")
+_QUICKER_SINGLY = 8
+# Version, rows since the snapshot, condition, checksum of plan, snapshot and rows, and of `about`;
+# count, watermark, arrival, nonce.
+_HEAD = struct.Struct("<BBBIIqqqQ")
 # It follows the head, where the stream has an interval.
 _BUCKET = struct.Struct("<qqdqqdd")
-_nonces = random.Random()
+_ROW_START = struct.Struct("<qd")
 
 
 @cache
@@ -44,6 +45,7 @@ def _labels_in(about: dict[str, Any]) -> dict[str, str]:
 
 class Stream:
     __slots__ = (
+        "_about_checksum",
         "_checksum",
         "_is_new",
         "_logged",
@@ -55,6 +57,7 @@ class Stream:
         "about",
         "arrived",
         "bucket",
+        "cached_bytes",
         "head",
         "monitor",
         "name",
@@ -77,7 +80,7 @@ class Stream:
         self._saved_about: dict[str, Any] | None = None
         self._saved_plan: Plan | None = None
         self._saved_condition: Condition = "warming_up"
-        self._logged = self._checksum = 0
+        self._logged = self._checksum = self._about_checksum = self.cached_bytes = 0
 
     @property
     def row_type(self) -> np.dtype[np.void]:
@@ -108,7 +111,7 @@ class Stream:
     @property
     def size(self) -> int:
         """About how many bytes it takes in memory."""
-        return 4_000 + 8 * self.monitor.plan.state_size
+        return 3_500 + 9 * self.monitor.plan.state_size
 
     def rows(self, packed: bytes) -> NDArray[np.void]:
         return np.frombuffer(packed, self.row_type)
@@ -130,7 +133,9 @@ class Stream:
             raise ValueError
         if stored.head[0] > FORMAT_VERSION:
             raise StateError(f"a later release wrote it, in format {stored.head[0]}; upgrade walkwatch")
-        version, logged, condition, checksum, count, watermark, arrived, _ = _HEAD.unpack_from(stored.head)
+        version, logged, condition, checksum, about_checksum, count, watermark, arrived, _ = _HEAD.unpack_from(
+            stored.head
+        )
         plan = Plan.decode(stored.plan)
         stream = cls(name, Monitor(plan, stored.state), json.loads(stored.about))
         rows = stream.rows(stored.rows)
@@ -139,19 +144,36 @@ class Stream:
             version != FORMAT_VERSION
             or zlib.crc32(stored.plan + stored.state + log.tobytes()) != checksum
             or stream.monitor.count + logged != count
-            or not isinstance(stream.about, dict)
+            or zlib.crc32(stored.about) != about_checksum
         ):
             raise ValueError
-        if logged:
+        if logged > _QUICKER_SINGLY or not plan.steps_singly:
             stream.monitor.extend(log["value"].copy())
+        else:
+            for value in log["value"].tolist():
+                stream.monitor.step(value)
         stream.head, stream.watermark, stream.arrived = stored.head, watermark, arrived
         if rest := stored.head[_HEAD.size :]:
             stream.bucket = stream._saved_bucket = Bucket(*_BUCKET.unpack(rest))
-        stream._logged, stream._checksum = logged, checksum
+        stream._logged, stream._checksum, stream._about_checksum = logged, checksum, about_checksum
         stream._saved_about, stream._saved_plan = stream.about, plan
         stream._saved_condition = CONDITIONS[condition]
         stream._is_new = stream._snapshot_is_due = False
         return stream
+
+    def step(self, value: float, time: int | None, now: int) -> list[Alarm]:
+        """Take an observation that has just arrived, and needs no checking."""
+        self.arrived = now
+        if time is not None:
+            self.watermark = time
+        return self.take(value, now if time is None else time)
+
+    def take(self, value: float, time: int) -> list[Alarm]:
+        alarms, tracks = self.monitor.step(value)
+        self.unsaved += _ROW_START.pack(time, value) + tracks
+        if alarms:
+            self._snapshot_is_due = True
+        return alarms
 
     def record(self, values: list[float], times: list[int], result: Result) -> None:
         """Add what the monitor has just taken to the history."""
@@ -168,45 +190,46 @@ class Stream:
 
     def save(self, commit: Commit, expected: bytes, history: int) -> None:
         """Add what has changed to a commit. Should that fail, this object must be thrown away."""
-        name, plan, width = self.name, self.monitor.plan, self.row_type.itemsize
-        if not self.unsaved and self.about is self._saved_about and self.bucket is self._saved_bucket:
-            commit.advance(name, expected)
+        rows, monitor = self.unsaved, self.monitor
+        if not rows and self.about is self._saved_about and self.bucket is self._saved_bucket:
+            commit.advance(self.name, expected)
             return
-        rows, self.unsaved = self.unsaved, b""
+        self.unsaved, width = b"", 16 + 16 * len(monitor.plan.ids)
         self._logged += len(rows) // width
-        if plan is not self._saved_plan:
-            commit.set_field(name, "plan", plan.encoded)
-            self._saved_plan, self._snapshot_is_due = plan, True
-        if self._snapshot_is_due or self._logged >= SNAPSHOT_EVERY:
-            state, kept = self.monitor.state.to_bytes(), self.kept_rows(history)
-            commit.set_field(name, "state", state)
-            commit.trim_history(name, kept)
-            rows = rows[-kept * width :]
-            self._logged, self._checksum, self._snapshot_is_due = 0, zlib.crc32(plan.encoded + state), False
+        if self._snapshot_is_due or self._logged >= SNAPSHOT_EVERY or monitor.plan is not self._saved_plan:
+            rows = rows[-self._save_snapshot(commit, history) * width :]
         else:
             self._checksum = zlib.crc32(rows, self._checksum)
         condition = self.condition
         if self.about is not self._saved_about or condition != self._saved_condition:
-            commit.reindex(name, self.saved_terms, terms_of(condition, self.labels))
-            self._saved_condition = condition
-        if self.about is not self._saved_about:
-            commit.set_field(name, "about", json.dumps(self.about, separators=(",", ":")).encode())
-            self._saved_about = self.about
+            self._save_about(commit, condition)
         if self._is_new:
-            commit.create(name, rows, width)
+            commit.create(self.name, rows, width)
             rows, self._is_new = b"", False
-        count, nonce = self.monitor.count, _nonces.getrandbits(64)
         self.head = _HEAD.pack(
-            FORMAT_VERSION,
-            self._logged,
-            CONDITIONS.index(condition),
-            self._checksum,
-            count,
-            self.watermark,
-            self.arrived,
-            nonce,
-        )
+            FORMAT_VERSION, self._logged, CONDITIONS.index(condition), self._checksum, self._about_checksum,
+            monitor.state.count, self.watermark, self.arrived, commit.nonce,
+        )  # fmt: skip
         if self.bucket:
             self.head += _BUCKET.pack(*self.bucket)
             self._saved_bucket = self.bucket
-        commit.advance(name, expected, self.head, rows, width)
+        commit.advance(self.name, expected, self.head, rows, width)
+
+    def _save_snapshot(self, commit: Commit, history: int) -> int:
+        """Gives how many rows the history keeps."""
+        plan, state, kept = self.monitor.plan, self.monitor.state.to_bytes(), self.kept_rows(history)
+        if plan is not self._saved_plan:
+            commit.set_field(self.name, "plan", plan.encoded)
+            self._saved_plan = plan
+        commit.set_field(self.name, "state", state)
+        if self.monitor.count > kept:
+            commit.trim_history(self.name, kept)
+        self._logged, self._checksum, self._snapshot_is_due = 0, zlib.crc32(plan.encoded + state), False
+        return kept
+
+    def _save_about(self, commit: Commit, condition: Condition) -> None:
+        commit.reindex(self.name, self.saved_terms, terms_of(condition, self.labels))
+        if self.about is not self._saved_about:
+            commit.set_field(self.name, "about", about := json.dumps(self.about, separators=(",", ":")).encode())
+            self._about_checksum = zlib.crc32(about)
+        self._saved_about, self._saved_condition = self.about, condition

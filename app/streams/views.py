@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from app import times
 from app.streams.stream import Stream
-from monitors import Alarm, Monitor, Plan, Result
+from monitors import Alarm, Plan, Result
 from monitors.compiling import Floats
 from monitors.design.describe import describe
 
@@ -15,10 +15,6 @@ from monitors.design.describe import describe
 def column(numbers: Floats) -> list[float | None]:
     cells: list[float | None] = np.where(np.isfinite(numbers), numbers, None).tolist()  # type: ignore[call-overload]
     return cells
-
-
-def detectors(monitor: Monitor) -> dict[str, dict[str, Any]]:
-    return {name: vars(reading) for name, reading in monitor.detectors.items()}
 
 
 def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str, Any]:
@@ -50,7 +46,7 @@ def summary(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
         "labels": stream.labels,
         "incidents": [stream.about[kind] for kind in ("change", "no_data") if kind in stream.about],
         "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])} if len(rows) else None,
-        "detectors": detectors(monitor),
+        "detectors": monitor.readings(),
     }
 
 

@@ -8,6 +8,7 @@
 """
 
 import math
+from operator import itemgetter
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -27,6 +28,7 @@ from monitors.validation import invalid
 # since only they can see a slow change.
 _SHARE_OF_A_WINDOW, _SHARE_OF_A_LONG_WINDOW = 0.11, 0.275
 _TRENDING = 4.0
+_conclusions_in = itemgetter(*map((State.dtype().names or ()).index, ("trained", "wanders", "period")))
 # As Python, since compiled code cannot hand out an array.
 _views: Any = layout
 bank_of, recent_values = _views.bank_of.py_func, _views.recent_values.py_func
@@ -80,6 +82,7 @@ def _quantile(length: int, arl: float) -> float:
 
 class Auto(Chart[AutoConfig, State]):
     config_type = AutoConfig
+    loop = staticmethod(steps.run)
     state_type = State
     memory_size = layout.MEMORY_SIZE
     lookback = layout.LOOKBACK + 1
@@ -101,21 +104,22 @@ class Auto(Chart[AutoConfig, State]):
             calming=math.exp(-1 / (3 * config.warmup)),
         )
 
-    def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
-        return steps.run(self.setup, state, memory, self.weights, np.empty(3 * self.lookback), values, grains, track)
+    def own_array(self) -> Floats:
+        return np.empty(3 * self.lookback)
 
-    def conclusion(self, state: State, memory: Floats) -> str:
-        if not state.trained:
+    def conclusion(self, record: NDArray[np.void], memory: Floats) -> str:
+        trained, wanders, period = _conclusions_in(record.item())
+        if not trained:
             return "It is learning what this stream is like."
-        walk = bank_of(memory, STEPS)
-        trend = walk[bank.CENTRE] * math.sqrt(walk[bank.CENTRE_COUNT])
-        if not state.wanders:
+        if not wanders:
             kind, watch = "holds a level", "jumps, spikes, shifts of its level, changes of volatility, and wandering"
         else:
+            walk = bank_of(memory, STEPS)[: bank.VARIANCES + 4].tolist()
+            trend = walk[bank.CENTRE] * math.sqrt(walk[bank.CENTRE_COUNT])
             trends = abs(trend) > _TRENDING * math.sqrt(walk[bank.VARIANCES + 3] / 8)
             kind = f"trends {'up' if trend > 0 else 'down'}" if trends else "wanders"
             watch = "jumps, changes of drift or volatility, and settling down"
-        repeats = f", with a cycle of {state.period} observations" if state.period else ""
+        repeats = f", with a cycle of {period} observations" if period else ""
         return f"The stream {kind}{repeats}. It is watched for {watch}."
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:

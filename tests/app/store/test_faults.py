@@ -61,6 +61,8 @@ def flip_a_byte(client, key, field):
 DAMAGE = {
     "state": lambda client, keys: flip_a_byte(client, keys.stream("s"), "state"),
     "plan": lambda client, keys: flip_a_byte(client, keys.stream("s"), "plan"),
+    "about": lambda client, keys: client.hset(keys.stream("s"), "about", "{}"),
+    "history of another type": lambda client, keys: client.set(keys.history("s"), "x"),
     "head": lambda client, keys: flip_a_byte(client, keys.stream("s"), "head"),
     "no head": lambda client, keys: client.hdel(keys.stream("s"), "head"),
     "lost row": lambda client, keys: client.rpop(keys.history("s")),

@@ -43,6 +43,7 @@ function drawMarks(plot, marks, colours, showsChanges) {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
   ctx.save();
+  ctx.setLineDash([]);
   ctx.beginPath();
   ctx.rect(bbox.left - 8 * unit, 0, bbox.width + 16 * unit, bbox.top + bbox.height + 8 * unit);
   ctx.clip();

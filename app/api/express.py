@@ -1,0 +1,44 @@
+"""Plain JSON observations, answered without FastAPI's routing, which would cost more than all the rest.
+
+It makes the same calls as the routes in `observations`, and leaves to them any request with a query or a file.
+"""
+
+import re
+
+from pydantic_core import to_json
+from starlette.datastructures import State
+from starlette.types import Receive, Scope, Send
+
+from app.api.bodies import receive_body
+from app.api.files import is_a_file
+from app.api.guard import admit
+from app.api.observations import LONGEST_KEY, take_json
+from app.api.parameters import decode_name
+from app.api.problems import EXPECTED, as_problem
+
+_PATH = re.compile(r"/v1/(?:streams/([^/]+)/)?observations")
+
+
+def route_of(scope: Scope, headers: dict[str, str]) -> re.Match[str] | None:
+    if scope["method"] != "POST" or scope["query_string"] or len(headers.get("idempotency-key", "")) > LONGEST_KEY:
+        return None
+    return None if is_a_file(headers.get("content-type", "")) else _PATH.fullmatch(scope["path"])
+
+
+async def answer(
+    state: State, encoded_name: str | None, headers: dict[str, str], scope: Scope, receive: Receive, send: Send
+) -> None:
+    streams = state["streams"]
+    try:
+        await admit(state["access"], streams.settings, headers, "write")
+        name = decode_name(encoded_name) if encoded_name else None
+        body = await receive_body(receive, headers, streams.settings.max_body_bytes)
+        reply = to_json(await take_json(streams, name, body, headers.get("idempotency-key")), inf_nan_mode="null")
+    except Exception as error:
+        await as_problem(error, scope["path"])(scope, receive, send)
+        if isinstance(error, EXPECTED):
+            return
+        raise
+    fields = [(b"content-length", b"%d" % len(reply)), (b"content-type", b"application/json")]
+    await send({"type": "http.response.start", "status": 200, "headers": fields})
+    await send({"type": "http.response.body", "body": reply})

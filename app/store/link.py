@@ -1,0 +1,94 @@
+"""One connection to one server, which all callers share.
+
+Commands that are given together go out in one write, so Redis takes them in with one read and one sync of its log.
+"""
+
+import asyncio
+import contextlib
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import hiredis
+from redis.exceptions import RedisError, ResponseError
+
+# Its own annotation allows a command of one word only.
+pack_command: Callable[[tuple[bytes | str | int, ...]], bytes] = hiredis.pack_command  # type: ignore[assignment]
+_SECONDS_TO_CONNECT, _SILENT_SECONDS = 3, 6
+
+
+class NotSent(RedisError):
+    """The command never left, so it may be tried elsewhere."""
+
+
+class Link:
+    """Once it has failed it stays so. A reply that is an error, or is lost, is given as an exception, not raised."""
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+        self._outgoing: list[bytes] = []
+        self._awaited: deque[asyncio.Future[Any]] = deque()
+        self._has_output = asyncio.Event()
+        self._silent_seconds = 0
+        self.has_failed = False
+        self._loop = asyncio.get_running_loop()
+        self._task = self._loop.create_task(self._run())
+
+    def send(self, packed: bytes) -> asyncio.Future[Any]:
+        reply = self._loop.create_future()
+        self._outgoing.append(packed)
+        self._awaited.append(reply)
+        self._has_output.set()
+        return reply
+
+    async def close(self) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task])
+
+    async def _run(self) -> None:
+        failure: BaseException = NotSent("the connection was closed")
+        try:
+            async with asyncio.timeout(_SECONDS_TO_CONNECT):
+                await self._connection.connect()
+            failure = ConnectionError("the connection was closed")
+            async with asyncio.TaskGroup() as group:
+                for work in (self._write, self._read, self._watch):
+                    group.create_task(work())
+        except ExceptionGroup as errors:
+            failure = errors.exceptions[0]
+        except Exception as error:
+            failure = NotSent(str(error) or "it did not answer")
+            failure.__cause__ = error
+        finally:
+            self.has_failed = True
+            for reply in self._awaited:
+                if not reply.done():
+                    reply.set_result(failure)
+            with contextlib.suppress(RedisError, OSError):
+                await self._connection.disconnect(nowait=True)
+
+    async def _write(self) -> None:
+        while await self._has_output.wait():
+            self._has_output.clear()
+            if not self._connection.is_connected:
+                # The library would connect again, and the replies would no longer match their commands.
+                raise ConnectionError("the connection was closed")
+            packed, self._outgoing = b"".join(self._outgoing), []
+            await self._connection.send_packed_command(packed, check_health=False)
+
+    async def _read(self) -> None:
+        while True:
+            try:
+                answer = await self._connection.read_response()
+            except ResponseError as error:
+                answer = error
+            self._silent_seconds = 0
+            if not (reply := self._awaited.popleft()).done():
+                reply.set_result(answer)
+
+    async def _watch(self) -> None:
+        # Counted in ticks, so that a stall of this process is not blamed on the server.
+        while self._silent_seconds < _SILENT_SECONDS:
+            await asyncio.sleep(1)
+            self._silent_seconds = self._silent_seconds + 1 if self._awaited else 0
+        raise TimeoutError(f"no reply for {_SILENT_SECONDS} seconds")
