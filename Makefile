@@ -3,7 +3,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 
-.PHONY: run test lint limits
+.PHONY: run test test-cluster faults fuzz lint limits
 
 run: .venv/installed-service
 	$(BIN)/walkwatch demo
@@ -11,6 +11,15 @@ run: .venv/installed-service
 test: .venv/installed-test
 	$(BIN)/python -m monitors.warm_up
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-cluster:
+	TEST_CLUSTER=1 $(MAKE) test ARGS="tests/app tests/walkwatch"
+
+faults:
+	TEST_FAULTS=100 $(MAKE) test ARGS="tests/app/store/test_chaos.py -rP"
+
+fuzz: .venv/installed-fuzz
+	TEST_FUZZ_EXAMPLES=40 $(MAKE) test ARGS="tests/app/api/test_fuzzing.py -rP"
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

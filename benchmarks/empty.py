@@ -7,6 +7,6 @@ from app.api.shapes import Observation
 app = FastAPI()
 
 
-@app.post("/v1/streams/{name}/observations")
+@app.post("/v1/streams/{name}/observations", response_model=None)
 async def observe(name: str, observation: Observation) -> dict[str, int]:
     return {"accepted": 1}

@@ -6,9 +6,10 @@ function setup(thread) threads[#threads + 1] = thread end
 function init(arguments)
   file, prefix = arguments[1], arguments[2]
   streams, width, depth = tonumber(arguments[3]), tonumber(arguments[4]), tonumber(arguments[5])
-  levels, turn = {}, 0
+  levels = {}
   for line in io.lines(file) do levels[#levels + 1] = tonumber(line) end
   math.randomseed(math.floor(math.abs(levels[1]) * 1000))
+  turn = math.random(streams)
   wrk.headers["Content-Type"] = "application/json"
 end
 

@@ -9,6 +9,7 @@ import pytest
 
 from app.cli.main import main
 from app.settings import Settings
+from tests.clusters import Cluster
 from tests.receivers import Receiver
 from tests.servers import RedisServer, ServiceProcess, ServiceThread
 
@@ -20,7 +21,7 @@ for variable in [name for name in os.environ if name.startswith("WALKWATCH_")]:
 
 @pytest.fixture(scope="session")
 def shared_redis(tmp_path_factory):
-    server = RedisServer(tmp_path_factory.mktemp("redis"))
+    server = (Cluster if os.environ.get("TEST_CLUSTER") else RedisServer)(tmp_path_factory.mktemp("redis"))
     yield server
     server.kill()
 

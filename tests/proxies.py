@@ -6,18 +6,20 @@ import socket
 import socketserver
 import threading
 
+from tests.servers import eventually
+
 
 class LossyProxy(socketserver.ThreadingTCPServer):
     daemon_threads = True
 
     def __init__(self, target_port):
         super().__init__(("127.0.0.1", 0), None)
-        self.port, self._target = self.server_address[1], ("127.0.0.1", target_port)
+        self.port, self.target_port = self.server_address[1], target_port
         self.replies_to_lose, self.lost, self.only_after = 0, 0, b""
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def finish_request(self, near, _):
-        with contextlib.suppress(OSError), socket.create_connection(self._target) as far:
+        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.target_port)) as far:
             for end in (near, far):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             is_marked = False
@@ -30,6 +32,10 @@ class LossyProxy(socketserver.ThreadingTCPServer):
                         return
                     is_marked = source is near and (is_marked or self.only_after in data)
                     (far if source is near else near).sendall(data)
+
+    def lose(self, count):
+        self.replies_to_lose = count
+        eventually(lambda: self.replies_to_lose <= 0)
 
     def stop(self):
         self.shutdown()

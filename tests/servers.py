@@ -44,17 +44,19 @@ def clean_environment(**extra):
 
 
 class RedisServer:
-    def __init__(self, folder, *options):
+    def __init__(self, folder, *options, password=None, program=(REDIS_SERVER,)):
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
-        self.client = redis.Redis.from_url(self.url, protocol=2)
-        self._command = [REDIS_SERVER, "--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(folder)]
-        self._command += ["--save", "", *options]
+        self.client = redis.Redis.from_url(self.url, protocol=2, password=password, retry=None)
+        self._command = [*program, "--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(folder)]
+        self._command += [*options] if "--sentinel" in program else ["--save", "", *options]
         self.start()
 
     def start(self):
         self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
-        eventually(self.client.ping)
+        eventually(lambda: self.process.poll() is not None or self.client.ping())
+        if self.process.poll() is not None:
+            raise ChildProcessError(self._command)
 
     def kill(self):
         self.process.kill()

@@ -8,6 +8,7 @@ import typer
 
 from app import __version__
 from app.cli import terminal
+from app.cli.backup import backup, restore
 from app.cli.demo import demo
 from app.cli.design import design
 from app.cli.push import push
@@ -20,7 +21,7 @@ from monitors.compiling import before_compiling
 from walkwatch import WalkwatchError
 
 commands = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (serve, demo, scan, push, streams, alarms, export, design):
+for command in (serve, demo, scan, push, streams, alarms, export, design, backup, restore):
     commands.command()(command)
 
 

@@ -48,9 +48,12 @@ class Commit:
     def _then(self, command: str, key: str, *arguments: Argument) -> None:
         self._commands.append((command, key, arguments))
 
+    def list_stream(self, name: str) -> None:
+        self._then("ZADD", self.keys.names, 0, name)
+
     def create(self, name: str, rows: bytes, width: int) -> None:
         """List the stream, with these rows in place of any history."""
-        self._then("ZADD", self.keys.names, 0, name)
+        self.list_stream(name)
         self._then("DEL", self.keys.history(name))
         self._then("APPEND_ROWS", self.keys.history(name), rows, width)
 

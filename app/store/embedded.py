@@ -66,7 +66,7 @@ class EmbeddedServer:
         try:
             self._stop_an_orphan()
             self._keeper.start()
-            while self._ask(b"PING") != b"+PONG":
+            while not self.is_running():
                 if self._failed.wait(0.02):
                     last_words = "\n".join(self._log_file.read_text(errors="replace").splitlines()[-3:])
                     raise Unavailable(f"the embedded store did not start. {self._log_file} ends:\n{last_words}")
@@ -82,6 +82,9 @@ class EmbeddedServer:
                 self._process.terminate()
             self._keeper.join(1)
         self._lock.close()
+
+    def is_running(self) -> bool:
+        return self._ask(b"PING") == b"+PONG"
 
     def _take_the_folder(self) -> None:
         import fcntl

@@ -4,12 +4,14 @@ A stream belongs to one of 16 shards. All that a commit touches has its shard's 
 """
 
 import zlib
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 LAYOUT_VERSION = 1
 # Chosen so that their slots lie evenly apart.
 _TAGS = ("ma", "qp", "dj", "wz", "lg", "pv", "uh", "iy", "ly", "ph", "uv", "yc", "rz", "qn", "dt", "ha")
 SHARDS = len(_TAGS)
+Noun = Literal["webhook", "silence", "key", "rule"]
+REGISTRIES: tuple[Noun, ...] = get_args(Noun)
 
 
 def shard_of(name: str) -> int:
@@ -29,7 +31,7 @@ def limit_key(prefix: str, digest: str) -> str:
     return f"{prefix}:v{LAYOUT_VERSION}:limit:{digest}"
 
 
-def registry_key(prefix: str, noun: str) -> str:
+def registry_key(prefix: str, noun: Noun) -> str:
     return f"{prefix}:v{LAYOUT_VERSION}:{noun}s"
 
 

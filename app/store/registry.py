@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from app.errors import Conflict, NotFound, Unavailable
 from app.store.connection import Script
-from app.store.keys import registry_key
+from app.store.keys import Noun, registry_key
 from app.store.store import Store
 from monitors.validation import quoted
 
@@ -19,7 +19,7 @@ _SWAP = Script("swap")
 class Registry(Generic[Record]):
     """Each record has an `id`."""
 
-    def __init__(self, store: Store, noun: str, model: type[Record], most: int) -> None:
+    def __init__(self, store: Store, noun: Noun, model: type[Record], most: int) -> None:
         self._connection, self._key = store.connection, registry_key(store.prefix, noun)
         self._noun, self._model, self._most = noun, model, most
         self._read = lru_cache(maxsize=most)(self._parse)

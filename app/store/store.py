@@ -11,6 +11,7 @@ from app.errors import Unavailable
 from app.store.connection import Connection, Script
 from app.store.keys import LAYOUT_VERSION, SHARDS, ShardKeys, layout_key, limit_key
 
+RESTORING = b"restoring"
 _LOAD = Script("load")
 _SECONDS_TO_KEEP_A_LIMIT = 90 * 86_400
 
@@ -46,8 +47,17 @@ class Store:
         if layout is None:
             await self.connection.call("SET", key, LAYOUT_VERSION, "NX")
         self._layout_is_ours = layout in (None, b"%d" % LAYOUT_VERSION)
+        if layout == RESTORING:
+            raise Unavailable("a restore is under way, or was cut short; wait for it, or run `walkwatch restore` again")
         if not self._layout_is_ours:
             raise Unavailable("a later release has rearranged the data in Redis; upgrade walkwatch")
+
+    async def begin_restoring(self) -> None:
+        await self.connection.call("SET", layout_key(self.prefix), RESTORING)
+        self._layout_is_ours = True
+
+    async def finish_restoring(self) -> None:
+        await self.connection.call("SET", layout_key(self.prefix), LAYOUT_VERSION)
 
     async def load(
         self, shard: int, heads: Mapping[str, bytes], receipts: Sequence[str] = (), rows: int = 0

@@ -54,6 +54,7 @@ class Stream:
         "_saved_condition",
         "_saved_plan",
         "_snapshot_is_due",
+        "_turn",
         "about",
         "arrived",
         "bucket",
@@ -77,6 +78,8 @@ class Stream:
         self.bucket: Bucket | None = None
         self._saved_bucket: Bucket | None = None
         self._is_new = self._snapshot_is_due = True
+        # Streams that advance together would otherwise all write their snapshots together.
+        self._turn = zlib.adler32(name.encode())
         self._saved_about: dict[str, Any] | None = None
         self._saved_plan: Plan | None = None
         self._saved_condition: Condition = "warming_up"
@@ -196,7 +199,13 @@ class Stream:
             return
         self.unsaved, width = b"", 16 + 16 * len(monitor.plan.ids)
         self._logged += len(rows) // width
-        if self._snapshot_is_due or self._logged >= SNAPSHOT_EVERY or monitor.plan is not self._saved_plan:
+        is_its_turn = (monitor.state.count + self._turn) % SNAPSHOT_EVERY < len(rows) // width
+        if (
+            self._snapshot_is_due
+            or is_its_turn
+            or self._logged >= SNAPSHOT_EVERY
+            or monitor.plan is not self._saved_plan
+        ):
             rows = rows[-self._save_snapshot(commit, history) * width :]
         else:
             self._checksum = zlib.crc32(rows, self._checksum)

@@ -76,6 +76,8 @@ def test_an_unreadable_stream_is_left_alone_and_harms_no_other(start_service, sh
     earlier, keys = start_service(), ShardKeys(prefix, shard_of("s"))
     earlier.post(ROUTE, json=walk(10).tolist())
     earlier.post(ROUTE, json=[1, 2])
+    earlier.post(ROUTE, json=[3])
+    assert shared_redis.client.hget(keys.stream("s"), "head")[1], "some rows must have come since the snapshot"
     DAMAGE[damage](shared_redis.client, keys)
     stored, api = shared_redis.client.dump(keys.stream("s")), start_service()
 
@@ -114,3 +116,17 @@ def test_a_user_s_braces_cannot_move_a_key_to_another_slot():
     for keys in shards:
         assert len({key_slot(key.encode()) for key in (keys.clock, keys.stream("{x}"), keys.history("}{y}"))}) == 1
     assert [key_slot(keys.clock.encode()) * SHARDS // 16384 for keys in shards] == list(range(SHARDS))
+
+
+@pytest.mark.parametrize("part", ["history", "alarms_of", "incidents_of"])
+def test_a_key_replaced_under_a_running_service_is_left_alone_and_harms_no_other(api, shared_redis, prefix, part):
+    neighbour = next(name for name in map(str, range(999)) if shard_of(name) == shard_of("s"))
+    key = getattr(ShardKeys(prefix, shard_of("s")), part)("s")
+    batch = [{"stream": name, "value": value} for value in with_jump() for name in (neighbour, "s")]
+    api.post("/v1/observations", json=batch[:120])
+    shared_redis.client.set(key, "x")
+    assert api.post("/v1/observations", json=batch[120:]).is_success
+    assert shared_redis.client.get(key) == b"x"
+    assert api.get(f"/v1/streams/{neighbour}/chart").json()["values"] == with_jump()
+    assert api.delete("/v1/streams/s").status_code == 204
+    assert not shared_redis.client.exists(key)

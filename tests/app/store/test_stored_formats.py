@@ -27,10 +27,7 @@ def holds(new, old):
     return new == (pytest.approx(old, rel=1e-6) if isinstance(old, float) else old)
 
 
-def test_a_stored_service_answers_as_it_did_and_goes_on(stored, start_service, shared_redis, prefix):
-    for command, key, *arguments in stored["redis"]:
-        shared_redis.client.execute_command(command, prefix + key, *map(base64.b64decode, arguments))
-    api = start_service()
+def assert_answers_as_it_did_and_goes_on(api, stored):
     api.headers["Authorization"] = f"Bearer {stored['key']}"
     for route, reply in stored["replies"].items():
         assert holds(api.get(route).json(), reply), route
@@ -39,8 +36,21 @@ def test_a_stored_service_answers_as_it_did_and_goes_on(stored, start_service, s
         assert [[alarm["detector"], alarm["index"]] for alarm in reply["alarms"]] == alarms
 
 
+def test_a_stored_service_opens(stored, start_service, shared_redis, prefix):
+    for command, key, *arguments in stored["redis"]:
+        shared_redis.client.execute_command(command, prefix + key, *map(base64.b64decode, arguments))
+    assert_answers_as_it_did_and_goes_on(start_service(), stored)
+
+
 def test_a_saved_monitor_goes_on(stored):
     monitor = monitors.Monitor.from_bytes(base64.b64decode(stored["monitor"]))
     alarms = monitor.extend(stored["further_values"]).alarms
     assert alarms
     assert [[detector, index] for detector, index, *_ in marks(alarms)] == stored["further_alarms"]["walk"]
+
+
+def test_a_backup_restores(stored, walkwatch, start_service, shared_redis, prefix, monkeypatch, tmp_path):
+    (tmp_path / "backup.gz").write_bytes(base64.b64decode(stored["backup"]))
+    monkeypatch.setenv("WALKWATCH_KEY_PREFIX", prefix)
+    assert walkwatch("restore", tmp_path / "backup.gz", "--redis-url", shared_redis.url).status == 0
+    assert_answers_as_it_did_and_goes_on(start_service(), stored)

@@ -1,0 +1,53 @@
+"""Keys as plain content, which any version of Redis or Valkey takes. Their own dumps do not carry across."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from typing import NamedTuple
+
+from app.store.connection import Argument, Connection, Script
+
+_DUMP = Script("dump")
+# A whole number of the pairs and triples that contents come in.
+_PARTS_AT_ONCE = 3_000
+
+
+class Copy(NamedTuple):
+    kind: str
+    milliseconds_left: int
+    parts: list[bytes]
+
+
+async def read_keys(connection: Connection, keys: Sequence[str]) -> dict[str, Copy]:
+    """At one instant, so they must share a slot."""
+    found = await connection.run(_DUMP, keys, [])
+    return {keys[number - 1]: Copy(kind.decode(), left, parts) for number, kind, left, parts in found}
+
+
+async def keys_beginning(connection: Connection, start: str) -> AsyncIterator[list[str]]:
+    """`start` holds a shard's tag, which says what server to ask."""
+    cursor = None
+    while cursor != b"0":
+        cursor, keys = await connection.call("SCAN", cursor or 0, "MATCH", f"{start}*", "COUNT", 5_000, key=start)
+        if keys:
+            yield [key.decode() for key in keys]
+
+
+def _commands(key: str, kind: str, parts: list[bytes]) -> list[tuple[Argument, ...]]:
+    if kind == "stream":
+        return [("XADD", key, *parts[at : at + 3]) for at in range(0, len(parts), 3)]
+    if kind == "zset":
+        return [("ZADD", key, *parts[::-1])]
+    return [({"string": "SET", "hash": "HSET", "list": "RPUSH"}[kind], key, *parts)]
+
+
+async def write_key(connection: Connection, key: str, copy: Copy) -> None:
+    await connection.call("DEL", key)
+    for start in range(0, len(copy.parts), _PARTS_AT_ONCE):
+        for command in _commands(key, copy.kind, copy.parts[start : start + _PARTS_AT_ONCE]):
+            await connection.call(*command)
+    if copy.milliseconds_left > 0:
+        await connection.call("PEXPIRE", key, copy.milliseconds_left)
+
+
+async def write_keys(connection: Connection, copies: dict[str, Copy]) -> None:
+    await asyncio.gather(*(write_key(connection, *pair) for pair in copies.items()))
