@@ -32,10 +32,13 @@ async def _write(streams: Streams, batch: list[Series], notify: bool) -> Respons
     "/v1/write",
     status_code=204,
     responses=documented(400, 413, 422, 503),
-    openapi_extra=documented_bytes("application/x-protobuf"),
+    openapi_extra=documented_bytes("application/octet-stream"),
 )
 async def prometheus_remote_write(request: Request, streams: Service, notify: Notify = True) -> Response:
-    """Prometheus remote write 1.0. Each series is a stream, named `metric{label="value"}`."""
+    """Prometheus remote write 1.0: protobuf, packed with Snappy.
+
+    Each series is a stream, named `metric{label="value"}`.
+    """
     if "proto=io.prometheus.write.v2" in request.headers.get("content-type", "").replace(" ", "").replace('"', ""):
         raise Unsupported(
             "only remote write 1.0 is spoken; use protobuf_message: prometheus.WriteRequest", "Content-Type"
