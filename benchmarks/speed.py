@@ -53,7 +53,9 @@ _ROWS = (
         "at most 2×",
         "{poll[ratio]:.2f}× ({poll[ours]:.0f} ms); {search[ratio]:.2f}×",
     ),
+    ("Batch rate with no cache, over that with one", "", "{uncached[ratio]:.2f}× ({uncached[ours]:,.0f})"),
     ("Redis memory per stream, history aside", "at most 8 KB", "{state_kb:.1f} KB"),
+    ("Of that, its logs of alarms and incidents", "", "{logs_kb:.1f} KB"),
     ("Redis memory per row of history", "", "{history_bytes_per_row:.0f} bytes"),
     ("The process's memory per cached stream", "", "{process_kb:.1f} KB"),
     ("Redis's processor time per observation, in the wide batches", "", "{redis_microseconds:.0f} µs"),
@@ -67,11 +69,11 @@ class Service(NamedTuple):
 
 
 @contextmanager
-def _service(profile: str) -> Iterator[Service]:
+def _service(profile: str, caches: bool = True) -> Iterator[Service]:
     """On the embedded store, which syncs every commit to disk."""
     with tempfile.TemporaryDirectory() as name:
         (rules := Path(name) / "rules.json").write_text(json.dumps([{"match": "*", "config": {"profile": profile}}]))
-        os.environ["WALKWATCH_CACHE_MEGABYTES"] = str(_CACHE_MEGABYTES[profile])
+        os.environ["WALKWATCH_CACHE_MEGABYTES"] = str(_CACHE_MEGABYTES[profile] * caches)
         with serving("app", "serve", "--data-dir", name, "--rules", rules) as server:
             yield Service(server, Walks(server.http, Path(name), "s"), Path(name))
 
@@ -114,12 +116,13 @@ def _library(profile: str, rounds: int) -> dict[str, Any]:
 
 
 def _memory(service: Service, streams: int) -> dict[str, float]:
-    sizes, rows = {True: 0, False: 0}, 0
     store: Any = redis.Redis.from_url(EmbeddedServer(service.folder).url)
-    for key in store.scan_iter(count=1_000):
-        sizes[is_history := b"}:history:" in key] += store.memory_usage(key, samples=0)
-        rows += store.llen(key) if is_history else 0
-    return {"state_kb": sizes[False] / streams / 1_000, "history_bytes_per_row": sizes[True] / rows}
+    sizes = {key: store.memory_usage(key, samples=0) for key in store.scan_iter(count=1_000)}
+    histories = [key for key in sizes if b"}:history:" in key]
+    history = sum(sizes.pop(key) for key in histories)
+    logs = sum(size for key, size in sizes.items() if b"alarms" in key or b"incidents" in key)
+    per_stream = {"state_kb": sum(sizes.values()) / streams / 1_000, "logs_kb": logs / streams / 1_000}
+    return per_stream | {"history_bytes_per_row": history / sum(map(store.llen, histories))}
 
 
 def _age(service: Service) -> dict[str, float]:
@@ -179,12 +182,24 @@ def _scale(profile: str, few: Service, rounds: int) -> dict[str, Any]:
         return {"many_streams": rates, "process_kb": (memory[0] - memory[1]) / 90_000 / 1_000} | polled
 
 
+def _uncached(profile: str, cached: Service, rounds: int) -> dict[str, Any]:
+    with _service(profile, caches=False) as uncached:
+        uncached.walks.grow(1_000, _PAST_EVERY_WINDOW // 4)
+        return {
+            "uncached": _compare(
+                lambda: uncached.walks.drive(1_000, 1_000, 1, 1, 3)["rate"],
+                lambda: cached.walks.drive(1_000, 1_000, 1, 1, 3)["rate"],
+                rounds,
+            )
+        }
+
+
 def measure(profile: str, rounds: int) -> dict[str, Any]:
     results = _library(profile, rounds)
     with _service(profile) as service:
         service.walks.grow(1_000, _PAST_EVERY_WINDOW)
         results |= _memory(service, 1_000) | _throughput(service, rounds) | {"age": _age(service)}
-        return results | _scale(profile, service, rounds)
+        return results | _scale(profile, service, rounds) | _uncached(profile, service, rounds)
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ from app.formats.files.reader import STANDARD_INPUT
 from app.formats.files.roles import VALUE_NAMES
 from app.formats.series import check_name
 from app.streams.admission import ALREADY_THERE
-from walkwatch import Client
+from walkwatch import Client, Refused
 
 _ROWS_AT_ONCE = 5_000
 
@@ -33,6 +33,15 @@ def _stream_name(series: FileSeries, file: Path, is_alone: bool) -> str:
         raise Invalid("standard input has no name to give the stream; give one", "--stream")
     stem = file.name.removesuffix(".gz").rpartition(".")[0] or file.name
     return stem if is_alone else f"{stem}_{series.name}"
+
+
+def _present_config(client: Client, name: str) -> dict[str, Any]:
+    try:
+        return dict(client.stream(name).json["config"])
+    except Refused as refusal:
+        if refusal.status != 404:
+            raise
+        return {}
 
 
 def _send(client: Client, series: FileSeries, name: str, notify: bool, report: Report) -> dict[str, Any]:
@@ -85,7 +94,7 @@ def push(
     outcomes = []
     with connect(url, key) as client:
         for name in names if fields or reset else ():
-            client.configure(name, fields, reset)
+            client.configure(name, fields or _present_config(client, name), reset)
         for series, name in zip(every, names, strict=True):
             outcomes.append(_send(client, series, name, notify, report))
     if as_json:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from app import times
 from app.errors import Malformed
@@ -28,11 +28,19 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0) | dict.fromke
 _LONGEST_SERIES_KEY = 65_536
 
 
+class Source(NamedTuple):
+    """Worked out once for all of a line's fields."""
+
+    measurement: str
+    braces: str
+    labels: dict[str, str]
+
+
 def _unescaped(text: str, specials: str = ",= ") -> str:
     return re.sub(rf"\\([{specials}])", r"\1", text) if "\\" in text else text
 
 
-def _identify(key: str) -> tuple[str, dict[str, str]]:
+def _identify(key: str) -> Source:
     if len(key) > _LONGEST_SERIES_KEY or not (measurement := _MEASUREMENT.match(key)):
         raise ValueError(f"it must begin with a measurement and tags of at most {_LONGEST_SERIES_KEY:,} characters")
     tags, at = {}, measurement.end()
@@ -40,7 +48,11 @@ def _identify(key: str) -> tuple[str, dict[str, str]]:
         if not (tag := _TAG.match(key, at)):
             raise ValueError("a tag must be written key=value")
         tags[_unescaped(tag[1])], at = _unescaped(tag[2]), tag.end()
-    return _unescaped(measurement[0], ", "), tags
+    return Source(
+        labelled_name(_unescaped(measurement[0], ", "), {}),
+        labelled_name("", tags) if tags else "",
+        usable_labels(tags),
+    )
 
 
 def _value(text: str) -> float | None:
@@ -63,12 +75,10 @@ def _fields(text: str, at: int, found: list[tuple[str, str]], room: int) -> int:
     return at
 
 
-def _values(
-    text: str, most: int
-) -> Iterator[tuple[tuple[str, str], tuple[str, dict[str, str]], float | None, int | None]]:
+def _values(text: str, most: int) -> Iterator[tuple[tuple[str, str], Source, float | None, int | None]]:
     """For each field: its keys as written, its measurement and tags, its value and its timestamp."""
     at = start = count = 0
-    known: dict[str, tuple[str, dict[str, str]]] = {}
+    known: dict[str, Source] = {}
     try:
         while (start := _BETWEEN_POINTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
             if not (series := _SERIES.match(text, start)):
@@ -88,10 +98,10 @@ def _values(
         raise Malformed(f"{quoted(text[start : start + 80].splitlines()[0])}: {error}", f"line {line}") from None
 
 
-def _new_series(measurement: str, tags: dict[str, str], field: str) -> Series:
-    metric = measurement if field == "value" else f"{measurement}_{field}"
+def _new_series(source: Source, field: str) -> Series:
+    metric = source.measurement if field == "value" else f"{source.measurement}_{field}"
     # Telegraf's `mem total` and `disk total` are sizes.
-    return Series(labelled_name(metric, tags), labels=usable_labels(tags), may_be_a_counter=field != "total")
+    return Series(labelled_name(metric + source.braces, {}), labels=source.labels, may_be_a_counter=field != "total")
 
 
 def read_line_protocol(body: bytes, precision: Precision, most: int) -> list[Series]:
@@ -100,7 +110,7 @@ def read_line_protocol(body: bytes, precision: Precision, most: int) -> list[Ser
     text, unit = body.decode("utf-8-sig", errors="replace"), _NANOSECONDS[precision]
     for position, (keys, identity, value, timestamp) in enumerate(_values(text, most)):
         if (series := by_keys.get(keys)) is None:
-            series = _new_series(*identity, _unescaped(keys[1]))
+            series = _new_series(identity, _unescaped(keys[1]))
             series = by_keys[keys] = batch.setdefault(series.name, series)
         series.values.append(value)
         series.times.append(None if timestamp is None else max(timestamp * unit // 1_000, times.EARLIEST))

@@ -7,7 +7,7 @@ So the usual commit writes one short row, not kilobytes.
 import json
 import struct
 import zlib
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -36,6 +36,14 @@ _ROW_START = struct.Struct("<qd")
 @cache
 def row_type(detectors: int) -> np.dtype[np.void]:
     return np.dtype([("time", "<i8"), ("value", "<f8"), ("tracks", "<f8", (detectors, 2))])
+
+
+_packed = lru_cache(maxsize=256)(zlib.compress)
+
+
+@lru_cache(maxsize=256)
+def _unpacked(stored: bytes) -> Plan:
+    return Plan.decode(zlib.decompress(stored))
 
 
 def _labels_in(about: dict[str, Any]) -> dict[str, str]:
@@ -123,7 +131,7 @@ class Stream:
     def restore(cls, name: str, stored: StoredStream | Found) -> Self:
         try:
             return cls._restore(name, stored)
-        except (ValueError, IndexError, struct.error) as error:
+        except (ValueError, IndexError, struct.error, zlib.error) as error:
             cause = error if isinstance(error, StateError) else "it is damaged"
             raise Unreadable(
                 f"the stored stream {quoted(name)} cannot be read: {cause}. "
@@ -139,13 +147,13 @@ class Stream:
         version, logged, condition, checksum, about_checksum, count, watermark, arrived, _ = _HEAD.unpack_from(
             stored.head
         )
-        plan = Plan.decode(stored.plan)
+        plan = _unpacked(stored.plan)
         stream = cls(name, Monitor(plan, stored.state), json.loads(stored.about))
         rows = stream.rows(stored.rows)
         log = rows[len(rows) - logged :]
         if (
             version != FORMAT_VERSION
-            or zlib.crc32(stored.plan + stored.state + log.tobytes()) != checksum
+            or zlib.crc32(plan.encoded + stored.state + log.tobytes()) != checksum
             or stream.monitor.count + logged != count
             or zlib.crc32(stored.about) != about_checksum
         ):
@@ -228,7 +236,7 @@ class Stream:
         """Gives how many rows the history keeps."""
         plan, state, kept = self.monitor.plan, self.monitor.state.to_bytes(), self.kept_rows(history)
         if plan is not self._saved_plan:
-            commit.set_field(self.name, "plan", plan.encoded)
+            commit.set_field(self.name, "plan", _packed(plan.encoded))
             self._saved_plan = plan
         commit.set_field(self.name, "state", state)
         if self.monitor.count > kept:

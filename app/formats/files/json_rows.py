@@ -1,12 +1,12 @@
 """Rows of JSON, JSON Lines and Prometheus query results. Numbers stay as they were written."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from itertools import chain, islice
 from typing import Any
 
 from app.errors import Invalid, Malformed, TooLarge
-from app.formats.files.contents import MOST_COLUMNS, Report, Row, Rows, listed
+from app.formats.files.contents import Report, Row, Rows, listed
 from app.formats.files.dates import looks_like_a_time
 from app.formats.files.text import lines_of
 from monitors.validation import quoted
@@ -14,8 +14,8 @@ from monitors.validation import quoted
 # The last holds a series' labels as JSON. No file can have that heading, since decoding drops the mark.
 PROMETHEUS_HEADER = ["time", "value", "\ufeffseries"]
 _LARGEST_DOCUMENT = 2**28
-_DEEPEST = 8
-_RECORDS_SAMPLED = 10_000
+_DEEPEST, _MOST_KEYS = 8, 1_000
+_RECORDS_SAMPLED = 2_000
 _decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
@@ -56,14 +56,18 @@ def _keyed(records: Iterable[tuple[int, Any]], keys: list[str], report: Report) 
         yield line, [cells.get(key, "") for key in keys]
 
 
+def _check_width(keys: Sized) -> None:
+    if len(keys) > _MOST_KEYS:
+        raise TooLarge(f"its records have more than {_MOST_KEYS:,} different keys")
+
+
 def _of_records(records: Iterator[tuple[int, Any]], report: Report) -> Rows:
     sample = list(islice(records, _RECORDS_SAMPLED))
     every = chain(sample, records)
     if not any(isinstance(record, dict) for _, record in sample):
         return Rows((line, list(map(_cell, one if isinstance(one, list) else [one]))) for line, one in every)
     keys = list({key: None for _, one in sample for key in (_flat(one) if isinstance(one, dict) else ["value"])})
-    if len(keys) > MOST_COLUMNS // 16:
-        raise TooLarge(f"its records have more than {MOST_COLUMNS // 16:,} different keys")
+    _check_width(keys)
     return Rows(_keyed(every, keys, report), has_header=True)
 
 
@@ -115,6 +119,7 @@ def _of_mapping(document: dict[str, Any], report: Report, depth: int) -> Rows:
         records = ({"": key} | (item if isinstance(item, dict) else {"value": item}) for key, item in document.items())
         return _of_records(enumerate(records, 1), report)
     if columns := {key: item for key, item in objects.items() if _is_index(item)}:
+        _check_width(columns)
         index = {key: None for column in columns.values() for key in column}
         records = ({"": key} | {name: column.get(key) for name, column in columns.items()} for key in index)
         return _of_records(enumerate(records, 1), report)

@@ -91,11 +91,22 @@ def _reporting(rows: Iterator[Row], stream: BinaryIO, size: int, progress: Progr
         yield row
 
 
+def _within_limits(rows: Iterator[Row], most_values: int) -> Iterator[Row]:
+    """Rows that hold no values take time too, and a short row is padded to the table's width."""
+    cells, widest = 0, 4
+    for row in rows:
+        widest = max(widest, len(row[1]))
+        if (cells := cells + widest) > 40 * most_values:
+            raise TooLarge("it has too many rows and columns for one request; `walkwatch push` sends it in parts")
+        yield row
+
+
 def _read(stream: BinaryIO, hints: Hints, progress: Progress | None = None) -> Contents:
     report, size = Report(), stream.seek(0, io.SEEK_END)
     stream.seek(0)
     try:
         rows, separator, has_header = _rows(stream, hints, report)
+        rows = _within_limits(rows, hints.most_values) if hints.most_values else rows
         sample = _sample(rows)
         layout = find_layout(sample, has_header, hints, report)
         roles = assign_roles(layout.columns, hints, report)
@@ -112,6 +123,8 @@ def read_bytes(data: bytes, hints: Hints) -> Contents:
 
 def read_path(path: Path, hints: Hints, progress: Progress | None = None) -> Contents:
     """`-` is standard input."""
+    if path == STANDARD_INPUT and sys.stdin.isatty():
+        raise Invalid("name a file, or pipe one in")
     try:
         with sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb") as stream:
             if path != STANDARD_INPUT and stream.seekable():

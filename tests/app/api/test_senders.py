@@ -119,6 +119,7 @@ def test_truncated_oversized_and_nested_bodies_are_refused(start_service):
         ("/api/v2/write", b"a x=1\n" * 101, {}, 413),
         ("/api/v2/write", b"a x=1", {"Content-Encoding": "br"}, 415),
         ("/v1/streams/a/observations", b"1\n" * 101, CSV, 413),
+        ("/v1/streams/a/observations", b"1" + b"\n" * 50_000, CSV, 413),
         ("/v1/streams/a/observations", gzip.compress(b"1\n" + b" " * 10**7), CSV, 413),
         ("/v1/streams/a/observations", b'{"a":' * 15_000, CSV, 400),
     ]:

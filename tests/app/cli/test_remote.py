@@ -24,6 +24,8 @@ def test_a_pushed_file_has_the_alarms_of_a_scan_and_counts_once(remote, walkwatc
         0,
         2050,
     )
+    [anew] = json.loads(remote("push", EUR_CHF, "--reset", "--json").out)["streams"]
+    assert essentials(anew["alarms"]) == essentials(pushed["alarms"])
     assert "2,050" in remote("streams").out
     assert "2015-01-15" in remote("alarms").out
     assert len(remote("export", EUR_CHF.stem).out.splitlines()) == 2051
