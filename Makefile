@@ -10,7 +10,7 @@ run: .venv/installed-service
 
 test: .venv/installed-test
 	$(BIN)/python -m monitors.warm_up
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 test-cluster:
 	TEST_CLUSTER=1 $(MAKE) test ARGS="tests/app tests/walkwatch"

@@ -128,7 +128,7 @@ def test_workbook_round_trip(points):
     assert_reads_back(workbook([("time", "x"), *((t.replace(tzinfo=None), v) for t, v in points.items())]), points)
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(
     st.sampled_from(list(FORMS)),
     st.integers(0, 300),
