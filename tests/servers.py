@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -18,6 +19,8 @@ from app.api.factory import create_app
 from app.store.embedded import server_binary
 
 REDIS_SERVER = os.environ.get("TEST_REDIS_SERVER") or server_binary()
+# Loading the usual ones takes longer than most tests do.
+_NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def free_port():
@@ -36,7 +39,7 @@ def eventually(check, seconds=60):
 
 
 def client_of(address, **options):
-    return httpx.Client(base_url=address, trust_env=False, timeout=120, **options)
+    return httpx.Client(base_url=address, trust_env=False, verify=_NO_CERTIFICATES, timeout=120, **options)
 
 
 def clean_environment(**extra):

@@ -42,7 +42,9 @@ def test_both_ways_to_say_rho_give_the_independently_measured_chance(change):
 
 def test_the_median_pilot_ignores_a_peak_of_one_and_finds_a_peak_of_two():
     one, two = (
-        design({"kind": "sigma_filter"}, change={"kind": "peak", "size": 8, "length": length, "within": 10})[0]
+        design({"kind": "sigma_filter"}, change={"kind": "peak", "size": 8, "length": length, "within": 10}, runs=800)[
+            0
+        ]
         for length in (1, 2)
     )
     assert one.detection.probability < 0.05
@@ -58,7 +60,9 @@ def test_tuning_widens_the_window_for_a_small_jump_and_finds_it_sooner():
 
 
 def test_the_delay_bound_solves_its_equation_and_holds():
-    chart, _ = design(RAISED | {"kernel": "uniform", "bandwidth": 200}, change={"kind": "jump", "size": 4}, bound=True)
+    chart, _ = design(
+        RAISED | {"kernel": "uniform", "bandwidth": 200}, change={"kind": "jump", "size": 4}, bound=True, runs=500
+    )
     # With a uniform kernel the integral is 4 ρ/2; the other side is 0.3 · 4/2 + 3 · 0.399/6.
     assert chart.normed_delay_bound == pytest.approx(0.4, abs=0.003)
     assert chart.detection.curve[-1][0] < 200 * chart.normed_delay_bound

@@ -17,8 +17,8 @@ def test_it_says_what_a_config_costs_and_buys_and_draws_it(walkwatch, tmp_path):
 
 
 def test_its_json_is_the_service_s(walkwatch, api):
-    printed = walkwatch("design", "--config", STATIONARY, "--change", "peak", "--json").out
-    question = {"config": json.loads(STATIONARY), "change": {"kind": "peak"}}
+    printed = walkwatch("design", "--config", STATIONARY, "--change", "peak", "--runs", 300, "--json").out
+    question = {"config": json.loads(STATIONARY), "change": {"kind": "peak"}, "runs": 300}
     assert json.loads(printed) == api.post("/v1/design", json=question).json()
 
 
