@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
+from pydantic import Field
 
 from app import times
 from app.api import shapes
@@ -21,8 +22,8 @@ EXAMPLE = "date,price\n2026-01-30,1.2\n2026-01-31,1.3\n"
 _FILE_TYPES = ("csv", "tab-separated-values", "ndjson", "jsonl", "spreadsheetml", "vnd.ms-excel")
 
 
-def _hint(name: str) -> Any:
-    return Query(max_length=512, description=f"For a file: {HELP[name][0].lower()}{HELP[name][1:]}")
+def _hint(name: str, longest: int = 256) -> Any:
+    return Query(max_length=longest, description=f"For a file: {HELP[name][0].lower()}{HELP[name][1:]}")
 
 
 async def _hints(
@@ -36,7 +37,7 @@ async def _hints(
     decimal: Annotated[Decimal | None, Query(description=HELP["decimal"])] = None,
     separator: Annotated[str | None, _hint("separator")] = None,
     encoding: Annotated[str | None, _hint("encoding")] = None,
-    missing: Annotated[list[str], _hint("missing")] = [],  # noqa: B006
+    missing: Annotated[list[Annotated[str, Field(max_length=32)]], _hint("missing", 16)] = [],  # noqa: B006
     sheet: Annotated[str | None, _hint("sheet")] = None,
 ) -> Hints:
     return Hints(**locals(), in_a_query=True)

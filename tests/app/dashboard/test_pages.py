@@ -46,7 +46,10 @@ def test_a_name_is_text_and_its_page_keeps_its_zoom_and_acts_on_it(api, visit):
     post(api, name, with_jump()[70:])
     expect(page.get_by_role("img", name="120 values with 1 alarm marked")).to_be_visible()
     expect(zoom).to_have_attribute("data-range", zoomed)
-    assert [url.partition("/chart")[2] for url in page.requested if "/chart" in url] == ["", "?limit=70"]
+    assert [url.partition("/chart")[2] for url in page.requested if "/v1/" in url and "/chart" in url] == [
+        "",
+        "?limit=70",
+    ]
     press(page, "Silence…")
     press(page, "Silence")
     expect(page.get_by_text("silence ends in")).to_be_visible()
@@ -67,6 +70,9 @@ def test_settings_are_tried_on_the_history_or_a_file_and_applied(api, visit):
     config = {"transform": "log", "profile": "random_walk"}
     after = api.post("/v1/replay", json={"config": config, "values": [row["value"] for row in rows]}).json()["alarms"]
     page = visit(api, "/streams/fx")
+    plot = page.locator(".u-over").first
+    plot.drag_to(plot, source_position={"x": 200, "y": 50}, target_position={"x": 400, "y": 50}, steps=3)
+    expect(page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
     page.set_viewport_size({"width": 360, "height": 700})
     page.get_by_label("Profile").select_option("random_walk")
     press(page, "Compare")
@@ -76,8 +82,11 @@ def test_settings_are_tried_on_the_history_or_a_file_and_applied(api, visit):
     expect(page.get_by_role("img", name="The statistic of kpss")).to_be_visible()
     assert len(api.get("/v1/streams/fx/chart").json()["alarms"]) == len(after)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    content = "\n".join(map(str, 100 + noise(70))).encode()
-    page.get_by_label("Use a file").set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": content})
+    dropped = page.evaluate_handle(
+        "text => { const data = new DataTransfer(); data.items.add(new File([text], 'a.csv')); return data; }",
+        "\n".join(map(str, 100 + noise(70))),
+    )
+    page.dispatch_event("#try", "drop", {"dataTransfer": dropped})
     expect(page.get_by_text("a.csv: 70 values")).to_be_visible()
     press(page, "Compare")
     expect(page.get_by_role("img", name="70 values")).to_have_count(2)
