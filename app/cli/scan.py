@@ -75,9 +75,7 @@ def scan(
     transform: TransformOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the series and its alarms to a PNG, SVG or PDF file.")] = None,
-    fail_on_alarm: Annotated[
-        bool, typer.Option("--fail-on-alarm", "--exit-code", help="Exit with 1 if there are alarms.")
-    ] = False,
+    fail_on_alarm: Annotated[bool, typer.Option("--fail-on-alarm", help="Exit with 1 if there are alarms.")] = False,
 ) -> None:
     """Find the changes in a file. Needs no server."""
     plots.check_path(plot)
