@@ -87,7 +87,6 @@ class Cusum(DriftChart[CusumConfig, State]):
     config_type = CusumConfig
     loop = staticmethod(_run)
     state_type = State
-    weights = np.zeros(0)
 
     def __init__(self, config: CusumConfig, limit: Limit) -> None:
         super().__init__(config, limit)

@@ -64,8 +64,9 @@ class Client:
         """With `notify` false, as for loading history, new incidents notify nobody."""
 
         def send(observations: list[Observation], key: str) -> dict[str, Any]:
-            headers = {"Idempotency-Key": key}
-            return self._json("POST", "v1/observations", json=observations, params={"notify": notify}, headers=headers)
+            # A request with no query is answered by the service's quickest way.
+            headers, params = {"Idempotency-Key": key}, {} if notify else {"notify": False}
+            return self._json("POST", "v1/observations", json=observations, params=params, headers=headers)
 
         return Batch(send, size, seconds)
 

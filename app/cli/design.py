@@ -32,7 +32,7 @@ def design(
     bound: Annotated[bool, typer.Option("--bound", help="Give the sigma filter's delay bound.")] = False,
     history: Annotated[Path | None, typer.Option(help="A file of in-control values to bootstrap from.")] = None,
     runs: Annotated[int, typer.Option(help="Simulated streams for the change.")] = 4_000,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: terminal.AsJson = False,
     plot: Annotated[Path | None, typer.Option(help="Draw it to this PNG, SVG or PDF file.")] = None,
 ) -> None:
     """Show a config's limits, its false alarms, and how soon it finds a change."""

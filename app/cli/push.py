@@ -82,7 +82,7 @@ def push(
     transform: TransformOption = None,
     reset: Annotated[bool, typer.Option("--reset", help="Discard the streams' state and history first.")] = False,
     notify: Annotated[bool, typer.Option(help="Whether new incidents reach webhooks.")] = True,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: terminal.AsJson = False,
 ) -> None:
     """Send a file to a service: each column of numbers, or each series, as a stream."""
     fields = read_config_fields(config, transform)

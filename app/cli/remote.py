@@ -37,7 +37,7 @@ def streams(
     url: Url = None,
     key: Key = None,
     prefix: Annotated[str, typer.Option(help="Only names that start with this.")] = "",
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: terminal.AsJson = False,
 ) -> None:
     """List a service's streams."""
     with connect(url, key) as client:

@@ -73,7 +73,7 @@ def scan(
     file: File = STANDARD_INPUT,
     config: ConfigOption = None,
     transform: TransformOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: terminal.AsJson = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the series and its alarms to a PNG, SVG or PDF file.")] = None,
     fail_on_alarm: Annotated[bool, typer.Option("--fail-on-alarm", help="Exit with 1 if there are alarms.")] = False,
 ) -> None:

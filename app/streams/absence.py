@@ -35,6 +35,10 @@ def _deadlines(stream: Stream, up_since: int) -> tuple[int | None, int | None]:
     return _due(stream, patience, up_since), _due(stream, stream.options.get("expire_after"), up_since)
 
 
+def has_own_deadline(stream: Stream) -> bool:
+    return bool(stream.options.keys() & {"expect_every", "expire_after"})
+
+
 def schedule(transaction: Transaction, stream: Stream, up_since: int = 0) -> None:
     transaction.commit.set_deadline(stream.name, min(filter(None, _deadlines(stream, up_since)), default=None))
 
@@ -58,8 +62,7 @@ class CheckAbsence(Operation[None]):
 
     def _check(self, transaction: Transaction, stream: Stream) -> None:
         no_data, expiry = _deadlines(stream, self.up_since)
-        has_own_rule = bool(stream.options.keys() & {"expect_every", "expire_after"})
-        idle = None if has_own_rule else transaction.settings.expire_idle_seconds
+        idle = None if has_own_deadline(stream) else transaction.settings.expire_idle_seconds
         if (expiry := expiry or _due(stream, idle, self.up_since)) and expiry <= transaction.now:
             for kind in incidents.KINDS:
                 incidents.resolve(transaction, stream, kind, "expired")

@@ -19,6 +19,7 @@ from app.store.commit import Commit
 from app.store.copying import Copy, keys_beginning, read_keys, write_keys
 from app.store.keys import REGISTRIES, QueueKeys, ShardKeys, layout_key, registry_key, shard_of
 from app.store.store import RESTORING, Store, StoredStream
+from app.streams.absence import has_own_deadline
 from app.streams.stream import Stream
 
 _STREAMS_AT_ONCE = 50
@@ -88,7 +89,7 @@ async def _restore_stream(store: Store, name: str, copies: dict[str, Copy]) -> N
             stream = Stream.restore(name, found)
             commit.reindex(name, set(), stream.saved_terms)
             commit.set_arrival(name, stream.arrived)
-            commit.set_deadline(name, times.now() if stream.options.keys() & {"expect_every", "expire_after"} else None)
+            commit.set_deadline(name, times.now() if has_own_deadline(stream) else None)
     await commit.send(store.connection)
 
 

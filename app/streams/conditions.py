@@ -1,11 +1,11 @@
 """A stream's standing in one word, and the terms under which it can be found."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, get_args
 
 Condition = Literal["no_data", "changed", "watching", "warming_up", "flat", "finished"]
 # Stored by position.
-CONDITIONS: tuple[Condition, ...] = ("no_data", "changed", "watching", "warming_up", "flat", "finished")
+CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 
 
 def condition_term(condition: Condition) -> str:

@@ -9,15 +9,13 @@ from app.errors import TooLarge
 from app.store.log import entry_id
 from app.streams import incidents, views
 from app.streams.admission import Admitted
-from app.streams.stream import Stream
+from app.streams.stream import QUICKER_SINGLY, Stream
 from app.streams.transaction import Transaction
 from monitors import Alarm, Plan
 
 # In nanoseconds, by the charts' own estimates.
 _WORK_ON_THE_LOOP = 15e6
 _MOST_WORK = 20e9
-# So few are quicker one by one.
-_FEW = 8
 
 
 def check_work(plan: Plan, observations: int) -> None:
@@ -32,7 +30,7 @@ async def feed(
     if not steps.values:
         return []
     monitor = stream.monitor
-    if len(steps.values) <= _FEW and monitor.plan.steps_singly:
+    if len(steps.values) <= QUICKER_SINGLY and monitor.plan.steps_singly:
         alarms = [alarm for pair in zip(steps.values, steps.times, strict=True) for alarm in stream.take(*pair)]
         return await log_alarms(transaction, stream, alarms, notify)
     if len(steps.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:

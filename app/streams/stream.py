@@ -24,7 +24,8 @@ from monitors.validation import quoted
 
 FORMAT_VERSION = 1
 SNAPSHOT_EVERY = 32
-_QUICKER_SINGLY = 8
+# Up to so many values are quicker one by one than as a batch.
+QUICKER_SINGLY = 8
 # Version, rows since the snapshot, condition, checksum of plan, snapshot and rows, and of `about`;
 # count, watermark, arrival, nonce.
 _HEAD = struct.Struct("<BBBIIqqqQ")
@@ -158,7 +159,7 @@ class Stream:
             or zlib.crc32(stored.about) != about_checksum
         ):
             raise ValueError
-        if logged > _QUICKER_SINGLY or not plan.steps_singly:
+        if logged > QUICKER_SINGLY or not plan.steps_singly:
             stream.monitor.extend(log["value"].copy())
         else:
             for value in log["value"].tolist():
@@ -205,7 +206,7 @@ class Stream:
         if not rows and self.about is self._saved_about and self.bucket is self._saved_bucket:
             commit.advance(self.name, expected)
             return
-        self.unsaved, width = b"", 16 + 16 * len(monitor.plan.ids)
+        self.unsaved, width = b"", self.row_type.itemsize
         self._logged += len(rows) // width
         is_its_turn = (monitor.state.count + self._turn) % SNAPSHOT_EVERY < len(rows) // width
         if (

@@ -1,5 +1,5 @@
 // Talking to the service.
-export const root = new URL("..", import.meta.url);
+const root = new URL("..", import.meta.url);
 export const address = (path) => new URL(path, root).href;
 export const streamPath = (name) => `v1/streams/${encodeURIComponent(name)}`;
 export const streamPage = (name) => address(`streams/${encodeURIComponent(name)}`);
@@ -27,8 +27,8 @@ export class Problem extends Error {
 }
 
 export function withQuery(path, query) {
-  const given = Object.entries(query).flatMap(([name, value]) => [value].flat().map((one) => [name, one]));
-  const text = new URLSearchParams(given.filter(([, value]) => value != null && value !== "")).toString();
+  const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
+  const text = new URLSearchParams(given).toString();
   return text ? `${path}?${text}` : path;
 }
 

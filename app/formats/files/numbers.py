@@ -104,9 +104,10 @@ class NumberColumn:
             return math.nan
         if_missing = f"if it marks a missing value, name it with {self._hints.flag('missing')}"
         written = _WRITTEN.fullmatch(cell)
-        if not written or not marks_that_fit(cell):
+        digits = written and _DIGITS[mark].fullmatch(written["digits"])
+        if not written or not (digits or marks_that_fit(cell)):
             raise ValueError(f"is not a finite number; {if_missing}")
-        if not (digits := _DIGITS[mark].fullmatch(written["digits"])):
+        if not digits:
             raise ValueError(f"does not fit the decimal {mark}; write all its numbers one way")
         whole = re.sub("[^0-9]", "", digits[1])
         value = float(f"0{whole}.{digits[2] or ''}{written['power'] or ''}")

@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any, BinaryIO
 
-from app.errors import Invalid, Refusal
+from app.errors import Invalid
 from app.formats.files.contents import Report, Row, Rows, listed
 from app.formats.files.hints import Hints
 from app.formats.files.numbers import looks_like_a_number
@@ -28,8 +28,6 @@ def _rows(sheet: Any) -> Iterator[Row]:
     try:
         for line, cells in enumerate(islice(sheet.iter_rows(values_only=True), _MOST_ROWS), 1):
             yield line, [_text(cell) for cell in cells]
-    except Refusal:
-        raise
     except Exception:
         raise Invalid("the workbook is damaged; save it again") from None
 

@@ -14,17 +14,17 @@ export function Condition({ condition }) {
 export const Ago = ({ time }) => html`<time datetime=${time} title="${moment(time)} UTC">${ago(time)}</time>`;
 
 // Does something, says how it went, and has every list look again.
-export async function act(work, done) {
+async function act(work, done) {
   try {
-    const outcome = await work();
-    announce("notice", { text: typeof outcome === "string" ? outcome : done });
+    await work();
+    announce("notice", { text: done });
   } catch (error) {
     announce("notice", { text: error.message, isFault: true });
   }
   announce("changed");
 }
 
-export function Action({ work, done, children, ...attributes }) {
+export function Action({ work, done, children }) {
   const [isBusy, setBusy] = useState(false);
   async function run() {
     if (isBusy) return;
@@ -33,11 +33,11 @@ export function Action({ work, done, children, ...attributes }) {
     setBusy(false);
   }
   // Not `disabled`, which would lose the keyboard's place.
-  return html`<button type="button" aria-busy=${isBusy} onClick=${run} ...${attributes}>${children}</button>`;
+  return html`<button type="button" aria-busy=${isBusy} onClick=${run}>${children}</button>`;
 }
 
 // A button that asks first. `work` gets the fields of the form.
-export function Asking({ label, title, confirm = label, tone = "primary", work, done, children, ...attributes }) {
+export function Asking({ label, title, confirm = label, tone = "primary", work, done, children }) {
   const dialog = useRef();
   const [state, setState] = useState(null);
   useEffect(() => void (state && !dialog.current.open && dialog.current.showModal()), [state]);
@@ -55,7 +55,7 @@ export function Asking({ label, title, confirm = label, tone = "primary", work, 
     announce("changed");
   }
   return html`
-    <button type="button" onClick=${() => setState({})} ...${attributes}>${label}</button>
+    <button type="button" onClick=${() => setState({})}>${label}</button>
     ${state && html`<dialog ref=${dialog} aria-label=${title} onclose=${() => setState(null)}>
       <form class="stack" onSubmit=${submit}>
         <h2>${title}</h2>

@@ -45,7 +45,7 @@ function Webhook({ webhook }) {
     const attempt = await send("POST", `${path}/test`);
     if (!attempt.ok) throw new Error(outcome(attempt));
   }
-  return html`<li class="wraps">
+  return html`<li>
     <div>
       <h3>
         <span class="name">${webhook.description || webhook.url}</span>
