@@ -47,6 +47,7 @@ export async function request(method, path, body, headers = {}) {
   } catch {
     throw new Problem(0, "The service cannot be reached.");
   }
+  if (reply.status < 500) announce("reached");
   if (reply.ok || reply.status === 304) return reply;
   if (reply.status === 401) announce("locked");
   const problem = await reply.json().catch(() => ({ detail: `The service answered ${reply.status}.` }));

@@ -23,7 +23,6 @@ export function usePoll(load, dependencies) {
       try {
         last = await load(last);
         if (!isOver) setState({ data: last });
-        announce("reached");
       } catch (error) {
         // A reply that breaks off midway raises the browser's own error.
         if (error.isOutage ?? true) announce("lost", error);

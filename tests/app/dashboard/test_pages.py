@@ -117,6 +117,9 @@ def test_it_says_when_the_service_is_lost_and_recovers_and_rests_while_hidden(ap
     proxy.replies_to_lose = 10**6
     expect(page.get_by_role("alert")).to_contain_text("unreachable")
     expect(page.get_by_role("link", name="first")).to_be_visible()
+    banner = page.get_by_role("alert").element_handle()
+    page.wait_for_timeout(2_500)
+    assert banner.evaluate("element => element.isConnected")
     post(api, "second", [1])
     proxy.replies_to_lose = 0
     expect(page.get_by_role("link", name="second")).to_be_visible()
