@@ -13,6 +13,7 @@ disable_created_metrics()  # type: ignore[no-untyped-call]
 
 accepted = Counter("walkwatch_observations", "Observations committed.", registry=_registry)
 skipped = Counter("walkwatch_observations_skipped", "Observations skipped and reported.", registry=_registry)
+skips = Counter("walkwatch_skips", "Observations skipped, by reason.", ["reason"], registry=_registry)
 alarms = Counter("walkwatch_alarms", "Alarms committed.", ["direction"], registry=_registry)
 deliveries = Counter("walkwatch_deliveries", "Attempts to deliver a webhook.", ["outcome"], registry=_registry)
 conflicts = Counter(
