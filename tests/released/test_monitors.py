@@ -1,0 +1,49 @@
+"""The charts compute what a release's did, and the monitors that it saved open and go on."""
+
+import base64
+
+import pytest
+
+import monitors
+from tests.released.allowances import assert_finds_the_jump, autos_in, made_anew, stored_standing, without
+from tests.released.library import results, standing
+from tests.released.recordings import each, load
+from tests.released.replies import assert_holds
+
+_UNREADABLE = pytest.mark.xfail(
+    raises=monitors.StateError,
+    strict=True,
+    reason="a state that holds more values than its plan looks back on is refused",
+)
+_SAVED = [
+    pytest.param(release, name, marks=[_UNREADABLE] * (name == "bootstrap_longer_than_horizon"))
+    for release, name in each("monitors")
+]
+
+
+def assert_goes_on(monitor, case):
+    autos = autos_in(case["standing"]["config"])
+    found = results(monitor.extend(case["values"][case["stored"] :]))
+    assert_holds(made_anew(without(autos, case["further"]), autos), without(autos, found))
+    assert_finds_the_jump(found["alarms"], autos, case["jump"])
+    assert monitor.count == len(case["values"])
+
+
+@pytest.mark.parametrize(("release", "name"), each("monitors"))
+def test_a_fresh_monitor_gives_the_same_tracks_and_alarms(release, name):
+    case = load(release, "monitors")[name]
+    monitor, autos = monitors.Monitor(case["config"]), autos_in(case["standing"]["config"])
+    found = results(monitor.extend(case["values"][: case["stored"]]))
+    assert_holds(made_anew(without(autos, case["past"]), autos), without(autos, found))
+    assert_goes_on(monitor, case)
+
+
+@pytest.mark.parametrize(("release", "name"), _SAVED)
+@pytest.mark.parametrize("saved_again", [False, True], ids=["as_saved", "saved_again"])
+def test_a_saved_monitor_opens_and_goes_on(release, name, saved_again):
+    case = load(release, "monitors")[name]
+    monitor = monitors.Monitor.from_bytes(base64.b64decode(case["bytes"]))
+    if saved_again:
+        monitor = monitors.Monitor.from_bytes(monitor.to_bytes())
+    assert_holds(stored_standing(case["standing"]), standing(monitor))
+    assert_goes_on(monitor, case)
