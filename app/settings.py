@@ -1,15 +1,18 @@
 """The service's settings. Each is also a `WALKWATCH_*` environment variable."""
 
+import re
 from functools import cached_property
 from ipaddress import ip_address
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from platformdirs import user_data_path
-from pydantic import Field
+from pydantic import Field, field_validator
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 PREFIX = "WALKWATCH_"
+_SERVICE_LINK = re.compile(r"(tcp|udp|sctp)://[^/\s]+:\d+")
 
 
 class Settings(BaseSettings):
@@ -18,6 +21,9 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     workers: int = Field(1, ge=1, le=256)
+    # The proxy should be the one to close an idle connection. Prometheus keeps one for 300 seconds, and Google's
+    # load balancers for 600.
+    keep_alive_seconds: int = Field(620, ge=1, le=86_400)
     data_dir: Path = Field(default_factory=lambda: user_data_path("walkwatch"))
     redis_url: str | None = Field(None, repr=False)
     key_prefix: str = Field("walkwatch", pattern=r"^[A-Za-z0-9_.:-]{1,64}$")
@@ -50,6 +56,14 @@ class Settings(BaseSettings):
     max_simulations: int = Field(8, ge=1)
     simulation_seconds: float = Field(300, gt=0)
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _ignore_a_service_link(cls, value: object) -> object:
+        """Kubernetes and Docker set WALKWATCH_PORT to the address of a Service or link that is named walkwatch."""
+        if isinstance(value, str) and _SERVICE_LINK.fullmatch(value):
+            raise PydanticUseDefault
+        return value
+
     @cached_property
     def is_exposed(self) -> bool:
         """Whether it listens beyond loopback."""
@@ -71,6 +85,11 @@ class Settings(BaseSettings):
     @property
     def own_netloc(self) -> str:
         return urlsplit(self.own_address).netloc.lower()
+
+    @cached_property
+    def path_prefix(self) -> str:
+        """The path that a proxy puts the service under, percent-encoded, or nothing."""
+        return quote(urlsplit(self.own_address).path, safe="/%:@!$&'()*+,;=")
 
     @cached_property
     def known_hosts(self) -> frozenset[str]:
