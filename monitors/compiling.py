@@ -1,9 +1,7 @@
 """How steps are compiled, where the machine code is kept, and the records that steps work on."""
 
 import hashlib
-import os
 import re
-import tempfile
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -15,7 +13,8 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler import Compiler
 from numpy.typing import NDArray
-from platformdirs import user_cache_path
+
+from monitors.code_cache import find_folder
 
 Floats: TypeAlias = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -59,21 +58,8 @@ def cache_folder() -> str | None:
             re.search(rb"@(compiled|entry|inlined)|^RAISED_FLOOR|^def entry", text, re.MULTILINE)
         ):
             digest.update(text)
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    roots = [Path(chosen) / "walkwatch"] if chosen else []
-    for root in [*roots, user_cache_path("walkwatch"), Path(tempfile.gettempdir()) / f"walkwatch-{user}"]:
-        folder = root / digest.hexdigest()[:16]
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code that we will run, so it must not be another user's.
-            if root.lstat().st_uid == user:
-                folder.mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return str(folder)
-        except OSError:
-            continue
-    return None
+    folder = find_folder(digest.hexdigest())
+    return str(folder) if folder else None
 
 
 def before_compiling(notify: Callable[[], None]) -> None:
