@@ -10,6 +10,7 @@ import pytest
 from app.cli.main import main
 from app.settings import Settings
 from tests.clusters import Cluster
+from tests.nginx import LOCATIONS, NGINX, Nginx
 from tests.receivers import Receiver
 from tests.servers import RedisServer, ServiceProcess, ServiceThread
 
@@ -56,6 +57,21 @@ def start_service(shared_redis, prefix):
 @pytest.fixture
 def api(start_service):
     return start_service()
+
+
+@pytest.fixture
+def behind_nginx(start_service, tmp_path):
+    """Starts a service with nginx in front, set up in one of the ways of `LOCATIONS`, and gives a client of nginx."""
+    if not NGINX:
+        pytest.skip("nginx is not installed")
+    nginx = Nginx(tmp_path)
+
+    def start(way, **settings):
+        service = start_service(**{"public_url": nginx.url} | settings)
+        return nginx.start(LOCATIONS[way], service.base_url.port)
+
+    yield start
+    nginx.stop()
 
 
 @pytest.fixture

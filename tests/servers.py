@@ -69,14 +69,14 @@ class RedisServer:
 class ServiceThread:
     """The service on a real socket, in this process."""
 
-    def __init__(self, settings):
+    def __init__(self, settings, until_ready=True):
         self.app = create_app(settings)
         listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
         listener.bind(("127.0.0.1", 0))
         self._server = uvicorn.Server(uvicorn.Config(self.app, log_level="warning"))
         self._thread = threading.Thread(target=self._server.run, args=[[listener]], daemon=True)
         self._thread.start()
-        eventually(lambda: self._server.started, seconds=240)
+        eventually(lambda: self._server.started and (self.app.state.warm_up.is_ready or not until_ready), seconds=600)
         self.client = client_of(f"http://127.0.0.1:{listener.getsockname()[1]}")
         self.client.settings, self.client.stop = settings, self.stop
 
@@ -89,7 +89,7 @@ class ServiceThread:
 class ServiceProcess:
     """`walkwatch serve` or `demo`, as a user starts it."""
 
-    def __init__(self, log, *arguments, **environment):
+    def __init__(self, log, *arguments, until="/readyz", **environment):
         self.log = log
         with log.open("w") as output:
             self.process = subprocess.Popen(
@@ -99,7 +99,7 @@ class ServiceProcess:
                 env=clean_environment(**environment),
             )
         self.client = client_of(eventually(self._address, seconds=240))
-        eventually(lambda: self.client.get("/readyz").is_success)
+        eventually(lambda: self.client.get(until).is_success, seconds=600)
 
     def _address(self):
         assert self.process.poll() is None, self.log.read_text()

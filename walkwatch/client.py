@@ -18,8 +18,13 @@ from walkwatch.requests import Refused, Unreachable, WalkwatchError, request
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 
-def _path(stream: str) -> str:
-    return f"v1/streams/{quote(stream, safe='')}"
+def _path(stream: str, action: str = "", **params: str | bool) -> str:
+    """A name with a slash goes in the query, since proxies decode, merge or refuse the slashes of a path."""
+    if "/" in stream:
+        path, params = "v1/stream", {"name": stream} | params
+    else:
+        path = f"v1/streams/{quote(stream, safe='')}"
+    return f"{path}{action}?{httpx.QueryParams(params)}".rstrip("?")
 
 
 class Client:
@@ -89,7 +94,7 @@ class Client:
 
     def configure(self, stream: str, config: Mapping[str, Any], reset: bool = False) -> Stream:
         # Off the shipped tables, limits are simulated before the reply.
-        return Stream.of(self._json("PUT", _path(stream), json=dict(config), params={"reset": reset}, timeout=330))
+        return Stream.of(self._json("PUT", _path(stream, reset=reset), json=dict(config), timeout=330))
 
     def stream(self, name: str) -> Stream:
         return Stream.of(self._json("GET", _path(name)))
@@ -104,7 +109,7 @@ class Client:
 
     def export(self, name: str) -> str:
         """The history that the service keeps, as CSV."""
-        return request(self._http, self._patience, "GET", f"{_path(name)}/export").text
+        return request(self._http, self._patience, "GET", _path(name, "/export")).text
 
     def _page(self, path: str, **params: object) -> dict[str, Any]:
         given = {name: value for name, value in params.items() if value is not None}

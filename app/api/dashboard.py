@@ -25,7 +25,8 @@ _POLICY = (
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 _HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin"}
-_PAGES = {"/": "overview", "/alerts": "alerts", "/streams/{name}": "stream"}
+# A proxy may decode the slashes in a name. The browser still sees one segment, and the page reads the name from that.
+_PAGES = {"/": "overview", "/alerts": "alerts", "/streams/{name:path}": "stream"}
 
 
 @router.get(

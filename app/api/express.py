@@ -13,7 +13,7 @@ from app.api.bodies import receive_body
 from app.api.files import is_a_file
 from app.api.guard import admit
 from app.api.observations import LONGEST_KEY, take_json
-from app.api.parameters import decode_name
+from app.api.parameters import REFUSAL, decode_name
 from app.api.problems import EXPECTED, as_problem
 
 _PATH = re.compile(r"/v1/(?:streams/([^/]+)/)?observations")
@@ -22,7 +22,7 @@ _PATH = re.compile(r"/v1/(?:streams/([^/]+)/)?observations")
 def route_of(scope: Scope, headers: dict[str, str]) -> re.Match[str] | None:
     if scope["method"] != "POST" or scope["query_string"] or len(headers.get("idempotency-key", "")) > LONGEST_KEY:
         return None
-    return None if is_a_file(headers.get("content-type", "")) else _PATH.fullmatch(scope["path"])
+    return None if REFUSAL in scope or is_a_file(headers.get("content-type", "")) else _PATH.fullmatch(scope["path"])
 
 
 async def answer(

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from fastapi import FastAPI
+from starlette.routing import Match
 from starlette.types import Receive, Scope, Send
 
 from app import __version__
@@ -31,11 +32,12 @@ from app.api import (
     webhooks,
 )
 from app.api.front import Front
+from app.api.paths import Paths
+from app.api.warming import WarmUp
 from app.errors import Invalid
 from app.settings import Settings
 from app.store.store import Store
 from app.streams.service import Streams
-from monitors.warm_up import warm_up
 
 _RESOURCES = (
     observations,
@@ -58,7 +60,11 @@ _RESOURCES = (
 class _Service(FastAPI):
     @cached_property
     def _front(self) -> Front:
-        return Front(super().__call__, self.state)
+        return Front(super().__call__, self.state, Paths(self.state.settings, self._is_route))
+
+    def _is_route(self, path: str) -> bool:
+        scope = {"type": "http", "method": "GET", "path": path, "root_path": "", "headers": []}
+        return any(route.matches(dict(scope))[0] is not Match.NONE for route in self.routes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._front(scope, receive, send)
@@ -83,18 +89,25 @@ class _Service(FastAPI):
 @asynccontextmanager
 async def _running(app: FastAPI) -> AsyncIterator[None]:
     settings = app.state.settings
-    warm_up()
     store = Store(settings.redis_url, settings.key_prefix)
-    service = app.state.streams = Streams(store, settings)
+    app.state.streams = Streams(store, settings)
     alerts = app.state.alerts = Dispatcher(store, settings, Transport(settings))
     app.state.access = Access(store, settings)
-    service.watching_for_absence.start()
+
+    def start_watching() -> None:
+        # Made anew, since it counts a stream's silence from its own start, and senders were refused until now.
+        app.state.streams = Streams(store, settings)
+        app.state.streams.watching_for_absence.start()
+
+    warm_up = app.state.warm_up = WarmUp(when_ready=start_watching)
     alerts.running.start()
     try:
+        await warm_up.start()
         yield
     finally:
-        service.planner.close()
-        await service.watching_for_absence.stop()
+        await warm_up.stop()
+        app.state.streams.planner.close()
+        await app.state.streams.watching_for_absence.stop()
         await alerts.stop()
         await store.connection.close()
 
@@ -116,6 +129,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         title="walkwatch",
         version=__version__,
         summary="Tells you when a stream of numbers has changed, at a false-alarm rate that you choose.",
+        # With no prefix stated, the folder that the document was fetched from is right under any.
+        servers=[{"url": settings.path_prefix or "."}],
         lifespan=_running,
         docs_url=None,
         redoc_url=None,

@@ -1,20 +1,20 @@
-"""What every request passes through before it is routed: a check for room, and a stopwatch."""
+"""What every request passes through before it is routed: checks for room and readiness, and a stopwatch."""
 
 import time
 from functools import cache
 from typing import Any
-from urllib.parse import quote
 
 from starlette.datastructures import State
+from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import metrics
 from app.api import express
+from app.api.paths import Paths, as_sent
 from app.api.problems import as_problem
-from app.errors import Unavailable
+from app.errors import Refusal, Unavailable
 from app.settings import Settings
 
-_PRINTABLE_ASCII = bytes(range(33, 127))
 _ALWAYS_ANSWERED = ("/healthz", "/readyz", "/metrics")
 # What a body is taken to come to, before it is read, if it is packed or states no length.
 _PACKING, _UNSTATED_BYTES = 10, 2**18
@@ -26,8 +26,8 @@ def _stopwatch(route: str, status: int) -> Any:
 
 
 class Front:
-    def __init__(self, app: ASGIApp, state: State) -> None:
-        self._app, self._state = app, state
+    def __init__(self, app: ASGIApp, state: State, paths: Paths) -> None:
+        self._app, self._state, self._paths = app, state, paths
         self._settings: Settings = state.settings
         self._requests = self._bytes = 0
 
@@ -40,9 +40,13 @@ class Front:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        # Routing on the path as it was sent lets a stream's name hold an encoded slash.
-        if raw_path := scope.get("raw_path"):
-            scope["path"] = quote(raw_path, safe=_PRINTABLE_ASCII) if not raw_path.isascii() else raw_path.decode()
+        sent = as_sent(scope)
+        scope["path"], scope["root_path"] = self._paths.without_prefix(sent, scope.get("root_path", "")), ""
+        if not scope["path"]:
+            # The dashboard's relative addresses need the slash.
+            query = scope["query_string"].decode("latin-1")
+            await RedirectResponse(f"./{sent.rpartition('/')[2]}/{query and '?' + query}")(scope, receive, send)
+            return
         started, settings, route = time.perf_counter(), self._settings, "none"
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in reversed(scope["headers"])}
         weight = self._weight(headers)
@@ -62,6 +66,11 @@ class Front:
             return
         self._requests, self._bytes = self._requests + 1, self._bytes + weight
         try:
+            self._state["warm_up"].check(scope["method"], scope["path"])
+            await self._paths.restore_name(scope, headers, self._state["streams"].store)
+        except Refusal as error:
+            await as_problem(error, scope["path"])(scope, receive, send_and_time)
+        else:
             if match := express.route_of(scope, headers):
                 route = "observe" if match[1] else "observe_many"
                 await express.answer(self._state, match[1], headers, scope, receive, send_and_time)

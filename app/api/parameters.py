@@ -10,6 +10,9 @@ from app.errors import Invalid
 from app.formats.series import check_name
 from app.streams.service import Streams
 
+REFUSAL = "walkwatch.refusal"
+"""A key of the scope: what to raise in place of giving the name, once the caller's key has been checked."""
+
 
 def decode_name(encoded: str) -> str:
     try:
@@ -19,8 +22,11 @@ def decode_name(encoded: str) -> str:
 
 
 async def _name(
+    request: Request,
     name: Annotated[str, Path(description="Any printable text of up to 512 bytes.", examples=["queue_depth"])],
 ) -> str:
+    if refusal := request.scope.get(REFUSAL):
+        raise refusal
     return decode_name(name)
 
 

@@ -26,7 +26,7 @@ _MEANINGS = {
     413: "It is past a limit of size.",
     415: "The body's encoding or type is not supported.",
     422: "A field is wrong. Nothing has changed.",
-    503: "Redis is unavailable, or the service is overloaded. Send it again after `Retry-After` seconds.",
+    503: "Redis is unavailable, or the service is overloaded or compiling. Send it again after `Retry-After` seconds.",
 }
 _INFLUXDB_CODES = {401: "unauthorized", 403: "forbidden", 404: "not found", 413: "request too large"}
 _INFLUXDB_CODES |= {500: "internal error", 503: "unavailable"}

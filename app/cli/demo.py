@@ -1,7 +1,7 @@
 """`walkwatch demo`: the service, with something to look at."""
 
-import contextlib
 import csv
+import math
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ import numpy as np
 from app import times
 from app.cli import live, terminal
 from app.cli.serve import AllowNoKey, DataDir, Host, Port, read_settings, run_service
-from walkwatch import Client, Unreachable
+from walkwatch import Client
 
 EUR_CHF = Path(__file__).parent / "data" / "eur_chf_2009_2016.csv"
 _LENGTH, _CHANGE = 600, 400
@@ -55,8 +55,8 @@ def _load(address: str, key: str | None) -> None:
         terminal.say(f"\nThree live streams get a value each second. One jumps in {live.FIRST_CHANGE} seconds.")
         terminal.say(f"walkwatch is serving at {address}  (Ctrl-C stops it)")
 
-    # The service goes away under it when the demo is stopped.
-    with contextlib.suppress(Unreachable), Client(address, key, patience=300) as client:
+    # It waits for as long as the charts compile, and its thread ends with the service.
+    with Client(address, key, patience=math.inf) as client:
         for name, story, config, observations in _streams():
             client.configure(name, config)
             values, moments = ([row[part] for row in observations] for part in ("value", "time"))

@@ -24,7 +24,8 @@ from app.settings import PREFIX, Settings
 from app.store.embedded import EmbeddedServer
 from app.store.store import Store
 from app.streams.rules import read_rules_file
-from monitors.warm_up import warm_up
+from monitors.compiling import cache_folder
+from monitors.warm_up import is_compiled
 
 Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]
 Port = Annotated[int | None, typer.Option(help="With 0, any free one.", show_default="8000")]
@@ -74,6 +75,15 @@ async def _check_is_guarded(settings: Settings) -> None:
         await store.connection.close()
 
 
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """For the workers' metrics. A read-only container may have no temporary folder."""
+    with suppress(OSError):
+        return tempfile.TemporaryDirectory()
+    if not (folder := cache_folder()):
+        raise Invalid("several workers need a folder that they can write to; name one in TMPDIR")
+    return tempfile.TemporaryDirectory(dir=folder)
+
+
 def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
     """Serves until a signal. `announce` gets the address just before."""
     # Uvicorn passes the signal on once it has drained; leaving by an exception stops the store cleanly.
@@ -87,7 +97,8 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
         asyncio.run(_check_is_guarded(settings))
         listener = stack.enter_context(_listen(settings))
         settings = settings.model_copy(update={"port": listener.getsockname()[1]})
-        warm_up(terminal.mention_compiling)
+        if not is_compiled():
+            terminal.mention_compiling()
         # A fault in it is told here, rather than by each worker.
         read_rules_file(settings.rules_file)
         os.environ.update(settings.as_environment())
@@ -99,6 +110,7 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
             log_level="warning",
             server_header=False,
             proxy_headers=False,
+            timeout_keep_alive=settings.keep_alive_seconds,
             timeout_graceful_shutdown=25,
             timeout_worker_healthcheck=60,
         )
@@ -107,7 +119,7 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
         if settings.workers == 1:
             uvicorn.Server(config).run([listener])
         else:
-            os.environ[SHARED_FOLDER_VARIABLE] = stack.enter_context(tempfile.TemporaryDirectory())
+            os.environ[SHARED_FOLDER_VARIABLE] = stack.enter_context(_scratch_folder())
             Multiprocess(config, sockets=[listener]).run()
 
 

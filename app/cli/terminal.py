@@ -36,7 +36,7 @@ def say(text: str, stderr: bool = False) -> None:
 
 @cache
 def mention_compiling() -> None:
-    say("Compiling the charts for this machine. That takes up to a minute, once.", stderr=True)
+    say("Compiling the charts for this machine. That takes a minute or two, once.", stderr=True)
 
 
 @contextmanager

@@ -1,8 +1,23 @@
 // Talking to the service.
 const root = new URL("..", import.meta.url);
 export const address = (path) => new URL(path, root).href;
-export const streamPath = (name) => `v1/streams/${encodeURIComponent(name)}`;
-export const streamPage = (name) => address(`streams/${encodeURIComponent(name)}`);
+
+// A name with a slash goes in the query, since proxies decode, merge or refuse the slashes of a path.
+export const streamPath = (name, action = "", query = {}) =>
+  name.includes("/") ? withQuery(`v1/stream${action}`, { name, ...query }) : withQuery(`v1/streams/${encodeURIComponent(name)}${action}`, query);
+
+// A page reads its name from the browser's address. Only "..", which a proxy would follow, must stay out of that path.
+export const streamPage = (name) =>
+  address(name.split("/").includes("..") ? withQuery("streams/", { name }) : `streams/${encodeURIComponent(name)}`);
+
+export function nameOfThisPage() {
+  const segment = location.pathname.split("/").at(-1);
+  try {
+    return decodeURIComponent(segment) || (new URLSearchParams(location.search).get("name") ?? "");
+  } catch {
+    return segment;
+  }
+}
 
 const KEY = "walkwatch.key";
 export const storedKey = () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);

@@ -5,6 +5,7 @@ import { Overview } from "./pages/overview.js";
 import { Stream } from "./pages/stream.js";
 import { useEvent, usePoll } from "./polling.js";
 import { html, render, useEffect, useRef, useState } from "./vendor/htm-preact.min.js";
+import { capitalised } from "./words.js";
 
 const PAGES = { overview: Overview, stream: Stream, alerts: Alerts };
 const page = document.body.dataset.page;
@@ -52,7 +53,7 @@ function Frame() {
   const [outage, setOutage] = useState(null);
   const [notice, setNotice] = useState(null);
   const [, redraw] = useState();
-  useEvent("lost", (error) => setOutage((before) => before ?? error));
+  useEvent("lost", (error) => setOutage((before) => (before?.message === error.message ? before : error)));
   useEvent("reached", () => setOutage(null));
   useEvent("notice", setNotice);
   useEvent("locked", () => redraw({}));
@@ -74,7 +75,7 @@ function Frame() {
       <${ThemeChoice} />
     </header>
     ${outage && html`<p class="outage" role="alert">
-      <b>${outage.status === 503 ? "The service cannot reach its store, or is overloaded." : "The service is unreachable."}</b>
+      <b>${outage.status === 503 ? `${capitalised(outage.message)}.` : "The service is unreachable."}</b>
       ${" "}What you see may be out of date. Trying again…
     </p>`}
     <main id="content" tabindex="-1" class=${outage ? "stale" : ""}><${Guarded} /></main>

@@ -36,8 +36,8 @@ def visit(browser):
         page.on("console", log)
         page.on("pageerror", errors.append)
         page.on("request", lambda request: requests.append(request.url))
-        origins.add(f"{api.base_url}/")
-        policy = page.goto(f"{api.base_url}{path}").headers["content-security-policy"]
+        origins.add((root := str(api.base_url).rstrip("/")) + "/")
+        policy = page.goto(root + path).headers["content-security-policy"]
         assert policy.startswith("default-src 'none'")
         assert "unsafe" not in policy
         page.requested = requests

@@ -46,10 +46,7 @@ def test_a_name_is_text_and_its_page_keeps_its_zoom_and_acts_on_it(api, visit):
     post(api, name, with_jump()[70:])
     expect(page.get_by_role("img", name="120 values with 1 alarm marked")).to_be_visible()
     expect(zoom).to_have_attribute("data-range", zoomed)
-    assert [url.partition("/chart")[2] for url in page.requested if "/v1/" in url and "/chart" in url] == [
-        "",
-        "?limit=70",
-    ]
+    assert [url.partition("limit=")[2] for url in page.requested if "/v1/" in url and "/chart" in url] == ["", "70"]
     press(page, "Silence…")
     press(page, "Silence")
     expect(page.get_by_text("silence ends in")).to_be_visible()

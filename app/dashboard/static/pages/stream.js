@@ -1,4 +1,4 @@
-import { address, get, request, send, streamPath, withQuery } from "../api.js";
+import { address, get, nameOfThisPage, request, send, streamPath, withQuery } from "../api.js";
 import { AlarmList, Key, Statistic, Values, Zoom, useView } from "../parts/charts.js";
 import { Action, Ago, Asking, Condition } from "../parts/controls.js";
 import { Incidents, Silencing } from "../parts/incidents.js";
@@ -24,19 +24,19 @@ function joined(old, recent) {
 }
 
 // After the first time, only the rows that are new are fetched.
-async function load(path, last) {
-  const stream = await get(path);
+async function load(name, last) {
+  const stream = await get(streamPath(name));
   const old = last?.stream.created === stream.created && last.chart.count ? last.chart : null;
   if (old?.count >= stream.count) return { stream, chart: old };
-  const recent = await send("GET", withQuery(`${path}/chart`, { limit: old && stream.count - old.count + SPARE_ROWS }));
-  if (recent.created !== stream.created) return load(path);
-  if (old && recent.indexes[0] > old.count) return load(path);
+  const recent = await send("GET", streamPath(name, "/chart", { limit: old && stream.count - old.count + SPARE_ROWS }));
+  if (recent.created !== stream.created) return load(name);
+  if (old && recent.indexes[0] > old.count) return load(name);
   return { stream, chart: old && recent.indexes[0] > old.indexes[0] ? joined(old, recent) : recent };
 }
 
-function Deleting({ path }) {
+function Deleting({ name }) {
   async function work() {
-    await send("DELETE", path);
+    await send("DELETE", streamPath(name));
     location.assign(address(""));
   }
   return html`<${Asking} label="Delete…" title="Delete this stream?" confirm="Delete" tone="danger" work=${work} done="Deleted.">
@@ -44,14 +44,14 @@ function Deleting({ path }) {
   <//>`;
 }
 
-function Actions({ stream, path, may }) {
+function Actions({ stream, may }) {
   async function download() {
-    const reply = await request("GET", `${path}/export`);
+    const reply = await request("GET", streamPath(stream.name, "/export"));
     const href = URL.createObjectURL(await reply.blob());
     Object.assign(document.createElement("a"), { href, download: reply.headers.get("Content-Disposition").split('"')[1] }).click();
     URL.revokeObjectURL(href);
   }
-  const reset = () => send("PUT", `${path}?reset=true`, stream.config);
+  const reset = () => send("PUT", streamPath(stream.name, "", { reset: true }), stream.config);
   return html`<div class="actions">
     <a class="button" href="#try">Try settings</a>
     <${Action} work=${download} done="Exported.">Export CSV<//>
@@ -60,7 +60,7 @@ function Actions({ stream, path, may }) {
       <${Asking} label="Reset…" title="Reset this stream?" confirm="Reset" tone="danger" work=${reset} done="It starts afresh.">
         <p>It forgets its history and all that it has learned, and warms up again. Its settings and its log of alarms stay.</p>
       <//>
-      <${Deleting} path=${path} />`}
+      <${Deleting} name=${stream.name} />`}
   </div>`;
 }
 
@@ -97,13 +97,13 @@ function Charts({ stream, chart }) {
 }
 
 export function Stream({ may }) {
-  const path = `v1/streams/${location.pathname.split("/").at(-1)}`;
-  const { data, error } = usePoll((last) => load(path, last), []);
+  const name = nameOfThisPage();
+  const { data, error } = usePoll((last) => load(name, last), []);
   if (error) {
     return html`<section class="card stack">
       <h1>${error.status === 404 ? "No such stream" : "This stream cannot be shown"}</h1>
       <p class="name" role="alert">${capitalised(error.message)}.</p>
-      <div class="actions"><a class="button" href=${address("")}>All streams</a>${error.status === 409 && may("write") && html`<${Deleting} path=${path} />`}</div>
+      <div class="actions"><a class="button" href=${address("")}>All streams</a>${error.status === 409 && may("write") && html`<${Deleting} name=${name} />`}</div>
     </section>`;
   }
   if (!data) return null;
@@ -121,7 +121,7 @@ export function Stream({ may }) {
           ${Object.entries(stream.labels).map((pair) => html`<a class="label" href=${address(withQuery("", { label: pair.join("=") }))}>${pair.join("=")}</a>`)}
         </div>
       </div>
-      <${Actions} stream=${stream} path=${streamPath(stream.name)} may=${may} />
+      <${Actions} stream=${stream} may=${may} />
     </section>
     ${stream.incidents.length > 0 && html`<section key="incidents" aria-label="Open incidents"><${Incidents} items=${stream.incidents} may=${may} named=${false} /></section>`}
     ${chart.values.length ? html`<${Charts} key=${stream.created} stream=${stream} chart=${chart} />` : html`<section class="card quiet">No observations yet.</section>`}

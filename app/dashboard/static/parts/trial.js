@@ -1,5 +1,5 @@
 // Try settings: a stream's history, or a file, under the present settings and under others.
-import { send, streamPath, withQuery } from "../api.js";
+import { send, streamPath } from "../api.js";
 import { html, useMemo, useState } from "../vendor/htm-preact.min.js";
 import { counted } from "../words.js";
 import { AlarmList, Key, Values, Zoom, useView } from "./charts.js";
@@ -144,7 +144,7 @@ export function Trial({ stream, chart, may }) {
     if (event.dataTransfer.files.length) read(event.dataTransfer.files[0]);
   }
 
-  const apply = () => send("PUT", withQuery(streamPath(stream.name), { reset: true, keep_history: true }), parsed(text));
+  const apply = () => send("PUT", streamPath(stream.name, "", { reset: true, keep_history: true }), parsed(text));
   return html`<section id="try" onDragOver=${(event) => event.preventDefault()} onDrop=${drop}>
     <h2>Try settings</h2>
     <div class="card stack">

@@ -1,0 +1,65 @@
+"""Getting the charts ready beside the requests, so that the service is live while they compile."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+
+from app.errors import Unavailable
+from monitors.warm_up import warm_up
+
+_log = logging.getLogger("walkwatch")
+# The usual causes of a failure, a lack of memory or of disk, take a while to pass.
+_SECONDS_BETWEEN_TRIES = 30
+_SECONDS_TO_STOP = 2
+
+
+class WarmUp:
+    """Loads or compiles the charts in a thread, trying until it succeeds, and then calls `when_ready`."""
+
+    def __init__(self, when_ready: Callable[[], None]) -> None:
+        self.is_ready = False
+        self._when_ready, self._loop = when_ready, asyncio.get_running_loop()
+        self._reason = "the service is compiling its charts for this machine, which takes a minute or two, once"
+        self._stop, self._may_listen = threading.Event(), asyncio.Event()
+        self._thread = threading.Thread(target=self._run, name="warm-up", daemon=True)
+
+    async def start(self) -> None:
+        """Waits for charts that only need loading, but not for the compiler."""
+        self._thread.start()
+        await self._may_listen.wait()
+
+    async def stop(self) -> None:
+        """Ends the compiler, if it runs."""
+        self._stop.set()
+        await asyncio.to_thread(self._thread.join, _SECONDS_TO_STOP)
+
+    def check(self, method: str, path: str) -> None:
+        """Refuses a request that may need the charts, until they are ready. Reading a stream needs them too."""
+        if not self.is_ready and (method not in ("GET", "HEAD") or path == "/readyz" or path.startswith("/v1/")):
+            raise Unavailable(self._reason)
+
+    def _in_the_loop(self, action: Callable[[], None]) -> None:
+        if not self._stop.is_set():
+            self._loop.call_soon_threadsafe(action)
+
+    def _finish(self) -> None:
+        if not self._stop.is_set():
+            self.is_ready = True
+            self._when_ready()
+            self._may_listen.set()
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            try:
+                warm_up(lambda: self._in_the_loop(self._may_listen.set), self._stop)
+            except InterruptedError:
+                return
+            except Exception as error:
+                self._reason = f"compiling the charts failed, and is being tried again: {error}"
+                _log.error("Compiling the charts failed, and will be tried again: %r", error)
+                self._in_the_loop(self._may_listen.set)
+                self._stop.wait(_SECONDS_BETWEEN_TRIES)
+            else:
+                self._in_the_loop(self._finish)
+                return

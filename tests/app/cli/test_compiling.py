@@ -1,0 +1,75 @@
+import os
+import sys
+import time
+
+import psutil
+import pytest
+
+from app.api import warming
+from monitors import warm_up
+from tests.app.cli.test_serve import has_ended
+from tests.servers import ServiceThread, eventually
+
+ROUTE = "/v1/streams/s/observations"
+
+
+def compilers(service):
+    found = []
+    for child in service.children():
+        try:
+            found += [child] * ("monitors.warm_up" in child.cmdline())
+        except psutil.Error:
+            continue
+    return found
+
+
+@pytest.fixture
+def compiling(launch, shared_redis, prefix, tmp_path):
+    """Two workers on a processor that nothing is compiled for."""
+    elsewhere = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path), "WALKWATCH_KEY_PREFIX": prefix}
+    return launch("serve", "--redis-url", shared_redis.url, "--workers", 2, until="/healthz", **elsewhere)
+
+
+def test_while_it_compiles_it_says_so_is_live_takes_nothing_and_can_be_stopped(compiling):
+    api = compiling.client
+    assert "Compiling" in compiling.log.read_text()
+    for reply in (api.get("/readyz"), api.post(ROUTE, json=[1]), api.post("/api/v2/write", content="a x=1")):
+        assert (reply.status_code, reply.headers["retry-after"]) == (503, "1")
+        assert "is compiling" in reply.json()["detail"]
+    assert all(api.get(path).is_success for path in ("/healthz", "/metrics", "/"))
+    running = eventually(lambda: compilers(compiling))
+    assert len({process.ppid() for process in running}) == 1
+    compiling.process.terminate()
+    assert compiling.process.wait(20) == 0
+    assert all(map(has_ended, running))
+    assert "Traceback" not in compiling.log.read_text()
+
+
+@pytest.mark.skipif(not os.environ.get("TEST_COMPILING"), reason="it compiles every chart: run make test-compiling")
+def test_on_another_processor_every_worker_becomes_ready(compiling):
+    def send():
+        return compiling.client.post(ROUTE, json=[1], headers={"Connection": "close"}).is_success
+
+    eventually(lambda: all(send() for _ in range(30)), seconds=900)
+    assert compilers(compiling) == []
+
+
+def test_a_failed_compile_shows_and_is_tried_again_and_its_time_is_no_stream_s_silence(api, monkeypatch, tmp_path):
+    api.put("/v1/streams/s", json={"expect_every": 1, "grace": 1}).raise_for_status()
+    api.stop()
+    monkeypatch.setattr(warming, "_SECONDS_BETWEEN_TRIES", 0.1)
+    monkeypatch.setattr(warm_up, "cache_folder", lambda: str(tmp_path))
+    monkeypatch.setattr(warm_up, "_COMPILER", (sys.executable, "-c", "raise OSError('No space left on device')"))
+    service = ServiceThread(api.settings, until_ready=False)
+    try:
+        eventually(lambda: "No space left on device" in service.client.get("/readyz").json()["detail"])
+        assert service.client.get("/healthz").is_success
+        assert not warm_up.is_compiled()
+        time.sleep(2)
+        monkeypatch.setattr(warm_up, "_COMPILER", (sys.executable, "-c", ""))
+        eventually(lambda: service.client.get("/readyz").is_success)
+        time.sleep(0.3)
+        assert service.client.get("/v1/incidents").json()["items"] == []
+        eventually(lambda: service.client.get("/v1/incidents").json()["items"])
+    finally:
+        service.stop()
