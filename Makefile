@@ -1,9 +1,9 @@
 # Each target does its own set-up, in .venv.
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
-	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-cluster faults fuzz lint limits
+.PHONY: run test test-cluster test-lowest test-compiling faults fuzz lint limits
 
 run: .venv/installed-service
 	$(BIN)/walkwatch demo
@@ -14,6 +14,17 @@ test: .venv/installed-test
 
 test-cluster:
 	TEST_CLUSTER=1 $(MAKE) test ARGS="tests/app tests/walkwatch"
+
+# The lowest version of each dependency that pyproject.toml allows, in an environment of its own.
+test-lowest: .venv/installed-lowest
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip compile --quiet --python .venv/lowest --resolution lowest-direct pyproject.toml >.venv/lowest/pins.txt
+	$(BIN)/uv pip install --quiet --python .venv/lowest --constraint .venv/lowest/pins.txt --editable '.[test]'
+	.venv/lowest/bin/python -m monitors.warm_up
+	.venv/lowest/bin/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+test-compiling:
+	TEST_COMPILING=1 $(MAKE) test ARGS="tests/app/cli/test_compiling.py"
 
 faults:
 	TEST_FAULTS=100 $(MAKE) test ARGS="tests/app/store/test_chaos.py -rP"
@@ -33,7 +44,7 @@ limits: .venv/installed-service
 	$(BIN)/python -m monitors.limits.build
 
 $(BIN)/pip:
-	@test -n "$(PYTHON)" || { echo "walkwatch needs Python 3.11 or later; name one with PYTHON=..."; exit 1; }
+	@test -n "$(PYTHON)" || { echo "walkwatch needs Python 3.11 to 3.14; name one with PYTHON=..."; exit 1; }
 	@# Debian's Python cannot put pip in a new environment without python3-venv.
 	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu, install python3-venv first."; exit 1; }
 
