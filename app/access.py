@@ -9,12 +9,12 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from app import times
-from app.errors import Conflict, Forbidden, Invalid, Unauthorized, Unavailable
+from app.errors import Conflict, Forbidden, Invalid, NotFound, Unauthorized, Unavailable
 from app.patterns import Text
 from app.settings import Settings
 from app.store.registry import Registry
 from app.store.store import Store
-from monitors.validation import StrictModel
+from monitors.validation import StrictModel, quoted
 
 Scope = Literal["read", "write", "admin"]
 # A key that another process made or revoked takes effect here within this time.
@@ -52,6 +52,7 @@ class Access:
         self._master = settings.api_key and _hashed(settings.api_key)
         self._always_locked = bool(self._master) or (settings.is_exposed and not settings.allow_no_key)
         self._scopes: dict[str, list[Scope]] | None = None
+        self._has_keys = False
         self._fresh_until = 0.0
 
     async def _known(self) -> dict[str, list[Scope]]:
@@ -59,14 +60,16 @@ class Access:
             # Set first, so that requests meanwhile use what is there instead of all asking Redis.
             self._fresh_until = time.monotonic() + _SECONDS_CACHED
             try:
-                self._scopes = {key.sha256: key.scopes for key in await self._keys.all()}
+                keys, unreadable = await self._keys.contents()
+                # A key that cannot be read lets nobody in, but still locks the service.
+                self._scopes, self._has_keys = {key.sha256: key.scopes for key in keys}, bool(keys or unreadable)
             except Unavailable:
                 if self._scopes is None:
                     raise
         return self._scopes
 
     async def is_locked(self) -> bool:
-        return self._always_locked or bool(await self._known())
+        return self._always_locked or bool(await self._known()) or self._has_keys
 
     async def check(self, key: str | None, scope: Scope) -> None:
         if not key:
@@ -87,6 +90,10 @@ class Access:
     async def views(self) -> list[dict[str, Any]]:
         return [key.model_dump(exclude={"sha256"}) for key in await self._keys.all()]
 
+    async def unreadable(self) -> list[str]:
+        """The ids of the stored keys that cannot be read."""
+        return list((await self._keys.contents()).unreadable)
+
     async def create(self, asked: NewKey) -> KeyWithSecret:
         if "admin" not in asked.scopes and not await self.is_locked():
             raise Invalid("the first key locks the service, so it must have the admin scope", "scopes")
@@ -97,9 +104,12 @@ class Access:
         return KeyWithSecret(**vars(view), key=key)
 
     async def revoke(self, key_id: str) -> None:
-        await self._keys.get(key_id)
-        others = [key for key in await self._keys.all() if key.id != key_id]
-        if (others or self._always_locked) and not self._master and not any("admin" in key.scopes for key in others):
+        keys, unreadable = await self._keys.contents()
+        others = [key for key in keys if key.id != key_id]
+        if len(others) == len(keys) and key_id not in unreadable:
+            raise NotFound(f"there is no key {quoted(key_id)}", "id")
+        stays_locked = others or unreadable.keys() - {key_id} or self._always_locked
+        if stays_locked and not self._master and not any("admin" in key.scopes for key in others):
             raise Conflict("that would leave no admin key; make another one first")
         await self._keys.discard(key_id)
         self._scopes = None

@@ -2,12 +2,27 @@
 
 import asyncio
 import contextlib
-import logging
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from typing import TypeVar
 
+from app import metrics
 from app.errors import Unavailable
+from app.logs import ThrottledLog
 
-_log = logging.getLogger("walkwatch")
+Outcome = TypeVar("Outcome")
+# Longer than any rest, and than a commit's retries with their timeouts.
+SECONDS_TO_STALL = 60.0
+
+
+async def each_regardless(works: Iterable[Awaitable[Outcome]]) -> list[Outcome]:
+    """Runs them side by side, each to its end, and only then raises the first failure."""
+    outcomes = []
+    for outcome in await asyncio.gather(*works, return_exceptions=True):
+        if isinstance(outcome, BaseException):
+            raise outcome
+        outcomes.append(outcome)
+    return outcomes
 
 
 class Repeating:
@@ -15,13 +30,24 @@ class Repeating:
 
     def __init__(self, step: Callable[[], Awaitable[float]], woken: asyncio.Event | None = None) -> None:
         self._step, self._woken = step, woken or asyncio.Event()
+        self.name = step.__module__.rpartition(".")[2]
+        """For the log and the metrics: that of the step's module."""
         self._task: asyncio.Task[None] | None = None
+        self._succeeded = time.monotonic()
+        self._log = ThrottledLog()
 
     def start(self) -> None:
+        self._succeeded = time.monotonic()
         self._task = asyncio.create_task(self._run())
 
     def wake(self) -> None:
         self._woken.set()
+
+    def has_stalled(self) -> bool:
+        """Whether its step has long been failing or hanging. If so, that is logged."""
+        if has_stalled := (seconds := time.monotonic() - self._succeeded) > SECONDS_TO_STALL:
+            self._log.warn("stalled", f"Background work ({self.name}) has not succeeded for {seconds:.0f} seconds.")
+        return has_stalled
 
     async def stop(self) -> None:
         # A library may swallow a cancellation that meets its own timeout.
@@ -34,11 +60,16 @@ class Repeating:
             self._woken.clear()
             try:
                 rest = await self._step()
-            except Unavailable:
+                self._succeeded = time.monotonic()
+            except (Exception, asyncio.CancelledError) as error:
+                # The cancellation of something that the step awaited must not end the loop.
+                if self._task and self._task.cancelling():
+                    raise
                 rest = 1.0
-            except Exception:
-                _log.exception("Background work failed, and will be tried again.")
-                rest = 5.0
+                metrics.background_failures.labels(self.name).inc()
+                if not isinstance(error, Unavailable):
+                    self._log.warn("failed", f"Background work ({self.name}) failed, and will be tried again.", error)
+                self.has_stalled()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(rest):
                     await self._woken.wait()

@@ -1,6 +1,7 @@
 """What the service counts about itself. No label holds a user's text."""
 
 import os
+from collections.abc import Mapping
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, disable_created_metrics, generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -19,6 +20,9 @@ deliveries = Counter("walkwatch_deliveries", "Attempts to deliver a webhook.", [
 conflicts = Counter(
     "walkwatch_commit_conflicts", "Commits done again because another process came first.", registry=_registry
 )
+background_failures = Counter(
+    "walkwatch_background_failures", "Steps of background work that failed.", ["work"], registry=_registry
+)
 requests = Histogram(
     "walkwatch_request_seconds",
     "Time to answer a request.",
@@ -28,20 +32,37 @@ requests = Histogram(
 )
 
 
-class _StoreGauges(Collector):
-    def __init__(self, streams: int | None) -> None:
-        self.streams = streams
+# These are read at each scrape. Each has its meaning, and its label if it has one.
+_GAUGES = {
+    "store_up": ("Whether a commit would succeed.", None),
+    "streams": ("Streams stored.", None),
+    "outbox_depth": ("Events not yet passed to webhooks' queues.", None),
+    "outbox_oldest_age_seconds": ("How long the oldest of those events has waited.", None),
+    "queue_depth": ("Messages that webhooks have yet to deliver.", None),
+    "queue_oldest_age_seconds": ("How long the oldest of those messages has waited.", None),
+    "unreadable_records": ("Stored records that are skipped, because this release cannot read them.", "kind"),
+    "background_stalled": ("Background loops of this process that keep failing, or hang.", "work"),
+}
+Readings = dict[str, float | Mapping[str, float]]
+
+
+class _Gauges(Collector):
+    def __init__(self, readings: Readings) -> None:
+        self._readings = readings
 
     def collect(self) -> list[GaugeMetricFamily]:
-        gauges = [GaugeMetricFamily("walkwatch_store_up", "Whether Redis answers.", self.streams is not None)]
-        if self.streams is not None:
-            gauges.append(GaugeMetricFamily("walkwatch_streams", "Streams stored.", self.streams))
+        gauges = []
+        for name, reading in self._readings.items():
+            meaning, label = _GAUGES[name]
+            gauges.append(gauge := GaugeMetricFamily(f"walkwatch_{name}", meaning, labels=[label] if label else []))
+            for text, value in reading.items() if isinstance(reading, Mapping) else [("", reading)]:
+                gauge.add_metric([text] if label else [], value)
         return gauges
 
 
-def exposition(streams: int | None) -> bytes:
-    """Summed over all workers. `streams` is None while Redis is down."""
+def exposition(readings: Readings) -> bytes:
+    """The counters, summed over all workers, and these gauges."""
     counted = _registry
     if SHARED_FOLDER_VARIABLE in os.environ:
         MultiProcessCollector(counted := CollectorRegistry())  # type: ignore[no-untyped-call]
-    return generate_latest(counted) + generate_latest(_StoreGauges(streams))
+    return generate_latest(counted) + generate_latest(_Gauges(readings))

@@ -3,9 +3,12 @@
 import redis
 from redis.crc import key_slot
 
+from tests.proxies import LossyProxy
 from tests.servers import REDIS_SERVER, RedisServer, eventually, free_port
 
 SLOTS = 16_384
+# Where a packet between nodes has its sender's id.
+SENDER = slice(40, 80)
 
 
 def _folder(parent, name):
@@ -23,10 +26,10 @@ def has_caught_up(master):
 
 
 class Cluster:
-    """Three masters."""
+    """Three masters. If `severable`, they talk to each other through proxies."""
 
-    def __init__(self, folder):
-        self._folder, self.nodes = folder, []
+    def __init__(self, folder, severable=False):
+        self._folder, self.nodes, self._severable, self._proxies = folder, [], severable, {}
         for number in range(3):
             self._add_node().ask("ADDSLOTSRANGE", number * SLOTS // 3, (number + 1) * SLOTS // 3 - 1)
         self._settle()
@@ -38,6 +41,9 @@ class Cluster:
     def _add_node(self):
         bus = free_port()
         options = f"--cluster-enabled yes --cluster-port {bus} --cluster-node-timeout 1000 --repl-diskless-sync-delay 0"
+        if self._severable:
+            proxy = self._proxies[len(self.nodes)] = LossyProxy(bus)
+            options += f" --cluster-announce-bus-port {(bus := proxy.port)}"
         node = RedisServer(_folder(self._folder, f"node{len(self.nodes)}"), *options.split())
         node.ask = lambda *words: node.client.execute_command("CLUSTER", *words)
         node.id = node.ask("MYID").decode()
@@ -75,10 +81,19 @@ class Cluster:
         replica.ask("REPLICATE", master.id)
         for node in self.nodes:
             eventually(lambda node=node: node.ask("REPLICAS", master.id))
+        return replica
+
+    def cut_off_from_its_peers(self, node):
+        """Clients still reach it."""
+        for proxy in self._proxies.values():
+            proxy.silences = lambda _, packet: packet[SENDER] == node.id.encode()
+        self._proxies[self.nodes.index(node)].silences = lambda *_: True
 
     def kill(self):
         for node in self.nodes:
             node.kill()
+        for proxy in self._proxies.values():
+            proxy.stop()
 
 
 class Sentinels:

@@ -8,7 +8,8 @@ from app.alerts.destinations.base import Event
 from app.alerts.dispatcher import Dispatcher
 from app.alerts.incidents import Incident
 from app.alerts.transport import Attempt
-from app.errors import NotFound
+from app.errors import NotFound, Unreadable
+from app.store.unreadable import parse
 from monitors.validation import quoted
 
 _AT_ONCE = 200
@@ -35,11 +36,12 @@ async def send_test(alerts: Dispatcher, webhook_id: str) -> Attempt:
 
 
 async def _revive(alerts: Dispatcher, webhook_id: str, stored: list[bytes]) -> int:
+    readable = [delivery for one in stored if (delivery := parse(Delivery, one))]
     # By id, an opening comes before its resolution.
-    for delivery in sorted(map(Delivery.model_validate_json, stored), key=lambda delivery: delivery.id):
+    for delivery in sorted(readable, key=lambda delivery: delivery.id):
         delivery.status, delivery.failures, delivery.next_attempt = "pending", 0, None
         await alerts.queue(webhook_id).revive(delivery.id, delivery.model_dump_json())
-    return len(stored)
+    return len(readable)
 
 
 async def resend(alerts: Dispatcher, webhook_id: str, delivery_id: str | None) -> int:
@@ -49,7 +51,9 @@ async def resend(alerts: Dispatcher, webhook_id: str, delivery_id: str | None) -
     if delivery_id is not None:
         if not (stored := await queue.get([delivery_id])):
             raise NotFound(f"there is no delivery {quoted(delivery_id)}", "delivery")
-        return await _revive(alerts, webhook_id, stored)
+        if not await _revive(alerts, webhook_id, stored):
+            raise Unreadable("it is damaged, or a later release wrote it; upgrade walkwatch, or delete it", "delivery")
+        return 1
     dead, revived = (await queue.counts())["dead"], 0
     for end in range(dead, 0, -_AT_ONCE):
         first = max(end - _AT_ONCE, 0)

@@ -14,10 +14,13 @@ from app.alerts.destinations.base import Event
 from app.alerts.transport import LONGEST_WAIT, Attempt, Transport
 from app.alerts.webhooks import Webhook
 from app.background import Repeating
-from app.errors import NotFound, Unavailable
+from app.errors import NotFound, Unavailable, Unreadable
+from app.logs import ThrottledLog
 from app.settings import Settings
 from app.store.deliveries import Deliveries
 from app.store.registry import Registry
+from app.store.store import Store
+from app.store.unreadable import SECONDS_BETWEEN_TRIES, parse
 
 _ATTEMPTS_LOGGED = 30
 _REMINDERS_AT_ONCE = 200
@@ -41,10 +44,11 @@ def seconds_to_wait(failures: int, first: float) -> float:
 
 class Courier:
     def __init__(
-        self, webhook: Webhook, queue: Deliveries, webhooks: Registry[Webhook], transport: Transport, settings: Settings
+        self, webhook: Webhook, store: Store, webhooks: Registry[Webhook], transport: Transport, settings: Settings
     ) -> None:
         self.webhook = webhook
-        self._queue, self._webhooks, self._transport, self._settings = queue, webhooks, transport, settings
+        self._queue, self._skipped, self._log = Deliveries(store, webhook.id), store.skipped, ThrottledLog()
+        self._webhooks, self._transport, self._settings = webhooks, transport, settings
         self._sending: set[asyncio.Task[None]] = set()
         self.delivering, self._reminding = Repeating(self._start_due), Repeating(self._remind)
 
@@ -66,14 +70,21 @@ class Courier:
             return 1.0
         lease = self._settings.webhook_timeout_seconds + _SECONDS_OF_SLACK
         claimed, seconds = await self._queue.claim(room, lease, destination.seconds_between)
-        for stored in claimed:
-            task = asyncio.create_task(self.deliver(Delivery.model_validate_json(stored)))
-            self._sending.add(task)
-            task.add_done_callback(self._sent)
+        for name, stored in claimed.items():
+            if delivery := parse(Delivery, stored):
+                self._sending.add(task := asyncio.create_task(self.deliver(delivery)))
+                task.add_done_callback(self._sent)
+            else:
+                self._skipped.note("delivery", name.decode(errors="replace"))
+                metrics.deliveries.labels("unreadable").inc()
+                await self._queue.settle(name, stored, "pending", SECONDS_BETWEEN_TRIES, 0)
         return min(seconds, 1.0)
 
     def _sent(self, task: asyncio.Task[None]) -> None:
         self._sending.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            metrics.background_failures.labels(self.delivering.name).inc()
+            self._log.warn("failed", f"A delivery to {self.webhook.id} failed, and will be tried again.", error)
         self.delivering.wake()
 
     async def deliver(self, delivery: Delivery) -> None:
@@ -91,7 +102,7 @@ class Courier:
             delivery.next_attempt = times.text(times.now() + round(wait * times.SECOND))
         metrics.deliveries.labels("failed" if delivery.status == "pending" else delivery.status).inc()
         # If this cannot be recorded, the claim lapses and the message is sent again.
-        with contextlib.suppress(Unavailable, NotFound):
+        with contextlib.suppress(Unavailable, NotFound, Unreadable):
             if attempt.status == 410:
                 gone = {"enabled": False, "disabled_because": "its receiver answered 410 Gone"}
                 self.webhook = await self._webhooks.change(self.webhook.id, lambda hook: hook.model_copy(update=gone))
@@ -101,7 +112,14 @@ class Courier:
         every = self._settings.alertmanager_resend_seconds
         if self.webhook.enabled and DESTINATIONS[self.webhook.format].needs_reminders:
             async for stored in self._queue.announced_if_due(every, _REMINDERS_AT_ONCE):
-                events = [Event.model_validate_json(event) for event in stored]
-                if not (await self._transport.send(self.webhook, f"msg_{secrets.token_hex(8)}", events)).ok:
+                events = [event for one in stored if (event := parse(Event, one))]
+                if len(events) < len(stored):
+                    self._log.warn("unreadable", f"Unreadable incidents are left out of {self.webhook.id}'s reminders.")
+                name = f"msg_{secrets.token_hex(8)}"
+                if events and not (attempt := await self._transport.send(self.webhook, name, events)).ok:
+                    metrics.background_failures.labels(self._reminding.name).inc()
+                    self._log.warn(
+                        "reminder", f"A reminder to {self.webhook.id} failed: {attempt.error or attempt.status}."
+                    )
                     break
         return min(every / 4, 5.0)

@@ -1,35 +1,31 @@
 """From the outbox to each webhook's queue, less what is silenced."""
 
 import asyncio
-import time
+from contextlib import suppress
 
 from app import times
-from app.alerts.courier import Courier, Delivery
-from app.alerts.destinations.base import Event
-from app.alerts.incidents import Incident
+from app.alerts.courier import Courier
+from app.alerts.relay import Relay, Subscribers
 from app.alerts.transport import Transport
-from app.alerts.webhooks import Silence, Webhook
-from app.background import Repeating
+from app.alerts.webhooks import Silence, Subscription, Webhook
+from app.background import Repeating, each_regardless
+from app.errors import Unavailable
 from app.settings import Settings
-from app.store.deliveries import Deliveries, Letter
-from app.store.outbox import Outbox
-from app.store.registry import Registry
+from app.store.backlog import Backlog, measure_backlog
+from app.store.deliveries import Deliveries, queues_backlog
+from app.store.keys import SHARDS
+from app.store.registry import Contents, Registry
 from app.store.store import Store
+from app.store.unreadable import parse
 
-_EVENTS_AT_ONCE = 200
-_SECONDS_BETWEEN_REVIEWS = 30
 _SECONDS_TO_FINISH = 3
 
 
-def _letter(webhook: Webhook, event: Event) -> Letter:
-    stem, opened = f"msg_{event.incident.id}_{webhook.id[3:]}_", event.type == "incident.opened"
-    name = stem + ("opened" if opened else "resolved")
-    delivery = Delivery(id=name, event=event).model_dump_json()
-    return Letter(name, event.incident.id, delivery, "" if opened else stem + "opened", event.model_dump_json())
-
-
-def _is_silenced(incident: Incident, silences: list[Silence]) -> bool:
-    return any(silence.match.covers(incident) for silence in silences)
+def _subscribers(webhooks: Contents[Webhook]) -> Subscribers:
+    """An unreadable webhook's queue is filled too, as far as its match can be read, for a release that can send it."""
+    unreadable = {name: parse(Subscription, stored) for name, stored in webhooks.unreadable.items()}
+    matches = {name: one.match if one and one.enabled else None for name, one in unreadable.items()}
+    return matches | {webhook.id: webhook.match if webhook.enabled else None for webhook in webhooks.records}
 
 
 class Dispatcher:
@@ -39,10 +35,21 @@ class Dispatcher:
         self._store, self._settings, self.transport = store, settings, transport
         self.webhooks = Registry(store, "webhook", Webhook, most=100)
         self.silences = Registry(store, "silence", Silence, most=1_000)
-        self._outboxes = [Outbox(store.connection, keys) for keys in store.shards]
+        self.relays = [Relay(store, shard, self._wake_courier) for shard in range(SHARDS)]
         self._couriers: dict[str, Courier] = {}
-        self._reviewed: tuple[list[str], float] = [], 0.0
         self.running = Repeating(self.step, store.events_waiting)
+
+    def stalled_couriers(self) -> int:
+        """How many webhooks' queues this process keeps failing to work on."""
+        return sum(courier.delivering.has_stalled() for courier in self._couriers.values())
+
+    async def outbox_backlog(self) -> Backlog:
+        """The events that have not reached the webhooks' queues."""
+        return await measure_backlog(self._store.connection, "outbox", [keys.outbox for keys in self._store.shards])
+
+    async def queue_backlog(self) -> Backlog:
+        """The messages that have not been delivered, or given up."""
+        return await queues_backlog(self._store, _subscribers(await self.webhooks.contents()))
 
     def queue(self, webhook_id: str) -> Deliveries:
         return Deliveries(self._store, webhook_id)
@@ -63,64 +70,42 @@ class Dispatcher:
         await self.transport.close()
 
     async def step(self) -> float:
+        await self._store.check_once()
         # Read first, so that every webhook and silence made before an event applies to it.
-        waiting = await asyncio.gather(*(outbox.read(_EVENTS_AT_ONCE) for outbox in self._outboxes))
-        webhooks, silences = await self.webhooks.all(), await self._silences_in_force()
-        await self._match_couriers_to(webhooks)
-        for outbox, entries in zip(self._outboxes, waiting, strict=True):
-            if entries:
-                await self._share_out(outbox, entries, webhooks, silences)
-        await self._release_what_is_no_longer_silenced(silences)
-        return 0.02 if any(waiting) else 1.0
+        batches = await asyncio.gather(*(relay.read() for relay in self.relays), return_exceptions=True)
+        webhooks, silences = await self.webhooks.contents(), await self._silences_in_force()
+        subscribers = _subscribers(webhooks)
+
+        async def pass_on(relay: Relay, batch: dict[bytes, bytes] | BaseException) -> bool:
+            if isinstance(batch, BaseException):
+                raise batch
+            return await relay.pass_on(batch, subscribers, silences)
+
+        busy = await each_regardless([self._match_couriers_to(webhooks), *map(pass_on, self.relays, batches)])
+        return 0.02 if any(busy) else 1.0
 
     async def _silences_in_force(self) -> list[Silence]:
         silences, now = await self.silences.all(), times.now()
         for silence in silences:
             if times.parse(silence.ends_at) <= now:
-                await self.silences.discard(silence.id)
+                # It has no effect any more, so a failure to tidy it away must not hold up the events.
+                with suppress(Unavailable):
+                    await self.silences.discard(silence.id)
         return [silence for silence in silences if silence.holds_at(now)]
 
-    async def _match_couriers_to(self, webhooks: list[Webhook]) -> None:
-        for gone in self._couriers.keys() - {webhook.id for webhook in webhooks}:
-            await self._couriers.pop(gone).stop()
-            await self.queue(gone).delete()
-        for webhook in webhooks:
+    async def _match_couriers_to(self, webhooks: Contents[Webhook]) -> None:
+        for webhook in webhooks.records:
             if webhook.id not in self._couriers:
-                courier = Courier(webhook, self.queue(webhook.id), self.webhooks, self.transport, self._settings)
-                self._couriers[webhook.id] = courier
-                courier.start()
+                self._couriers[webhook.id] = Courier(
+                    webhook, self._store, self.webhooks, self.transport, self._settings
+                )
+                self._couriers[webhook.id].start()
             self._couriers[webhook.id].webhook = webhook
+        for gone in self._couriers.keys() - {webhook.id for webhook in webhooks.records}:
+            await self._couriers.pop(gone).stop()
+            if gone not in webhooks.unreadable:
+                await self.queue(gone).delete()
 
-    async def _share_out(
-        self, outbox: Outbox, entries: dict[bytes, bytes], webhooks: list[Webhook], silences: list[Silence]
-    ) -> None:
-        events, held = [], {}
-        for entry, stored in entries.items():
-            event = Event.model_validate_json(stored)
-            if event.type == "incident.opened" and _is_silenced(event.incident, silences):
-                held[entry] = event.incident.id, stored
-            else:
-                events.append(event)
-        for webhook in webhooks:
-            # The queue itself passes a resolution on only if it passed on the opening.
-            letters = [
-                _letter(webhook, event)
-                for event in events
-                if event.type == "incident.resolved" or (webhook.enabled and webhook.match.covers(event.incident))
-            ]
-            if letters:
-                await self.queue(webhook.id).add(letters)
-                self._couriers[webhook.id].delivering.wake()
-        await outbox.finish(list(entries), held)
-
-    async def _release_what_is_no_longer_silenced(self, silences: list[Silence]) -> None:
-        names = [silence.id for silence in silences]
-        if names == self._reviewed[0] and time.monotonic() < self._reviewed[1]:
-            return
-        for outbox in self._outboxes:
-            async for held in outbox.held():
-                incidents = (Event.model_validate_json(stored).incident for stored in held)
-                if free := [incident.id for incident in incidents if not _is_silenced(incident, silences)]:
-                    await outbox.release(free)
-                    self.running.wake()
-        self._reviewed = names, time.monotonic() + _SECONDS_BETWEEN_REVIEWS
+    def _wake_courier(self, webhook_id: str) -> None:
+        if courier := self._couriers.get(webhook_id):
+            courier.delivering.wake()

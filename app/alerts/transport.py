@@ -5,6 +5,7 @@ import contextlib
 import logging
 import ssl
 import time
+import traceback
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -22,6 +23,7 @@ from app.alerts.destinations import DESTINATIONS
 from app.alerts.destinations.base import Event
 from app.alerts.webhooks import Webhook
 from app.errors import Invalid
+from app.logs import ThrottledLog
 from app.settings import Settings
 
 LONGEST_WAIT = 4 * 3_600
@@ -69,6 +71,7 @@ def _in_words(error: Exception) -> str:
 class Transport:
     def __init__(self, settings: Settings, resolver: Resolver = system_resolver) -> None:
         self._settings, self._resolver = settings, resolver
+        self._log = ThrottledLog()
         # One for each host name, since a connection is made to an address but verified for a name.
         self._clients: dict[str, httpx.AsyncClient] = {}
 
@@ -79,7 +82,26 @@ class Transport:
                 await allowed_addresses(parse_target(url), self._settings.webhook_allow_private, self._resolver)
 
     async def send(self, webhook: Webhook, message_id: str, events: Sequence[Event]) -> Attempt:
-        destination, now = DESTINATIONS[webhook.format](self._settings), times.now()
+        """One attempt. Whatever goes wrong is its failure, so the message is tried again and ends as a dead letter."""
+        now = times.now()
+        attempt = Attempt(time=times.text(now), ok=False, milliseconds=0)
+        try:
+            async with asyncio.timeout(self._settings.webhook_timeout_seconds):
+                await self._post(*self._request(webhook, message_id, events, now), attempt)
+        except (Invalid, OSError, httpx.HTTPError) as error:
+            attempt.error = _in_words(error) if attempt.status is None else attempt.error
+        except Exception as error:
+            attempt.error = f"walkwatch failed to send it ({type(error).__name__})"
+            # Without the error's own text, which may repeat the URL.
+            where = "".join(traceback.format_tb(error.__traceback__))
+            self._log.warn(attempt.error, f"Message {message_id}: {attempt.error}.\n{where}")
+        attempt.milliseconds = (times.now() - now) // 1_000
+        return attempt
+
+    def _request(
+        self, webhook: Webhook, message_id: str, events: Sequence[Event], now: int
+    ) -> tuple[httpx.URL, dict[str, str], bytes]:
+        destination = DESTINATIONS[webhook.format](self._settings)
         body, moment = to_json(destination.body(events)), datetime.fromtimestamp(now // times.SECOND, UTC)
         signers = map(standardwebhooks.Webhook, webhook.secrets_at(now))
         headers = {
@@ -89,14 +111,7 @@ class Transport:
             "webhook-timestamp": str(now // times.SECOND),
             "webhook-signature": " ".join(signer.sign(message_id, moment, body.decode()) for signer in signers),
         }
-        attempt = Attempt(time=times.text(now), ok=False, milliseconds=0)
-        try:
-            async with asyncio.timeout(self._settings.webhook_timeout_seconds):
-                await self._post(destination.address(parse_target(webhook.url)), headers, body, attempt)
-        except (Invalid, OSError, httpx.HTTPError) as error:
-            attempt.error = _in_words(error) if attempt.status is None else attempt.error
-        attempt.milliseconds = (times.now() - now) // 1_000
-        return attempt
+        return destination.address(parse_target(webhook.url)), headers, body
 
     async def _post(self, url: httpx.URL, headers: dict[str, str], body: bytes, attempt: Attempt) -> None:
         addresses = await allowed_addresses(url, self._settings.webhook_allow_private, self._resolver)

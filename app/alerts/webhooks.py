@@ -4,10 +4,11 @@ import base64
 import secrets
 from typing import Annotated, Any, Literal, Self
 
+import standardwebhooks
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from app import times
-from app.alerts.addresses import without_secrets
+from app.alerts.addresses import parse_target, without_secrets
 from app.alerts.incidents import Incident
 from app.patterns import Selector, Text, Word, pattern_alone
 from monitors.design.study import Duration
@@ -70,9 +71,29 @@ class WebhookWithSecret(WebhookView):
     """Shown only now."""
 
 
+class Subscription(BaseModel):
+    """Which incidents a webhook wants. It is enough to fill the queue of one that is otherwise unreadable."""
+
+    match: Match
+    enabled: bool
+
+
 class Webhook(WebhookWithSecret):
+    # A change keeps the fields that a later release has added.
+    model_config = ConfigDict(extra="allow")
+
     previous_secret: str | None = None
     rotated: int = 0
+
+    @model_validator(mode="after")
+    def _can_be_used(self) -> Self:
+        try:
+            parse_target(self.url)
+            for secret in (self.secret, self.previous_secret or self.secret):
+                standardwebhooks.Webhook(secret)
+        except Exception:
+            raise ValueError("its URL or its secret is damaged") from None
+        return self
 
     @classmethod
     def new(cls, asked: NewWebhook) -> Self:
@@ -128,6 +149,12 @@ class Silence(BaseModel):
     starts_at: str
     ends_at: str
     comment: str
+
+    @model_validator(mode="after")
+    def _has_a_period(self) -> Self:
+        for moment in (self.starts_at, self.ends_at):
+            times.parse(moment)
+        return self
 
     @classmethod
     def new(cls, asked: NewSilence) -> Self:

@@ -16,9 +16,13 @@ from app.api.bodies import documented_body, json_reply, read_model
 from app.api.guard import ADMIN
 from app.api.parameters import Alerts, Id, PageSize
 from app.api.problems import documented
+from app.errors import NotFound
+from app.store.unreadable import parse
+from monitors.validation import quoted
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"], dependencies=ADMIN)
-_OF_ONE = documented(404, 422, 503)
+DeliveryId = Annotated[str, Path(max_length=128)]
+_OF_ONE = documented(404, 409, 422, 503)
 
 
 class WebhookStanding(WebhookView):
@@ -116,7 +120,17 @@ async def list_deliveries(
     await alerts.webhooks.get(webhook_id)
     page = await alerts.queue(webhook_id).page(status, after, limit + 1)
     following = str(after + limit) if len(page) > limit else None
-    return json_reply({"items": [json.loads(delivery) for delivery in page[:limit]], "next": following})
+    items = [json.loads(delivery) for delivery in page[:limit] if parse(Delivery, delivery)]
+    return json_reply({"items": items, "next": following})
+
+
+@router.delete("/{id}/deliveries/{delivery}", status_code=204, responses=_OF_ONE)
+async def delete_delivery(webhook_id: Id, delivery: DeliveryId, alerts: Alerts) -> Response:
+    """Delete one message, even one that cannot be read. If it is waiting, it is never sent."""
+    await alerts.webhooks.get(webhook_id)
+    if not await alerts.queue(webhook_id).forget(delivery):
+        raise NotFound(f"there is no delivery {quoted(delivery)}", "delivery")
+    return Response(status_code=204)
 
 
 @router.post("/{id}/resend", responses=_OF_ONE)
@@ -126,6 +140,6 @@ async def resend_dead_letters(webhook_id: Id, alerts: Alerts) -> Resent:
 
 
 @router.post("/{id}/deliveries/{delivery}/resend", responses=_OF_ONE)
-async def resend_delivery(webhook_id: Id, delivery: Annotated[str, Path(max_length=128)], alerts: Alerts) -> Resent:
+async def resend_delivery(webhook_id: Id, delivery: DeliveryId, alerts: Alerts) -> Resent:
     """Queue one message again, under its old id."""
     return Resent(queued=await actions.resend(alerts, webhook_id, delivery))

@@ -3,14 +3,14 @@
 import asyncio
 import heapq
 from collections.abc import Sequence
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
 from app.store.connection import Script
 from app.store.keys import ShardKeys, index_entry
 from app.store.store import Store
 
-_CENSUS = Script("census")
+_CENSUS, _MEMBERS = Script("census"), Script("members")
 _SIFTED_AT_ONCE = 2_000
 
 
@@ -44,10 +44,8 @@ async def _find_in(store: Store, keys: ShardKeys, terms: Sequence[str], text: st
         fitting = [name for name in names if text in name.casefold()]
         for term in terms[1:]:
             if fitting:
-                scores = await store.connection.call(
-                    "ZMSCORE", keys.index, *(index_entry(term, name) for name in fitting)
-                )
-                fitting = [name for name, score in zip(fitting, scores, strict=True) if score is not None]
+                has_term = await store.connection.run(_MEMBERS, [keys.index], [index_entry(term, n) for n in fitting])
+                fitting = list(compress(fitting, has_term))
         found += fitting
         if len(names) < at_once:
             break

@@ -2,32 +2,23 @@
 
 import asyncio
 import hashlib
-import logging
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from redis.exceptions import (
-    AskError,
-    AuthenticationError,
-    MovedError,
-    NoScriptError,
-    OutOfMemoryError,
-    ReadOnlyError,
-    ResponseError,
-    TryAgainError,
-)
+from redis.exceptions import AskError, MovedError, NoScriptError, ResponseError, TryAgainError
 
 from app.errors import Unavailable
+from app.logs import ThrottledLog
 from app.store.address import Endpoint, parse_address
+from app.store.failures import UNFIT_SERVER, WRONG_SERVER, error_code, explain
 from app.store.link import NotSent, pack_command
 from app.store.topology import Topology
 
 Argument: TypeAlias = bytes | str | int
 _SECONDS_FOR_A_MIGRATION = 4
 _ASKING = pack_command(("ASKING",))
-_log = logging.getLogger("walkwatch")
 
 
 class Script:
@@ -39,7 +30,9 @@ class Script:
 class Connection:
     def __init__(self, url: str) -> None:
         self._topology = Topology(parse_address(url))
-        self._quiet_until = 0.0
+        self._log = ThrottledLog()
+        self.failures = 0
+        """How many commands have failed."""
 
     async def call(self, *command: Argument, key: str | None = None) -> Any:
         """It goes to the server that holds `key`, which by default is its first argument."""
@@ -47,6 +40,23 @@ class Connection:
         if isinstance(reply, BaseException):
             raise self._unavailable(reply)
         return reply
+
+    async def ask(self, *command: Argument, key: str) -> Any:
+        """Like `call`, for what a server need not tell: None if it refuses."""
+        reply = await self._exchange(pack_command(command), key)
+        if isinstance(reply, ResponseError):
+            return None
+        if isinstance(reply, BaseException):
+            raise self._unavailable(reply)
+        return reply
+
+    def one_for_each_server(self, keys: Iterable[str]) -> list[str]:
+        """As few of these keys as reach all their servers."""
+        return list({self._topology.owner(key): key for key in keys}.values())
+
+    async def find_other_nodes(self) -> None:
+        """Learn a cluster's nodes now, while the one that is known still answers."""
+        await asyncio.shield(self._topology.refresh())
 
     async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Argument]) -> Any:
         reply = await self._exchange(pack_command(("EVALSHA", script.digest, len(keys), *keys, *arguments)), keys[0])
@@ -60,23 +70,38 @@ class Connection:
         topology, redirect, has_looked, deadline = self._topology, None, False, 0.0
         while True:
             if (endpoint := redirect or topology.owner(key)) is None:
-                reply: Any = NotSent(f"no sentinel names a master: {topology.last_failure}")
+                reply: Any = self._no_master()
             else:
                 link = topology.link(endpoint)
                 if redirect:
                     link.send(_ASKING)
                 if not isinstance(reply := await link.send(packed), BaseException):
                     return reply
+                if error_code(reply) in UNFIT_SERVER:
+                    topology.reconnect(link)
             redirect, deadline = None, deadline or time.monotonic() + _SECONDS_FOR_A_MIGRATION
             if isinstance(reply, AskError | TryAgainError) and endpoint and time.monotonic() < deadline:
                 redirect = await self._follow(reply, endpoint)
-            elif isinstance(reply, NotSent | ReadOnlyError) and topology.has_alternatives and not has_looked:
-                has_looked = True
-                await asyncio.shield(topology.refresh())
-            else:
-                if topology.has_alternatives and not isinstance(reply, ResponseError):
-                    topology.refresh()
+            elif has_looked or not await self._may_go_elsewhere(reply, key, endpoint):
                 return reply
+            else:
+                has_looked = True
+
+    def _no_master(self) -> NotSent:
+        failure, cause = NotSent(f"no master is known: {self._topology.last_failure}"), self._topology.last_failure
+        if isinstance(cause, BaseException):
+            failure.__cause__ = cause.__cause__ or cause
+        return failure
+
+    async def _may_go_elsewhere(self, failure: BaseException, key: str, tried: Endpoint | None) -> bool:
+        """Looks for a new master. Gives whether the command has not run, and might now reach another server."""
+        topology, code = self._topology, error_code(failure)
+        has_not_run = isinstance(failure, NotSent) or code in WRONG_SERVER
+        if topology.has_alternatives and (code in UNFIT_SERVER or not isinstance(failure, ResponseError)):
+            looking = topology.suspect()
+            if has_not_run:
+                await asyncio.shield(looking)
+        return has_not_run and (code in WRONG_SERVER or topology.owner(key) != tried)
 
     async def _follow(self, reply: AskError | TryAgainError, asked: Endpoint) -> Endpoint | None:
         """A slot is moving, or has moved. Gives the server to try next, if that is not the slot's owner."""
@@ -87,25 +112,18 @@ class Connection:
             await asyncio.shield(self._topology.refresh())
         return reply.host or asked[0], reply.port
 
-    async def hash_values(self, key: str, at_once: int) -> AsyncIterator[list[bytes]]:
+    async def hash_items(self, key: str, at_once: int) -> AsyncIterator[dict[bytes, bytes]]:
+        """A hash's fields and values, in pages."""
         cursor = None
         while cursor != b"0":
             cursor, flat = await self.call("HSCAN", key, cursor or 0, "COUNT", at_once)
             if flat:
-                yield flat[1::2]
+                yield dict(zip(flat[::2], flat[1::2], strict=True))
 
     def _unavailable(self, error: BaseException) -> Unavailable:
-        if time.monotonic() > self._quiet_until:
-            self._quiet_until = time.monotonic() + 30
-            _log.warning("Redis failed: %s", error)
-        if isinstance(error, OutOfMemoryError):
-            return Unavailable("Redis is out of memory; delete streams or give it more, then send this again")
-        if AuthenticationError in (type(error), type(error.__cause__)):
-            return Unavailable("Redis refuses the service's password; correct WALKWATCH_REDIS_URL")
-        return Unavailable(
-            "Redis is unavailable; send this again shortly. "
-            "That is safe for observations that have times or an Idempotency-Key"
-        )
+        self.failures += 1
+        self._log.warn(reason := explain(error), f"Redis failed: {error}")
+        return Unavailable(reason)
 
     async def close(self) -> None:
         await self._topology.close()

@@ -5,7 +5,10 @@ from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 
 from app.store.connection import Argument, Connection, Script
+from app.store.keys import REGISTRIES, QueueKeys, ShardKeys, registry_key, shard_of
+from app.store.store import Store
 
+STREAMS_AT_ONCE = 50
 _DUMP = Script("dump")
 # A whole number of the pairs and triples that contents come in.
 _PARTS_AT_ONCE = 3_000
@@ -30,6 +33,34 @@ async def keys_beginning(connection: Connection, start: str) -> AsyncIterator[li
         cursor, keys = await connection.call("SCAN", cursor or 0, "MATCH", f"{start}*", "COUNT", 5_000, key=start)
         if keys:
             yield [key.decode() for key in keys]
+
+
+def _keys_of(keys: ShardKeys, name: str) -> list[str]:
+    return [*keys.stream_and_history(name), keys.alarms_of(name), keys.incidents_of(name)]
+
+
+async def read_everything(store: Store) -> AsyncIterator[tuple[str | None, dict[str, Copy]]]:
+    """Groups of keys, each read at one instant, with the name of the stream if they are a stream's.
+
+    An event moves from its stream to the outbox to a queue. Read in that order, none is missed.
+    """
+    connection, after = store.connection, ""
+    for keys in store.shards:
+        async for receipts in keys_beginning(connection, keys.receipt("")):
+            yield None, await read_keys(connection, receipts)
+    while names := await store.names("", after, STREAMS_AT_ONCE):
+        copies = await asyncio.gather(
+            *(read_keys(connection, _keys_of(store.shards[shard_of(one)], one)) for one in names)
+        )
+        for name, copy in zip(names, copies, strict=True):
+            yield name, copy
+        after = names[-1]
+    for keys in store.shards:
+        yield None, await read_keys(connection, [keys.clock, keys.outbox, keys.held])
+    for noun in REGISTRIES:
+        yield None, await read_keys(connection, [registry_key(store.prefix, noun)])
+    for webhook in await connection.call("HKEYS", registry_key(store.prefix, "webhook")):
+        yield None, await read_keys(connection, QueueKeys.of(store.prefix, webhook.decode(errors="replace")))
 
 
 def _commands(key: str, kind: str, parts: list[bytes]) -> list[tuple[Argument, ...]]:

@@ -1,14 +1,16 @@
 """One webhook's queue, its log, and its dead letters. Times here are Redis's own, in milliseconds."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from typing import NamedTuple
 
+from app.store.backlog import Backlog, measure_backlog
 from app.store.connection import Script
 from app.store.keys import QueueKeys
 from app.store.store import Store
 
 DELIVERED_KEPT = 1_000
 _ADD, _CLAIM, _SETTLE, _REVIVE = (Script("queue", name) for name in ("enqueue", "claim", "settle", "revive"))
+_FORGET = Script("queue", "forget")
 
 
 class Letter(NamedTuple):
@@ -24,22 +26,28 @@ def _milliseconds(seconds: float) -> int:
     return round(1_000 * seconds)
 
 
+async def queues_backlog(store: Store, webhook_ids: Iterable[str]) -> Backlog:
+    """The messages that these webhooks have yet to deliver."""
+    keys = [QueueKeys.of(store.prefix, webhook_id).pending for webhook_id in webhook_ids]
+    return await measure_backlog(store.connection, "queue", keys)
+
+
 class Deliveries:
     def __init__(self, store: Store, webhook_id: str) -> None:
-        self._connection = store.connection
+        self._connection, self._skipped = store.connection, store.skipped
         self._keys = QueueKeys.of(store.prefix, webhook_id)
 
     async def add(self, letters: Sequence[Letter]) -> None:
         await self._connection.run(_ADD, self._keys, [part for letter in letters for part in letter])
 
-    async def claim(self, count: int, lease: float, pause: float) -> tuple[list[bytes], float]:
-        """Deliveries that are due, now ours for `lease` seconds; and the seconds until the next one."""
+    async def claim(self, count: int, lease: float, pause: float) -> tuple[dict[bytes, bytes], float]:
+        """Deliveries that are due, by id, now ours for `lease` seconds; and the seconds until the next one."""
         wait, *claimed = await self._connection.run(
             _CLAIM, self._keys, [count, _milliseconds(lease), _milliseconds(pause)]
         )
-        return claimed, wait / 1_000
+        return dict(zip(claimed[::2], claimed[1::2], strict=True)), wait / 1_000
 
-    async def settle(self, name: str, delivery: str, status: str, wait: float, pause: float) -> None:
+    async def settle(self, name: str | bytes, delivery: str | bytes, status: str, wait: float, pause: float) -> None:
         """Record an attempt. `pause` holds back the whole queue."""
         arguments = (name, delivery, status, _milliseconds(wait), _milliseconds(pause), DELIVERED_KEPT)
         await self._connection.run(_SETTLE, self._keys, arguments)
@@ -55,6 +63,15 @@ class Deliveries:
         found = await self._connection.call("HMGET", self._keys.letters, *names) if names else []
         return [delivery for delivery in found if delivery]
 
+    def all(self) -> AsyncIterator[dict[bytes, bytes]]:
+        """Every delivery, by id, in pages."""
+        return self._connection.hash_items(self._keys.letters, 200)
+
+    async def forget(self, name: str) -> bool:
+        """Delete one delivery. Gives whether there was one."""
+        self._skipped.forget("delivery", name)
+        return bool(await self._connection.run(_FORGET, self._keys, [name]))
+
     async def page(self, status: str | None, skip: int, count: int) -> list[bytes]:
         """Newest first."""
         keys = self._keys
@@ -68,8 +85,8 @@ class Deliveries:
     async def announced_if_due(self, every: float, at_once: int) -> AsyncIterator[list[bytes]]:
         """The openings of the incidents still open, to one worker in each period."""
         if await self._connection.call("SET", self._keys.reminded, 1, "NX", "PX", max(_milliseconds(every), 1)):
-            async for events in self._connection.hash_values(self._keys.announced, at_once):
-                yield events
+            async for events in self._connection.hash_items(self._keys.announced, at_once):
+                yield list(events.values())
 
     async def delete(self) -> None:
         await self._connection.call("UNLINK", *self._keys)

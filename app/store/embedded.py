@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import logging
 import os
 import signal
 import socket
@@ -16,6 +15,7 @@ from typing import Self
 from urllib.parse import quote
 
 from app.errors import Conflict, Unavailable
+from app.logs import ThrottledLog
 
 _LONGEST_SOCKET_PATH = 100
 _PR_SET_PDEATHSIG = 1
@@ -24,7 +24,6 @@ _DIE_WITH_OWNER = (
     f"import ctypes, os, sys; ctypes.CDLL(None).prctl({_PR_SET_PDEATHSIG}, {signal.SIGTERM:d}); "
     "os.execv(sys.argv[1], sys.argv[1:])"
 )
-_log = logging.getLogger("walkwatch")
 
 
 def server_binary() -> str:
@@ -58,6 +57,7 @@ class EmbeddedServer:
         self._process: subprocess.Popen[bytes] | None = None
         self._stopping = threading.Event()
         self._failed = threading.Event()
+        self._last_failure = ""
         self._keeper = threading.Thread(target=self._keep_running, daemon=True)
 
     def __enter__(self) -> Self:
@@ -68,8 +68,7 @@ class EmbeddedServer:
             self._keeper.start()
             while not self.is_running():
                 if self._failed.wait(0.02):
-                    last_words = "\n".join(self._log_file.read_text(errors="replace").splitlines()[-3:])
-                    raise Unavailable(f"the embedded store did not start. {self._log_file} ends:\n{last_words}")
+                    raise Unavailable(f"the embedded store did not start: {self._last_failure}")
         except BaseException:
             self.__exit__()
             raise
@@ -139,18 +138,26 @@ class EmbeddedServer:
         command = [self._binary, *(part for name, value in options.items() for part in (f"--{name}", value))]
         if sys.platform == "linux":
             command = [sys.executable, "-I", "-S", "-c", _DIE_WITH_OWNER, *command]
+        log = ThrottledLog()
         while not self._stopping.is_set():
-            with self._log_file.open("ab") as log:
-                # Its own process group, so that Ctrl-C lets the service finish its requests first.
-                self._process = subprocess.Popen(
-                    command,
-                    cwd=self.folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    process_group=0,
-                )
-            status = self._process.wait()
+            try:
+                self._last_failure = self._run(command)
+            except (OSError, Conflict) as error:
+                self._last_failure = str(error)
             self._failed.set()
             if not self._stopping.wait(0.5):
-                _log.warning("The embedded store ended with status %d; starting it again.", status)
+                log.warn("ended", f"The embedded store is down; starting it again. The cause: {self._last_failure}")
+
+    def _run(self, command: list[str]) -> str:
+        """Runs the server until it ends, and says how it did."""
+        if self.socket.parent != self.folder:
+            # A cleaner of temporary files may have removed it.
+            _private_folder(self.socket.parent)
+        with self._log_file.open("ab") as log:
+            # Its own process group, so that Ctrl-C lets the service finish its requests first.
+            self._process = subprocess.Popen(
+                command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0
+            )
+        status = self._process.wait()
+        last_words = "\n".join(self._log_file.read_text(errors="replace").splitlines()[-3:])
+        return f"it ended with status {status}. {self._log_file} ends:\n{last_words}"

@@ -72,6 +72,8 @@ class ShardKeys:
         self.held = self._base + "held"
         self.deadlines = self._base + "deadlines"
         self.arrivals = self._base + "arrivals"
+        self.scratch = self._base + "scratch"
+        """For trying commands on. It never outlasts a script."""
 
     def stream(self, name: str) -> str:
         return f"{self._base}stream:{name}"

@@ -15,6 +15,8 @@ from redis.exceptions import RedisError, ResponseError
 # Its own annotation allows a command of one word only.
 pack_command: Callable[[tuple[bytes | str | int, ...]], bytes] = hiredis.pack_command  # type: ignore[assignment]
 _SECONDS_TO_CONNECT, _SILENT_SECONDS = 3, 6
+# The fewest ticks that span a whole second with no reply.
+_SUSPICIOUS_SECONDS = 2
 
 
 class NotSent(RedisError):
@@ -24,13 +26,15 @@ class NotSent(RedisError):
 class Link:
     """Once it has failed it stays so. A reply that is an error, or is lost, is given as an exception, not raised."""
 
-    def __init__(self, connection: Any) -> None:
-        self._connection = connection
+    def __init__(self, connection: Any, on_silence: Callable[[], None]) -> None:
+        """`on_silence` is called every second while replies are overdue."""
+        self._connection, self._on_silence = connection, on_silence
         self._outgoing: list[bytes] = []
         self._awaited: deque[asyncio.Future[Any]] = deque()
         self._has_output = asyncio.Event()
         self._silent_seconds = 0
-        self.has_failed = False
+        self.is_retired = False
+        """Whether it has failed, or is closing. It must then be given no more commands."""
         self._loop = asyncio.get_running_loop()
         self._task = self._loop.create_task(self._run())
 
@@ -40,6 +44,10 @@ class Link:
         self._awaited.append(reply)
         self._has_output.set()
         return reply
+
+    def retire(self) -> None:
+        """Close once the replies that are awaited have come, or as soon as they are overdue."""
+        self.is_retired = True
 
     async def close(self) -> None:
         self._task.cancel()
@@ -60,7 +68,7 @@ class Link:
             failure = NotSent(str(error) or "it did not answer")
             failure.__cause__ = error
         finally:
-            self.has_failed = True
+            self.is_retired = True
             for reply in self._awaited:
                 if not reply.done():
                     reply.set_result(failure)
@@ -91,4 +99,9 @@ class Link:
         while self._silent_seconds < _SILENT_SECONDS:
             await asyncio.sleep(1)
             self._silent_seconds = self._silent_seconds + 1 if self._awaited else 0
+            is_overdue = self._silent_seconds >= _SUSPICIOUS_SECONDS
+            if self.is_retired and (is_overdue or not self._awaited):
+                raise ConnectionError("its server was replaced, and did not reply")
+            if is_overdue:
+                self._on_silence()
         raise TimeoutError(f"no reply for {_SILENT_SECONDS} seconds")

@@ -2,38 +2,58 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple
 
-from pydantic import BaseModel, ValidationError
-
-from app.errors import Conflict, NotFound, Unavailable
+from app.errors import Conflict, NotFound, Unreadable
 from app.store.connection import Script
 from app.store.keys import Noun, registry_key
 from app.store.store import Store
+from app.store.unreadable import Record, parse
 from monitors.validation import quoted
 
-Record = TypeVar("Record", bound=BaseModel)
 _SWAP = Script("swap")
 
 
+class Contents(NamedTuple, Generic[Record]):
+    records: list[Record]
+    """Oldest first."""
+    unreadable: dict[str, bytes]
+    """As they are stored, by id."""
+
+
 class Registry(Generic[Record]):
-    """Each record has an `id`."""
+    """Each record has an `id`. One that cannot be read is skipped, and can still be deleted."""
 
     def __init__(self, store: Store, noun: Noun, model: type[Record], most: int) -> None:
         self._connection, self._key = store.connection, registry_key(store.prefix, noun)
-        self._noun, self._model, self._most = noun, model, most
-        self._read = lru_cache(maxsize=most)(self._parse)
+        self._noun, self._model, self._most, self._skipped = noun, model, most, store.skipped
+        self._parsed = lru_cache(maxsize=most)(self._parse)
 
-    def _parse(self, stored: bytes) -> Record:
-        try:
-            return self._model.model_validate_json(stored)
-        except ValidationError:
-            # Not chained: the library's message would put the record's secrets in the log.
-            raise Unavailable(f"a stored {self._noun} is damaged, or a later release wrote it") from None
+    def _parse(self, name: str, stored: bytes) -> Record | None:
+        record = parse(self._model, stored)
+        return record if record and vars(record)["id"] == name else None
+
+    def _read(self, name: str, stored: bytes) -> Record:
+        if (record := self._parsed(name, stored)) is None:
+            cause = "is damaged, or a later release wrote it; upgrade walkwatch, or delete it"
+            raise Unreadable(f"the stored {self._noun} {quoted(name)} {cause}", "id")
+        return record
+
+    async def contents(self) -> Contents[Record]:
+        """All that is stored, whether it can be read or not."""
+        flat, records, unreadable = await self._connection.call("HGETALL", self._key), [], {}
+        for field, stored in zip(flat[::2], flat[1::2], strict=True):
+            if record := self._parsed(name := field.decode(errors="replace"), stored):
+                records.append(record)
+            else:
+                unreadable[name] = stored
+        self._skipped.note_all(self._noun, unreadable)
+        records.sort(key=lambda record: (getattr(record, "created", ""), vars(record)["id"]))
+        return Contents(records, unreadable)
 
     async def all(self) -> list[Record]:
-        records = map(self._read, await self._connection.call("HVALS", self._key))
-        return sorted(records, key=lambda record: (getattr(record, "created", ""), vars(record)["id"]))
+        """Those that can be read, oldest first."""
+        return (await self.contents()).records
 
     async def _stored(self, name: str) -> bytes:
         stored: bytes | None = await self._connection.call("HGET", self._key, name)
@@ -42,7 +62,7 @@ class Registry(Generic[Record]):
         return stored
 
     async def get(self, name: str) -> Record:
-        return self._read(await self._stored(name))
+        return self._read(name, await self._stored(name))
 
     async def _swap(self, old: bytes, record: Record) -> bool:
         arguments = (vars(record)["id"], old, record.model_dump_json(), self._most)
@@ -55,11 +75,12 @@ class Registry(Generic[Record]):
     async def change(self, name: str, edit: Callable[[Record], Record]) -> Record:
         while True:
             stored = await self._stored(name)
-            if await self._swap(stored, changed := edit(self._read(stored))):
+            if await self._swap(stored, changed := edit(self._read(name, stored))):
                 return changed
 
     async def discard(self, name: str) -> None:
         await self._connection.call("HDEL", self._key, name)
+        self._skipped.forget(self._noun, name)
 
     async def delete(self, name: str) -> None:
         await self._stored(name)

@@ -2,17 +2,21 @@
 
 import asyncio
 import heapq
+import math
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from itertools import islice
 from typing import NamedTuple
 
-from app.errors import Unavailable
+from app.errors import Conflict, Unavailable
+from app.logs import ThrottledLog
 from app.store.connection import Connection, Script
-from app.store.keys import LAYOUT_VERSION, SHARDS, ShardKeys, layout_key, limit_key
+from app.store.keys import LAYOUT_VERSION, REGISTRIES, SHARDS, ShardKeys, layout_key, limit_key, registry_key
+from app.store.requirements import Unsuitable, inspect_server
+from app.store.unreadable import Skipped
 
-RESTORING = b"restoring"
-_LOAD = Script("load")
+_RESTORING = b"restoring"
+_LOAD, _PROBE = Script("load"), Script("probe")
 _SECONDS_TO_KEEP_A_LIMIT = 90 * 86_400
 
 
@@ -38,23 +42,77 @@ class Store:
         self.shards = [ShardKeys(prefix, shard) for shard in range(SHARDS)]
         self.events_waiting = asyncio.Event()
         """Set when this process has committed an event."""
-        self._layout_is_ours = False
+        self.skipped = Skipped()
+        self._is_usable = False
+        self._failures_when_inspected: int | None = None
+        self._said_once = ThrottledLog(math.inf)
 
-    async def check(self) -> None:
+    async def check_layout(self) -> None:
         """Raises `Unavailable` unless Redis answers, and holds a layout that this release reads."""
         key = layout_key(self.prefix)
         layout = await self.connection.call("GET", key)
         if layout is None:
             await self.connection.call("SET", key, LAYOUT_VERSION, "NX")
-        self._layout_is_ours = layout in (None, b"%d" % LAYOUT_VERSION)
-        if layout == RESTORING:
-            raise Unavailable("a restore is under way, or was cut short; wait for it, or run `walkwatch restore` again")
-        if not self._layout_is_ours:
-            raise Unavailable("a later release has rearranged the data in Redis; upgrade walkwatch")
+        elif layout == _RESTORING:
+            raise self._unusable(
+                "a restore is under way, or was cut short; wait for it, or run `walkwatch restore` again"
+            )
+        elif layout != b"%d" % LAYOUT_VERSION:
+            raise self._unusable("a later release has rearranged the data in Redis; upgrade walkwatch")
+
+    def _unusable(self, reason: str) -> Unavailable:
+        self._is_usable = False
+        self._said_once.warn(reason, f"The store cannot be used: {reason}.")
+        return Unavailable(reason)
+
+    async def _inspect_servers(self) -> None:
+        """Done at the start, and again after any failure, since a server may have been replaced or reconfigured."""
+        if self._failures_when_inspected == (failures := self.connection.failures):
+            return
+        keys = self.connection.one_for_each_server(shard.scratch for shard in self.shards)
+        inspections = await asyncio.gather(
+            *(inspect_server(self.connection, key) for key in keys), return_exceptions=True
+        )
+        for outcome in inspections:
+            if isinstance(outcome, Unsuitable):
+                raise self._unusable(outcome.reason)
+            # A server that does not answer fails its own shards' commands. The others' may go on.
+            if isinstance(outcome, BaseException) and not isinstance(outcome, Unavailable):
+                raise outcome
+            for warning in outcome if isinstance(outcome, list) else ():
+                self._said_once.warn(warning, warning)
+        self._failures_when_inspected = failures
+
+    async def check(self) -> None:
+        """Raises `Unavailable` unless the layout is ours, and the servers have all that walkwatch needs."""
+        await self.check_layout()
+        await self._inspect_servers()
+        self._is_usable = True
+
+    async def check_once(self) -> None:
+        """`check`, unless the last one passed."""
+        if not self._is_usable:
+            await self.check()
+
+    async def check_ready(self) -> None:
+        """Raises `Unavailable` unless a commit would succeed, on every shard."""
+        await self.check()
+        await asyncio.gather(
+            *(self.connection.run(_PROBE, [shard.scratch], []) for shard in self.shards),
+            # In a cluster, these may lie on a node that has no shard.
+            *(self.connection.call("HLEN", registry_key(self.prefix, noun)) for noun in REGISTRIES),
+        )
 
     async def begin_restoring(self) -> None:
-        await self.connection.call("SET", layout_key(self.prefix), RESTORING)
-        self._layout_is_ours = True
+        """Raises `Conflict` unless the store is empty, or an earlier restore was cut short."""
+        if await self.connection.call("GET", layout_key(self.prefix)) != _RESTORING:
+            await self.check()
+            registries = [await self.connection.call("EXISTS", registry_key(self.prefix, noun)) for noun in REGISTRIES]
+            if await self.count_streams() or any(registries):
+                cure = "restore to an empty store, or set another WALKWATCH_KEY_PREFIX"
+                raise Conflict(f"the store already holds walkwatch's data, which is left as it is; {cure}")
+        await self.connection.call("SET", layout_key(self.prefix), _RESTORING)
+        self._is_usable = True
 
     async def finish_restoring(self) -> None:
         await self.connection.call("SET", layout_key(self.prefix), LAYOUT_VERSION)
@@ -63,7 +121,7 @@ class Store:
         self, shard: int, heads: Mapping[str, bytes], receipts: Sequence[str] = (), rows: int = 0
     ) -> tuple[list[StoredStream | Found], list[bytes]]:
         """The streams whose heads are not these, and the receipts with these digests."""
-        if not self._layout_is_ours:
+        if not self._is_usable:
             await self.check()
         shard_keys = self.shards[shard]
         keys = [key for name in heads for key in shard_keys.stream_and_history(name)]

@@ -3,18 +3,21 @@
 An observation does not move its stream's deadline. When one falls due, it is checked and, usually, set anew.
 """
 
-import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from app import times
+from app import metrics, times
+from app.background import each_regardless
 from app.errors import Unavailable
+from app.logs import ThrottledLog
 from app.settings import Settings
+from app.store.commit import Commit
 from app.store.store import Store
 from app.streams import incidents
 from app.streams.lane import Lane
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
+from monitors.validation import quoted
 
 _AT_ONCE = 200
 # Nothing could arrive while the service was down, so producers get up to this long to be heard again.
@@ -43,6 +46,12 @@ def schedule(transaction: Transaction, stream: Stream, up_since: int = 0) -> Non
     transaction.commit.set_deadline(stream.name, min(filter(None, _deadlines(stream, up_since)), default=None))
 
 
+def _postpone(commit: Commit, name: str, now: int) -> None:
+    """A stream that cannot be checked must not stay at the head of those that are overdue."""
+    commit.set_deadline(name, now + times.HOUR)
+    commit.set_arrival(name, now)
+
+
 @dataclass
 class CheckAbsence(Operation[None]):
     names: list[str]
@@ -57,8 +66,7 @@ class CheckAbsence(Operation[None]):
             elif stream is None:
                 transaction.commit.delete(name)
             else:
-                transaction.commit.set_deadline(name, transaction.now + times.HOUR)
-                transaction.commit.set_arrival(name, transaction.now)
+                _postpone(transaction.commit, name, transaction.now)
 
     def _check(self, transaction: Transaction, stream: Stream) -> None:
         no_data, expiry = _deadlines(stream, self.up_since)
@@ -78,19 +86,37 @@ class CheckAbsence(Operation[None]):
 class AbsenceWatch:
     def __init__(self, store: Store, settings: Settings, lanes: Sequence[Lane]) -> None:
         self._store, self._settings, self._lanes = store, settings, lanes
-        self._up_since = times.now()
+        self._up_since = [times.now()] * len(lanes)
+        """For each shard, since one may be down while the others work."""
+        self._log = ThrottledLog()
 
     async def step(self) -> float:
-        try:
-            busy = await asyncio.gather(*map(self._check_shard, range(len(self._lanes))))
-        except Unavailable:
-            self._up_since = times.now()
-            raise
+        busy = await each_regardless(map(self._check_shard, range(len(self._lanes))))
         return 0.05 if any(busy) else 0.5
 
     async def _check_shard(self, shard: int) -> bool:
         now, idle = times.now(), self._settings.expire_idle_seconds
-        names = await self._store.overdue(shard, now, now - round(idle * times.SECOND) if idle else None, _AT_ONCE)
-        if names:
-            await self._lanes[shard].submit(CheckAbsence(names, self._up_since))
+        try:
+            names = await self._store.overdue(shard, now, now - round(idle * times.SECOND) if idle else None, _AT_ONCE)
+            if names:
+                await self._check(shard, names)
+        except Unavailable:
+            self._up_since[shard] = times.now()
+            raise
         return len(names) >= _AT_ONCE
+
+    async def _check(self, shard: int, names: list[str]) -> None:
+        try:
+            await self._lanes[shard].submit(CheckAbsence(names, self._up_since[shard]))
+        except Unavailable:
+            raise
+        except Exception as error:
+            if len(names) > 1:
+                # Nothing was committed. Each goes again by itself, so that only the one at fault is left out.
+                for name in names:
+                    await self._check(shard, [name])
+                return
+            metrics.background_failures.labels("absence").inc()
+            self._log.warn("failed", f"The stream {quoted(names[0])} cannot be checked for missing data.", error)
+            _postpone(commit := Commit(self._store.shards[shard], 0), names[0], times.now())
+            await commit.send(self._store.connection)

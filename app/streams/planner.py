@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from typing import TypeVar
@@ -74,7 +75,9 @@ class Planner:
         self, key: str, detector: ChartConfig, sample: Floats | None, deadline: float
     ) -> Limit:
         if cached := await self._store.cached_limit(key):
-            return Limit.from_fields(json.loads(cached))
+            # One that cannot be read is simulated again.
+            with suppress(ValueError, KeyError, TypeError):
+                return Limit.from_fields(json.loads(cached))
         limit = await self._run(partial(resolve_limit, detector, sample), deadline)
         await self._store.cache_limit(key, json.dumps(asdict(limit)))
         return limit

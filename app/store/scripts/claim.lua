@@ -1,12 +1,18 @@
--- Gives the milliseconds until more is due, then the letters claimed. Unless settled, they fall due again.
+-- Gives the milliseconds until more is due, then each claimed letter after its id. Unless settled, they fall due again.
 local count, lease, pause = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local resting = redis.call('PTTL', paused)
 if resting > 0 then return {resting} end
 
 local found = {0}
 for _, id in ipairs(redis.call('ZRANGEBYSCORE', due, '-inf', now, 'LIMIT', 0, count)) do
-  redis.call('ZADD', due, now + lease, id)
-  found[#found + 1] = redis.call('HGET', letters, id) or nil
+  local letter = redis.call('HGET', letters, id)
+  if letter then
+    redis.call('ZADD', due, now + lease, id)
+    found[#found + 1] = id
+    found[#found + 1] = letter
+  else
+    for _, index in ipairs({due, pending}) do redis.call('ZREM', index, id) end
+  end
 end
 if #found > 1 and pause > 0 then redis.call('SET', paused, 1, 'PX', pause) end
 local first = redis.call('ZRANGE', due, 0, 0, 'WITHSCORES')[2]

@@ -33,7 +33,7 @@ for stream = 1, streams do
   local reply = append_rows(KEYS[2 * stream + 1], rows[stream], widths[stream])
   if type(reply) == 'table' then
     for done = 1, stream - 1 do
-      if rows[done] ~= '' then call('RPOP', KEYS[2 * done + 1], #rows[done] / widths[done]) end
+      if rows[done] ~= '' then call('LTRIM', KEYS[2 * done + 1], 0, -#rows[done] / widths[done] - 1) end
     end
     return string.find(reply.err, 'WRONGTYPE') and clock or reply
   end

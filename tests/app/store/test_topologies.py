@@ -18,14 +18,6 @@ from walkwatch import Client
 CONFIG, VALUES = {"profile": "random_walk"}, eventful()
 
 
-@pytest.fixture
-def running():
-    started = []
-    yield lambda server: started.append(server) or server
-    for server in started:
-        server.kill()
-
-
 @contextmanager
 def producing(api, values):
     """Sends them, without times, while the block runs."""

@@ -1,0 +1,143 @@
+"""One shard's events, on their way from its outbox to the webhooks' queues."""
+
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+
+from app.alerts.courier import Delivery
+from app.alerts.destinations.base import Event
+from app.alerts.incidents import Incident
+from app.alerts.webhooks import Match, Silence
+from app.errors import Unavailable
+from app.store.deliveries import Deliveries, Letter
+from app.store.outbox import Outbox
+from app.store.store import Store
+from app.store.unreadable import SECONDS_BETWEEN_TRIES, parse
+
+Subscribers = dict[str, Match | None]
+"""By webhook. One with no match gets only the resolutions of what it has been told."""
+_EVENTS_AT_ONCE = 200
+
+
+def _letter(webhook_id: str, event: Event) -> Letter:
+    stem, opened = f"msg_{event.incident.id}_{webhook_id[3:]}_", event.type == "incident.opened"
+    name = stem + ("opened" if opened else "resolved")
+    delivery = Delivery(id=name, event=event).model_dump_json()
+    return Letter(name, event.incident.id, delivery, "" if opened else stem + "opened", event.model_dump_json())
+
+
+def _is_silenced(incident: Incident, silences: list[Silence]) -> bool:
+    return any(silence.match.covers(incident) for silence in silences)
+
+
+class Relay:
+    """What it cannot read, or cannot give to every queue, stays in the outbox, and it reads on past that."""
+
+    def __init__(self, store: Store, shard: int, on_queued: Callable[[str], None]) -> None:
+        self._store, self._shard, self._on_queued = store, shard, on_queued
+        self._outbox = Outbox(store.connection, store.shards[shard])
+        self._read_up_to: bytes | None = None
+        self._refused: dict[str, list[Letter]] = {}
+        """For each webhook whose queue is failing, the first letters that it did not take."""
+        self._reviewed: tuple[list[str], float] = [], 0.0
+
+    async def read(self) -> dict[bytes, bytes]:
+        """The next events, by entry."""
+        return await self._outbox.read(_EVENTS_AT_ONCE, self._read_up_to)
+
+    async def pass_on(self, batch: dict[bytes, bytes], subscribers: Subscribers, silences: list[Silence]) -> bool:
+        """Takes what `read` gave. Gives whether more may be waiting."""
+        if batch:
+            await self._share_out(batch, subscribers, silences)
+        has_recovered = bool(self._refused) and await self._retry_queues(subscribers)
+        return await self._review(silences, is_at_the_end=not batch) or has_recovered or bool(batch)
+
+    def _name(self, place: str, key: bytes) -> str:
+        return f"{place}-{self._shard}-{key.decode(errors='replace')}"
+
+    def _readable(self, place: str, stored: dict[bytes, bytes]) -> dict[bytes, Event]:
+        events = {}
+        for key, content in stored.items():
+            if event := parse(Event, content):
+                events[key] = event
+            else:
+                self._store.skipped.note("event", self._name(place, key))
+        return events
+
+    async def _share_out(self, batch: dict[bytes, bytes], subscribers: Subscribers, silences: list[Silence]) -> None:
+        events = self._readable("outbox", batch)
+        held = {
+            entry: (event.incident.id, batch[entry])
+            for entry, event in events.items()
+            if event.type == "incident.opened" and _is_silenced(event.incident, silences)
+        }
+        for webhook_id, match in subscribers.items():
+            # The queue itself passes a resolution on only if it passed on the opening.
+            letters = [
+                _letter(webhook_id, event)
+                for entry, event in events.items()
+                if entry not in held and (event.type == "incident.resolved" or (match and match.covers(event.incident)))
+            ]
+            # A queue that has refused some gets no later ones, which would overtake them.
+            if letters and webhook_id not in self._refused and not await self._enqueue(webhook_id, letters):
+                self._refused[webhook_id] = letters
+        if not self._refused:
+            await self._outbox.finish(list(events), held)
+        if self._refused or len(events) < len(batch):
+            self._read_up_to = next(reversed(batch))
+
+    async def _enqueue(self, webhook_id: str, letters: list[Letter]) -> bool:
+        with suppress(Unavailable):
+            await Deliveries(self._store, webhook_id).add(letters)
+            self._on_queued(webhook_id)
+            return True
+        return False
+
+    async def _retry_queues(self, subscribers: Subscribers) -> bool:
+        """Once one works again, the outbox is read from its start. The other queues drop what they have had."""
+        for webhook_id, letters in self._refused.items():
+            if webhook_id not in subscribers or await self._enqueue(webhook_id, letters):
+                del self._refused[webhook_id]
+                self._read_up_to = None
+                return True
+        return False
+
+    async def _review(self, silences: list[Silence], is_at_the_end: bool) -> bool:
+        """Releases what is no longer silenced, and goes back to what was skipped. Gives whether it released any."""
+        names, has_released = [silence.id for silence in silences], False
+        if names == self._reviewed[0] and time.monotonic() < self._reviewed[1]:
+            return False
+        if is_at_the_end and not self._refused:
+            self._read_up_to = None
+        async for held in self._outbox.held():
+            events = self._readable("held", held)
+            if free := [key for key, event in events.items() if not _is_silenced(event.incident, silences)]:
+                await self._outbox.release(free)
+                has_released = True
+        self._reviewed = names, time.monotonic() + SECONDS_BETWEEN_TRIES
+        return has_released
+
+    async def _unreadable(self) -> AsyncIterator[tuple[str, bytes]]:
+        after = None
+        while batch := await self._outbox.read(_EVENTS_AT_ONCE, after):
+            for after, stored in batch.items():
+                if not parse(Event, stored):
+                    yield "outbox", after
+        async for held in self._outbox.held():
+            for incident, stored in held.items():
+                if not parse(Event, stored):
+                    yield "held", incident
+
+    async def unreadable(self) -> list[str]:
+        """The ids of the events that cannot be read, whether waiting or held by a silence."""
+        return [self._name(place, key) async for place, key in self._unreadable()]
+
+    async def delete_unreadable(self, name: str) -> bool:
+        """Gives whether it had an unreadable event of this id."""
+        if name.startswith((self._name("outbox", b""), self._name("held", b""))):
+            async for place, key in self._unreadable():
+                if self._name(place, key) == name:
+                    await (self._outbox.discard_held(key) if place == "held" else self._outbox.finish([key], {}))
+                    self._store.skipped.forget("event", name)
+                    return True
+        return False
