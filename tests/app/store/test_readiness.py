@@ -35,6 +35,9 @@ def test_readiness_means_that_a_commit_would_succeed(start_service, running, tmp
         "too few replicas": (lambda: setting("min-replicas-to-write", 1), lambda: setting("min-replicas-to-write", 0)),
         "cannot save": (lambda: fail_to_save(server, tmp_path), lambda: setting("save", "")),
     }
+    if server.client.info()["redis_version"].startswith("5."):
+        # It lets scripts write regardless.
+        del faults["too few replicas"]
     api.post(ROUTE, json=[0]).raise_for_status()
     for count, (cause, (start, end)) in enumerate(faults.items(), 1):
         start()
@@ -52,9 +55,11 @@ def test_readiness_means_that_a_commit_would_succeed(start_service, running, tmp
 
 
 def test_a_server_that_is_loading_or_hangs_is_not_ready(start_service, running, tmp_path, monkeypatch):
-    server = running(
-        RedisServer(tmp_path, "--key-load-delay", "2000", "--loading-process-events-interval-bytes", "1024")
-    )
+    slow_loading = ("--key-load-delay", "2000", "--loading-process-events-interval-bytes", "1024")
+    try:
+        server = running(RedisServer(tmp_path, *slow_loading))
+    except ChildProcessError:
+        pytest.skip("only Redis 7 or later can be made to load slowly")
     server.client.mset({str(number): random.Random(number).randbytes(1_500) for number in range(2_000)})
     server.client.save()
     api = start_service(redis_url=server.url)
