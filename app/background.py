@@ -45,7 +45,8 @@ class Repeating:
 
     def has_stalled(self) -> bool:
         """Whether its step has long been failing or hanging. If so, that is logged."""
-        if has_stalled := (seconds := time.monotonic() - self._succeeded) > SECONDS_TO_STALL:
+        seconds = time.monotonic() - self._succeeded if self._task else 0
+        if has_stalled := seconds > SECONDS_TO_STALL:
             self._log.warn("stalled", f"Background work ({self.name}) has not succeeded for {seconds:.0f} seconds.")
         return has_stalled
 
