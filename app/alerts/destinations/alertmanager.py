@@ -1,13 +1,14 @@
 """Prometheus Alertmanager's API, version 2."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import httpx
 
 from app import times
 from app.alerts.destinations.base import Destination, Event
+from app.alerts.incidents import Incident
 
 _PATH = "/api/v2/alerts"
 _NAMES = {"change": "WalkwatchChange", "no_data": "WalkwatchNoData"}
@@ -17,6 +18,25 @@ _REMINDERS_TO_MISS = 5
 
 def _label_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]|^(?=[0-9])", "_", name)
+
+
+def _unused(name: str, labels: Mapping[str, str]) -> str:
+    while name in labels:
+        name += "_"
+    return name
+
+
+def _labels(alertname: str, incident: Incident) -> dict[str, str]:
+    """An alert's identity, so only what an incident never changes. Where two names clash, neither label is lost."""
+    labels = {"alertname": alertname}
+    # A name that is valid as it stands has the first claim to it.
+    for name, value in sorted(incident.labels.items(), key=lambda label: (_label_name(label[0]) != label[0], label)):
+        if value:
+            # A series about another alert must not pass for that alert.
+            labels[_unused("exported_alertname" if name == "alertname" else _label_name(name), labels)] = value
+    for name, value in (("stream", incident.stream), ("incident", incident.id)):
+        labels[_unused(f"walkwatch_{name}" if name in labels else name, labels)] = value
+    return labels
 
 
 class Alertmanager(Destination):
@@ -31,11 +51,9 @@ class Alertmanager(Destination):
 
     def _alert(self, event: Event, lapse: str) -> dict[str, Any]:
         incident = event.incident
-        # Labels are an alert's identity, so they hold only what an incident never changes.
-        labels = {_label_name(name): value for name, value in incident.labels.items() if value}
         name = "WalkwatchTest" if event.type == "test" else _NAMES[incident.kind]
         return {
-            "labels": labels | {"alertname": name, "stream": incident.stream, "incident": incident.id},
+            "labels": _labels(name, incident),
             "annotations": {"summary": incident.message, "description": incident.in_words()},
             "startsAt": incident.opened_at,
             "endsAt": incident.resolved_at or lapse,

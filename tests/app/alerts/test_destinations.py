@@ -14,7 +14,7 @@ def test_a_name_arrives_as_plain_text_in_each_format(api, receive):
     receivers = {kind: receive() for kind in ("standard", "slack", "alertmanager")}
     for kind, receiver in receivers.items():
         hook(api, receiver, format=kind)
-    open_incident(api, NAME, labels={"1 odd-name": NAME, "stream": "not this"})
+    open_incident(api, NAME, labels={"1 odd-name": NAME})
     standard, slack, [alert] = (receiver.wait_for(1)[0].json for receiver in receivers.values())
     assert standard["data"]["stream"] == alert["labels"]["stream"] == alert["labels"]["_1_odd_name"] == NAME
     assert slack["text"].startswith('Alarm on &lt;!channel&gt; &amp; "x": The value jumped up')
@@ -31,16 +31,18 @@ def test_slack_gets_one_message_a_second(api, receive):
 
 
 @pytest.fixture
-def alertmanager(tmp_path):
+def alertmanager(tmp_path, request):
+    prefix = getattr(request, "param", "")
     program = shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")
     if not program:
         pytest.skip("Alertmanager is not installed; on Debian: apt-get install prometheus-alertmanager")
     (tmp_path / "config.yml").write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
     address = f"127.0.0.1:{free_port()}"
     options = [f"--config.file={tmp_path}/config.yml", f"--storage.path={tmp_path}", "--cluster.listen-address="]
+    options.append(f"--web.route-prefix={prefix or '/'}")
     with subprocess.Popen([program, *options, f"--web.listen-address={address}"], stderr=subprocess.DEVNULL) as server:
         try:
-            client = client_of(f"http://{address}")
+            client = client_of(f"http://{address}{prefix}")
             eventually(lambda: client.get("/-/ready").is_success)
             yield client
         finally:
@@ -62,3 +64,21 @@ def test_alertmanager_shows_an_incident_firing_for_as_long_as_it_is_open(start_a
     go_quiet(api, NAME)
     eventually(lambda: not firing())
     assert 'alertmanager_alerts_received_total{status="resolved",version="v2"} 1' in alertmanager.get("/metrics").text
+
+
+@pytest.mark.parametrize("alertmanager", ["/ops/alerts"], indirect=True)
+def test_alertmanager_under_a_prefix_gets_each_stream_s_alert_with_all_its_labels(start_alerting, alertmanager):
+    api, base = start_alerting(), str(alertmanager.base_url).rstrip("/")
+    own = {"stream": "stdout", "incident": "none", "alertname": "Load", "a.b": "1", "a_b": "2", "walkwatch_stream": "3"}
+    ends = {"full": "/api/v2/alerts", "query": "/api/v2/alerts?tenant=a"}
+    expected = []
+    for name, end in ends.items():
+        webhook = {"url": base + end, "format": "alertmanager", "match": {"stream": name}}
+        api.post("/v1/webhooks", json=webhook).raise_for_status()
+        expected.append(
+            {"alertname": "WalkwatchChange", "exported_alertname": "Load", "stream": "stdout", "incident": "none"}
+            | {"a_b": "2", "a_b_": "1", "walkwatch_stream": "3", "walkwatch_stream_": name}
+            | {"walkwatch_incident": open_incident(api, name, labels=own)}
+        )
+    eventually(lambda: len(alertmanager.get("/api/v2/alerts").json()) == len(ends), seconds=20)
+    assert all(alert["labels"] in expected for alert in alertmanager.get("/api/v2/alerts").json())
