@@ -13,7 +13,7 @@ from monitors.validation import quoted, unknown
 
 _FEW = 8
 _KEYS = ("value", "time")
-_NAMED_KEYS = ("stream", "value", "time")
+_NAMED_KEYS = ("stream", "value", "time", "labels")
 _JSON_NAMES = {bool: "true or false", str: "text", list: "an array", dict: "an object"}
 
 
@@ -46,7 +46,7 @@ def _value(given: object) -> float | None:
 
 
 def _append(series: Series, item: dict[str, Any], keys: Sequence[str], position: int) -> None:
-    if "value" not in item or len(item) != len(keys) - ("time" not in item):
+    if "value" not in item or len(item) != 1 + ("time" in item) + (keys is _NAMED_KEYS):
         for key in item:
             if key not in keys:
                 raise Invalid(unknown("key", key, keys), quoted(key).strip("'"))

@@ -100,6 +100,11 @@ def test_a_batch_of_many_streams_skips_a_duplicate_and_is_harmless_twice(api):
     assert (again["accepted"], [one["position"] for one in again["skipped"]]) == (0, list(range(100)))
 
 
+def test_the_hint_for_an_unknown_key_knows_labels(api):
+    reply = api.post("/v1/observations", json=[{"stream": "a", "value": 1, "label": {}}])
+    assert "did you mean 'labels'? Choose from: stream, value, time, labels" in reply.json()["detail"]
+
+
 def test_one_bad_item_refuses_the_whole_batch(api):
     reply = api.post("/v1/observations", json=[{"stream": "a", "value": 1}, {"stream": ["b"], "value": 1}])
     assert (reply.status_code, reply.json()["field"]) == (422, "[1].stream")
