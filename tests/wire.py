@@ -31,5 +31,13 @@ def write_request(*series):
     )
 
 
+def metadata(**families):
+    """Each family's name, with its type."""
+    types = ["unknown", "counter", "gauge", "histogram", "gaugehistogram", "summary"]
+    return b"".join(
+        field(3, b"\x08" + _varint(types.index(kind)) + field(2, name.encode())) for name, kind in families.items()
+    )
+
+
 def snappy(body):
     return bytes(cramjam.snappy.compress_raw(body))

@@ -10,8 +10,9 @@ from app.api.guard import WRITE
 from app.api.parameters import Name, Notify, Service
 from app.api.problems import documented
 from app.errors import Invalid
-from app.formats.files import Hints
+from app.formats.files import Contents, Hints
 from app.formats.json_body import read_batch, read_series
+from app.formats.skips import SkipCode
 from app.streams.ingest import IdempotencyKey
 from app.streams.service import Streams
 from monitors.chart import Quantity
@@ -39,17 +40,24 @@ async def take_json(
     return await streams.observe(await parsed(body, lambda body: read_series(name, body, most)), once, notify)
 
 
+def _with_report(reply: dict[str, Any], contents: Contents) -> dict[str, Any]:
+    reply = files.with_report(reply, contents)
+    return reply | {
+        "skipped": [skip | {"code": skip.get("code", SkipCode.UNREADABLE_LINE)} for skip in reply["skipped"]]
+    }
+
+
 async def _take_file(
     streams: Streams, name: str | None, body: bytes, key: str | None, notify: bool, hints: Hints
 ) -> dict[str, Any]:
     once = IdempotencyKey.of(key, name or "", body)
     contents = await files.read_file(body, hints, streams.settings, only_one=name is not None)
     if name is not None:
-        return files.with_report(await streams.observe(contents.series[0].part(name), once, notify), contents)
+        return _with_report(await streams.observe(contents.series[0].part(name), once, notify), contents)
     if not all(series.column for series in contents.series):
         raise Invalid("the file has no header to name its streams; add one, or send it to one stream", "body")
     batch = [series.part(series.name) for series in contents.series]
-    return files.with_report(await streams.observe_many(batch, once, notify), contents)
+    return _with_report(await streams.observe_many(batch, once, notify), contents)
 
 
 async def _take(

@@ -9,20 +9,22 @@ from app.api.guard import WRITE
 from app.api.parameters import Notify, Service
 from app.api.problems import documented
 from app.errors import Malformed, Unsupported
+from app.formats.counters import family_part
 from app.formats.line_protocol import Precision, read_line_protocol
+from app.formats.remarks import Remarks
 from app.formats.remote_write import read_remote_write
 from app.formats.series import Series
-from app.streams.admission import is_routine
+from app.formats.skips import REFUSALS
 from app.streams.service import Streams
 
 router = APIRouter(prefix="/api", tags=["observations"], dependencies=WRITE)
 
 
-async def _write(streams: Streams, batch: list[Series], notify: bool) -> Response:
-    batch = [series for series in batch if any(value is not None for value in series.values)]
+async def _write(streams: Streams, batch: list[Series], remarks: Remarks, notify: bool) -> Response:
     skipped = (await streams.observe_many(batch, notify=notify))["skipped"]
+    await streams.count_unusable(remarks.unusable)
     # These senders read no reply but an error, which they log and do not send again.
-    if refused := [one for one in skipped if not is_routine(one["reason"])]:
+    if refused := [one for one in skipped if one["code"] in REFUSALS]:
         name = next(series.name for series in batch if refused[0]["position"] in series.positions)
         raise Malformed(f"{len(refused):,} samples were refused and the rest kept. Of {name}: {refused[0]['reason']}")
     return Response(status_code=204)
@@ -43,9 +45,10 @@ async def prometheus_remote_write(request: Request, streams: Service, notify: No
         raise Unsupported(
             "only remote write 1.0 is spoken; use protobuf_message: prometheus.WriteRequest", "Content-Type"
         )
-    body = await read_body(request, usual_encoding="snappy")
-    batch = await parsed(body, lambda body: read_remote_write(body, streams.settings.max_batch))
-    return await _write(streams, batch, notify)
+    body, remarks = await read_body(request, usual_encoding="snappy"), Remarks()
+    batch = await parsed(body, lambda body: read_remote_write(body, streams.settings.max_batch, remarks))
+    await streams.families.inform(batch, remarks.declared)
+    return await _write(streams, batch, remarks, notify)
 
 
 @router.post(
@@ -64,6 +67,9 @@ async def influxdb_write(
 
     `org` and `bucket` are ignored.
     """
-    body = await read_body(request)
-    batch = await parsed(body, lambda body: read_line_protocol(body, precision, streams.settings.max_batch))
-    return await _write(streams, batch, notify)
+    body, remarks = await read_body(request), Remarks()
+    batch = await parsed(body, lambda body: read_line_protocol(body, precision, streams.settings.max_batch, remarks))
+    # This format has no metadata, so only what may belong to a histogram or a summary is worth a look-up.
+    if parts := [series for series in batch if family_part(series.metric, series.labels or {})]:
+        await streams.families.inform(parts, ())
+    return await _write(streams, batch, remarks, notify)

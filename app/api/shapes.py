@@ -5,6 +5,8 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.alerts.incidents import Incident
+from app.formats.counters import Basis
+from app.formats.skips import SkipCode
 from app.patterns import Labels
 from app.streams.conditions import Condition
 from app.streams.config import StreamConfig
@@ -37,6 +39,8 @@ class Skipped(Shape):
     position: int
     """In the request, from 0; in a file, the line."""
     reason: str = Field(examples=["its value is null"])
+    code: SkipCode | None = None
+    """The reason, for programs. Only a preview of a file has none."""
 
 
 class Reading(Shape):
@@ -80,6 +84,9 @@ class Alarm(Finding):
 
 class BatchReply(Shape):
     accepted: int
+    """Committed, including any that are held."""
+    held: int = 0
+    """How many samples the request's streams now hold for their `reorder_window`."""
     skipped: list[Skipped]
     alarms: list[Alarm]
     missing: int = 0
@@ -105,7 +112,7 @@ class FileContents(Shape):
 class StreamReply(BatchReply):
     stream: str
     count: int
-    """All the observations that the stream has accepted."""
+    """All the observations that the stream has accepted, less those that it holds."""
     detectors: dict[str, Reading]
 
 
@@ -147,6 +154,13 @@ class StreamDetail(StreamSummary):
     created: Time
     config: StreamConfig
     """With every default filled in. It may be sent back as it is."""
+    transform_guessed_by: Basis | None
+    """Why it is taken for a counter or a gauge. Null if its transform is not open to correction."""
+    held: int
+    """How many samples wait for its `reorder_window`."""
+    skipped: dict[SkipCode, int]
+    """How many observations it has skipped, by reason."""
+    last_skipped_at: Time | None
     limits: dict[str, Limit]
     descriptions: dict[str, Description]
     """What each detector watches for, and how often it errs."""

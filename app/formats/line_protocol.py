@@ -6,8 +6,11 @@ from typing import Literal, NamedTuple
 
 from app import times
 from app.errors import Malformed
+from app.formats.counters import Basis, Guess, guess_by_name
 from app.formats.json_body import check_length
+from app.formats.remarks import Remarks
 from app.formats.series import Series, labelled_name, oldest_first, usable_labels
+from app.formats.skips import SkipCode
 from monitors.transforms import LARGEST_VALUE
 from monitors.validation import quoted
 
@@ -55,13 +58,15 @@ def _identify(key: str) -> Source:
     )
 
 
-def _value(text: str) -> float | None:
+def _value(text: str) -> float | SkipCode:
+    if text.startswith('"'):
+        return SkipCode.TEXT
     if text in _BOOLEANS:
         return _BOOLEANS[text]
     if not _NUMBER.fullmatch(text):
         raise ValueError(f"{quoted(text)} is not a number, a boolean or a quoted string")
     value = float(text.rstrip("iu"))
-    return value if abs(value) <= LARGEST_VALUE else None
+    return value if abs(value) <= LARGEST_VALUE else SkipCode.OUT_OF_RANGE
 
 
 def _fields(text: str, at: int, found: list[tuple[str, str]], room: int) -> int:
@@ -75,7 +80,7 @@ def _fields(text: str, at: int, found: list[tuple[str, str]], room: int) -> int:
     return at
 
 
-def _values(text: str, most: int) -> Iterator[tuple[tuple[str, str], Source, float | None, int | None]]:
+def _values(text: str, most: int) -> Iterator[tuple[tuple[str, str], Source, float | SkipCode, int | None]]:
     """For each field: its keys as written, its measurement and tags, its value and its timestamp."""
     at = start = count = 0
     known: dict[str, Source] = {}
@@ -91,28 +96,53 @@ def _values(text: str, most: int) -> Iterator[tuple[tuple[str, str], Source, flo
                 raise ValueError("after its fields may come only a whole number, its timestamp")
             at, timestamp = end.end(), int(end[1]) if end[1] else None
             for field, value in fields:
-                if not value.startswith('"'):
-                    yield (series[1], field), identity, _value(value), timestamp
+                yield (series[1], field), identity, _value(value), timestamp
     except ValueError as error:
         line = text.count("\n", 0, start) + 1
         raise Malformed(f"{quoted(text[start : start + 80].splitlines()[0])}: {error}", f"line {line}") from None
 
 
+def _guess(metric: str, field: str, tags: dict[str, str]) -> Guess:
+    """Telegraf puts a scraped metric's type in the field's name, and StatsD's in a tag."""
+    if field in ("counter", "gauge"):
+        return Guess(field == "counter", Basis.SENDER)
+    if tags.get("metric_type") == "gauge":
+        return Guess(False, Basis.SENDER)
+    # StatsD's counters may be cleared at each flush, so their values have the last word.
+    if tags.get("metric_type") == "counter" or field.endswith("_counter"):
+        return Guess(True, Basis.NAME)
+    # A field that is called just `total` sums up its neighbours, as in `processes`.
+    return Guess(False, Basis.NAME) if field == "total" else guess_by_name(metric, tags)
+
+
 def _new_series(source: Source, field: str) -> Series:
     metric = source.measurement if field == "value" else f"{source.measurement}_{field}"
-    # Telegraf's `mem total` and `disk total` are sizes.
-    return Series(labelled_name(metric + source.braces, {}), labels=source.labels, may_be_a_counter=field != "total")
+    name = labelled_name(metric + source.braces, {})
+    return Series(name, labels=source.labels, guess=_guess(metric, field, source.labels))
 
 
-def read_line_protocol(body: bytes, precision: Precision, most: int) -> list[Series]:
+def _mark_buckets(by_keys: dict[tuple[str, str], Series]) -> None:
+    """Telegraf names a histogram's fields after their upper bounds. A summary's fields include no `+Inf`."""
+    histograms = {source for source, field in by_keys if field == "+Inf"}
+    for (source, field), series in by_keys.items() if histograms else ():
+        if source in histograms and (field == "+Inf" or _NUMBER.fullmatch(field)):
+            series.guess = Guess(True, Basis.FAMILY)
+
+
+def read_line_protocol(body: bytes, precision: Precision, most: int, remarks: Remarks | None = None) -> list[Series]:
+    """The series that have a value to watch. The other values are counted in `remarks`."""
     batch: dict[str, Series] = {}
     by_keys: dict[tuple[str, str], Series] = {}
-    text, unit = body.decode("utf-8-sig", errors="replace"), _NANOSECONDS[precision]
+    text, unit, remarks = body.decode("utf-8-sig", errors="replace"), _NANOSECONDS[precision], remarks or Remarks()
     for position, (keys, identity, value, timestamp) in enumerate(_values(text, most)):
         if (series := by_keys.get(keys)) is None:
             series = _new_series(identity, _unescaped(keys[1]))
             series = by_keys[keys] = batch.setdefault(series.name, series)
+        if not isinstance(value, float):
+            remarks.unusable[series.name, value] += 1
+            continue
         series.values.append(value)
         series.times.append(None if timestamp is None else max(timestamp * unit // 1_000, times.EARLIEST))
         series.positions.append(position)
-    return [oldest_first(series) for series in batch.values()]
+    _mark_buckets(by_keys)
+    return [oldest_first(series) for series in batch.values() if series.values]

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from app.errors import Invalid
+from app.formats.counters import Guess, guess_by_name, may_be_a_counter
 
 LONGEST_NAME = 512
 MOST_LABELS, LONGEST_LABEL_NAME, LONGEST_LABEL = 64, 128, 512
@@ -23,11 +24,23 @@ class Series:
     """Where each observation stood in the request."""
     labels: Mapping[str, str] | None = None
     """For the stream, should this create it."""
-    may_be_a_counter: bool = True
+    guess: Guess | None = None
+    """Counter or gauge, where its format has something to say."""
+
+    @property
+    def metric(self) -> str:
+        return self.name.partition("{")[0]
+
+    @property
+    def first_guess(self) -> Guess | None:
+        """For a new stream. None if nothing suggests that it could be a counter."""
+        if self.guess or not may_be_a_counter(self.metric):
+            return self.guess
+        return guess_by_name(self.metric, self.labels or {})
 
     @property
     def is_counter(self) -> bool:
-        return self.may_be_a_counter and self.name.partition("{")[0].endswith("_total")
+        return bool((guess := self.first_guess) and guess.is_counter)
 
 
 def oldest_first(series: Series) -> Series:

@@ -4,25 +4,25 @@ from dataclasses import dataclass
 
 from app import times
 from app.formats.series import Series
+from app.formats.skips import Skip, SkipCode
 from monitors.transforms import Transform, fault
 
 NO_TIME_YET = times.EARLIEST - 1
-ALREADY_THERE, DROPPED, _NULL = "its time is not later", "a rule drops this stream", "its value is null"
+ALREADY_THERE = "its time is not later"
 
 
 @dataclass(slots=True)
 class Admitted:
     values: list[float]
     times: list[int]
-    skipped: list[tuple[int, str]]
-    """Positions and reasons."""
+    skips: list[Skip]
     watermark: int
     """The latest time that a producer has given. Times of arrival do not count."""
 
-
-def is_routine(reason: str) -> bool:
-    """Whether a sender need not hear of this."""
-    return reason.startswith((ALREADY_THERE, DROPPED, _NULL))
+    @property
+    def skipped(self) -> list[tuple[int, str]]:
+        """Positions and reasons."""
+        return [(skip.position, skip.reason) for skip in self.skips]
 
 
 def _too_far_ahead(time: int) -> str:
@@ -31,20 +31,27 @@ def _too_far_ahead(time: int) -> str:
     return f"its time, {times.text(time)}, lies over an hour in the future"
 
 
-def admit(series: Series, transform: Transform, watermark: int, now: int) -> Admitted:
-    values, moments, skipped = [], [], []
+def admit(series: Series, transform: Transform, watermark: int, now: int, waiting: set[int] | None = None) -> Admitted:
+    """`waiting` has the times of held samples, and gains the new ones. With it, any order is taken."""
+    values, moments, skips = [], [], []
     latest, positive_only = now + times.HOUR, transform == "log"
     for value, time, position in zip(series.values, series.times, series.positions, strict=True):
         if value is None:
-            skipped.append((position, _NULL))
+            skips.append(Skip(position, "its value is null", SkipCode.NULL))
         elif time is not None and time <= watermark:
-            skipped.append((position, f"{ALREADY_THERE} than the stream's last, {times.text(watermark)}"))
+            code = SkipCode.SAME_TIME if time == watermark else SkipCode.LATE
+            skips.append(Skip(position, f"{ALREADY_THERE} than the stream's last, {times.text(watermark)}", code))
+        elif waiting and time in waiting:
+            skips.append(Skip(position, f"{ALREADY_THERE} than a held sample's, but the same", SkipCode.SAME_TIME))
         elif time is not None and time > latest:
-            skipped.append((position, _too_far_ahead(time)))
+            skips.append(Skip(position, _too_far_ahead(time), SkipCode.FUTURE))
         elif positive_only and (reason := fault(value, transform)):
-            skipped.append((position, reason))
+            skips.append(Skip(position, reason, SkipCode.NOT_POSITIVE))
         else:
             values.append(value)
             moments.append(now if time is None else time)
-            watermark = watermark if time is None else time
-    return Admitted(values, moments, skipped, watermark)
+            if waiting is not None:
+                waiting.add(moments[-1])
+            elif time is not None:
+                watermark = time
+    return Admitted(values, moments, skips, watermark)

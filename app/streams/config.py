@@ -19,6 +19,8 @@ class StreamConfig(Config):
     """Make one step of all the samples in each such interval, such as `1m`."""
     aggregate: Aggregate | None = None
     """How: by default their `mean`, or for a counter its `increase`."""
+    reorder_window: Duration | None = None
+    """Hold each sample that has a time for this long after it arrives, so that late ones fall into order."""
     labels: Labels = Field(default_factory=dict)
     """For webhooks and silences to match."""
     expect_every: Duration | None = None
@@ -49,6 +51,12 @@ class StreamConfig(Config):
     @property
     def suits_a_counter(self) -> bool:
         return self.aggregate in (None, "increase", "last")
+
+    @property
+    def leaves_transform_open(self) -> bool:
+        """Whether it would serve a counter as well as a gauge, and does not say which it is for."""
+        # Limits that were resampled from values would not fit their increases.
+        return "transform" not in self.model_fields_set and self.history is None and self.suits_a_counter
 
     def for_charts(self) -> Config:
         return Config.model_construct(**{name: getattr(self, name) for name in Config.model_fields})

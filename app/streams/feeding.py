@@ -11,7 +11,7 @@ from app.streams import incidents, views
 from app.streams.admission import Admitted
 from app.streams.stream import QUICKER_SINGLY, Stream
 from app.streams.transaction import Transaction
-from monitors import Alarm, Plan
+from monitors import Alarm, Monitor, Plan, Result
 
 # In nanoseconds, by the charts' own estimates.
 _WORK_ON_THE_LOOP = 15e6
@@ -24,6 +24,13 @@ def check_work(plan: Plan, observations: int) -> None:
         raise TooLarge(f"with windows this wide, one request may hold {most:,} observations; send fewer", "body")
 
 
+async def extend(monitor: Monitor, values: list[float], calibrated: Plan | None = None) -> Result:
+    """Long work is done away from the event loop."""
+    if len(values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
+        return await asyncio.to_thread(monitor.extend, values, calibrated)
+    return monitor.extend(values, calibrated)
+
+
 async def feed(
     transaction: Transaction, stream: Stream, steps: Admitted, notify: bool, calibrated: Plan | None = None
 ) -> list[dict[str, Any]]:
@@ -33,10 +40,7 @@ async def feed(
     if len(steps.values) <= QUICKER_SINGLY and monitor.plan.steps_singly:
         alarms = [alarm for pair in zip(steps.values, steps.times, strict=True) for alarm in stream.take(*pair)]
         return await log_alarms(transaction, stream, alarms, notify)
-    if len(steps.values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
-        result = await asyncio.to_thread(monitor.extend, steps.values, calibrated)
-    else:
-        result = monitor.extend(steps.values, calibrated)
+    result = await extend(monitor, steps.values, calibrated)
     stream.record(steps.values, steps.times, result)
     return await log_alarms(transaction, stream, result.alarms, notify)
 

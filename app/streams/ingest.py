@@ -1,19 +1,19 @@
 """Observations in, alarms out."""
 
-import contextlib
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from pydantic_core import to_json
 
-from app.errors import Conflict, Invalid, Refusal, TooLarge
+from app.errors import Conflict, Invalid, Refusal, TooLarge, Unreadable
 from app.formats.series import Series
-from app.streams import absence, incidents
-from app.streams.admission import DROPPED, NO_TIME_YET, Admitted, admit
-from app.streams.feeding import check_work, feed, log_alarms
-from app.streams.intervals import Bucket, even_steps
+from app.formats.skips import Skip, SkipCode
+from app.streams import guessing, skip_counts
+from app.streams.feeding import check_work, log_alarms
+from app.streams.intake import Intake, Limits, carry_out, count_skips, prepare
 from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
@@ -54,23 +54,21 @@ def _needs_only_a_step(stream: Stream, series: Series, now: int) -> bool:
     if len(series.values) != 1 or (value := series.values[0]) is None:
         return False
     plan, about, time = stream.monitor.plan, stream.about, series.times[0]
+    options = about["options"]
     return (
         plan.steps_singly
         and (time is None or stream.watermark < time <= now + HOUR)
         and (value > 0 or plan.config.transform != "log")
-        and not ("no_data" in about or "interval" in about["options"] or (series.labels and "labels" not in about))
+        and not ("no_data" in about or "release_at" in about or (series.labels and "labels" not in about))
+        and not (options and ("interval" in options or "reorder_window" in options))
+        and ("guessed_by" not in about or guessing.stands(stream, series.guess, value))
     )
 
 
-def _steps(
-    transaction: Transaction, series: Series, template: Template, stream: Stream | None
-) -> tuple[Admitted, Bucket | None]:
-    transform = template.plan.config.transform
-    samples = admit(series, transform, stream.watermark if stream else NO_TIME_YET, transaction.now)
-    if "interval" not in template.options:
-        return samples, None
-    bucket = stream.bucket if stream else None
-    return even_steps(samples, bucket, template.options, transform, transaction.settings.max_batch)
+def _code_of(refusal: Refusal) -> SkipCode:
+    if isinstance(refusal, TooLarge):
+        return SkipCode.TOO_LARGE
+    return SkipCode.UNREADABLE_STREAM if isinstance(refusal, Unreadable) else SkipCode.STREAM_LIMIT
 
 
 @dataclass(slots=True)
@@ -78,11 +76,16 @@ class Ingested:
     accepted: int = 0
     skipped: list[dict[str, Any]] = field(default_factory=list)
     alarms: list[dict[str, Any]] = field(default_factory=list)
+    held: int = 0
+    """How many samples the request's streams now hold."""
     count: int = 0
     """The stream's, if the request was for one. Likewise `detectors`."""
     detectors: dict[str, Any] = field(default_factory=dict)
     repeated: bool = False
     """Whether this is the receipt of an earlier request with the same key."""
+
+    def list_skips(self, skips: list[Skip]) -> None:
+        self.skipped += (skip._asdict() for skip in skips)
 
 
 @dataclass
@@ -125,68 +128,83 @@ class Ingest(Operation[Ingested]):
         if self.single and isinstance(stream := streams[self.batch[0].name], Stream):
             outcome.count, outcome.detectors = stream.monitor.count, stream.monitor.readings()
         if self.key:
-            receipt = transaction.receipts[self.key.digest] = self.key.fingerprint + to_json(asdict(outcome))
+            # Defaults are left out, so that a release which lacks a field can read what does not need it.
+            fields = {name: value for name, value in asdict(outcome).items() if value}
+            receipt = transaction.receipts[self.key.digest] = self.key.fingerprint + to_json(fields)
             transaction.commit.keep_receipt(self.key.digest, receipt, transaction.settings.idempotency_seconds)
         return outcome
 
     async def _take(self, transaction: Transaction, batch: list[Series], outcome: Ingested) -> None:
         has_new_names = any(transaction.streams[series.name] is None for series in batch)
         rules = await self.rules.in_order() if has_new_names else []
-        plans = self._calibrated_plans(transaction, batch, rules)
+        intakes, refused = [], []
         for series in batch:
             try:
-                stream, steps = self._begin(transaction, series, rules, outcome)
+                if (template := self._template(transaction, series, rules)) is None:
+                    refused.append((series, "a rule drops this stream", SkipCode.DROPPED_BY_RULE))
+                    continue
+                intake = await prepare(transaction, series, template, self.notify, self._limits(transaction))
+                self._check_work(intake)
+                intakes.append(intake)
             except (Conflict, TooLarge) as refusal:
-                if self.single and refusal.reason != DROPPED:
-                    raise
-                outcome.skipped += ({"position": at, "reason": refusal.reason} for at in series.positions)
+                refused.append(self._refused(series, refusal))
+        self._calibrate(transaction, intakes)
+        for intake in intakes:
+            try:
+                outcome.alarms += await carry_out(transaction, intake)
+            except Conflict as refusal:
+                refused.append(self._refused(intake.series, refusal))
             else:
-                outcome.alarms += await feed(transaction, stream, steps, self.notify, plans.get(series.name))
+                outcome.accepted += intake.accepted
+                outcome.held += len(intake.held)
+                outcome.list_skips(intake.skips)
+        for series, reason, code in refused:
+            outcome.list_skips(skips := [Skip(position, reason, code) for position in series.positions])
+            if isinstance(stream := transaction.streams[series.name], Stream):
+                count_skips(stream, skips, transaction.now)
 
-    def _template(self, series: Series, stream: Stream | None, rules: list[Rule]) -> Template:
-        template = Template(stream.monitor.plan, stream.options) if stream else self.rules.template(series, rules)
-        if template is None:
-            raise Conflict(DROPPED)
-        return template
+    def _template(self, transaction: Transaction, series: Series, rules: list[Rule]) -> Template | None:
+        if stream := transaction.find(series.name):
+            return Template(stream.monitor.plan, stream.options, stream.guess)
+        return self.rules.template(series, rules)
 
-    def _begin(
-        self, transaction: Transaction, series: Series, rules: list[Rule], outcome: Ingested
-    ) -> tuple[Stream, Admitted]:
-        """Takes the samples, and gives the steps that they make. If it refuses, nothing has changed."""
-        stream = transaction.find(series.name)
-        template = self._template(series, stream, rules)
-        steps, bucket = _steps(transaction, series, template, stream)
-        check_work(template.plan, len(steps.values))
-        if stream is None:
-            stream = transaction.start(series.name, *template)
-            if template.options:
-                absence.schedule(transaction, stream)
-        if series.labels and "labels" not in stream.about:
-            stream.about = stream.about | {"labels": dict(series.labels)}
-        outcome.skipped += ({"position": position, "reason": reason} for position, reason in steps.skipped)
-        if accepted := len(series.values) - len(steps.skipped):
-            outcome.accepted += accepted
-            stream.watermark, stream.arrived, stream.bucket = steps.watermark, transaction.now, bucket
-            if "no_data" in stream.about:
-                incidents.resolve(transaction, stream, "no_data", "data_returned")
-                absence.schedule(transaction, stream)
-        return stream, steps
+    def _limits(self, transaction: Transaction) -> Limits:
+        return Limits(steps=transaction.settings.max_batch)
 
-    def _calibrated_plans(self, transaction: Transaction, batch: list[Series], rules: list[Rule]) -> dict[str, Plan]:
-        plans, missing = {}, {}
-        for series in batch:
-            with contextlib.suppress(Conflict, TooLarge):
-                stream = transaction.find(series.name)
-                template = self._template(series, stream, rules)
-                if not (plan := template.plan).gathers:
-                    continue
-                values = _steps(transaction, series, template, stream)[0].values
-                if (sample := (stream.monitor if stream else Monitor(plan)).sample_due(values)) is None:
-                    continue
-                if (key := (plan.encoded, digest(sample))) in self.calibrated:
-                    plans[series.name] = self.calibrated[key]
-                else:
-                    missing[key] = sample
+    def _check_work(self, intake: Intake) -> None:
+        check_work(intake.template.plan, sum(len(run.points.values) for run in intake.runs))
+
+    def _refused(self, series: Series, refusal: Refusal) -> tuple[Series, str, SkipCode]:
+        if self.single:
+            raise refusal
+        return series, refusal.reason, _code_of(refusal)
+
+    def _calibrate(self, transaction: Transaction, intakes: list[Intake]) -> None:
+        missing = {}
+        for intake in intakes:
+            if not (plan := intake.template.plan).gathers:
+                continue
+            stream = transaction.find(intake.series.name)
+            if (sample := (stream.monitor if stream else Monitor(plan)).sample_due(intake.steps)) is None:
+                continue
+            if (key := (plan.encoded, digest(sample))) in self.calibrated:
+                intake.calibrated = self.calibrated[key]
+            else:
+                missing[key] = sample
         if missing:
             raise NeedsLimits(missing)
-        return plans
+
+
+@dataclass
+class CountUnusable(Operation[None]):
+    """Counts samples that were no number to watch on their streams. It creates no stream for them."""
+
+    counts: Mapping[str, Mapping[SkipCode, int]]
+
+    def __post_init__(self) -> None:
+        self.names = list(self.counts)
+
+    async def apply(self, transaction: Transaction) -> None:
+        for name, counts in self.counts.items():
+            if isinstance(stream := transaction.streams[name], Stream):
+                stream.skips = skip_counts.added(stream.skips, counts, transaction.now)

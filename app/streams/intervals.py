@@ -48,7 +48,7 @@ def _step(aggregate: Aggregate, bucket: Bucket, interval: int) -> float:
 
 
 def even_steps(
-    samples: Admitted, bucket: Bucket | None, options: Mapping[str, Any], transform: Transform, most: int
+    samples: Admitted, bucket: Bucket | None, options: Mapping[str, Any], transform: Transform, most: float
 ) -> tuple[Admitted, Bucket | None]:
     """The steps that these samples complete, and the bucket that is left open."""
     interval, aggregate = round(options["interval"] * times.SECOND), aggregate_of(options, transform)

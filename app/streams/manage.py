@@ -5,8 +5,8 @@ from typing import Any
 
 from app.alerts.incidents import Incident
 from app.errors import Conflict
-from app.store.store import StoredStream
-from app.streams import absence, incidents
+from app.formats.skips import SkipCode
+from app.streams import absence, incidents, skip_counts
 from app.streams.admission import Admitted
 from app.streams.config import StreamConfig
 from app.streams.feeding import check_work, feed
@@ -23,7 +23,13 @@ def _steps_of(options: dict[str, Any], config: Config) -> tuple[float | None, st
     return options.get("interval"), aggregate_of(options, config.transform)
 
 
+def _keeps_the_guess(stream: Stream, config: StreamConfig) -> bool:
+    return stream.guess is not None and config.leaves_transform_open
+
+
 def check_unchanged(stream: Stream, config: StreamConfig) -> None:
+    if _keeps_the_guess(stream, config):
+        config = config.model_copy(update={"transform": stream.monitor.config.transform})
     plan, sample = stream.monitor.plan, config.sample()
     same_history = sample is None or digest(sample) in [limit.sample for limit in plan.limits.values()]
     same_steps = _steps_of(stream.options, plan.config) == _steps_of(config.options(), config)
@@ -57,12 +63,15 @@ class Configure(Operation[bool]):
         before, options = transaction.find(self.name), self.config.options()
         if before and not self.reset:
             check_unchanged(before, self.config)
+            if before.guess and not _keeps_the_guess(before, self.config):
+                before.about = {name: value for name, value in before.about.items() if name != "guessed_by"}
             if options == before.options:
                 return False
             stream = before
             if any(options.get(name) != before.options.get(name) for name in ("expect_every", "grace")):
                 incidents.resolve(transaction, stream, "no_data", "reconfigured")
             stream.about = stream.about | {"options": options}
+            stream.hold(stream.held)
         else:
             history = await self._history(transaction, before) if before and self.keep_history else None
             stream = transaction.start(self.name, self.plan, options)
@@ -72,19 +81,21 @@ class Configure(Operation[bool]):
                 if before:
                     incidents.resolve(transaction, before, kind, "reconfigured")
             if before and history:
-                stream.watermark, stream.arrived = before.watermark, before.arrived
+                stream.watermark, stream.arrived, stream.skips = before.watermark, before.arrived, before.skips
+                self._carry_over_held(before, stream, transaction.now)
                 if _steps_of(before.options, before.monitor.config) == _steps_of(options, self.config):
                     stream.bucket = before.bucket
                 await feed(transaction, stream, history, notify=False)
         absence.schedule(transaction, stream)
         return before is None
 
+    def _carry_over_held(self, before: Stream, stream: Stream, now: int) -> None:
+        stream.hold(before.held[before.held["value"] > 0] if self.config.transform == "log" else before.held)
+        if lost := len(before.held) - len(stream.held):
+            stream.skips = skip_counts.added(stream.skips, {SkipCode.NOT_POSITIVE: lost}, now)
+
     async def _history(self, transaction: Transaction, stream: Stream) -> Admitted:
-        """Should another process change it meanwhile, the commit fails and this is done again."""
-        wanted = transaction.settings.history
-        [stored], _ = await transaction.store.load(transaction.shard, {self.name: b""}, rows=wanted)
-        is_ours = isinstance(stored, StoredStream) and stored.head == stream.head
-        rows = stream.rows((getattr(stored, "rows", b"") if is_ours else b"") + stream.unsaved)[-wanted:]
+        rows = await transaction.recent_rows(stream, transaction.settings.history)
         rows = rows[rows["value"] > 0] if self.config.transform == "log" else rows
         check_work(self.plan, len(rows))
         return Admitted(rows["value"].tolist(), rows["time"].tolist(), [], stream.watermark)

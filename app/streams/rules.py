@@ -11,11 +11,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from app import times
 from app.errors import Invalid
+from app.formats.counters import Guess
 from app.formats.series import Series
 from app.patterns import Selector, Text, pattern_alone
 from app.store.registry import Registry
 from app.store.store import Store
 from app.streams.config import StreamConfig
+from app.streams.guessing import plan_for
 from monitors import ConfigError, Plan
 from monitors.chart import WholeNumber
 from monitors.config import parse_model
@@ -56,12 +58,14 @@ class RuleView(BaseModel):
 class Template(NamedTuple):
     plan: Plan
     options: dict[str, Any]
+    guess: Guess | None = None
+    """None if the transform is not open to correction."""
 
 
 class Rule(RuleView):
     plan: str = ""
     counter_plan: str = ""
-    """For a `_total` series, where the config names no transform."""
+    """For a counter, where the config names no transform."""
     options: dict[str, Any] = {}
 
     @classmethod
@@ -69,10 +73,8 @@ class Rule(RuleView):
         fields = vars(asked) | {"id": name or f"rule_{secrets.token_hex(8)}", "created": times.text(times.now())}
         if asked.config is None or plan is None:
             return cls(**fields)
-        config, counter = asked.config, plan
-        # Limits that were resampled from values would not fit their increases.
-        if "transform" not in config.model_fields_set and config.history is None and config.suits_a_counter:
-            counter = Plan(plan.config.model_copy(update={"transform": "counter"}), list(plan.limits.values()))
+        config = asked.config
+        counter = plan_for(plan, is_counter=True) if config.leaves_transform_open else plan
         fields["config"] = config.model_dump(exclude_unset=True, exclude={"detectors"} if config.profile else None)
         return cls(
             **fields, plan=plan.encoded.decode(), counter_plan=counter.encoded.decode(), options=config.options()
@@ -83,7 +85,12 @@ class Rule(RuleView):
         return [Template(Plan.decode(plan.encode()), self.options) for plan in (self.plan, self.counter_plan)]
 
     def template(self, series: Series) -> Template | None:
-        return None if self.drop else self._templates[series.is_counter]
+        if self.drop:
+            return None
+        template = self._templates[series.is_counter]
+        # A bootstrap's limits hold for one transform, so there the first guess stands.
+        is_open = self.plan != self.counter_plan and not template.plan.config.resamples
+        return template._replace(guess=series.first_guess) if is_open else template
 
     def view(self) -> dict[str, Any]:
         return self.model_dump(include=set(RuleView.model_fields))

@@ -2,7 +2,8 @@
 
 import asyncio
 import contextlib
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,23 +13,42 @@ from app.alerts.incidents import Incident
 from app.background import Repeating
 from app.errors import Conflict, NotFound
 from app.formats.series import Series
+from app.formats.skips import SkipCode
 from app.settings import Settings
 from app.store.keys import SHARDS, shard_of
 from app.store.store import Store
 from app.streams import views
 from app.streams.absence import AbsenceWatch
 from app.streams.config import StreamConfig
+from app.streams.families import Families
 from app.streams.feeding import check_work
-from app.streams.ingest import IdempotencyKey, Ingest, Ingested, NeedsLimits, key_was_reused
+from app.streams.ingest import CountUnusable, IdempotencyKey, Ingest, Ingested, NeedsLimits, key_was_reused
 from app.streams.lane import Lane
 from app.streams.manage import Configure, Delete, HandleIncident, check_unchanged, gathered_sample
 from app.streams.overview import Overview
 from app.streams.planner import Planner
 from app.streams.reader import Reader
+from app.streams.releasing import ReleaseWatch
 from app.streams.rules import Rules, read_rules_file
 from monitors import Config, Monitor, Plan, transforms
 
 _WORTH_A_HEAD_START = 16
+
+
+class _Timers(Repeating):
+    """The watch for absence, and beside it the release of held samples, which may have to wait for a simulation."""
+
+    def __init__(self, absence: AbsenceWatch, release: ReleaseWatch) -> None:
+        super().__init__(absence.step)
+        self.releasing = Repeating(release.step)
+
+    def start(self) -> None:
+        super().start()
+        self.releasing.start()
+
+    async def stop(self) -> None:
+        await super().stop()
+        await self.releasing.stop()
 
 
 class Streams:
@@ -38,9 +58,12 @@ class Streams:
         self.overview = Overview(store, self.reader)
         self.planner = Planner(store, settings)
         self.rules = Rules(store, read_rules_file(settings.rules_file))
+        self.families = Families(store)
         creating = asyncio.Lock()
         self._lanes = [Lane(store, settings, shard, creating) for shard in range(SHARDS)]
-        self.watching_for_absence = Repeating(AbsenceWatch(store, settings, self._lanes).step)
+        self.watching_for_absence = _Timers(
+            AbsenceWatch(store, settings, self._lanes), ReleaseWatch(store, self.rules, self._ingest)
+        )
 
     async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:
         operation = Ingest([series], self.rules, single=True, key=key, notify=notify)
@@ -49,6 +72,7 @@ class Streams:
             "stream": series.name,
             "count": outcome.count,
             "accepted": outcome.accepted,
+            "held": outcome.held,
             "skipped": outcome.skipped,
             "alarms": outcome.alarms,
             "detectors": outcome.detectors,
@@ -76,9 +100,19 @@ class Streams:
                 raise reply
         return {
             "accepted": sum(outcome.accepted for outcome in outcomes),
+            "held": sum(outcome.held for outcome in outcomes),
             "skipped": sorted((one for each in outcomes for one in each.skipped), key=lambda one: one["position"]),
             "alarms": [alarm for outcome in outcomes for alarm in outcome.alarms],
         }
+
+    async def count_unusable(self, unusable: Mapping[tuple[str, SkipCode], int]) -> None:
+        """Count samples that a format's reader could not use, given by stream and reason."""
+        shares: defaultdict[int, dict[str, dict[SkipCode, int]]] = defaultdict(dict)
+        for (name, code), count in unusable.items():
+            shares[shard_of(name)].setdefault(name, {})[code] = count
+        await asyncio.gather(*(self._lanes[shard].submit(CountUnusable(share)) for shard, share in shares.items()))
+        for (_, code), count in unusable.items():
+            _count_skips(code, count)
 
     async def _ingest(self, shard: int, operation: Ingest) -> Ingested:
         while True:
@@ -125,11 +159,17 @@ class Streams:
         return await asyncio.to_thread(lambda: views.replayed(monitor.extend(values, calibrated)))
 
 
+def _count_skips(code: SkipCode, count: int) -> None:
+    metrics.skipped.inc(count)
+    metrics.skips.labels(code.value).inc(count)
+
+
 def _counted(outcome: Ingested) -> Ingested:
     if not outcome.repeated:
         metrics.accepted.inc(outcome.accepted)
         if outcome.skipped:
-            metrics.skipped.inc(len(outcome.skipped))
+            for code, count in Counter(skip["code"] for skip in outcome.skipped).items():
+                _count_skips(code, count)
         for alarm in outcome.alarms:
             metrics.alarms.labels(alarm["direction"]).inc()
     return outcome

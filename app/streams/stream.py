@@ -2,6 +2,9 @@
 
 The stored state is a snapshot of the monitor and the few rows of history that have come since.
 So the usual commit writes one short row, not kilobytes.
+
+Format 2 adds counts of skips to the head, and held samples to `about`. A stream that has no use for either is written
+in format 1, which older releases read too.
 """
 
 import json
@@ -14,22 +17,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import Unreadable
+from app.formats.counters import Guess
 from app.store.commit import Commit
 from app.store.store import Found, StoredStream
+from app.streams import holding
 from app.streams.admission import NO_TIME_YET
 from app.streams.conditions import CONDITIONS, Condition, terms_of
 from app.streams.intervals import Bucket
 from monitors import Alarm, Monitor, Plan, Result, StateError
 from monitors.validation import quoted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SNAPSHOT_EVERY = 32
 # Up to so many values are quicker one by one than as a batch.
 QUICKER_SINGLY = 8
 # Version, rows since the snapshot, condition, checksum of plan, snapshot and rows, and of `about`;
 # count, watermark, arrival, nonce.
 _HEAD = struct.Struct("<BBBIIqqqQ")
-# It follows the head, where the stream has an interval.
+# In format 2 the counts of skips come next, after a byte for their length. Last is this, if there is an interval.
 _BUCKET = struct.Struct("<qqdqqdd")
 _ROW_START = struct.Struct("<qd")
 
@@ -52,16 +57,21 @@ def _labels_in(about: dict[str, Any]) -> dict[str, str]:
     return labels
 
 
+def _terms(condition: Condition, about: dict[str, Any]) -> set[str]:
+    terms = terms_of(condition, _labels_in(about))
+    return terms | {holding.release_term(about["release_at"])} if "release_at" in about else terms
+
+
 class Stream:
     __slots__ = (
         "_about_checksum",
         "_checksum",
-        "_is_new",
         "_logged",
         "_saved_about",
         "_saved_bucket",
         "_saved_condition",
         "_saved_plan",
+        "_saved_skips",
         "_snapshot_is_due",
         "_turn",
         "about",
@@ -69,8 +79,11 @@ class Stream:
         "bucket",
         "cached_bytes",
         "head",
+        "held",
         "monitor",
         "name",
+        "replaces_history",
+        "skips",
         "unsaved",
         "watermark",
     )
@@ -86,7 +99,13 @@ class Stream:
         self.unsaved = b""
         self.bucket: Bucket | None = None
         self._saved_bucket: Bucket | None = None
-        self._is_new = self._snapshot_is_due = True
+        self.skips = self._saved_skips = b""
+        """As `skip_counts` packs them."""
+        self.held = holding.NOTHING
+        """Change it through `hold`."""
+        self.replaces_history = True
+        """Whether `unsaved` is all of its history."""
+        self._snapshot_is_due = True
         # Streams that advance together would otherwise all write their snapshots together.
         self._turn = zlib.adler32(name.encode())
         self._saved_about: dict[str, Any] | None = None
@@ -109,6 +128,12 @@ class Stream:
         return _labels_in(self.about)
 
     @property
+    def guess(self) -> Guess | None:
+        """None if its transform is not open to correction."""
+        basis = self.about.get("guessed_by")
+        return Guess(self.monitor.plan.config.transform == "counter", basis) if basis else None
+
+    @property
     def condition(self) -> Condition:
         if "no_data" in self.about or "change" in self.about:
             return "no_data" if "no_data" in self.about else "changed"
@@ -118,12 +143,12 @@ class Stream:
     @property
     def saved_terms(self) -> set[str]:
         """Those that Redis has it under."""
-        return set() if self._saved_about is None else terms_of(self._saved_condition, _labels_in(self._saved_about))
+        return set() if self._saved_about is None else _terms(self._saved_condition, self._saved_about)
 
     @property
     def size(self) -> int:
         """About how many bytes it takes in memory."""
-        return 3_500 + 9 * self.monitor.plan.state_size
+        return 3_500 + 9 * self.monitor.plan.state_size + self.held.nbytes
 
     def rows(self, packed: bytes) -> NDArray[np.void]:
         return np.frombuffer(packed, self.row_type)
@@ -149,11 +174,12 @@ class Stream:
             stored.head
         )
         plan = _unpacked(stored.plan)
-        stream = cls(name, Monitor(plan, stored.state), json.loads(stored.about))
+        about, _, held = stored.about.partition(b"\n")
+        stream = cls(name, Monitor(plan, stored.state), json.loads(about))
         rows = stream.rows(stored.rows)
         log = rows[len(rows) - logged :]
         if (
-            version != FORMAT_VERSION
+            version < 1
             or zlib.crc32(plan.encoded + stored.state + log.tobytes()) != checksum
             or stream.monitor.count + logged != count
             or zlib.crc32(stored.about) != about_checksum
@@ -165,12 +191,16 @@ class Stream:
             for value in log["value"].tolist():
                 stream.monitor.step(value)
         stream.head, stream.watermark, stream.arrived = stored.head, watermark, arrived
-        if rest := stored.head[_HEAD.size :]:
+        rest = stored.head[_HEAD.size :]
+        if version > 1:
+            stream.skips = stream._saved_skips = rest[1 : 1 + rest[0]]
+            stream.held, rest = np.frombuffer(held, holding.SAMPLE), rest[1 + rest[0] :]
+        if rest:
             stream.bucket = stream._saved_bucket = Bucket(*_BUCKET.unpack(rest))
         stream._logged, stream._checksum, stream._about_checksum = logged, checksum, about_checksum
         stream._saved_about, stream._saved_plan = stream.about, plan
         stream._saved_condition = CONDITIONS[condition]
-        stream._is_new = stream._snapshot_is_due = False
+        stream.replaces_history = stream._snapshot_is_due = False
         return stream
 
     def step(self, value: float, time: int | None, now: int) -> list[Alarm]:
@@ -196,6 +226,18 @@ class Stream:
         # Rows that raised an alarm are never run again, so a later release cannot undo one.
         self._snapshot_is_due |= bool(result.alarms)
 
+    def start_again(self, monitor: Monitor) -> None:
+        """Go on with another monitor. What is recorded from now on replaces the history."""
+        self.monitor, self.unsaved = monitor, b""
+        self.replaces_history = self._snapshot_is_due = True
+
+    def hold(self, held: holding.Held) -> None:
+        """Hold these samples, in place of any others, for the window that its options now give."""
+        due = holding.next_release(held, self.options) if len(held) else None
+        if due != self.about.get("release_at") or held.tobytes() != self.held.tobytes():
+            rest = {name: value for name, value in self.about.items() if name != "release_at"}
+            self.held, self.about = held, rest if due is None else rest | {"release_at": due}
+
     def kept_rows(self, history: int) -> int:
         """Enough to restore the stream, and to date any change that its charts may report."""
         return max(history, self.monitor.plan.lookback + 1, SNAPSHOT_EVERY)
@@ -203,7 +245,12 @@ class Stream:
     def save(self, commit: Commit, expected: bytes, history: int) -> None:
         """Add what has changed to a commit. Should that fail, this object must be thrown away."""
         rows, monitor = self.unsaved, self.monitor
-        if not rows and self.about is self._saved_about and self.bucket is self._saved_bucket:
+        if (
+            not rows
+            and self.about is self._saved_about
+            and self.bucket is self._saved_bucket
+            and self.skips is self._saved_skips
+        ):
             commit.advance(self.name, expected)
             return
         self.unsaved, width = b"", self.row_type.itemsize
@@ -221,13 +268,18 @@ class Stream:
         condition = self.condition
         if self.about is not self._saved_about or condition != self._saved_condition:
             self._save_about(commit, condition)
-        if self._is_new:
+        if self.replaces_history:
             commit.create(self.name, rows, width)
-            rows, self._is_new = b"", False
+            rows, self.replaces_history = b"", False
+        about = self.about
+        version = 2 if self.skips or "release_at" in about or "reorder_window" in about["options"] else 1
         self.head = _HEAD.pack(
-            FORMAT_VERSION, self._logged, CONDITIONS.index(condition), self._checksum, self._about_checksum,
+            version, self._logged, CONDITIONS.index(condition), self._checksum, self._about_checksum,
             monitor.state.count, self.watermark, self.arrived, commit.nonce,
         )  # fmt: skip
+        if version > 1:
+            self.head += bytes([len(self.skips)]) + self.skips
+            self._saved_skips = self.skips
         if self.bucket:
             self.head += _BUCKET.pack(*self.bucket)
             self._saved_bucket = self.bucket
@@ -246,8 +298,11 @@ class Stream:
         return kept
 
     def _save_about(self, commit: Commit, condition: Condition) -> None:
-        commit.reindex(self.name, self.saved_terms, terms_of(condition, self.labels))
+        commit.reindex(self.name, self.saved_terms, _terms(condition, self.about))
         if self.about is not self._saved_about:
-            commit.set_field(self.name, "about", about := json.dumps(self.about, separators=(",", ":")).encode())
+            about = json.dumps(self.about, separators=(",", ":")).encode()
+            if len(self.held):
+                about += b"\n" + self.held.tobytes()
+            commit.set_field(self.name, "about", about)
             self._about_checksum = zlib.crc32(about)
         self._saved_about, self._saved_condition = self.about, condition

@@ -6,12 +6,15 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from app import times
 from app.errors import Conflict, NotFound, Unreadable
 from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
-from app.store.store import Store
+from app.store.store import Store, StoredStream
 from app.streams.conditions import CONDITIONS, condition_term
 from app.streams.stream import Stream
 from monitors import Monitor, Plan
@@ -96,6 +99,14 @@ class Transaction:
         row = await self.store.history_row(self.shard, stream.name, back - len(unsaved))
         # Only if another process has replaced the stream is the row missing, and then the commit will fail.
         return int.from_bytes(row[:8], "little", signed=True) if row else self.now
+
+    async def recent_rows(self, stream: Stream, count: int) -> NDArray[np.void]:
+        """The end of its history. Should another process change it meanwhile, the commit fails."""
+        saved = b""
+        if not stream.replaces_history:
+            [stored], _ = await self.store.load(self.shard, {stream.name: b""}, rows=count)
+            saved = stored.rows if isinstance(stored, StoredStream) and stored.head == stream.head else b""
+        return stream.rows(saved + stream.unsaved)[-count:]
 
     async def finish(self) -> bool:
         """False if another process changed any of the streams first."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app import times
+from app.streams import skip_counts
 from app.streams.stream import Stream
 from monitors import Alarm, Plan, Result
 from monitors.compiling import Floats
@@ -59,9 +60,14 @@ def _pace(stream: Stream, rows: NDArray[np.void]) -> float | None:
 
 def detail(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
     plan, pace = stream.monitor.plan, _pace(stream, rows)
+    last_skip = skip_counts.latest_in(stream.skips)
     return summary(stream, rows) | {
         "created": times.text(stream.about["created"]),
         "config": plan.config.model_dump() | stream.options,
+        "transform_guessed_by": stream.about.get("guessed_by"),
+        "held": len(stream.held),
+        "skipped": dict(skip_counts.counts_in(stream.skips)),
+        "last_skipped_at": None if last_skip is None else times.text(last_skip),
         "limits": limits(plan),
         "descriptions": {chart.config.id: vars(describe(chart, pace)) for chart in plan.charts},
     }

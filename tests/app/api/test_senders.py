@@ -1,5 +1,6 @@
 """Prometheus, InfluxDB's client and files, as they really send. The configs are those in the docs."""
 
+import contextlib
 import gzip
 import math
 import re
@@ -14,7 +15,7 @@ import yaml
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
-from prometheus_client import CollectorRegistry, Counter, Gauge, start_http_server
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Summary, start_http_server
 
 from tests.series import noise, with_jump
 from tests.servers import eventually, free_port
@@ -29,6 +30,11 @@ def stream(api, name):
     return api.get(f"/v1/streams/{quote(name, safe='')}").json()
 
 
+def has_fallen(api, name):
+    values = api.get(f"/v1/streams/{quote(name, safe='')}/chart").json()["values"]
+    return values != sorted(values)
+
+
 @pytest.fixture
 def locked(start_service):
     api = start_service(api_key=KEY)
@@ -36,38 +42,82 @@ def locked(start_service):
     return api
 
 
-@pytest.mark.skipif(not shutil.which("prometheus"), reason="prometheus is not installed")
-def test_a_step_in_a_gauge_that_prometheus_scrapes_raises_an_alarm(locked, tmp_path):
-    registry, level, wobble = CollectorRegistry(), [20.0], iter(noise(100_000))
-    Gauge("queue_depth", "", registry=registry).set_function(lambda: level[0] + next(wobble))
-    Counter("queue_jobs", "", registry=registry).inc()
-    exporter, _ = start_http_server(0, "127.0.0.1", registry)
-    config = yaml.safe_load(re.search(r"```yaml\n(remote_write:.*?)```", RECIPES, re.DOTALL)[1])
-    config["remote_write"][0] |= {
-        "url": config["remote_write"][0]["url"].replace("http://localhost:8000", str(locked.base_url)),
-        "authorization": {"credentials": KEY},
-        "queue_config": {"batch_send_deadline": "200ms"},
-    }
-    targets = [{"targets": [f"127.0.0.1:{exporter.server_port}"]}]
-    config["scrape_configs"] = [{"job_name": "app", "scrape_interval": "50ms", "static_configs": targets}]
-    (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
-    command = [
-        "prometheus",
-        "--config.file=prometheus.yml",
-        "--storage.tsdb.path=data",
-        f"--web.listen-address=127.0.0.1:{free_port()}",
+@pytest.fixture
+def scrape(locked, tmp_path):
+    """Starts a Prometheus that scrapes this port, and writes to the service."""
+    if not shutil.which("prometheus"):
+        pytest.skip("prometheus is not installed")
+    started = []
+
+    def start(port):
+        config = yaml.safe_load(re.search(r"```yaml\n(remote_write:.*?)```", RECIPES, re.DOTALL)[1])
+        config["remote_write"][0] |= {
+            "url": config["remote_write"][0]["url"].replace("http://localhost:8000", str(locked.base_url)),
+            "authorization": {"credentials": KEY},
+            "queue_config": {"batch_send_deadline": "200ms", "min_shards": 3},
+            "metadata_config": {"send_interval": "1s"},
+        }
+        targets = [{"targets": [f"127.0.0.1:{port}"]}]
+        config["scrape_configs"] = [{"job_name": "app", "scrape_interval": "50ms", "static_configs": targets}]
+        (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
+        options = ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
+        command = ["prometheus", *options, f"--web.listen-address=127.0.0.1:{free_port()}"]
+        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+
+    yield start
+    for prometheus in started:
+        prometheus.kill()
+        prometheus.wait()
+
+
+@contextlib.contextmanager
+def exporting(port, workers):
+    """An exporter that starts from zero, and does some work at each scrape."""
+    registry, wobble = CollectorRegistry(), iter(noise(100_000))
+
+    def work():
+        jobs.inc()
+        for measure in measures:
+            measure.observe(0.5)
+        return workers + next(wobble)
+
+    Gauge("queue_worker_count", "", registry=registry).set_function(work)
+    Gauge("queue_slots_total", "", registry=registry).set(workers)
+    jobs = Counter("queue_jobs", "", registry=registry)
+    measures = [
+        Histogram("queue_wait", "", buckets=[1], registry=registry),
+        Summary("queue_run", "", registry=registry),
     ]
-    name = f'queue_depth{{instance="127.0.0.1:{exporter.server_port}",job="app"}}'
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
-        try:
-            eventually(lambda: stream(locked, name).get("count", 0) > 60)
-            level[0] = 60.0
-            [alarm, *_] = eventually(lambda: locked.get("/v1/alarms", params={"stream": name}).json()["items"])
-        finally:
-            prometheus.kill()
-            exporter.shutdown()
-    assert (alarm["direction"], stream(locked, name)["labels"]["job"]) == ("up", "app")
-    assert stream(locked, name.replace("depth", "jobs_total"))["config"]["transform"] == "counter"
+    server, _ = start_http_server(port, "127.0.0.1", registry)
+    try:
+        yield
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+def test_a_restart_of_an_exporter_that_prometheus_scrapes_alarms_only_on_gauges_that_fell(locked, scrape):
+    port = free_port()
+
+    def of(metric, more=""):
+        return stream(locked, f'queue_{metric}{{instance="127.0.0.1:{port}",job="app"{more}}}')
+
+    def counters():
+        plain = [of(metric) for metric in ("jobs_total", "wait_sum", "wait_count", "run_sum", "run_count")]
+        return [*plain, of("wait_bucket", ',le="1.0"'), of("wait_bucket", ',le="+Inf"')]
+
+    with exporting(port, workers=60):
+        scrape(port)
+        eventually(lambda: of("worker_count").get("count", 0) > 70)
+        eventually(lambda: all(one.get("transform_guessed_by") == "sender" for one in [*counters(), of("slots_total")]))
+    eventually(lambda: of("jobs_total")["skipped"].get("stale"))
+    with exporting(port, workers=0):
+        eventually(lambda: of("worker_count")["incidents"] and of("slots_total")["incidents"])
+        eventually(lambda: all(has_fallen(locked, counter["name"]) for counter in counters()))
+    assert (of("worker_count")["incidents"][0]["direction"], of("worker_count")["labels"]["job"]) == ("down", "app")
+    for counter in counters():
+        assert counter["config"]["transform"] == "counter"
+        assert locked.get("/v1/alarms", params={"stream": counter["name"]}).json()["items"] == []
 
 
 @pytest.mark.parametrize("gzipped", [False, True])

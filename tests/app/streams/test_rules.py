@@ -53,8 +53,10 @@ def test_a_rule_can_expect_data(api):
 def test_the_rules_file_in_the_docs_works(start_service, tmp_path):
     (path := tmp_path / "rules.yml").write_text(re.search(r"```yaml\n(rules:.*?)```", RECIPES, re.DOTALL)[1])
     api = start_service(rules_file=path)
-    assert [send(api, name, env="prod")["accepted"] for name in ("go_threads", "cpu_idle", "x_count")] == [0, 1, 1]
-    assert (config(api, "cpu_idle")["interval"], config(api, "x_count")["transform"]) == (60, "counter")
+    names = ["go_threads", "cpu_idle", "net_bytes_sent", "worker_count", 'visits{src_country="de"}']
+    assert [send(api, name, env="prod")["accepted"] for name in names] == [0, 1, 1, 1, 1]
+    assert config(api, "cpu_idle")["interval"] == 60
+    assert [config(api, name)["transform"] for name in names[2:]] == ["counter", "none", "none"]
     assert api.delete("/v1/rules/file_1").status_code == 409
     path.write_text('[{"match": "*", "config": {"intervall": 1}}]')
     with pytest.raises(Invalid, match=r"rule 1.*did you mean 'interval'"):

@@ -1,0 +1,65 @@
+"""What a series' name, labels and metadata say about whether it is a counter or a gauge."""
+
+import re
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Basis(StrEnum):
+    """What a stream's transform was chosen by, where nobody stated one."""
+
+    NAME = "name"
+    FAMILY = "family"
+    VALUES = "values"
+    FLUCTUATION = "fluctuation"
+    SENDER = "sender"
+    DISPUTED = "disputed"
+
+
+class Guess(NamedTuple):
+    """Counter or gauge, and on what grounds."""
+
+    is_counter: bool
+    basis: Basis
+
+
+# In these, which Telegraf and its like report, "total" is a capacity and not a running sum.
+_CAPACITY = re.compile(r"^mem_(?:\w+_)?total$|(?:^|_)(?:mem|memory|swap|disk|inodes)_total$")
+_COUNTER_ENDINGS = ("_total", "_total_counter")
+_AMBIGUOUS_ENDINGS = ("_total", "_counter", "_count", "_sum", "_bucket")
+# By the number of a `MetricMetadata.MetricType`: the endings of the family's metrics, and which are counters.
+_MEMBERS = {
+    1: {"": True, "_total": True},  # OpenMetrics names a counter's family without `_total`.
+    2: {"": False},
+    3: {"_bucket": True, "_sum": True, "_count": True},
+    4: {"_bucket": False, "_gsum": False, "_gcount": False},
+    5: {"": False, "_sum": True, "_count": True},
+    6: {"": False, "_info": False},
+    7: {"": False},
+}
+
+
+def family_part(metric: str, labels: Mapping[str, str]) -> tuple[str, str] | None:
+    """The histogram or summary that this could belong to, and as what: `sum`, `count`, `bucket` or `quantile`."""
+    if "quantile" in labels:
+        return metric, "quantile"
+    family, _, ending = metric.rpartition("_")
+    return (family, ending) if ending in ("sum", "count") or (ending == "bucket" and "le" in labels) else None
+
+
+def guess_by_name(metric: str, labels: Mapping[str, str]) -> Guess:
+    """From one series alone, by Prometheus's conventions."""
+    if (part := family_part(metric, labels)) and part[1] in ("bucket", "quantile"):
+        return Guess(part[1] == "bucket", Basis.FAMILY)
+    return Guess(metric.endswith(_COUNTER_ENDINGS) and not _CAPACITY.search(metric), Basis.NAME)
+
+
+def may_be_a_counter(metric: str) -> bool:
+    """Whether counters are often named like this."""
+    return metric.endswith(_AMBIGUOUS_ENDINGS)
+
+
+def declared_members(family: str, metric_type: int) -> dict[str, bool]:
+    """The metrics that remote write's metadata speaks of, and whether each is a counter."""
+    return {family + ending: is_counter for ending, is_counter in _MEMBERS.get(metric_type, {}).items()}

@@ -1,0 +1,16 @@
+"""What a sender's request holds besides observations."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from app.formats.skips import SkipCode
+
+
+@dataclass
+class Remarks:
+    """A wire format's reader fills it in."""
+
+    unusable: Counter[tuple[str, SkipCode]] = field(default_factory=Counter)
+    """How many samples were no number to watch, by stream and reason."""
+    declared: set[tuple[str, bool]] = field(default_factory=set)
+    """Metrics that the sender's metadata names, each with whether it is a counter."""

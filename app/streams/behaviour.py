@@ -1,0 +1,50 @@
+"""Telling a counter from a gauge by its values: a counter falls only when it restarts from zero."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.formats.counters import Basis, Guess
+from monitors.compiling import Floats
+
+RECENT = 128
+"""How many past values are looked at."""
+# A fall is a restart if it leaves less than this share, or than so many usual increases could have added since.
+_NEAR_ZERO, _INCREASES = 0.1, 3
+# A gauge that is as likely to fall as to rise does this once in a million times.
+_RISES_OF_A_COUNTER = 20
+# A gauge near zero looks like a restart at each fall, but it falls about as often as it rises.
+_FALLS_OF_A_GAUGE = 8
+# After so many falls that were no restarts, a gauge is not examined again.
+_FALLS_THAT_SETTLE = 3
+
+
+def may_overturn(is_counter: bool, basis: Basis, before: float, value: float) -> bool:
+    """A quick test of whether a step from one value to the next calls for `judged`."""
+    if is_counter:
+        return value < before and basis != Basis.SENDER
+    return 0 <= value < before / 2 and basis not in (Basis.SENDER, Basis.FAMILY, Basis.FLUCTUATION)
+
+
+def _could_be_restarts(values: Floats, moments: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """For each step."""
+    changes, gaps = np.diff(values), np.diff(moments)
+    usual_increase = changes[changes >= 0].mean() if (changes >= 0).any() else 0.0
+    # After missed scrapes, a restarted counter has had longer to grow.
+    steps = np.maximum(gaps / usual_gap, 1) if (usual_gap := np.median(gaps)) > 0 else 1
+    return (values[1:] >= 0) & (values[1:] <= np.maximum(_NEAR_ZERO * values[:-1], _INCREASES * usual_increase * steps))
+
+
+def judged(guess: Guess, values: Floats, moments: NDArray[np.int64], exact_from: int = 0) -> Guess:
+    """The guess, corrected by these values. Those before `exact_from` show only whether it rose or fell."""
+    changes = np.diff(values)
+    falls, rises = changes < 0, changes > 0
+    if guess.basis == Basis.SENDER or not falls.any():
+        return guess
+    other_falls = int((falls & ~_could_be_restarts(values, moments))[exact_from:].sum())
+    if other_falls >= _FALLS_THAT_SETTLE or falls.sum() >= max(_FALLS_OF_A_GAUGE, rises.sum() / 2):
+        return Guess(False, Basis.FLUCTUATION)
+    if guess.is_counter:
+        # A family is good evidence, and a busy start can carry one restart far from zero.
+        return Guess(False, Basis.VALUES) if other_falls > (guess.basis == Basis.FAMILY) else guess
+    has_only_risen = not other_falls and rises[: np.flatnonzero(falls)[-1]].sum() >= _RISES_OF_A_COUNTER
+    return Guess(True, Basis.VALUES) if has_only_risen and guess.basis != Basis.FAMILY else guess

@@ -1,0 +1,121 @@
+"""Correcting the guess of whether a stream is a counter, where no user or rule has stated its transform."""
+
+import math
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.formats.counters import Basis, Guess
+from app.streams import behaviour, incidents
+from app.streams.feeding import extend
+from app.streams.intervals import Bucket, aggregate_of
+from app.streams.stream import Stream
+from app.streams.transaction import Transaction
+from monitors import Monitor, Plan, Result
+
+
+class Correction(NamedTuple):
+    """A stream as it is to be under the other transform."""
+
+    plan: Plan
+    history: NDArray[np.void]
+    bucket: Bucket | None
+
+
+@lru_cache(maxsize=256)
+def plan_for(plan: Plan, is_counter: bool) -> Plan:
+    """The same charts and limits, for a counter or for a gauge."""
+    config = plan.config.model_copy(update={"transform": "counter" if is_counter else "none"})
+    return Plan.decode(Plan(config, list(plan.limits.values())).encoded)
+
+
+def _with_evidence(guess: Guess, evidence: Guess | None) -> Guess:
+    """The sender's word beats all else, and the family beats the name."""
+    if evidence is None or evidence.basis is Basis.NAME:
+        return guess
+    if evidence.basis is Basis.DISPUTED:
+        return Guess(guess.is_counter, Basis.DISPUTED) if guess.basis == Basis.SENDER else guess
+    return evidence if evidence.basis is Basis.SENDER or guess.basis == Basis.NAME else guess
+
+
+def stands(stream: Stream, evidence: Guess | None, value: float) -> bool:
+    """Whether one further observation leaves the guess beyond doubt. The usual path asks, so it is kept quick."""
+    before, basis = stream.monitor.state.last_value, stream.about["guessed_by"]
+    is_counter = stream.monitor.plan.config.transform == "counter"
+    if value < before and behaviour.may_overturn(is_counter, basis, before, value):
+        return False
+    if evidence is None or evidence == (is_counter, basis):
+        return True
+    return _with_evidence(guess := Guess(is_counter, basis), evidence) == guess
+
+
+def _aggregate(stream: Stream) -> str | None:
+    return aggregate_of(stream.options, stream.monitor.config.transform) if "interval" in stream.options else None
+
+
+def _open_interval(stream: Stream) -> list[tuple[int, float]]:
+    """The time and value that stand for the samples which have made no step yet, if there are any."""
+    if not (bucket := stream.bucket):
+        return []
+    return [(bucket.latest, bucket.value / bucket.samples if _aggregate(stream) == "mean" else bucket.value)]
+
+
+async def _history(transaction: Transaction, stream: Stream, count: int) -> NDArray[np.void]:
+    rows = (await transaction.recent_rows(stream, count)).copy()
+    if _aggregate(stream) == "increase" and (bucket := stream.bucket) and math.isfinite(bucket.previous_value):
+        # These steps add up rescaled increases, and so drift away from the samples' own level.
+        rows["value"] += bucket.previous_value - bucket.previous_step
+    return rows
+
+
+async def reconsidered(
+    transaction: Transaction,
+    stream: Stream | None,
+    guess: Guess,
+    evidence: Guess | None,
+    samples: list[tuple[int, float]],
+) -> Guess:
+    """The guess in the light of a request's evidence, and of its samples' times and values. Changes nothing."""
+    informed, unfinished = _with_evidence(guess, evidence), _open_interval(stream) if stream else []
+    last = unfinished[0][1] if unfinished else stream.monitor.state.last_value if stream else math.nan
+    steps = pairwise([last, *(value for _, value in samples)])
+    if informed == guess and not any(behaviour.may_overturn(*guess, *step) for step in steps):
+        return guess
+    if informed.basis == Basis.SENDER:
+        return informed
+    past = (await _history(transaction, stream, behaviour.RECENT))[["time", "value"]].tolist() if stream else []
+    points = [*past, *unfinished, *samples]
+    exact_from = len(past) if stream and _aggregate(stream) == "increase" else 0
+    moments, values = np.array([time for time, _ in points], np.int64), np.array([value for _, value in points])
+    return behaviour.judged(informed, values, moments, exact_from)
+
+
+def _converted_bucket(stream: Stream) -> Bucket | None:
+    if (bucket := stream.bucket) is None or _aggregate(stream) == "last":
+        return bucket
+    # No increase can be taken from a mean.
+    return Bucket(bucket.start, 1, bucket.value, bucket.latest) if _aggregate(stream) == "increase" else None
+
+
+async def correction(transaction: Transaction, stream: Stream, is_counter: bool) -> Correction:
+    """What `correct` needs. Changes nothing."""
+    history = await _history(transaction, stream, stream.kept_rows(transaction.settings.history))
+    return Correction(plan_for(stream.monitor.plan, is_counter), history, _converted_bucket(stream))
+
+
+async def correct(transaction: Transaction, stream: Stream, wanted: Correction) -> None:
+    """Run the kept history through new charts. Indexes and logs stay, and what the charts find in it is not raised."""
+    monitor, values = Monitor(wanted.plan), wanted.history["value"].tolist()
+    if _aggregate(stream) == "mean":
+        # Means grow more smoothly than the increases that follow, which would then seem volatile. So it learns anew.
+        monitor.state.count = stream.monitor.count
+        result = Result([], wanted.plan.ids, np.full((len(wanted.plan.ids), len(values), 2), np.nan))
+    else:
+        monitor.state.count = stream.monitor.count - len(values)
+        result = await extend(monitor, values)
+    stream.start_again(monitor)
+    stream.record(values, wanted.history["time"].tolist(), result)
+    incidents.resolve(transaction, stream, "change", "reconfigured")
