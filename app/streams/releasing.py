@@ -3,14 +3,16 @@
 Every process does this. Taking samples out of the hold and watching them is one commit, so each counts once.
 """
 
-import asyncio
 import math
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
-from app import times
+from app import metrics, times
+from app.background import each_regardless
+from app.errors import Unavailable
 from app.formats.series import Series
+from app.logs import ThrottledLog
 from app.store import catalogue
 from app.store.keys import shard_of
 from app.store.store import Store
@@ -20,6 +22,7 @@ from app.streams.intake import Intake, Limits
 from app.streams.rules import Rules
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
+from monitors.validation import quoted
 
 _STREAMS_AT_ONCE = 500
 _SAMPLES_AT_ONCE = 500
@@ -58,31 +61,32 @@ class ReleaseWatch:
 
     def __init__(self, store: Store, rules: Rules, ingest: Callable[[int, Ingest], Awaitable[Ingested]]) -> None:
         self._store, self._rules, self._ingest = store, rules, ingest
+        self._log = ThrottledLog()
 
     async def step(self) -> float:
         """One pass over all that is due. Gives the seconds to rest."""
-        after, now, failure = "", times.now(), None
+        after, now = "", times.now()
         while True:
             entries = await catalogue.find(self._store, [holding.RELEASE_TERM], "", after, _STREAMS_AT_ONCE)
             due = [entry for entry in map(holding.read_entry, entries) if entry[0] <= now]
-            # What cannot be released must not hold up the streams behind it.
-            failure = await self._release(due) or failure
+            shares: defaultdict[int, list[tuple[int, str]]] = defaultdict(list)
+            for entry in due:
+                shares[shard_of(entry[1])].append(entry)
+            await each_regardless(self._release(*share) for share in shares.items())
             if len(due) < _STREAMS_AT_ONCE:
-                break
+                return _SECONDS_BETWEEN_LOOKS
+            # What cannot be released stays listed, and must not hold up the streams behind it.
             after = entries[-1]
-        if failure:
-            raise failure
-        return _SECONDS_BETWEEN_LOOKS
 
-    async def _release(self, due: list[tuple[int, str]]) -> BaseException | None:
-        shares: defaultdict[int, list[tuple[int, str]]] = defaultdict(list)
-        for entry in due:
-            shares[shard_of(entry[1])].append(entry)
-        commits = (
-            self._ingest(
-                shard, Release([Series(name) for name in {name for _, name in share}], self._rules, listed=share)
-            )
-            for shard, share in shares.items()
-        )
-        replies = await asyncio.gather(*commits, return_exceptions=True)
-        return next((reply for reply in replies if isinstance(reply, BaseException)), None)
+    async def _release(self, shard: int, due: list[tuple[int, str]]) -> None:
+        batch = [Series(name) for name in {name for _, name in due}]
+        try:
+            await self._ingest(shard, Release(batch, self._rules, listed=due))
+        except Unavailable:
+            raise
+        except Exception as error:
+            if len(due) > 1:
+                await each_regardless(self._release(shard, [entry]) for entry in due)
+            else:
+                metrics.background_failures.labels("releasing").inc()
+                self._log.warn("failed", f"The samples that {quoted(due[0][1])} holds cannot be released.", error)

@@ -46,6 +46,9 @@ class _Timers(Repeating):
         super().start()
         self.releasing.start()
 
+    def has_stalled(self) -> bool:
+        return super().has_stalled() or self.releasing.has_stalled()
+
     async def stop(self) -> None:
         await super().stop()
         await self.releasing.stop()

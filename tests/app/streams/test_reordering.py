@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monitors
-from app.store.keys import ShardKeys, shard_of
+from app.store.keys import ShardKeys, index_entry, shard_of
 from app.streams import holding
 from tests.app.streams.steps import alarms, chart, scraped, shown
 from tests.series import essentials, noise, with_jump
@@ -108,3 +108,26 @@ def test_samples_that_are_late_by_less_than_the_window_all_come_out_in_order(del
         released += held["time"][:due].tolist()
         held = holding.merged(held[due:], [0.0], [time], now, True)
     assert released + held["time"].tolist() == list(range(len(delays)))
+
+
+def test_a_damaged_stream_holds_up_no_other_and_leaves_no_entry_once_deleted(start_service, shared_redis, prefix):
+    api, keys = start_service(cache_megabytes=0), ShardKeys(prefix, shard_of("s"))
+    damaged = next(name for number in range(1_000) if shard_of(name := f"d{number}") == shard_of("s"))
+    set_window(api, "1h", damaged)
+    api.post(f"/v1/streams/{damaged}/observations", json=POINTS[0])
+    shared_redis.client.hset(keys.stream(damaged), "about", "damaged")
+    overdue = index_entry(holding.release_term(1), damaged)
+    shared_redis.client.zadd(keys.index, {overdue: 0})
+    set_window(api, "10ms")
+    api.post(ROUTE, json=SHUFFLED)
+    assert_released_as_a_replay(api)
+    api.delete(f"/v1/streams/{damaged}").raise_for_status()
+    eventually(lambda: shared_redis.client.zscore(keys.index, overdue) is None)
+
+
+def test_a_bootstrap_gathers_its_history_from_released_samples(api):
+    detector = {"kind": "sigma_filter", "calibration": "bootstrap", "training": 100, "arl": 100}
+    set_window(api, "10ms", detectors=[detector])
+    api.post(ROUTE, json=SHUFFLED)
+    eventually(lambda: shown(api, "s")["count"] == 120)
+    assert shown(api, "s")["limits"]["sigma_filter"]["source"] == "bootstrap"
