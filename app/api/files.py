@@ -19,7 +19,17 @@ from app.settings import Settings
 
 router = APIRouter(prefix="/v1/read", tags=["replay"], dependencies=READ)
 EXAMPLE = "date,price\n2026-01-30,1.2\n2026-01-31,1.3\n"
-_FILE_TYPES = ("csv", "tab-separated-values", "ndjson", "jsonl", "spreadsheetml", "vnd.ms-excel")
+_FILE_TYPES = (
+    "csv",
+    "tab-separated-values",
+    "ndjson",
+    "jsonl",
+    "spreadsheetml",
+    "vnd.ms-excel",
+    "parquet",
+    "arrow",
+    "feather",
+)
 
 
 def _hint(name: str, longest: int = 256) -> Any:
@@ -39,6 +49,7 @@ async def _hints(
     encoding: Annotated[str | None, _hint("encoding")] = None,
     missing: Annotated[list[Annotated[str, Field(max_length=32)]], _hint("missing", 16)] = [],  # noqa: B006
     sheet: Annotated[str | None, _hint("sheet")] = None,
+    json_path: Annotated[str | None, _hint("json_path")] = None,
 ) -> Hints:
     return Hints(**locals(), in_a_query=True)
 

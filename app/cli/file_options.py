@@ -16,7 +16,7 @@ from app.formats.files.hints import HELP
 File = Annotated[
     Path,
     typer.Argument(
-        help="CSV, TSV, JSON, JSON Lines, xlsx or a Prometheus query's result. `-` is standard input.",
+        help="CSV, TSV, JSON, JSON Lines, xlsx, Parquet, Arrow or a Prometheus query's result. `-` is standard input.",
         show_default="standard input",
     ),
 ]

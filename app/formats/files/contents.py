@@ -1,5 +1,6 @@
 """What reading a file gives."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -7,14 +8,16 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from app.formats.files.hints import in_quotes, shown
 from app.formats.series import Series, usable_labels
 from monitors.compiling import Floats
-from monitors.validation import quoted
 
 Integers: TypeAlias = NDArray[np.int64]
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number, and its cells."""
 MOST_COLUMNS = 16_384
+SERIES_COLUMN = "\ufeffseries"
+"""Heads a column of `series_cell`s. No file can have this heading, since decoding drops the mark."""
 _SKIPS_LISTED = 1_000
 
 
@@ -24,6 +27,15 @@ class Rows(NamedTuple):
     """Empty if the format has numbers of its own, which are then written with a point."""
     has_header: bool = False
     """Whether the first row is known to name the columns."""
+    doubt: str = ""
+    """Why a header could not be used, if it could not."""
+    above: Sequence[list[str]] = ()
+    """Rows that stood above the table, and are no longer among `rows`."""
+
+
+def series_cell(labels: dict[str, str], name: str = "") -> str:
+    """Says which series a row belongs to. One with no name is called by the labels that set it apart."""
+    return json.dumps({"name": name, "labels": labels})
 
 
 @dataclass
@@ -77,5 +89,6 @@ class Contents:
 
 
 def listed(names: Sequence[str], most: int = 45) -> str:
+    """Names for a message, each ready to be pasted into a shell."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(quoted(name, 120) for name in names[:most]) + rest
+    return ", ".join(in_quotes(shown(name)) for name in names[:most]) + rest

@@ -1,27 +1,47 @@
 """Dates and times of day as people write them."""
 
+import contextlib
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 
 from app.formats.files.hints import DateOrder, fixed_zone
 
-# English, German, French, Spanish and Italian, by their first letters.
+# English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
-    "jan jän ene gen", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag", "jun juin giu",
-    "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott", "nov", "dec dez déc dic",
-)  # fmt: skip
-_MONTH_OF = {start: number for number, starts in enumerate(_MONTHS, 1) for start in starts.split()}
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz maerz marz mrz mars marzo março",
+    "april avril abril aprile",
+    "may mai mayo maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre setiembre settembre setembro",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
+# A name may be cut short after three letters or more. "jui" could be June or July.
+_MONTH_OF = {
+    name[:length]: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
 # Only those that mean one thing.
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
-_ZONES |= {"JST": 9, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
+ZONE_HOURS |= {"JST": 9, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+ZONE_HOURS |= {"AKST": -9, "AKDT": -8, "HST": -10, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "KST": 9, "SGT": 8}
 _CLOCK = re.compile(
     r"(?:^|(?<=[ T_,@:]))(?P<hour>[0-9]{1,2})(?::(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})"
     r"(?:[.,:](?P<fraction>[0-9]{1,12}))?)?|(?=\s?[ap]m\b))\s?(?:(?P<half>[ap])\.?m\.?)?(?: ?uhr)?"
     r"\s?(?P<zone>(?:UTC|GMT)?[+-][0-9]{1,2}:?(?:[0-9]{2})?|[a-z]{1,4})?(?: [a-z]{3,4}| \(.*\))?(?P<year> [0-9]{4})?$",
     re.IGNORECASE,
 )
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day|tag)?\.?,? ", re.IGNORECASE)
 _THREE_NUMBERS = re.compile(r"([0-9]{1,4})(?:[-/年]|\. ?)([0-9]{1,2})(?:[-/月]|\. ?)([0-9]{1,4})[.日]?")
 _YEAR_AND_MONTH = re.compile(r"([0-9]{4})(?:[-/]|[ -]?M)([0-9]{1,2})|([0-9]{1,2})/([0-9]{4})")
 _QUARTER = re.compile(r"([0-9]{4})[ -]?Q([1-4])|Q([1-4])[ /-]([0-9]{4})")
@@ -31,7 +51,13 @@ _LONGEST = 80
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 
-def _year(text: str) -> int:
+def month_number(word: str) -> int | None:
+    """From a month's name, or the start of it."""
+    return _MONTH_OF.get(word.strip().rstrip(".").lower())
+
+
+def full_year(text: str) -> int:
+    """From two digits or four. Raises ValueError."""
     if len(text) not in (2, 4):
         raise ValueError(text)
     year, this_year = int(text), datetime.now(UTC).year
@@ -41,12 +67,12 @@ def _year(text: str) -> int:
 def _with_a_named_month(text: str) -> date:
     tokens = [token for token in _TOKENS.findall(text.lower()) if token not in _FILLERS]
     [word], numbers = [token for token in tokens if not token.isdigit()], [one for one in tokens if one.isdigit()]
-    if not (month := _MONTH_OF.get(word[:4]) or _MONTH_OF.get(word[:3])) or len(word) > 10:
+    if not (month := month_number(word)):
         raise ValueError(text)
     if len(numbers) == 1 and len(numbers[0]) == 4:
         return date(int(numbers[0]), month, 1)
     day, year = numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers
-    return date(_year(year), month, int(day))
+    return date(full_year(year), month, int(day))
 
 
 @lru_cache(maxsize=4_096)
@@ -56,7 +82,7 @@ def _day(text: str, order: DateOrder) -> date:
         parts = dict(zip("ymd" if len(three[1]) == 4 else order, three.groups(), strict=True))
         if len(parts["d"]) > 2:
             raise ValueError(text)
-        return date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+        return date(full_year(parts["y"]), int(parts["m"]), int(parts["d"]))
     if month := _YEAR_AND_MONTH.fullmatch(text):
         return date(int(month[1] or month[4]), int(month[2] or month[3]), 1)
     if quarter := _QUARTER.fullmatch(text):
@@ -67,8 +93,8 @@ def _day(text: str, order: DateOrder) -> date:
 def _zone(text: str | None) -> tzinfo | None:
     if not text:
         return None
-    if text.upper() in _ZONES:
-        return timezone(timedelta(hours=_ZONES[text.upper()]))
+    if text.upper() in ZONE_HOURS:
+        return timezone(timedelta(hours=ZONE_HOURS[text.upper()]))
     if zone := fixed_zone(text):
         return zone
     raise ValueError(text)
@@ -112,3 +138,20 @@ def looks_like_a_time(cell: str) -> bool:
 
 def looks_like_a_time_of_day(cell: str) -> bool:
     return _CLOCK.match(cell[:_LONGEST].strip()) is not None
+
+
+def fitting_patterns(sample: Sequence[str]) -> list[str]:
+    """The strptime patterns that read all these cells, for times that `read_moment` does not know."""
+    pieces = re.split(r"([0-9]+|[A-Za-z]{3,})", sample[0][:_LONGEST].replace("%", "%%"))
+    patterns = []
+    for order in ("YmdHMS", "dmYHMS", "mdYHMS", "YjHMS", "mY", "my", "dmyHMS", "mdyHMS"):
+        letters, written = iter(order), list(pieces)
+        for at in range(1, len(pieces), 2):
+            if pieces[at].isdigit() or month_number(pieces[at]):
+                letter = next(letters, "f")
+                written[at] = "%" + (letter if pieces[at].isdigit() else "b" if len(pieces[at]) == 3 else "B")
+        pattern = "".join(written)
+        with contextlib.suppress(ValueError, re.error):
+            if "%y" in pattern.lower() and all(datetime.strptime(cell.strip(), pattern) for cell in sample):  # noqa: DTZ007
+                patterns.append(pattern)
+    return list(dict.fromkeys(patterns))

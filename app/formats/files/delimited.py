@@ -7,7 +7,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
 
 from app.errors import Invalid, TooLarge
-from app.formats.files.contents import MOST_COLUMNS, Row, Rows
+from app.formats.files.aligned import aligned_rows
+from app.formats.files.cells import kind_of
+from app.formats.files.contents import MOST_COLUMNS, Report, Row, Rows
 from app.formats.files.dates import looks_like_a_time
 from app.formats.files.hints import NONE, Hints
 from app.formats.files.numbers import looks_like_a_number
@@ -16,6 +18,7 @@ _SINGLE_COLUMN, _SPACES, _WIDE_SPACES = "\x1f", " ", "  "
 _NAMED = {"tab": "\t", "\\t": "\t", "space": _SPACES, NONE: _SINGLE_COLUMN, "comma": ",", "semicolon": ";"}
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*\n?', re.IGNORECASE)
 _PAIR = re.compile(r"[+-]?[0-9]+,[0-9]+")
+_DIGITS = re.compile(r"[+-]?[0-9]+$")
 _LINES_SAMPLED, _CHARACTERS_SAMPLED = 400, 4_000
 
 
@@ -76,6 +79,16 @@ def _is_one_column(sample: list[str], body: list[str], hints: Hints) -> bool:
     )
 
 
+def _commas_are_in_numbers(body: list[str]) -> bool:
+    """As in `2024-01-31  1,5`: cut at spaces, all is readable, and cut at commas it is not."""
+    lines = [line for line in body[:50] if "," in line]
+    by_spaces = (kind_of(word) for line in lines for word in line.split() if "," in word)
+    by_commas = (
+        kind_of(cell) for line in lines for cell in line.split(",") if any(map(_DIGITS.match, cell.split()[1:]))
+    )
+    return set(by_spaces) == {"number"} and "text" in by_commas
+
+
 def _separator_of(sample: list[str], hints: Hints) -> str:
     sample = [line[:_CHARACTERS_SAMPLED] for line in sample if line.strip(" \t\n,;")]
     body = [line for line in sample if re.search("[0-9]", line) and not line.startswith("#")]
@@ -87,13 +100,16 @@ def _separator_of(sample: list[str], hints: Hints) -> str:
         return _SINGLE_COLUMN
     # A comma may be a decimal mark, and a space part of a time, so they come last.
     fits = {separator: _fit(body, separator) for separator in ("\t", ";", "|", ",", _WIDE_SPACES, _SPACES)}
+    if fits[_SPACES] and _commas_are_in_numbers(body):
+        del fits[","]
     best = max(fits.values())
     if best < 0.3:
         return _SINGLE_COLUMN
     return next(separator for separator, fit in fits.items() if fit >= 0.75 * best)
 
 
-def delimited_rows(lines: Iterator[str], hints: Hints) -> Rows:
+def delimited_rows(lines: Iterator[str], hints: Hints, report: Report) -> Rows:
+    """Finds the separator, unless the file or the user states it."""
     sample, before = list(islice(lines, _LINES_SAMPLED)), 0
     separator = hints.separator and _NAMED.get(hints.separator, hints.separator)
     if separator and (len(separator) != 1 or separator in '"\r\n'):
@@ -101,4 +117,6 @@ def delimited_rows(lines: Iterator[str], hints: Hints) -> Rows:
     if sample and (declared := _DECLARATION.fullmatch(sample[0])) and declared[1] != '"':
         sample, before, separator = sample[1:], 1, separator or declared[1]
     separator = separator or _separator_of(sample, hints)
+    if separator in (_SPACES, _WIDE_SPACES):
+        return aligned_rows(sample, lines, separator == _WIDE_SPACES, report, before + 1)
     return Rows(_split(chain(sample, lines), separator, before), separator)

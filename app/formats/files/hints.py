@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Literal
+from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 from app.errors import Invalid
@@ -16,18 +17,32 @@ NONE = "none"
 HELP = {
     "column": "The column of values: its name, a word of it, or its number.",
     "series": "In a table of several series, the one to read.",
-    "time_column": "The column of times, or `none` to go by the order of the rows.",
+    "time_column": "The column of times, those of year,month,day and so on, or `none` to go by the order of the rows.",
     "series_column": "The column that says which series a row belongs to, or `none`.",
     "date_order": "Whether day, month or year comes first.",
     "time_format": "s, ms, us or ns since 1970; excel; or a strptime pattern.",
-    "timezone": "For times that have no offset, such as Europe/Zurich or +01:00. UTC if left out.",
+    "timezone": "For times that have no offset, such as Europe/Zurich or +01:00. By default the header's, or UTC.",
     "decimal": "The decimal mark.",
     "separator": "One character, `tab`, `space`, or `none` for a single column.",
     "encoding": "Such as cp1250 or shift_jis.",
     "missing": "A further mark for a missing value, such as -999. Repeatable.",
     "sheet": "A workbook's sheet.",
+    "json_path": "In nested JSON, the keys that lead to the data, such as result.hourly.",
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?[0-9]):?([0-5][0-9])?", re.IGNORECASE)
+_LONGEST_SHOWN = 200
+
+
+def shown(name: str) -> str:
+    """A name as messages give it: printable, and not too long. Flags take it in this form too."""
+    if len(name) > _LONGEST_SHOWN:
+        name = f"{name[: _LONGEST_SHOWN // 2]}…{name[-_LONGEST_SHOWN // 2 :]}"
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in name)
+
+
+def in_quotes(text: str) -> str:
+    """As a POSIX shell takes it."""
+    return "'" + text.replace("'", "'\\''") + "'"
 
 
 def fixed_zone(text: str) -> tzinfo | None:
@@ -50,6 +65,7 @@ class Hints:
     encoding: str | None = None
     missing: Sequence[str] = ()
     sheet: str | None = None
+    json_path: str | None = None
 
     only_one: bool = False
     """Whether the caller needs exactly one series."""
@@ -60,7 +76,11 @@ class Hints:
     most_values: int | None = None
 
     def flag(self, name: str, value: str = "") -> str:
-        return f"?{name}={value}" if self.in_a_query else f"--{name.replace('_', '-')} {value}".strip()
+        """As it is written in a shell, or in an address."""
+        if self.in_a_query:
+            return f"?{name}={quote(shown(value), safe='/:,')}"
+        is_plain = re.fullmatch(r"[\w+%/:,.-]*", value)
+        return f"--{name.replace('_', '-')} {shown(value) if is_plain else in_quotes(shown(value))}".strip()
 
     def zone(self) -> tzinfo:
         if self.timezone is None:

@@ -4,27 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Literal
 
 from app.errors import Invalid
+from app.formats.files.cells import Kind, kind_of, trimmed
 from app.formats.files.contents import Report, Row
-from app.formats.files.dates import looks_like_a_time, looks_like_a_time_of_day
+from app.formats.files.headers import header_among, names_and_headings, rows_beside
 from app.formats.files.hints import Hints
-from app.formats.files.numbers import MISSING, looks_like_a_number
 
-Kind = Literal["blank", "number", "time", "clock", "text"]
-TIME_NAME = re.compile(
-    r"(?:unix|epoch|utc|local|observation|elapsed)?[ _@.]?"
-    r"(?:time ?_?stamp|date ?_?/?time|time|date|datum|zeit|fecha|epoch|ts|t|ds|day|year|jahr|month|period|week)"
-    r"(?:[ _,(\[]+(?:utc|unix|epoch|local|[mun]?s|sec|seconds|millis)[)\]]?)?",
-    re.IGNORECASE,
-)
 _BAD_VALUE = re.compile(r"[-+]?inf(inity)?|([<>~]|\w+ ) ?-?\d+[.,]\d+\S?", re.IGNORECASE)
-_UNIT = re.compile(r"|[(\[].*[)\]]|.{0,3}[%°/].{0,4}|units?|[mkMG]?[smgVAWB]|k?Wh|k?Hz|h?Pa|ppm|UTC|[A-Z]{3}")
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     position: int
     name: str
@@ -32,6 +22,15 @@ class Column:
     sample: list[str]
     """Its first cells, less the missing ones."""
     is_named: bool
+    heading: str
+    """All that the header says of it, with its unit and its group."""
+
+    def numbers(self) -> list[float]:
+        """Its first cells, or nothing unless all are plain numbers."""
+        try:
+            return [float(cell.replace(",", ".")) for cell in self.sample]
+        except ValueError:
+            return []
 
 
 @dataclass
@@ -40,27 +39,8 @@ class Layout:
     start: int
     """Where, in the sample, the data begins."""
     header: list[str]
-
-
-@lru_cache(maxsize=8_192)
-def kind_of(cell: str) -> Kind:
-    cell = cell.strip()
-    if cell.lower() in MISSING:
-        return "blank"
-    if looks_like_a_number(cell, bare=True):
-        return "number"
-    if not any(map(str.isdigit, cell[:100])):
-        return "text"
-    if looks_like_a_time(cell):
-        return "time"
-    return "clock" if looks_like_a_time_of_day(cell) else "number" if looks_like_a_number(cell) else "text"
-
-
-def trimmed(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1].strip():
-        end -= 1
-    return cells[:end]
+    above: list[list[str]]
+    """The other rows above the data."""
 
 
 def _usual_kinds(rows: Sequence[list[Kind]]) -> list[Kind]:
@@ -95,39 +75,32 @@ def _is_flawed_data(cells: list[str], kinds: list[Kind], usual: list[Kind], foll
     return set(kinds) - {"blank"} == {"time"} and len(cells) > 1
 
 
-def _header_among(rows: Sequence[list[str]], usual: list[Kind], width: int) -> int | None:
-    numeric = [at for at, kind in enumerate(usual) if kind == "number"]
-
-    def merit(number: int) -> tuple[object, ...]:
-        cells = [cell.strip() for cell in trimmed(rows[number])]
-        names = [cells[at] for at in numeric if at < len(cells) and cells[at]]
-        return (
-            len(names) > len(numeric) / 2 and (len(cells) > 1 or len(usual) == 1),
-            not re.match("#.", cells[0]),
-            any(map(TIME_NAME.fullmatch, cells)),
-            len(cells) <= width,
-            len(set(cells[1:]) - {""}),
-            not all(map(_UNIT.fullmatch, names)),
-            number,
-        )
-
-    best = max(range(len(rows)), key=merit, default=None)
-    return best if best is not None and merit(best)[0] else None
-
-
-def _check_it_runs_down(kinds: Sequence[list[Kind]]) -> None:
-    if any(row.count("time") > max(4, len(row) / 2) for row in kinds[:10]):
-        raise Invalid("its times run across the page; transpose it, so that each row has one time")
-
-
-def _names(header: list[str], count: int) -> list[str]:
-    names = [" ".join(cell.split()) for cell in header] + [""] * (count - len(header))
-    names[0] = re.sub(r"^# ?(?=\w)", "", names[0])
-    seen: Counter[str] = Counter()
+def _columns(
+    names: list[str], headings: list[str], rows: Sequence[list[str]], kinds: Sequence[list[Kind]]
+) -> list[Column]:
+    usual = _usual_kinds(kinds) + ["blank"] * len(names)
+    columns = []
     for at, name in enumerate(names):
-        seen[name] += 1
-        names[at] = f"{name} ({seen[name]})" if name and seen[name] > 1 else name
-    return names
+        cells = [
+            row[at].strip() for row, own in zip(rows, kinds, strict=True) if own[at : at + 1] not in ([], ["blank"])
+        ]
+        columns.append(Column(at, name or str(at + 1), usual[at], cells, bool(name), headings[at]))
+    return columns
+
+
+def columns_of(header: list[str], rows: Sequence[list[str]]) -> list[Column]:
+    """For a table whose header and first rows of data are known."""
+    return _columns(*names_and_headings(header, [], len(header)), rows, [list(map(kind_of, row)) for row in rows])
+
+
+def _no_numbers(rows: Sequence[list[str]], hints: Hints) -> Invalid:
+    """Suggests a separator only if that would bring numbers to light."""
+    lines = [row[0][:1_000] for row in rows[-5:] if len(row) == 1]
+    for mark in ",;\t|~^!@:":
+        if lines and all("number" in map(kind_of, line.split(mark)) for line in lines[len(lines) // 2 :]):
+            cure = hints.flag("separator", "tab" if mark == "\t" else mark)
+            return Invalid(f"it holds no rows of numbers; if it should, try {cure}")
+    return Invalid("it holds no rows of numbers")
 
 
 def find_layout(sample: Sequence[Row], has_header: bool, hints: Hints, report: Report) -> Layout:
@@ -135,10 +108,9 @@ def find_layout(sample: Sequence[Row], has_header: bool, hints: Hints, report: R
     rows = [cells for _, cells in sample]
     own_marks = {mark.strip() for mark in hints.missing}
     kinds = [["blank" if cell.strip() in own_marks else kind_of(cell) for cell in trimmed(cells)] for cells in rows]
-    _check_it_runs_down(kinds)
     holding = [row for row in kinds[has_header:] if "number" in row or "time" in row]
     if not holding:
-        raise Invalid("it holds no rows of numbers" + bool(rows) * f"; if it should, try {hints.flag('separator')}")
+        raise _no_numbers(rows, hints)
     usual = _usual_kinds(holding[len(holding) // 3 :])
     start = next((at for at in range(has_header, len(rows)) if _is_data(rows[at], kinds[at], usual)), 1)
     if has_header or start >= len(rows):
@@ -146,21 +118,23 @@ def find_layout(sample: Sequence[Row], has_header: bool, hints: Hints, report: R
     while start > has_header and _is_flawed_data(rows[start - 1], kinds[start - 1], usual, start > 1):
         start -= 1
     width = max(map(len, rows[start:]))
-    at_header = 0 if has_header else _header_among(rows[:start], usual, width)
+    at_header = 0 if has_header else header_among(rows[:start], usual, width)
     header = [] if at_header is None else rows[at_header]
-    if at_header is None and start and 1 < len(rows[start - 1]) < width and "number" not in kinds[start - 1]:
+    is_partial = start and (1 < len(rows[start - 1]) < width or not rows[start - 1][0].strip())
+    if at_header is None and is_partial and "number" not in kinds[start - 1]:
         header, at_header = rows[start - 1], start - 1
-    for at in range(start):
-        if at != at_header:
-            report.skip(sample[at][0], "it stands above the data, and is not the header")
+    above = [at for at in range(start) if at != at_header]
+    for at in above:
+        report.skip(sample[at][0], "it stands above the data, and is not the header")
+    beside = [] if at_header is None else rows_beside(rows[:start], at_header, len(header))
     body = [at for at in range(start, len(rows)) if _is_data(rows[at], kinds[at], usual)] or range(start, len(rows))
     # R leaves out the heading of its row numbers.
     if header and len(header) == width - 1 and len(body) > 1 and all(rows[at][0] == str(at - start + 1) for at in body):
         header = ["", *header]
-    names = _names(header, len(header) or Counter(len(rows[at]) for at in body).most_common(1)[0][0])
-    usual = _usual_kinds([kinds[at] for at in body]) + ["blank"] * len(names)
-    columns = []
-    for position, name in enumerate(names):
-        cells = [rows[at][position].strip() for at in body if kinds[at][position : position + 1] not in ([], ["blank"])]
-        columns.append(Column(position, name or str(position + 1), usual[position], cells, bool(name)))
-    return Layout(columns, start, trimmed(header))
+    # A comment's mark may stand in a cell of its own.
+    if len(trimmed(header)) == width + 1 and header[0].strip() == "#" and "number" not in usual[:1]:
+        header = header[1:]
+    count = len(header) or Counter(len(rows[at]) for at in body).most_common(1)[0][0]
+    names, headings = names_and_headings(header, [header if at == at_header else rows[at] for at in beside], count)
+    columns = _columns(names, headings, [rows[at] for at in body], [kinds[at] for at in body])
+    return Layout(columns, start, trimmed(header), [rows[at] for at in above])

@@ -10,7 +10,7 @@ import numpy as np
 
 from app.errors import Invalid
 from app.formats.files.contents import Report
-from app.formats.files.hints import Decimal, Hints
+from app.formats.files.hints import Decimal, Hints, shown
 from app.formats.files.readings import BadCell, Readings
 from monitors.compiling import Floats
 from monitors.transforms import LARGEST_VALUE
@@ -21,8 +21,9 @@ MISSING = frozenset(
     | {"na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "nan", "-nan", "nat", "null", "none", "nil", "undefined"}
     | {"missing", "no data", "unknown", "unavailable", "k.a.", "#n/a", "#na", "#nv", "#n/d", "#n/a n/a"}
     | {"#value!", "#div/0!", "#ref!", "#num!", "#null!", "#name?"}
+    # Weather services write these: MM at NOAA's buoys, stars at NASA, slashes in the WMO's codes.
+    | {"mm", *("*" * count for count in range(1, 10)), *("/" * count for count in range(3, 7))}
 )
-_SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -9999.9)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _WRITTEN = re.compile(
@@ -102,17 +103,19 @@ class NumberColumn:
     def _read_one(self, mark: Decimal, cell: str) -> float:
         if cell.lower() in self._missing:
             return math.nan
-        if_missing = f"if it marks a missing value, name it with {self._hints.flag('missing')}"
+        if self._hints.missing and shown(cell).lower() in self._missing:
+            return math.nan
+        if_missing = "if it marks a missing value, give "
         written = _WRITTEN.fullmatch(cell)
         digits = written and _DIGITS[mark].fullmatch(written["digits"])
         if not written or not (digits or marks_that_fit(cell)):
-            raise ValueError(f"is not a finite number; {if_missing}")
+            raise ValueError(f"is not a finite number; {if_missing}{self._hints.flag('missing', cell)}")
         if not digits:
             raise ValueError(f"does not fit the decimal {mark}; write all its numbers one way")
         whole = re.sub("[^0-9]", "", digits[1])
         value = float(f"0{whole}.{digits[2] or ''}{written['power'] or ''}")
         if value > LARGEST_VALUE:
-            raise ValueError(f"is larger than 1e100; {if_missing}")
+            raise ValueError(f"is larger than 1e100; {if_missing}{self._hints.flag('missing', cell)}")
         unit = written["currency"] + written["unit"]
         # Dashboards write a zero in whichever unit they like.
         if value and self._unit is None:
@@ -132,10 +135,10 @@ class NumberColumn:
         if self._unit:
             self._report.note(f"The unit {quoted(self._unit)} was taken off the column {quoted(self._name)}.")
         values: Floats = readings[mark]
-        for sentinel in _SENTINELS:
-            if (found := values == sentinel).any() and not (values[~found] < sentinel / 2).any():
-                cure = hints.flag("missing", f"{sentinel:g}")
-                self._report.note(f"{sentinel:g} was read as a value. If it marks a missing one, give {cure}.")
+        for mark_given in hints.missing:
+            # -999 also stands for -999.0 and -999,00.
+            with contextlib.suppress(ValueError):
+                values[values == float(mark_given.replace(",", "."))] = math.nan
         return values
 
     def _usual_mark(self, separator: str, readings: dict[str, Floats]) -> Decimal:

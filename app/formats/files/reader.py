@@ -9,11 +9,14 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from app.errors import Invalid, Malformed, Refusal, TooLarge
+from app.formats.files.across import turned_down
+from app.formats.files.arrow_rows import arrow_kind, arrow_rows
 from app.formats.files.contents import Contents, Report, Row, Rows, listed
 from app.formats.files.delimited import delimited_rows
 from app.formats.files.hints import Hints
@@ -33,7 +36,7 @@ _PREAMBLE = re.compile(r"(\s*+(#|//|/\*|```).*+\n)++")
 Progress = Callable[[float], None]
 
 
-def _archive_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
+def _archive_rows(stream: BinaryIO, hints: Hints, report: Report, cleanup: ExitStack) -> Rows:
     archive, most = zipfile.ZipFile(stream), hints.most_bytes or _LARGEST_WORKBOOK
     if "xl/workbook.xml" in archive.namelist():
         if sum(member.file_size for member in archive.infolist()) > most:
@@ -42,33 +45,39 @@ def _archive_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
     if len(names) != 1:
         raise Invalid(f"this archive is no xlsx workbook, and not one file; it holds {listed(names, 5) or 'nothing'}")
-    return _text_rows(cast(BinaryIO, archive.open(names[0])), hints, report)
+    return _unpacked_rows(cast(BinaryIO, archive.open(names[0])), hints, report, cleanup)
 
 
-def _text_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
+def _unpacked_rows(stream: BinaryIO, hints: Hints, report: Report, cleanup: ExitStack) -> Rows:
+    kind = arrow_kind(stream.read(16))
+    stream.seek(0)
+    if kind:
+        return Rows(cleanup.enter_context(closing(arrow_rows(stream, kind, hints))), has_header=True)
     blocks = decoded_blocks(stream, hints, report)
     head = next(blocks)
     if re.match(r"\s*<(!doctype|html|\?xml)", head, re.IGNORECASE):
         raise Invalid("this is a web page or XML; save the data as CSV, JSON or xlsx")
     if _JSON.match(head):
-        return json_rows(head, blocks, report)
+        return json_rows(head, blocks, hints, report)
     if (preamble := _PREAMBLE.match(head)) and _JSON.match(head, preamble.end()):
         raise Invalid("JSON cannot begin with a comment or a code fence; remove it", "line 1")
-    return delimited_rows(lines_of(chain([head], blocks)), hints)
+    return delimited_rows(lines_of(chain([head], blocks)), hints, report)
 
 
-def _rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
+def _rows(stream: BinaryIO, hints: Hints, report: Report, cleanup: ExitStack) -> Rows:
     magic = stream.read(4)
     stream.seek(0)
     if magic == b"\xd0\xcf\x11\xe0":
         raise Invalid("this is an xls workbook, or one with a password; save it as xlsx or CSV")
     if magic == b"PK\x03\x04":
         try:
-            return _archive_rows(stream, hints, report)
+            return _archive_rows(stream, hints, report, cleanup)
         except (ValueError, OSError) as error:
             raise zipfile.BadZipFile from error
     is_packed = magic.startswith(b"\x1f\x8b")
-    return _text_rows(cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if is_packed else stream, hints, report)
+    return _unpacked_rows(
+        cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if is_packed else stream, hints, report, cleanup
+    )
 
 
 def _sample(rows: Iterator[Row]) -> list[Row]:
@@ -101,17 +110,27 @@ def _within_limits(rows: Iterator[Row], most_values: int) -> Iterator[Row]:
         yield row
 
 
+def _sampled(source: Rows, hints: Hints, report: Report) -> tuple[list[Row], Rows]:
+    """The first rows and the rest, with the times running down."""
+    if hints.most_values:
+        source = source._replace(rows=_within_limits(source.rows, hints.most_values))
+    sample = _sample(source.rows)
+    turned = turned_down(sample, source, hints, report)
+    return (_sample(turned.rows), turned) if turned else (sample, source)
+
+
 def _read(stream: BinaryIO, hints: Hints, progress: Progress | None = None) -> Contents:
     report, size = Report(), stream.seek(0, io.SEEK_END)
     stream.seek(0)
     try:
-        rows, separator, has_header = _rows(stream, hints, report)
-        rows = _within_limits(rows, hints.most_values) if hints.most_values else rows
-        sample = _sample(rows)
-        layout = find_layout(sample, has_header, hints, report)
-        roles = assign_roles(layout.columns, hints, report)
-        rest = _reporting(rows, stream, size, progress) if progress else rows
-        table = TableReader(layout, roles, hints, report).read(chain(sample[layout.start :], rest), separator)
+        with ExitStack() as cleanup:
+            sample, source = _sampled(_rows(stream, hints, report, cleanup), hints, report)
+            layout = find_layout(sample, source.has_header, hints, report)
+            layout.above += source.above
+            roles = assign_roles(layout.columns, source.doubt, hints, report)
+            rest = _reporting(source.rows, stream, size, progress) if progress else source.rows
+            rows = chain(sample[layout.start :], rest)
+            table = TableReader(layout, roles, hints, report).read(rows, source.separator)
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError, RuntimeError):
         raise Malformed("it cannot be unpacked: it is damaged, cut short, or has a password") from None
     return Contents(split_into_series(table, roles.series, hints, report), report)

@@ -3,14 +3,21 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import pairwise
 
 from app.errors import Invalid
-from app.formats.files.contents import Report, listed
-from app.formats.files.hints import NONE, Hints
-from app.formats.files.layout import TIME_NAME, Column
-from app.formats.files.time_column import compact_pattern
-from monitors.validation import quoted, unknown
+from app.formats.files.cells import kind_of
+from app.formats.files.contents import SERIES_COLUMN, Report, listed
+from app.formats.files.hints import NONE, Hints, shown
+from app.formats.files.layout import Column
+from app.formats.files.time_finding import find_times
+from app.formats.files.time_parts import (
+    CALENDAR,
+    TimeParts,
+    with_finer_parts,
+)
+from monitors.validation import quoted
 
 VALUE_NAMES = ("value", "_value", "values", "obs_value", "y")
 SERIES_NAME = re.compile(
@@ -19,14 +26,14 @@ SERIES_NAME = re.compile(
     r"channel|category|group|item|product|store|id)_*([ _]?(id|name|code))?",
     re.IGNORECASE,
 )
-_ROW_NUMBER = re.compile(r"#|n|i|no\.?|nr\.?|id|idx|index|row|step|sample|obs|unnamed: 0", re.IGNORECASE)
+_ROW_NUMBER = re.compile(r"#|n|i|no\.?|nr\.?|id|idx|index|row|record|step|sample|obs|unnamed: 0", re.IGNORECASE)
 _MOST_KEY_COLUMNS = 12
 
 
 @dataclass
 class Roles:
-    times: list[Column]
-    """None, one, or the parts of one."""
+    times: TimeParts
+    """Empty if the rows have no times."""
     values: list[Column]
     keys: list[Column]
     """Those that might say which series a row belongs to."""
@@ -36,6 +43,8 @@ class Roles:
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
     """Those with this name; failing that in any case; failing that, those with it as a word."""
+    if found := [at for at, name in enumerate(names) if shown(name) == wanted]:
+        return found
     wanted = " ".join(wanted.split())
     word = re.compile(rf"(?<![^\W_]){re.escape(wanted)}(?![^\W_])", re.IGNORECASE)
     for fits in (wanted.__eq__, lambda name: name.casefold() == wanted.casefold(), word.search):
@@ -49,6 +58,7 @@ def _find(wanted: str, columns: Sequence[Column], hint: str, hints: Hints) -> Co
     if not exact and wanted.isdecimal() and len(wanted) < 6 and 0 < int(wanted) <= len(columns):
         return columns[int(wanted) - 1]
     found = [columns[at] for at in matching(wanted, [column.name for column in columns])]
+    found = found or [columns[at] for at in matching(wanted, [column.heading for column in columns])]
     found = [column for column in found if hint == "column" and column.kind == "number"] or found
     if len(found) > 1:
         names = listed([column.name for column in found])
@@ -59,87 +69,69 @@ def _find(wanted: str, columns: Sequence[Column], hint: str, hints: Hints) -> Co
 def _require(wanted: str, columns: Sequence[Column], hint: str, hints: Hints) -> Column:
     if column := _find(wanted, columns, hint, hints):
         return column
-    raise Invalid(unknown("column", wanted, [column.name for column in columns[:100]]), hints.flag(hint))
+    fitting = {"column": ("number",), "time_column": ("time", "number")}.get(hint, ("text", "number"))
+    names = [column.name for column in columns if column.kind in fitting and column.name != SERIES_COLUMN]
+    nearest = get_close_matches(wanted[:60].lower(), names[:100], n=1, cutoff=0.5)
+    guess = f"did you mean {listed(nearest)}? " if nearest else ""
+    choice = f"Choose from: {listed(names)}" if names else "it has none that would do"
+    raise Invalid(f"unknown column {quoted(wanted)}; {guess}{choice}", hints.flag(hint))
 
 
-def _numbers(column: Column) -> list[float]:
-    try:
-        return [float(cell.replace(",", ".")) for cell in column.sample]
-    except ValueError:
-        return []
+def _given_times(wanted: str, columns: Sequence[Column], hints: Hints) -> TimeParts:
+    if "," not in wanted or _find(wanted, columns, "time_column", hints):
+        return with_finer_parts({"whole": _require(wanted, columns, "time_column", hints)}, columns)
+    given = [_require(name.strip(), columns, "time_column", hints) for name in wanted.split(",")]
+    parts = ("whole", *CALENDAR[3:]) if given[0].kind == "time" else CALENDAR
+    return {"clock" if one.kind == "clock" else part: one for part, one in zip(parts, given, strict=False)}
 
 
-def _runs_one_way(numbers: list[float]) -> bool:
-    """But for a few turns, as from one series to the next."""
-    steps = [later - earlier for earlier, later in pairwise(numbers)]
-    return bool(numbers) and min(sum(step > 0 for step in steps), sum(step < 0 for step in steps)) <= len(steps) / 5
-
-
-def _counts_time(column: Column) -> bool:
-    if column.kind != "number" or not (numbers := _numbers(column)):
-        return False
-    is_epoch = any(min(numbers) >= 1e8 * unit and max(numbers) < 4.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
-    is_date = len(column.sample[0]) > 6 and compact_pattern(column.sample) is not None
-    if TIME_NAME.fullmatch(column.name):
-        return is_epoch or is_date or _runs_one_way(numbers)
-    is_hinted = re.search(r"(?<![a-z])(time|date|stamp|epoch|at)|stamp", column.name, re.IGNORECASE)
-    is_first = column.position == 0 and not column.is_named
-    return bool(is_hinted or is_first) and (is_epoch or is_date) and _runs_one_way(numbers)
-
-
-def _time_columns(columns: Sequence[Column], hints: Hints, report: Report) -> list[Column]:
-    if hints.time_column == NONE:
-        return []
-    by_name = {column.name.lower(): column for column in columns if column.kind == "number"}
-    written = [column for column in columns if column.kind == "time"]
+def _time_columns(columns: Sequence[Column], hints: Hints, report: Report) -> TimeParts:
     if hints.time_column:
-        found = [_require(hints.time_column, columns, "time_column", hints)]
-    elif not written and "year" in by_name and "month" in by_name:
-        return [by_name[part] for part in ("year", "month", "day", "hour", "minute") if part in by_name]
-    else:
-        found = written or [column for column in columns if _counts_time(column)]
-        found = found or [column for column in columns if column.kind == "text" and TIME_NAME.fullmatch(column.name)]
-    if not found:
-        if any(column.kind == "clock" for column in columns):
-            report.note("Its times of day have no dates, so the rows were read in their order.")
-        return []
-    best = max(found, key=lambda column: (len(set(column.sample)) > 1, bool(TIME_NAME.fullmatch(column.name))))
-    if len(found) > 1:
-        report.note(f"The times are those in {quoted(best.name)}; {hints.flag('time_column')} chooses others.")
-    clocks = [column for column in columns if column.kind == "clock" and abs(column.position - best.position) == 1]
-    has_clock = any(":" in cell and not cell.endswith("T00:00:00") for cell in best.sample)
-    return [best] if has_clock else [best, *clocks[:1]]
+        return {} if hints.time_column == NONE else _given_times(hints.time_column, columns, hints)
+    return find_times(columns, hints, report)
 
 
 def _numbers_rows(column: Column) -> bool:
-    numbers = _numbers(column)
+    numbers = column.numbers()
     steps = {later - earlier for earlier, later in pairwise(numbers)}
     is_so_named = (not column.is_named and column.position == 0) or bool(_ROW_NUMBER.fullmatch(column.name))
     return is_so_named and bool(numbers) and (steps in ({1}, {-1}) or (column.is_named and steps == set()))
 
 
-def _could_be_a_key(column: Column) -> bool:
+def could_be_a_key(column: Column) -> bool:
+    """Whether it might say which series a row belongs to."""
     if column.kind == "number":
         return bool(SERIES_NAME.fullmatch(column.name)) and all(map(str.isdigit, column.sample))
     return column.kind == "text"
 
 
-def assign_roles(columns: list[Column], hints: Hints, report: Report) -> Roles:
+def _check_names_are_not_needed(doubt: str, numeric: Sequence[Column], hints: Hints) -> None:
+    if doubt and (len(numeric) > 1 or hints.column):
+        names = listed([column.name for column in numeric])
+        raise Invalid(f"{doubt}; choose one by its number with {hints.flag('column')}, from: {names}")
+
+
+def assign_roles(columns: list[Column], doubt: str, hints: Hints, report: Report) -> Roles:
+    """`doubt` says why the columns have no names, if the file has a header that could not be used."""
     asked = _find(hints.column, columns, "column", hints) if hints.column else None
     moments = _time_columns([column for column in columns if column is not asked or hints.time_column], hints, report)
-    rest = [column for column in columns if column not in moments and column is not asked]
+    rest = [column for column in columns if column not in moments.values() and column is not asked]
     numeric = [column for column in rest if column.kind == "number"]
-    if not (asked or numeric) and len(moments) == 1 and moments[0].kind == "number" and len(columns) == 1:
-        moments, numeric = [], moments
-    if hints.series_column:
+    if not asked and moments and len(columns) == 1 and columns[0].kind == "number":
+        moments, numeric = {}, columns
+    if not asked:
+        _check_names_are_not_needed(doubt, numeric, hints)
+    if columns[-1].name == SERIES_COLUMN:
+        keys = [column for column in rest if column.kind == "text"][-_MOST_KEY_COLUMNS:]
+    elif hints.series_column:
         keys = [] if hints.series_column == NONE else [_require(hints.series_column, columns, "series_column", hints)]
     else:
-        keys = [column for column in rest if _could_be_a_key(column) and not _numbers_rows(column)]
+        keys = [column for column in rest if could_be_a_key(column) and not _numbers_rows(column)]
         keys = [column for column in keys if column.kind == "text" or asked or len(numeric) > 1][:_MOST_KEY_COLUMNS]
     series = hints.series
     if hints.column and not asked:
         if not keys or series:
-            _require(hints.column, columns, "column", hints)
+            _require(hints.column, rest, "column", hints)
         # In a long table, a series is what a column would be in a wide one.
         series = hints.column
     if asked:
@@ -151,11 +143,13 @@ def assign_roles(columns: list[Column], hints: Hints, report: Report) -> Roles:
         return Roles(moments, plain[:1], keys, series)
     if hints.only_one and len(values) > 1:
         if hints.column:
-            _require(hints.column, columns, "column", hints)
+            _require(hints.column, rest, "column", hints)
         names = listed([column.name for column in values])
         raise Invalid(f"it has several columns of numbers; choose one with {hints.flag('column')}, from: {names}")
     # A column that is empty at first may fill further down.
     values += [column for column in rest if column.kind == "blank" and column.is_named]
     if not values:
-        raise Invalid(f"it has no column of values; if one should be, name it with {hints.flag('column')}")
+        mixed = [column.name for column in rest if any(kind_of(cell) == "number" for cell in column.sample)]
+        cure = f"; if one should be, name it with {hints.flag('column')}, from: {listed(mixed)}" if mixed else ""
+        raise Invalid(f"it has no column of values{cure}")
     return Roles(moments, sorted(values, key=lambda column: column.position), keys, series)

@@ -9,18 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import Invalid, TooLarge
+from app.formats.files.cells import kind_of, trimmed
 from app.formats.files.contents import Integers, Report, Row
 from app.formats.files.hints import Decimal, Hints
-from app.formats.files.layout import Column, Layout, kind_of, trimmed
+from app.formats.files.layout import Column, Layout
 from app.formats.files.numbers import NumberColumn, marks_that_fit
 from app.formats.files.roles import Roles
 from app.formats.files.time_column import time_column
+from app.formats.files.time_parts import joiner
+from app.formats.files.zones import stated_zone
 from monitors.compiling import Floats
 from monitors.validation import quoted
 
 _CELLS_AT_ONCE = 20_000
 _MOST_KEYS = 100_000
 _DIGITS = frozenset("0123456789")
+_CLOCK = re.compile(r"(?<!T00):(?!00$)|:.*[1-9]| [0-9]+:|[0-9]{10}|[0-9]T[0-9]{4}|[AP]M")
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|median|min|max|count", re.IGNORECASE)
 
 
@@ -39,15 +43,8 @@ class Table:
     times: Integers | None
     values: list[tuple[Column, Floats]]
     keys: list[Key]
-
-
-def _joined(parts: Sequence[Sequence[str]], columns: Sequence[Column]) -> Sequence[str]:
-    if len(parts) == 1:
-        return parts[0]
-    if columns[1].kind == "clock":
-        return [f"{day.strip().removesuffix('T00:00:00')} {clock.strip()}" for day, clock in zip(*parts, strict=True)]
-    rest = ("1", "0", "0")[len(parts) - 2 :]
-    return ["{}-{:0>2}-{:0>2} {:0>2}:{:0>2}".format(*map(str.strip, row), *rest) for row in zip(*parts, strict=True)]
+    spare: list[Column]
+    """Columns whose first cells recur, so that they might tell series apart."""
 
 
 def _mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
@@ -63,14 +60,18 @@ class TableReader:
         self._keys = [Key(column, {}, []) for column in roles.keys]
         self._lines: list[Integers] = []
         self._times = None
-        if roles.times:
-            first = roles.times[0]
+        self._join, self._first_of_time = joiner(roles.times), next(iter(roles.times.values()), None)
+        if first := self._first_of_time:
             counted = first.kind == "number" and len(roles.times) == 1
-            self._times = time_column(first.name, first.sample, counted, hints, report)
+            heading = " ".join(column.heading for column in roles.times.values())
+            # A date alone names a day, wherever it is. Compact times, such as 2026013109, have more digits than a date.
+            has_clock = roles.times.keys() & {"clock", "hour"} or any(map(_CLOCK.search, first.sample))
+            stated = stated_zone(heading, layout.above, hints) if has_clock else None
+            self._times = time_column(first.name, first.sample, counted, stated, hints, report)
 
     def read(self, rows: Iterator[Row], separator: str) -> Table:
         width, most, count = len(self._layout.columns), self._hints.most_values, 0
-        first = self._roles.times[0].position if self._roles.times else 0
+        first = self._first_of_time.position if self._first_of_time else 0
         while part := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
             part = [
                 row
@@ -88,7 +89,12 @@ class TableReader:
             raise Invalid("it holds no rows of numbers")
         mark = _mark_shown_by(self._layout.columns) if separator else None
         values = [(column, numbers.finish(separator, mark)) for column, numbers in self._values]
-        return Table(np.concatenate(self._lines), self._times.finish() if self._times else None, values, self._keys)
+        used = [*self._roles.times.values(), *self._roles.values]
+        spare = [
+            one for one in self._layout.columns if one not in used and 1 < len(set(one.sample)) <= len(one.sample) / 2
+        ]
+        moments = self._times.finish() if self._times else None
+        return Table(np.concatenate(self._lines), moments, values, self._keys, spare)
 
     def _mend_or_skip(self, line: int, cells: list[str]) -> bool:
         """Whether an unusual row is data. If so, it is brought to the table's width."""
@@ -100,7 +106,7 @@ class TableReader:
             self._report.skip(line, reason)
             return False
         if len(filled) > width:
-            cure = f"if a number has a decimal comma, put it in quotes; otherwise try {self._hints.flag('separator')}"
+            cure = "name every column, and put in quotes any cell that holds the separator, such as a decimal comma"
             raise Invalid(f"it has {len(filled)} cells, where the table has {width}; {cure}", f"line {line}")
         return True
 
@@ -113,10 +119,10 @@ class TableReader:
         if _SUMMARY.fullmatch(lead.rstrip(":")) and lead not in self._layout.columns[0].sample[:-3]:
             return "it is a summary"
         kinds = {kind_of(cells[column.position]) for column in roles.values}
-        if not roles.times:
+        if not self._first_of_time:
             is_prose = " " in lead and lead not in self._hints.missing and not lead[0].isdigit()
             return "it is a remark" if len(filled) == 1 and is_prose and kind_of(lead) == "text" else None
-        moment = cells[roles.times[0].position].strip()
+        moment = cells[self._first_of_time.position].strip()
         if kind_of(moment) == "blank":
             return "it has no time"
         if kind_of(moment) == "text" and not ("number" in kinds and any(map(str.isdigit, moment))):
@@ -128,7 +134,7 @@ class TableReader:
     def _take(self, lines: Sequence[int], columns: Sequence[Sequence[str]]) -> None:
         self._lines.append(np.array(lines, np.int64))
         if self._times:
-            self._times.take(_joined([columns[one.position] for one in self._roles.times], self._roles.times), lines)
+            self._times.take(self._join(columns), lines)
         for column, numbers in list(self._values):
             try:
                 numbers.take(columns[column.position], lines)

@@ -30,8 +30,8 @@ def _encoding_of(head: bytes, hints: Hints, report: Report) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    if even + odd > 16 or head.startswith((b"%PDF", b"PAR1", b"\x89PNG")):
-        raise Invalid("this is not text; save it as CSV, JSON or xlsx")
+    if even + odd > 16 or head.startswith((b"%PDF", b"\x89PNG")):
+        raise Invalid("this is not text; save it as CSV, JSON, xlsx or Parquet")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

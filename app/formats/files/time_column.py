@@ -12,16 +12,19 @@ import numpy as np
 from app import times
 from app.errors import Invalid
 from app.formats.files.contents import Integers, Report
-from app.formats.files.dates import ORDERS, read_moment
-from app.formats.files.hints import DateOrder, Hints
+from app.formats.files.dates import ORDERS, fitting_patterns, read_moment
+from app.formats.files.hints import NONE, DateOrder, Hints
 from app.formats.files.numbers import NumberColumn
 from app.formats.files.readings import BadCell, Readings
+from app.formats.files.time_parts import YEARS
+from app.formats.files.zones import StatedZone
 from monitors.compiling import Floats
 from monitors.validation import quoted
 
 _DAY = 24 * times.HOUR
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "excel": float(_DAY)}
 _DAYS_FROM_EXCEL_TO_UNIX = 25_569
+_CELLS_TRIED = 200
 _COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ORDERS_IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -48,17 +51,21 @@ def _turns(moments: Integers) -> int:
 
 
 class WrittenTimes:
-    def __init__(self, pattern: str | None, hints: Hints, report: Report) -> None:
-        self._pattern, self._hints, self._report, self._zone = pattern, hints, report, hints.zone()
+    def __init__(self, pattern: str | None, stated: StatedZone | None, hints: Hints, report: Report) -> None:
+        self._pattern, self._stated, self._hints, self._report = pattern, stated, hints, report
+        self._zone = stated.zone if stated and not hints.timezone else hints.zone()
+        self._lacks_offsets = self._has_read = False
         orders = [hints.date_order] if hints.date_order else ORDERS[: 1 if pattern else None]
         self._readings = Readings({order: partial(self._read, order) for order in orders})
         self._previous: dict[DateOrder, int] = {}
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        if not self._pattern and not self._hints.timezone:
-            with contextlib.suppress(ValueError):
-                iso = [times.from_datetime(moment) for moment in map(datetime.fromisoformat, cells)]
-                self._readings.take_agreed(np.array(iso, np.int64))
+        if not self._pattern:
+            with contextlib.suppress(ValueError, OverflowError):
+                moments = list(map(datetime.fromisoformat, cells))
+                self._lacks_offsets |= not moments[0].tzinfo
+                place = times.from_datetime if self._zone is UTC else partial(self._placed, order="ymd")
+                self._readings.take_agreed(np.array(list(map(place, moments)), np.int64))
                 return
         self._readings.take(cells, lines)
 
@@ -68,15 +75,22 @@ class WrittenTimes:
             try:
                 moment = datetime.strptime(cell.strip(), self._pattern) if self._pattern else read_moment(cell, order)  # noqa: DTZ007
                 moments[position] = self._placed(moment, order)
+                self._has_read = True
             except (ValueError, OverflowError, re.error):
-                cure = f"mend it, or describe the times with {self._hints.flag('time_format')}"
-                raise BadCell(
-                    position, f"{quoted(cell)} is not a time, or not written like the others; {cure}"
-                ) from None
+                reason = f"{quoted(cell)} is not a time, or not written like the others"
+                raise BadCell(position, f"{reason}; {self._cure(cells)}") from None
         return moments
 
+    def _cure(self, cells: Sequence[str]) -> str:
+        if self._has_read:
+            return "mend it"
+        flags = [self._hints.flag("time_format", pattern) for pattern in fitting_patterns(cells[:_CELLS_TRIED])]
+        by_row = f"go by row with {self._hints.flag('time_column', NONE)}"
+        return f"give {' or '.join(flags)}" if flags else f"write the times like 2026-01-31 09:30, or {by_row}"
+
     def _placed(self, moment: datetime, order: DateOrder) -> int:
-        if moment.tzinfo or not self._hints.timezone:
+        self._lacks_offsets |= not moment.tzinfo
+        if moment.tzinfo or self._zone is UTC:
             return times.from_datetime(moment)
         first, second = (times.from_datetime(moment.replace(tzinfo=self._zone, fold=fold)) for fold in (0, 1))
         # When clocks go back an hour comes twice, and only the order of the rows tells which is which.
@@ -84,7 +98,19 @@ class WrittenTimes:
         placed = self._previous[order] = second if first <= previous < second or previous > second > first else first
         return placed
 
+    def _note_the_zone(self) -> None:
+        if not self._stated or not self._lacks_offsets:
+            return
+        name, given = self._stated.name, self._hints.timezone
+        why = (
+            f"not the header's {name}"
+            if given
+            else f"as its header says; {self._hints.flag('timezone')} overrules that"
+        )
+        self._report.note(f"Its times were read in the zone {given or name}, {why}.")
+
     def finish(self) -> Integers:
+        self._note_the_zone()
         readings = self._readings.finish()
         if len(readings) == 1 or not self._readings.differ_at:
             return next(iter(readings.values()))
@@ -113,6 +139,14 @@ def _most_orderly(readings: dict[str, Integers]) -> list[str]:
     return [order for order in orderly if best > 5 or unevenness[order] < 10 * best]
 
 
+def _from_decimal_years(years: Floats) -> Integers:
+    """2000.5 is the middle of the year 2000."""
+    whole = np.floor(years).astype(np.int64) - 1970
+    start, end = ((whole + more).astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64) for more in (0, 1))
+    moments: Integers = (start + np.round((years % 1) * (end - start)).astype(np.int64)) * times.SECOND
+    return moments
+
+
 class CountedTimes:
     def __init__(self, name: str, hints: Hints, report: Report) -> None:
         self._name, self._hints, self._report = name, hints, report
@@ -123,13 +157,18 @@ class CountedTimes:
 
     def finish(self) -> Integers:
         counts = self._numbers.finish("", "point" if self._hints.decimal is None else None)
+        is_years = re.search("year|decimal", self._name, re.IGNORECASE) and not self._hints.time_format
+        if is_years and counts.min() >= YEARS.start and counts.max() < YEARS.stop:
+            return _from_decimal_years(counts)
         unit = self._hints.time_format or self._unit_of(counts)
         if unit == "excel":
             counts = np.round((counts - _DAYS_FROM_EXCEL_TO_UNIX) * _DAY, -3)
         else:
             counts *= _MICROSECONDS[unit]
         if not (counts.min() >= times.EARLIEST and counts.max() <= times.LATEST):
-            cure = f"give their unit with {self._hints.flag('time_format')}"
+            cure = f"mend them, or go by row with {self._hints.flag('time_column', NONE)}"
+            if self._hints.time_format:
+                cure = f"they are not in {unit}, so leave that unit out"
             raise Invalid(f"the times in {quoted(self._name)} lie outside the years 1 to 9999; {cure}")
         return np.round(counts, out=counts).astype(np.int64)
 
@@ -150,16 +189,16 @@ class CountedTimes:
 
 
 def time_column(
-    name: str, sample: Sequence[str], counted: bool, hints: Hints, report: Report
+    name: str, sample: Sequence[str], counted: bool, zone: StatedZone | None, hints: Hints, report: Report
 ) -> WrittenTimes | CountedTimes:
+    """The reader for a column that starts with `sample`. It is `counted` if it holds bare numbers."""
     stated = hints.time_format
     if stated and stated not in _MICROSECONDS and "%" not in stated:
         raise Invalid("give s, ms, us, ns, excel, or a pattern such as %d.%m.%Y", hints.flag("time_format"))
-    if not hints.timezone and (offset := re.search(r"(?:GMT|UTC) ?([+-][0-9:]{1,5})", name)):
-        cure = hints.flag("timezone", offset[1])
-        report.note(f"Times are given as written, though the header says {offset[0]}; {cure} applies that.")
     if stated:
-        return CountedTimes(name, hints, report) if stated in _MICROSECONDS else WrittenTimes(stated, hints, report)
+        return (
+            CountedTimes(name, hints, report) if stated in _MICROSECONDS else WrittenTimes(stated, zone, hints, report)
+        )
     could_be_dates = counted and (len(sample[0]) > 6 or not re.search(r"time|^ts?\b|sec|epoch", name, re.IGNORECASE))
     pattern = compact_pattern(sample) if could_be_dates else None
-    return CountedTimes(name, hints, report) if counted and not pattern else WrittenTimes(pattern, hints, report)
+    return CountedTimes(name, hints, report) if counted and not pattern else WrittenTimes(pattern, zone, hints, report)

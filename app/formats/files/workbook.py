@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 from app.errors import Invalid
 from app.formats.files.contents import Report, Row, Rows, listed
-from app.formats.files.hints import Hints
+from app.formats.files.hints import Hints, shown
 from app.formats.files.numbers import looks_like_a_number
 from monitors.validation import quoted
 
@@ -46,7 +46,7 @@ def workbook_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
     except Exception:
         raise Invalid("the workbook is damaged; save it again") from None
     if hints.sheet is not None:
-        names = [name for name in sheets if name.lower() == hints.sheet.lower()]
+        names = [name for name in sheets if hints.sheet.lower() in (name.lower(), shown(name).lower())]
     else:
         counts = {name: _rows_with_numbers(sheet) for name, sheet in sheets.items()}
         # A sheet of notes may hold a number or two.

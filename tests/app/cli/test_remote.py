@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from app.cli.demo import EUR_CHF
+from tests.app.formats.files.test_samples import SAMPLES
 from tests.series import essentials, with_jump
 from tests.servers import free_port, run_command
 
@@ -36,6 +37,17 @@ def test_a_long_table_becomes_labelled_streams(remote, api, tmp_path):
     assert remote("push", path, "--prefix", "lab_").status == 0
     first, *others = api.get("/v1/streams").json()["items"]
     assert (first["name"], first["labels"], first["count"], len(others)) == ('lab_cpu{host="a"}', {"host": "a"}, 2, 3)
+
+
+def test_parquet_and_nested_json_reach_the_service(remote, api):
+    flow, gauges = SAMPLES / "flow.parquet", SAMPLES / "gauge_nested.json"
+    assert [remote("push", path).status for path in (flow, gauges)] == [0, 0]
+    headers = {"Content-Type": "application/vnd.apache.parquet"}
+    assert api.post("/v1/streams/posted/observations", content=flow.read_bytes(), headers=headers).is_success
+    counts = {one["name"]: one["count"] for one in api.get("/v1/streams").json()["items"]}
+    assert counts == {"flow": 100, "posted": 100, "North Creek": 60, "South Creek": 60}
+    assert api.post("/v1/read", content=flow.read_bytes()[:-50]).status_code == 400
+    assert "'value.timeSeries.values.value'" in api.post("/v1/read?json_path=x", content=gauges.read_bytes()).text
 
 
 def test_standard_input_is_a_file(api):

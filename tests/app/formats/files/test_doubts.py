@@ -52,7 +52,6 @@ def test_an_ambiguity_names_the_flag_that_settles_it(text, words, hints, first):
         ("date,x\n2024-01-01,1\n2024-02-30,2\n2024-03-01,2\n", "line 3.*not a time"),
         ("date,x\n2024-01-01,1_0\n2024-01-02,1\n2024-01-03,1\n", "line 2"),
         ("time,x\n1700000000,1\n1700000001000,2\n", "more than one unit"),
-        ("name," + ",".join(f"2024-01-0{day}" for day in range(1, 8)) + "\na" + ",1" * 7, "transpose"),
         ("value\ninf\n2.5\n3.5\n", "line 2"),
         ("// note\n[1, 2]", "comment"),
         ("<html><body>Log in", "web page"),
