@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 
 from app.errors import Invalid
-from app.formats.files.cells import kind_of, trimmed
+from app.formats.files.cells import SUMMARY, kind_of, trimmed
 from app.formats.files.contents import SERIES_COLUMN, Report, Row, Rows, listed, series_cell
 from app.formats.files.dates import month_number, read_moment
-from app.formats.files.headers import TIME_NAME
+from app.formats.files.headers import NAMING, TIME_NAME
 from app.formats.files.hints import NONE, Hints
 from app.formats.files.layout import Column, columns_of
 from app.formats.files.roles import could_be_a_key
@@ -151,6 +151,12 @@ def _long_rows(
             report.skip(line, "it has no values, or no time")
         elif "year" in parts and kind_of(cells[parts["year"].position]) == "text":
             report.skip(line, "it has no year")
+        elif (
+            SUMMARY.fullmatch(cells[0].strip())
+            and not any(cells[key.position] for key in keys if key.position)
+            and len(keys) > 1
+        ):
+            report.skip(line, "it is a summary")
         elif len(filled) > width:
             raise Invalid(f"it has {len(filled)} cells, where the table has {width}; mend it", f"line {line}")
         else:
@@ -195,13 +201,14 @@ def turned_down(sample: Sequence[Row], table: Rows, hints: Hints, report: Report
         if not is_whole:
             cure = f"add one, or read each column by row with {hints.flag('time_column', NONE)}"
             raise Invalid(f"its {across.what} run across the columns, but no column gives the year or date; {cure}")
-    if across.what == "months" and (months := list(map(int, across.headings.values()))) != sorted(months):
+    if across.what == "months" and ("12", "1") in pairwise(across.headings.values()):
         one_month = hints.flag("column", columns[min(across.headings)].name)
         cure = f"put the months of a calendar year in each row, or read one month with {one_month}"
         raise Invalid(f"its rows run over the turn of the year, so it is unclear which year a month is in; {cure}")
     rest = [one for one in others if one not in parts.values() and one.sample]
     keys = [one for one in rest if could_be_a_key(one) and (not parts or one.position < min(across.headings))]
     keys = keys or [one for one in rest if not parts and one.position < min(across.headings)]
+    keys.sort(key=lambda key: not NAMING.search(key.name))
     for line, _ in sample[:at_header]:
         report.skip(line, "it stands above the data, and is not the header")
     report.note(f"Its {across.what} run across the columns, and were read as the times.")

@@ -17,9 +17,13 @@ from app.formats.files.contents import MOST_COLUMNS, Report, Row, Rows
 from app.formats.files.headers import COMMENT_MARK, is_units
 
 _QUOTED = r'"(?:[^"]|"")*"(?!\S)'
-_WORDS = re.compile(rf"{_QUOTED}|\S+")
-_WORDS_AND_TIMES = re.compile(rf"{_QUOTED}|[0-9]+[-/.]\w+[-/.][0-9]+ [0-9]{{1,2}}:\S+(?: [AP]M\b)?|\S+")
-_PHRASES = re.compile(rf"{_QUOTED}|\S+(?: \S+)*")
+# ASCII, so that a no-break space between thousands stays within its number.
+_WORDS = re.compile(rf"{_QUOTED}|\S+", re.ASCII)
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = rf"\d+[-/.]\w+[-/.]\d+|(?:\d\d? {_MONTH}|{_MONTH} +\d\d?,?) \d{{4}}"
+_WORDS_AND_TIMES = re.compile(rf"{_QUOTED}|(?:{_DATE})(?: \d\d?:\S+(?: [AP]M)?)?(?!\S)|\S+", re.ASCII)
+_PHRASES = re.compile(rf"{_QUOTED}|\S+(?: \S+)*", re.ASCII)
+_OTHER_NO_BREAK_SPACE = re.compile(r"(?<![0-9])\u00a0|\u00a0(?![0-9]{3})")
 _RULE = re.compile(r"[-=_+#*\s]*")
 _MOST_HEADER_LINES = 4
 
@@ -42,6 +46,10 @@ def _spans(line: str, pattern: re.Pattern[str], start: int = 0, end: int | None 
 
 def _under(span: Span, columns: Sequence[Span]) -> list[int]:
     return [at for at, column in enumerate(columns) if column.start < span.end and span.start < column.end]
+
+
+def _plainly_spaced(line: str) -> str:
+    return (_OTHER_NO_BREAK_SPACE.sub(" ", line) if "\u00a0" in line else line).expandtabs()
 
 
 def _without_mark(line: str) -> str:
@@ -118,11 +126,11 @@ class _Grid:
         """If the line has one name for each column, and is not plainly laid out otherwise."""
         for pattern in (_PHRASES, _WORDS):
             names = _spans(line, pattern)
-            if len(names) == self.width - 1 and self._numbers_its_rows and not self.columns:
-                return ["", *(name.text for name in names)]
             if len(names) == self.width and (pattern is _PHRASES or not self._stand_elsewhere(line, names)):
                 return [name.text for name in names]
-        return None
+        # R leaves out the heading of its row numbers.
+        is_from_r = len(names) == self.width - 1 and self._numbers_its_rows and not self.columns
+        return ["", *(name.text for name in names)] if is_from_r else None
 
     def _stand_elsewhere(self, line: str, names: Sequence[Span]) -> bool:
         if not self.columns or "  " not in line.strip() or names[-1].end <= self.columns[-1].start:
@@ -186,7 +194,7 @@ def _body(lines: Iterator[tuple[int, str]], grid: _Grid, report: Report) -> Iter
 
 def aligned_rows(sample: list[str], rest: Iterator[str], has_wide_gaps: bool, report: Report, first: int) -> Rows:
     """`first` is the number of the sample's first line. With `has_wide_gaps`, one space may lie within a cell."""
-    sample = [line.expandtabs() for line in sample]
+    sample = list(map(_plainly_spaced, sample))
     data = _data_lines(sample)
     if not data:
         return Rows(((number, line.split()) for number, line in enumerate(chain(sample, rest), first)), " ")
@@ -205,5 +213,5 @@ def aligned_rows(sample: list[str], rest: Iterator[str], has_wide_gaps: bool, re
     if not header and len(last.split()) >= grid.width - 1 > 1 and not re.search(r"[:=]|\.$", last):
         doubt = f"it is unclear which name in line {first + filled[-1]} belongs to which of the {grid.width} columns"
     head = ((first + at, header.get(at, [sample[at].strip()])) for at in filled)
-    body = _body(enumerate(chain(sample[start:], map(str.expandtabs, rest)), first + start), grid, report)
+    body = _body(enumerate(chain(sample[start:], map(_plainly_spaced, rest)), first + start), grid, report)
     return Rows(chain(head, body), " ", doubt=doubt)

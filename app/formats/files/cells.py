@@ -1,5 +1,6 @@
 """What kind of thing a cell holds."""
 
+import re
 from functools import lru_cache
 from typing import Literal
 
@@ -7,6 +8,8 @@ from app.formats.files.dates import looks_like_a_time, looks_like_a_time_of_day
 from app.formats.files.numbers import MISSING, looks_like_a_number
 
 Kind = Literal["blank", "number", "time", "clock", "text"]
+SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|median|min|max|count", re.IGNORECASE)
+"""How a row starts that sums up the others."""
 
 
 @lru_cache(maxsize=8_192)

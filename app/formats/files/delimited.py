@@ -86,7 +86,9 @@ def _commas_are_in_numbers(body: list[str]) -> bool:
     by_commas = (
         kind_of(cell) for line in lines for cell in line.split(",") if any(map(_DIGITS.match, cell.split()[1:]))
     )
-    return set(by_spaces) == {"number"} and "text" in by_commas
+    # In `run 1,5` the first figure is likelier to end a name.
+    is_a_table = all("  " in line or "text" not in map(kind_of, line.split()) for line in lines)
+    return is_a_table and set(by_spaces) == {"number"} and "text" in by_commas
 
 
 def _separator_of(sample: list[str], hints: Hints) -> str:

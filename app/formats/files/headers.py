@@ -13,9 +13,11 @@ TIME_NAME = re.compile(
     r"(?:[ _,(\[]+(?:utc|unix|epoch|local|[mun]?s|sec|seconds|millis)[)\]]?)?",
     re.IGNORECASE,
 )
+NAMING = re.compile("name|title|label|target|metric", re.IGNORECASE)
+"""Of the fields that describe a series, those with such a word make the best name for it."""
 COMMENT_MARK = re.compile(r"\s*(?:#+|%+(?=\s|\w{2})|//)\s*(?:(?i:fields|columns|format|header): *)?")
 _UNIT = re.compile(
-    r"|[(\[].*[)\]]|.{0,3}[%°/].{0,5}|units?|[mkMGcµ]?[smgVAWB]|k?Wh|k?Hz|[hk]?Pa|m?bar|pp[mb]|UTC|TS|RN|yr|mo|dy|hr|mn"
+    r"|[(\[].*[)\]]|(?!%\w{3}).{0,3}[%°/].{0,5}|units?|[mkMGcµ]?[smgVAWB]|k?Wh|k?Hz|[hk]?Pa|m?bar|pp[mb]|UTC|TS|RN|yr|mo|dy|hr|mn"
     r"|(?i:deg(rees)?[ _]?[CFKT]?|volts?|percent|celsius|meters?|knots|kts|yyyy.*|hh:mm.*)|[0-9]+[sdn]"
 )
 _CURRENCY = re.compile("[A-Z]{3}")

@@ -166,7 +166,8 @@ def _of_several(every: list[Found], report: Report) -> Rows:
         yield 0, [*keys, SERIES_COLUMN]
         for found, path in zip(every, paths, strict=True):
             own = {"key": ".".join(path[at] for at in differing if at < len(path))} if differing else {}
-            labels = own | dict(sorted(found.labels.items(), key=lambda pair: pair[0].endswith("#")))
+            texts = {key: text for key, text in found.labels.items() if not key.endswith("#")}
+            labels = own | texts | (found.labels if len(every) > 1 else {})
             cell = series_cell(labels)
             for line, cells in islice(_keyed(enumerate(found.records, 1), keys, report, places), 1, None):
                 yield line, [*cells, cell]
@@ -182,11 +183,19 @@ def _series_within(places: list[Found], is_asked_for: bool) -> list[Found]:
     """Those with times; failing that, those without that an array lists."""
     timed = [found for place in places for found in find_series(place, True, is_asked_for)]
     untimed = (found for place in places for found in find_series(place, False, is_asked_for))
-    return timed or [found for found in untimed if found.is_listed]
+    return timed or [found for found in untimed if found.is_listed and found.path]
 
 
 def _paths(every: list[Found]) -> str:
     return listed(list(dict.fromkeys(found.path for found in every if found.path)))
+
+
+def _is_plain_table(found: Found) -> bool:
+    arrays = {key for key, item in found.node.items() if isinstance(item, list)}
+    is_keyed_by_time = _is_index(found.node) or any(
+        isinstance(one, dict) and _is_index(one) for one in found.node.values()
+    )
+    return is_keyed_by_time or {"columns", "data"} <= arrays or set(_fields(found)) - {"time", "year"} <= arrays
 
 
 def _of_document(document: Any, hints: Hints, report: Report) -> Rows:
@@ -216,9 +225,8 @@ def _of_document(document: Any, hints: Hints, report: Report) -> Rows:
     [first, *others] = every
     if others or first.is_listed:
         return _of_several(every, report)
-    is_deep = isinstance(first.node, dict) and any("." in key and key not in first.node for key in _fields(first))
-    has_arrays = isinstance(first.node, dict) and any(isinstance(item, list) for item in first.node.values())
-    if has_arrays and (is_deep or ("columns" in first.node and "data" not in first.node)):
+    # Arrays that lie side by side keep their own keys as names; others have been gathered into records.
+    if isinstance(first.node, dict) and not _is_plain_table(first):
         return _of_records(enumerate(first.records, 1), report)
     return _as_it_stands(first.node, report)
 

@@ -8,11 +8,12 @@ from typing import Any
 
 from app.errors import Malformed
 from app.formats.files.cells import kind_of
-from app.formats.files.headers import TIME_NAME
+from app.formats.files.headers import NAMING, TIME_NAME
 
 COORDINATE = re.compile(r"(.*[._ ])?(lat|lon|lng|long|latitude|longitude|coord|coords|coordinates|bbox)", re.IGNORECASE)
 _DEEPEST, _ITEMS_SAMPLED, _MOST_LABELS = 16, 5, 12
 _TIME_WORD = re.compile(r"time|date|stamp|epoch|^(t|ts|dt|x|key)$|_at$", re.IGNORECASE)
+_YEAR_KEY = re.compile(r"(time|date|year|period)s?(\..*)?", re.IGNORECASE)
 Labels = dict[str, str]
 
 
@@ -34,8 +35,9 @@ def _is_time(item: Any, key: str = "time") -> bool:
         return False
     if kind_of(item) != "number":
         return kind_of(item) == "time"
-    is_epoch = bool(re.fullmatch(r"[1-4][0-9]{9}([0-9]{3}){0,3}(\.[0-9]*)?", item))
-    return bool(_TIME_WORD.search(key)) and (is_epoch or key.lower() == "year")
+    is_epoch_or_date = bool(re.fullmatch(r"[1-4][0-9]{9}([0-9]{3}){0,3}(\.[0-9]*)?|(19|20)[0-9]{6}", item))
+    is_year = bool(re.fullmatch(r"1[5-9][0-9]{2}|2[01][0-9]{2}", item) and _YEAR_KEY.fullmatch(key))
+    return is_year or (is_epoch_or_date and bool(_TIME_WORD.search(key)))
 
 
 def _is_number(item: Any) -> bool:
@@ -74,7 +76,7 @@ def _labels_of(node: dict[str, Any]) -> Labels:
         for key, item in islice(_scalars(node), 200)
         if isinstance(item, str) and (kind_of(item) == "text" or re.search(r"(\b|_)(id|code|name)$|Id$|Code$", key))
     ]
-    texts.sort(key=lambda pair: not re.search("name|title|label|target|metric", pair[0], re.IGNORECASE))
+    texts.sort(key=lambda pair: not NAMING.search(pair[0]))
     return dict(texts[:_MOST_LABELS])
 
 
@@ -89,7 +91,26 @@ def _arrays(node: Any, name: str, length: int, depth: int = 0) -> Iterator[tuple
         for at, item in enumerate(node):
             if isinstance(item, dict):
                 own = next(iter(_labels_of(item).values()), f"{name}.{at}" if len(node) > 1 else name)
-                yield from _arrays(item, own, length, depth + 1)
+                arrays = list(_arrays(item, own, length, depth + 1))
+                yield from [(own, arrays[0][1])] if len(arrays) == 1 and own != name else arrays
+
+
+def _counts_rows(items: list[Any]) -> bool:
+    return len(items) > 2 and all(item == str(at) for at, item in enumerate(items))
+
+
+def _time_axis(node: dict[str, Any], may_descend: bool = True) -> list[Any] | None:
+    """An array of times that has values to go with it. It may lie in an object that describes the axis alone."""
+    candidates = list(node.items())
+    for key, inner in node.items() if may_descend else ():
+        if isinstance(inner, dict) and not _time_axis(inner, may_descend=False):
+            candidates += ((f"{key}.{name}", item) for name, item in inner.items())
+    for key, item in candidates:
+        if isinstance(item, list) and len(item) > 1 and _are_times(item, key):
+            others = (one for _, one in _arrays(node, "", len(item)) if one is not item)
+            if any(_is_numbers(one) and not _counts_rows(one) for one in others):
+                return item
+    return None
 
 
 def _records_of_object(node: dict[str, Any]) -> list[Any] | None:
@@ -99,11 +120,12 @@ def _records_of_object(node: dict[str, Any]) -> list[Any] | None:
         if isinstance(rows, list) and rows and all(isinstance(row, list) for row in rows):
             keys = [str(one.get("name", one.get("text")) if isinstance(one, dict) else one) for one in names or ()]
             return [dict(zip(keys, row, strict=False)) for row in rows]
-    for key, item in node.items():
-        if isinstance(item, list) and _are_times(item, key):
-            arrays = dict(_arrays(node, "", len(item)))
-            if any(_is_numbers(array) for array in arrays.values() if array is not item):
-                return [dict(zip(arrays, cells, strict=True)) for cells in zip(*arrays.values(), strict=True)]
+    if axis := _time_axis(node):
+        heading = "year" if len(axis[0]) == len("2026") else "time"
+        arrays = {
+            heading if one is axis else key: one for key, one in _arrays(node, "", len(axis)) if not _counts_rows(one)
+        }
+        return [dict(zip(arrays, cells, strict=True)) for cells in zip(*arrays.values(), strict=True)]
     keyed = (
         {"value": node}
         if _are_times(node)
@@ -113,17 +135,16 @@ def _records_of_object(node: dict[str, Any]) -> list[Any] | None:
     return [{"time": at} | {name: column.get(at) for name, column in keyed.items()} for at in moments] or None
 
 
+def _has_values(records: list[Any]) -> bool:
+    fields = (field for record in records[:200] if isinstance(record, dict) for field in _scalars(record))
+    return any(item is None or (_is_number(item) and not _is_time(item, key)) for key, item in fields)
+
+
 def _records_of_array(node: list[Any]) -> list[Any] | None:
     """From objects that each have a time, from pairs, or from an array of times followed by arrays of values."""
     sample = node[:_ITEMS_SAMPLED]
     if all(map(has_a_time, sample)):
-        has_values = any(
-            item is None or (_is_number(item) and not _is_time(item, key))
-            for record in node[:200]
-            if isinstance(record, dict)
-            for key, item in _scalars(record)
-        )
-        return node if has_values else None
+        return node if _has_values(node) else None
     if not all(isinstance(row, list) and len(row) > 1 for row in node):
         return None
     if len(node[0]) > 2 and _are_times(node[0]) and len(set(map(len, node))) == 1:
@@ -173,9 +194,10 @@ def find_series(place: Found, needs_times: bool, is_asked_for: bool = False, dep
     elif needs_times:
         records = _records_of_array(node)
     else:
-        records = node if _is_numbers(node) or isinstance(node[0], dict) else None
+        records = node if (_is_numbers(node) and not _counts_rows(node)) or isinstance(node[0], dict) else None
     own = [Found(place.path, node, records, labels, place.is_listed)] if records else []
-    if records and (is_asked_for or isinstance(node, dict)):
+    is_a_table = records and not needs_times and len(records) > _ITEMS_SAMPLED and _has_values(records)
+    if records and (is_asked_for or is_a_table or isinstance(node, dict)):
         return own
     # An array of objects either is the series, or lists series; whichever is the longer.
     children = _children(place)

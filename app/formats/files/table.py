@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import Invalid, TooLarge
-from app.formats.files.cells import kind_of, trimmed
+from app.formats.files.cells import SUMMARY, kind_of, trimmed
 from app.formats.files.contents import Integers, Report, Row
 from app.formats.files.hints import Decimal, Hints
 from app.formats.files.layout import Column, Layout
@@ -24,8 +24,8 @@ from monitors.validation import quoted
 _CELLS_AT_ONCE = 20_000
 _MOST_KEYS = 100_000
 _DIGITS = frozenset("0123456789")
-_CLOCK = re.compile(r"(?<!T00):(?!00$)|:.*[1-9]| [0-9]+:|[0-9]{10}|[0-9]T[0-9]{4}|[AP]M")
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|median|min|max|count", re.IGNORECASE)
+# A time of day in any spelling, but not the midnight that a workbook adds to a date.
+_CLOCK = re.compile(r"^(?!.*T00:00:00$).*(:|[0-9]{10}|[0-9]T[0-9]{4}|[AP]M)")
 
 
 @dataclass
@@ -64,7 +64,7 @@ class TableReader:
         if first := self._first_of_time:
             counted = first.kind == "number" and len(roles.times) == 1
             heading = " ".join(column.heading for column in roles.times.values())
-            # A date alone names a day, wherever it is. Compact times, such as 2026013109, have more digits than a date.
+            # A date alone names a day, whatever the zone.
             has_clock = roles.times.keys() & {"clock", "hour"} or any(map(_CLOCK.search, first.sample))
             stated = stated_zone(heading, layout.above, hints) if has_clock else None
             self._times = time_column(first.name, first.sample, counted, stated, hints, report)
@@ -116,7 +116,7 @@ class TableReader:
             return "it repeats the header"
         if lead.startswith(("#", "//", "```")) and kind_of(lead) == "text":
             return "it is a comment"
-        if _SUMMARY.fullmatch(lead.rstrip(":")) and lead not in self._layout.columns[0].sample[:-3]:
+        if SUMMARY.fullmatch(lead.rstrip(":")) and lead not in self._layout.columns[0].sample[:-3]:
             return "it is a summary"
         kinds = {kind_of(cells[column.position]) for column in roles.values}
         if not self._first_of_time:

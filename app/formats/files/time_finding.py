@@ -16,6 +16,7 @@ from app.formats.files.time_parts import (
     holds,
     is_called,
     named_parts,
+    repeat,
     unnamed_parts,
     with_finer_parts,
 )
@@ -70,13 +71,15 @@ def find_times(columns: Sequence[Column], hints: Hints, report: Report) -> TimeP
     """Nothing if there are none. Refuses where a column looks like times that cannot be read."""
     found = [column for column in columns if column.kind == "time"]
     if not found:
-        if parts := named_parts(columns):
+        found = [column for column in columns if _counts_time(column)]
+        parts = named_parts(columns)
+        # A year and a month beside a timestamp only say less of the same.
+        if parts and not (repeat(parts) and any(not repeat({"whole": column}) for column in found)):
             return parts
-        if parts := unnamed_parts(columns):
+        if not parts and (parts := unnamed_parts(columns)):
             read_as = ", ".join(f"{quoted(column.name)} as the {part}" for part, column in parts.items())
             report.note(f"The times are in several columns: {read_as}.")
             return with_finer_parts(parts, columns) if list(parts)[-1] == "day" else parts
-        found = [column for column in columns if _counts_time(column)]
         found = found or [column for column in columns if column.kind == "text" and TIME_NAME.fullmatch(column.name)]
     if not found and hints.time_format:
         found = list(filter(_resembles_times, columns))

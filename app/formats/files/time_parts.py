@@ -14,7 +14,7 @@ CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 YEARS = range(1500, 2201)
 # The other names of each, and its values.
 _PARTS = {
-    "year": ("yyyy|yy|yr|y|jahr|année|año|ano|anno", range(YEARS.stop)),
+    "year": ("yyyy|yy|yr|jahr|année|año|ano|anno", range(YEARS.stop)),
     "quarter": ("qtr|q", range(1, 5)),
     "month": ("mm|mo|mon|mn|mth|m|monat|mois|mes", range(1, 13)),
     "day": ("dd|dy|da|d|tag|jour|día|dia", range(1, 32)),
@@ -68,7 +68,8 @@ def _named(part: str, columns: Sequence[Column], taken: TimeParts) -> Column | N
     return None
 
 
-def _repeats(parts: TimeParts) -> bool:
+def repeat(parts: TimeParts) -> bool:
+    """Whether these columns leave some of the first rows with the same time."""
     rows = list(zip(*(column.sample for column in parts.values()), strict=False))
     return len(set(rows)) < len(rows)
 
@@ -84,11 +85,13 @@ def with_finer_parts(parts: TimeParts, columns: Sequence[Column]) -> TimeParts:
             parts["clock"] = clock
             break
         finer = {part: column for part in _MAY_FOLLOW.get(last, ()) if (column := _named(part, columns, parts))}
-        # Beside dates that differ already, `hour` or `H` is a measurement.
-        if not finer or (last == "whole" and not _repeats(parts)):
+        if not finer:
             break
-        last = next(iter(finer))
-        parts[last] = finer[last]
+        part, column = next(iter(finer.items()))
+        # Beside dates that differ already, `hour` or `H` is a measurement.
+        if (last == "whole" or len(column.name) == 1) and not repeat(parts):
+            break
+        last, parts[part] = part, column
     after = max(column.position for column in parts.values()) + 1
     for column in columns if is_whole or parts.keys() & {"clock", "hour"} else ():
         is_zone = column.position == after and re.match("tz|(time[ _]?)?zone", column.name, re.IGNORECASE)
@@ -112,7 +115,7 @@ def unnamed_parts(columns: Sequence[Column]) -> TimeParts:
             continue
         parts = {"year": first}
         for part, column in zip(CALENDAR[1:], columns[start + 1 :], strict=False):
-            if not _repeats(parts) or not holds(column, part):
+            if not repeat(parts) or not holds(column, part):
                 break
             parts[part] = column
         rows = list(zip(*([_number(part, cell) for cell in one.sample] for part, one in parts.items()), strict=False))

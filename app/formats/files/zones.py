@@ -1,6 +1,7 @@
 """The time zone that a file states in its header, or in the lines above it."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from app.formats.files.dates import ZONE_HOURS
 from app.formats.files.hints import Hints, fixed_zone
 
 # Windows's perfmon gives the minutes to add to reach UTC.
-_BIAS = re.compile(r"\(PDH-[CT]SV [0-9.]+\) ?\(.*\) ?\((-?[0-9]{1,3})\)")
+_BIAS = re.compile(r"PDH.?[CT]SV.*[^0-9.-](-?[0-9]{1,3})\W*$", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:UTC|GMT) ?[+-][0-9]{1,2}(?::?[0-9]{2})?(?![.0-9])|(?<![\w:])[+-][0-9]{2}:?[0-9]{2}\b", re.I)
 _PLACE = re.compile(r"\b[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _ABOUT_ZONES = re.compile(
@@ -54,7 +55,7 @@ def _places(text: str) -> Iterator[StatedZone]:
 
 def _zones_in(text: str) -> list[StatedZone]:
     """Of its ways to name a zone, the most exact: a place knows when its clocks change, and an offset does not."""
-    text = text[:500].replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", text[:500]).replace("\u2212", "-")
     if bias := _BIAS.search(text):
         return [_fixed(timedelta(minutes=-int(bias[1])))]
     offsets = [zone.utcoffset(None) or timedelta() for zone in map(fixed_zone, _OFFSET.findall(text)) if zone]

@@ -30,6 +30,8 @@ SHAPES = {
     "names with spaces": table(WIDE, "Local time        Air no.  Mean price"),
     "one name for date and time": table("{t:%Y-%m-%d %H:%M} {n} {v}", "time count price"),
     "two names for date and time": table(WIDE, "date       time    count       price"),
+    "months by name": table("{t:%b %d %Y %H:%M} {n} {v}", "time count price"),
+    "a title over numbered rows": table("{n} {s} {v}", "# my own run\n# row time price"),
     "a rule": table(WIDE, "time               count       price\n----------------  ------  ----------"),
     "names at the left": table("{t:%Y-%m-%d %H:%M} {n:>12} {v:>14}", "time             row count    mean price"),
     "names over two lines": table(WIDE, "#                   lots        mean\n#                   sold       price"),
@@ -83,6 +85,12 @@ SHAPES = {
     ),
     "arrays beside a place": json.dumps(
         {"latitude": 1.5, "units": {"price": "EUR"}, "hourly": {"time": SECONDS, "price": VALUES}}
+    ),
+    "an axis of its own": json.dumps(
+        {
+            "time": {"index": list(range(60)), "raw": [t.isoformat() for t in MOMENTS]},
+            "series": [{"label": "price", "raw": VALUES}],
+        }
     ),
     "a series a line": "\n".join(
         json.dumps({"name": name, "points": [[t.timestamp(), v] for t, v in ROWS]}) for name in ("count", "price")
@@ -277,6 +285,16 @@ def test_ordinary_values_are_not_taken_for_marks(values):
 
 def test_a_weather_service_s_marks_are_missing():
     assert read_one("date  x\n2024-01-01  MM\n2024-01-02  1.5\n2024-01-03  ***\n").missing == 2
+
+
+def test_what_only_resembles_a_new_shape_is_read_plainly():
+    assert read_one("name,x\nrun 1,5\nrun 2,6\n").values.tolist() == [5, 6]
+    assert len(read("year,month,day,H,T\n2024,1,1,3,4\n2024,1,2,5,6\n").series) == 2
+    assert points(read_one("timestamp,year,day,x\n1700000000,2023,14,1\n1700000060,2023,14,2\n", column="x"))[1] == (
+        "2023-11-14T22:14",
+        2,
+    )
+    assert [one.values.tolist() for one in read("[[1, 2], [3, 4], [5, 6]]").series] == [[1, 3, 5], [2, 4, 6]]
 
 
 def test_decimal_years_are_times():
