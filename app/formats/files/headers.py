@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
 
 from app.formats.files.cells import Kind, kind_of, trimmed
 
@@ -38,7 +37,7 @@ def header_among(rows: Sequence[list[str]], usual: list[Kind], width: int) -> in
     numeric = [at for at, kind in enumerate(usual) if kind == "number"]
 
     def merit(number: int) -> tuple[object, ...]:
-        cells = [cell.strip() for cell in trimmed(rows[number])]
+        cells = [cell.strip() for cell in trimmed(rows[number])] or [""]
         names = [cells[at] for at in numeric if at < len(cells) and cells[at]]
         return (
             len(names) > len(numeric) / 2 and (len(cells) > 1 or len(usual) == 1),
@@ -89,7 +88,9 @@ def names_and_headings(header: list[str], block: Sequence[list[str]], count: int
     headings = [" ".join(filter(None, cells)) for cells in zip(*lines, strict=True)] or names
     if _has_twins(names) and len(worded := [line for line in lines if not is_units(line)]) > 1:
         # A group's name stands over the first of its columns only, where a spreadsheet merged the cells.
-        groups = accumulate(worded[0], lambda before, cell: cell or before)
+        groups = list(worded[0])
+        for at in range(1, count):
+            groups[at] = groups[at] or groups[at - 1]
         joined = [" ".join(filter(None, cells)) for cells in zip(groups, *worded[1:], strict=True)]
         names = names if _has_twins(joined) else joined
     seen: Counter[str] = Counter()

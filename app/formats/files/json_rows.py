@@ -9,7 +9,7 @@ from app.errors import Invalid, Malformed, TooLarge
 from app.formats.files.contents import SERIES_COLUMN, Report, Row, Rows, listed, series_cell
 from app.formats.files.dates import looks_like_a_time
 from app.formats.files.hints import Hints, shown
-from app.formats.files.json_series import COORDINATE, Found, find_series, has_a_time, places_at
+from app.formats.files.json_series import COORDINATE, Found, find_series, has_a_time, places_at, scalars
 from app.formats.files.text import lines_of
 from app.formats.series import labelled_name
 from monitors.validation import quoted
@@ -263,4 +263,6 @@ def json_rows(head: str, blocks: Iterator[str], hints: Hints, report: Report) ->
         if (size := size + len(block)) > _LARGEST_DOCUMENT:
             raise TooLarge(f"one JSON document may have {_LARGEST_DOCUMENT:,} characters; use JSON Lines or CSV")
     document = [record for _, record in _records_by_line(iter(parts))] if is_lines else _decode("".join(parts))
-    return _of_document(document, hints, report)
+    fields = scalars(document) if isinstance(document, dict) else ()
+    zones = [[key, item] for key, item in fields if isinstance(item, str) and "zone" in key.lower()]
+    return _of_document(document, hints, report)._replace(above=zones)

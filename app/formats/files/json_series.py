@@ -44,17 +44,18 @@ def _is_number(item: Any) -> bool:
     return isinstance(item, str) and kind_of(item) == "number"
 
 
-def _scalars(node: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+def scalars(node: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """The plain fields of an object and of the objects in it, with dots between their keys."""
     for key, item in node.items():
         if isinstance(item, dict) and depth < 3:
-            yield from _scalars(item, f"{prefix}{key}.", depth + 1)
+            yield from scalars(item, f"{prefix}{key}.", depth + 1)
         elif not isinstance(item, dict | list):
             yield prefix + key, item
 
 
 def has_a_time(record: Any) -> bool:
     """Whether an object has a field that says when."""
-    fields = _scalars(record) if isinstance(record, dict) else ()
+    fields = scalars(record) if isinstance(record, dict) else ()
     return any(_is_time(item, key) or TIME_NAME.fullmatch(key) for key, item in fields)
 
 
@@ -73,7 +74,7 @@ def _labels_of(node: dict[str, Any]) -> Labels:
     """Its texts and identifiers, with names first."""
     texts = [
         (key, item)
-        for key, item in islice(_scalars(node), 200)
+        for key, item in islice(scalars(node), 200)
         if isinstance(item, str) and (kind_of(item) == "text" or re.search(r"(\b|_)(id|code|name)$|Id$|Code$", key))
     ]
     texts.sort(key=lambda pair: not NAMING.search(pair[0]))
@@ -136,7 +137,7 @@ def _records_of_object(node: dict[str, Any]) -> list[Any] | None:
 
 
 def _has_values(records: list[Any]) -> bool:
-    fields = (field for record in records[:200] if isinstance(record, dict) for field in _scalars(record))
+    fields = (field for record in records[:200] if isinstance(record, dict) for field in scalars(record))
     return any(item is None or (_is_number(item) and not _is_time(item, key)) for key, item in fields)
 
 
@@ -211,5 +212,5 @@ def find_series(place: Found, needs_times: bool, is_asked_for: bool = False, dep
 def _distinct_times(records: Sequence[Any]) -> int:
     """How long a series these records make. Series that are listed with one time of update make none."""
     sample = [one for one in records[:_ITEMS_SAMPLED] if isinstance(one, dict)]
-    moments = {tuple(item for key, item in _scalars(one) if _is_time(item, key)) for one in sample}
+    moments = {tuple(item for key, item in scalars(one) if _is_time(item, key)) for one in sample}
     return 1 if len(moments) == 1 and moments != {()} else len(records)

@@ -1,6 +1,5 @@
 """A table's body, read into arrays a part at a time, so that memory holds numbers and not text."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -17,15 +16,13 @@ from app.formats.files.numbers import NumberColumn, marks_that_fit
 from app.formats.files.roles import Roles
 from app.formats.files.time_column import time_column
 from app.formats.files.time_parts import joiner
-from app.formats.files.zones import stated_zone
+from app.formats.files.zones import are_local, stated_zone
 from monitors.compiling import Floats
 from monitors.validation import quoted
 
 _CELLS_AT_ONCE = 20_000
 _MOST_KEYS = 100_000
 _DIGITS = frozenset("0123456789")
-# A time of day in any spelling, but not the midnight that a workbook adds to a date.
-_CLOCK = re.compile(r"^(?!.*T00:00:00$).*(:|[0-9]{10}|[0-9]T[0-9]{4}|[AP]M)")
 
 
 @dataclass
@@ -64,9 +61,7 @@ class TableReader:
         if first := self._first_of_time:
             counted = first.kind == "number" and len(roles.times) == 1
             heading = " ".join(column.heading for column in roles.times.values())
-            # A date alone names a day, whatever the zone.
-            has_clock = roles.times.keys() & {"clock", "hour"} or any(map(_CLOCK.search, first.sample))
-            stated = stated_zone(heading, layout.above, hints) if has_clock else None
+            stated = stated_zone(heading, layout.above, hints) if are_local(roles.times) else None
             self._times = time_column(first.name, first.sample, counted, stated, hints, report)
 
     def read(self, rows: Iterator[Row], separator: str) -> Table:

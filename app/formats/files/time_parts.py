@@ -111,7 +111,7 @@ def named_parts(columns: Sequence[Column]) -> TimeParts:
 def unnamed_parts(columns: Sequence[Column]) -> TimeParts:
     """A year, a month and so on in columns side by side, told by their values: as many as put the rows in order."""
     for start, first in enumerate(columns[:3]):
-        if not holds(first, "year") or not all(len(cell) == 4 and int(cell) in YEARS for cell in first.sample):
+        if not holds(first, "year") or not all(cell.isdecimal() and int(cell) in YEARS for cell in first.sample):
             continue
         parts = {"year": first}
         for part, column in zip(CALENDAR[1:], columns[start + 1 :], strict=False):

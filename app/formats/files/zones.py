@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from app.errors import Invalid
 from app.formats.files.dates import ZONE_HOURS
 from app.formats.files.hints import Hints, fixed_zone
+from app.formats.files.time_parts import TimeParts
 
 # Windows's perfmon gives the minutes to add to reach UTC.
 _BIAS = re.compile(r"PDH.?[CT]SV.*[^0-9.-](-?[0-9]{1,3})\W*$", re.IGNORECASE)
@@ -18,6 +19,9 @@ _PLACE = re.compile(r"\b[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _ABOUT_ZONES = re.compile(
     r"time[ _]?zone|zeitzone|\btz\b|utc[ _]offset|\b(times?|timestamps?|dates?) (are|is|in)\b|\ball times\b", re.I
 )
+# A time of day, written out or as in 202601310930, but not the midnight that a workbook adds to a date.
+_CLOCK = re.compile(r"(?!.*T00:00:00$).*(:|[0-9]T[0-9]{4}|[AP]M)|(19|20)[0-9]{10}([0-9]{2})?$")
+_OWN_ZONE = re.compile(r":[0-9.]+ ?(Z|[+-][0-9:]{2,5}|[A-Z]{3,4})$")
 _REGIONS = {
     "America/New_York": r"\bET\b|(?<!l )Eastern Time",
     "America/Chicago": r"\bCT\b|Central Time",
@@ -66,6 +70,14 @@ def _zones_in(text: str) -> list[StatedZone]:
         or [_fixed(timedelta(hours=ZONE_HOURS[word])) for word in words if word in ZONE_HOURS]
         or [StatedZone(word, None) for word in words if word in _AMBIGUOUS]
     )
+
+
+def are_local(parts: TimeParts) -> bool:
+    """Whether a zone would move these times. It does not move dates, counts from 1970, or times with their own."""
+    cells = next(iter(parts.values())).sample
+    if "zone" in parts or all(map(_OWN_ZONE.search, cells)):
+        return False
+    return bool(parts.keys() & {"clock", "hour"}) or any(map(_CLOCK.match, cells))
 
 
 def stated_zone(heading: str, above: Sequence[Sequence[str]], hints: Hints) -> StatedZone | None:

@@ -158,6 +158,9 @@ def test_a_stated_zone_is_applied_and_noted(header, hints, first, note):
 def test_a_time_s_own_zone_counts_and_a_date_has_none():
     assert points(read_one("Time (GMT+1),x\n2024-01-01T10:00Z,1\n")) == [("2024-01-01T10:00", 1)]
     assert points(read_one("Date (GMT+1),x\n2024-01-01,1\n")) == [("2024-01-01T00:00", 1)]
+    assert points(read_one("Time (CST),x\n1704103200,1\n")) == [("2024-01-01T10:00", 1)]
+    text = '{"timezone": "Europe/Berlin", "hourly": {"time": ["2024-01-01T10:00", "2024-01-01T11:00"], "x": [1, 2]}}'
+    assert points(read_one(text))[0] == ("2024-01-01T09:00", 1)
     text = "datetime\ttz_cd\tx\n20d\t6s\t14n\n2024-11-03 01:30\tEDT\t1\n2024-11-03 01:30\tEST\t2\n"
     assert points(read_one(text)) == [("2024-11-03T05:30", 1), ("2024-11-03T06:30", 2)]
 
