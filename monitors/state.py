@@ -86,13 +86,13 @@ class MonitorState:
     @classmethod
     def from_bytes(cls, plan: Plan, data: bytes) -> "MonitorState":
         body, state = unseal(_MAGIC, data), cls(plan)
-        state.count, state.last_value, state.end = _HEAD.unpack_from(body)
-        size = state._fixed + 8 * state.end
-        if len(body) != _HEAD.size + size + 8 * state.end * plan.has_gaps or state.end > plan.lookback:
+        state.count, state.last_value, kept = _HEAD.unpack_from(body)
+        start = _HEAD.size + state._fixed
+        if len(body) != start + 8 * kept * (1 + plan.has_gaps):
             raise StateError("the saved state does not belong to its config")
-        state.buffer[:size] = body[_HEAD.size : _HEAD.size + size]
-        if plan.has_gaps:
-            state.indexes[: state.end] = np.frombuffer(body, "<i8", state.end, _HEAD.size + size)
+        state.buffer[: state._fixed] = body[_HEAD.size : start]
+        # A finished bootstrap may have gathered more values than its charts look back on.
+        state.keep_tail(np.frombuffer(body, "<f8", kept, start), np.frombuffer(body, "<i8", -1, start + 8 * kept))
         return state
 
 

@@ -34,6 +34,8 @@ class Alarm:
 class Skipped:
     position: int
     reason: str
+    code: str | None = None
+    """The reason, for programs. Release 0.1.0 of the service gives none."""
 
 
 @dataclass
@@ -44,7 +46,9 @@ class Reply:
 
     def add(self, json: dict[str, Any], first_position: int) -> None:
         self.accepted += json["accepted"]
-        self.skipped += (Skipped(first_position + one["position"], one["reason"]) for one in json["skipped"])
+        self.skipped += (
+            Skipped(first_position + one["position"], one["reason"], one.get("code")) for one in json["skipped"]
+        )
         self.alarms += map(Alarm.of, json["alarms"])
 
 

@@ -27,6 +27,8 @@ from app.logs import ThrottledLog
 from app.settings import Settings
 
 LONGEST_WAIT = 4 * 3_600
+# What a server answers at a base address: a redirect to its pages, or a refusal of the path or the method.
+_NOTHING_HERE = (301, 302, 307, 308, 404, 405)
 _LONGEST_REPLY = 16_384
 # It logs each request's URL, which may hold a secret.
 logging.getLogger("httpx").setLevel(logging.WARNING)
@@ -87,7 +89,12 @@ class Transport:
         attempt = Attempt(time=times.text(now), ok=False, milliseconds=0)
         try:
             async with asyncio.timeout(self._settings.webhook_timeout_seconds):
-                await self._post(*self._request(webhook, message_id, events, now), attempt)
+                urls, headers, body = self._request(webhook, message_id, events, now)
+                for url in urls:
+                    attempt.status = None
+                    await self._post(url, headers, body, attempt)
+                    if attempt.status not in _NOTHING_HERE:
+                        break
         except (Invalid, OSError, httpx.HTTPError) as error:
             attempt.error = _in_words(error) if attempt.status is None else attempt.error
         except Exception as error:
@@ -100,7 +107,7 @@ class Transport:
 
     def _request(
         self, webhook: Webhook, message_id: str, events: Sequence[Event], now: int
-    ) -> tuple[httpx.URL, dict[str, str], bytes]:
+    ) -> tuple[list[httpx.URL], dict[str, str], bytes]:
         destination = DESTINATIONS[webhook.format](self._settings)
         body, moment = to_json(destination.body(events)), datetime.fromtimestamp(now // times.SECOND, UTC)
         signers = map(standardwebhooks.Webhook, webhook.secrets_at(now))
@@ -111,7 +118,7 @@ class Transport:
             "webhook-timestamp": str(now // times.SECOND),
             "webhook-signature": " ".join(signer.sign(message_id, moment, body.decode()) for signer in signers),
         }
-        return destination.address(parse_target(webhook.url)), headers, body
+        return destination.addresses(parse_target(webhook.url)), headers, body
 
     async def _post(self, url: httpx.URL, headers: dict[str, str], body: bytes, attempt: Attempt) -> None:
         addresses = await allowed_addresses(url, self._settings.webhook_allow_private, self._resolver)

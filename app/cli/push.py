@@ -19,7 +19,7 @@ from app.formats.files.contents import Report
 from app.formats.files.reader import STANDARD_INPUT
 from app.formats.files.roles import VALUE_NAMES
 from app.formats.series import check_name
-from app.streams.admission import ALREADY_THERE
+from app.formats.skips import OUT_OF_ORDER
 from walkwatch import Client, Refused
 
 _ROWS_AT_ONCE = 5_000
@@ -63,7 +63,7 @@ def _send(client: Client, series: FileSeries, name: str, notify: bool, report: R
             outcome["accepted"] += batch.reply.accepted
             outcome["alarms"] += (alarm.json for alarm in batch.reply.alarms)
             for skipped in batch.reply.skipped:
-                if skipped.reason.startswith(ALREADY_THERE):
+                if skipped.code in OUT_OF_ORDER:
                     outcome["already_there"] += 1
                 else:
                     report.skip(part.positions[skipped.position], skipped.reason)

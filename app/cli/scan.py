@@ -16,8 +16,9 @@ from app.errors import Invalid
 from app.formats.files import FileSeries, Hints
 from app.formats.files.contents import Integers, Report
 from app.formats.files.reader import STANDARD_INPUT
+from app.formats.skips import OUT_OF_ORDER
 from app.streams import views
-from app.streams.admission import ALREADY_THERE, NO_TIME_YET, admit
+from app.streams.admission import NO_TIME_YET, admit
 from app.streams.config import StreamConfig
 from app.streams.intervals import even_steps
 from monitors import Alarm, Monitor, Plan
@@ -54,8 +55,8 @@ def _watch(series: FileSeries, monitor: Monitor, options: dict[str, Any], report
                 progress(start / len(series.values))
             steps = admit(series.part("", start, _ROWS_AT_ONCE), transform, watermark, times.LATEST - times.HOUR)
             watermark = steps.watermark
-            for line, reason in steps.skipped:
-                report.skip(line, "it repeats an earlier row's time" if reason.startswith(ALREADY_THERE) else reason)
+            for line, reason, code in steps.skips:
+                report.skip(line, "it repeats an earlier row's time" if code in OUT_OF_ORDER else reason)
             if "interval" in options:
                 steps, bucket = even_steps(steps, bucket, options, transform, _MOST_STEPS_AT_ONCE)
             values.append(np.array(steps.values))

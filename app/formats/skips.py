@@ -25,6 +25,8 @@ class SkipCode(StrEnum):
     UNREADABLE_LINE = "unreadable_line"
 
 
+OUT_OF_ORDER = frozenset({SkipCode.LATE, SkipCode.SAME_TIME})
+"""Those whose time is not later than one that the stream already has."""
 REFUSALS = frozenset(
     {SkipCode.FUTURE, SkipCode.NOT_POSITIVE, SkipCode.STREAM_LIMIT, SkipCode.UNREADABLE_STREAM, SkipCode.TOO_LARGE}
 )

@@ -8,7 +8,7 @@ from app.formats.skips import Skip, SkipCode
 from monitors.transforms import Transform, fault
 
 NO_TIME_YET = times.EARLIEST - 1
-ALREADY_THERE = "its time is not later"
+_NOT_LATER = "its time is not later"
 
 
 @dataclass(slots=True)
@@ -18,11 +18,6 @@ class Admitted:
     skips: list[Skip]
     watermark: int
     """The latest time that a producer has given. Times of arrival do not count."""
-
-    @property
-    def skipped(self) -> list[tuple[int, str]]:
-        """Positions and reasons."""
-        return [(skip.position, skip.reason) for skip in self.skips]
 
 
 def _too_far_ahead(time: int) -> str:
@@ -40,9 +35,9 @@ def admit(series: Series, transform: Transform, watermark: int, now: int, waitin
             skips.append(Skip(position, "its value is null", SkipCode.NULL))
         elif time is not None and time <= watermark:
             code = SkipCode.SAME_TIME if time == watermark else SkipCode.LATE
-            skips.append(Skip(position, f"{ALREADY_THERE} than the stream's last, {times.text(watermark)}", code))
+            skips.append(Skip(position, f"{_NOT_LATER} than the stream's last, {times.text(watermark)}", code))
         elif waiting and time in waiting:
-            skips.append(Skip(position, f"{ALREADY_THERE} than a held sample's, but the same", SkipCode.SAME_TIME))
+            skips.append(Skip(position, f"{_NOT_LATER} than a held sample's, but the same", SkipCode.SAME_TIME))
         elif time is not None and time > latest:
             skips.append(Skip(position, _too_far_ahead(time), SkipCode.FUTURE))
         elif positive_only and (reason := fault(value, transform)):

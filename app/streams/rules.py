@@ -84,6 +84,13 @@ class Rule(RuleView):
     def _templates(self) -> list[Template]:
         return [Template(Plan.decode(plan.encode()), self.options) for plan in (self.plan, self.counter_plan)]
 
+    @model_validator(mode="after")
+    def _has_readable_plans(self) -> Self:
+        if not self.drop:
+            for plan in (self.plan, self.counter_plan):
+                Plan.decode(plan.encode())
+        return self
+
     def template(self, series: Series) -> Template | None:
         if self.drop:
             return None

@@ -10,16 +10,6 @@ from tests.released.library import results, standing
 from tests.released.recordings import each, load
 from tests.released.replies import assert_holds
 
-_UNREADABLE = pytest.mark.xfail(
-    raises=monitors.StateError,
-    strict=True,
-    reason="a state that holds more values than its plan looks back on is refused",
-)
-_SAVED = [
-    pytest.param(release, name, marks=[_UNREADABLE] * (name == "bootstrap_longer_than_horizon"))
-    for release, name in each("monitors")
-]
-
 
 def assert_goes_on(monitor, case):
     autos = autos_in(case["standing"]["config"])
@@ -38,7 +28,7 @@ def test_a_fresh_monitor_gives_the_same_tracks_and_alarms(release, name):
     assert_goes_on(monitor, case)
 
 
-@pytest.mark.parametrize(("release", "name"), _SAVED)
+@pytest.mark.parametrize(("release", "name"), each("monitors"))
 @pytest.mark.parametrize("saved_again", [False, True], ids=["as_saved", "saved_again"])
 def test_a_saved_monitor_opens_and_goes_on(release, name, saved_again):
     case = load(release, "monitors")[name]

@@ -42,8 +42,13 @@ def _labels(alertname: str, incident: Incident) -> dict[str, str]:
 class Alertmanager(Destination):
     needs_reminders = True
 
-    def address(self, url: httpx.URL) -> httpx.URL:
-        return url.copy_with(path=_PATH) if url.path == "/" else url
+    def addresses(self, url: httpx.URL) -> list[httpx.URL]:
+        """Only the receiver knows whether a path is a relay's own, or the prefix under which the API lies."""
+        if url.path.rstrip("/").endswith(_PATH):
+            return [url]
+        prefix, mark, query = url.raw_path.decode().partition("?")
+        api = url.copy_with(raw_path=f"{prefix.rstrip('/').removesuffix('/api/v2')}{_PATH}{mark}{query}".encode())
+        return [api] if url.path == "/" else [url, api]
 
     def body(self, events: Sequence[Event]) -> Any:
         lapse = times.now() + round(_REMINDERS_TO_MISS * self.settings.alertmanager_resend_seconds * times.SECOND)

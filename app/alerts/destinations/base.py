@@ -28,11 +28,14 @@ class Destination(ABC):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
-    def address(self, url: httpx.URL) -> httpx.URL:
-        return url
+    def addresses(self, url: httpx.URL) -> list[httpx.URL]:
+        """Where to post. Each is tried only if the receiver has nothing at the one before."""
+        return [url]
 
     def link(self, incident: Incident) -> str:
-        return f"{self.settings.own_address}/streams/{quote(incident.stream, safe='')}"
+        # A proxy that decodes the path would resolve the dots.
+        where = "?name=" if {".", ".."} & set(incident.stream.split("/")) else ""
+        return f"{self.settings.own_address}/streams/{where}{quote(incident.stream, safe='')}"
 
     @abstractmethod
     def body(self, events: Sequence[Event]) -> Any:

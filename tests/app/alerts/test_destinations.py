@@ -70,7 +70,7 @@ def test_alertmanager_shows_an_incident_firing_for_as_long_as_it_is_open(start_a
 def test_alertmanager_under_a_prefix_gets_each_stream_s_alert_with_all_its_labels(start_alerting, alertmanager):
     api, base = start_alerting(), str(alertmanager.base_url).rstrip("/")
     own = {"stream": "stdout", "incident": "none", "alertname": "Load", "a.b": "1", "a_b": "2", "walkwatch_stream": "3"}
-    ends = {"full": "/api/v2/alerts", "query": "/api/v2/alerts?tenant=a"}
+    ends = {"bare": "", "slash": "/", "version": "/api/v2", "full": "/api/v2/alerts", "query": "?tenant=a"}
     expected = []
     for name, end in ends.items():
         webhook = {"url": base + end, "format": "alertmanager", "match": {"stream": name}}

@@ -69,7 +69,7 @@ def test_unreadable_records_are_skipped_kept_and_can_be_deleted(api, receive, re
     hook(api, receiver := receive())
     silence = api.post("/v1/silences", json={"match": "*", "duration": "1h"}).json()
     stored = rewrite("silence", silence["id"], ends_at="when it is over")
-    rewrite("rule", api.post("/v1/rules", json={"match": "*", "drop": True}).json()["id"], match={"regex": ".*"})
+    rewrite("rule", api.post("/v1/rules", json={"match": "*", "config": {}}).json()["id"], plan="{}")
     client.hset(registry_key(prefix, "webhook"), "wh_1", b"\xff")
     assert api.post("/v1/streams/new/observations", json=[1]).json()["accepted"] == 1
     open_incident(api)
