@@ -14,7 +14,7 @@ from app.patterns import Text
 from app.settings import Settings
 from app.store.registry import Registry
 from app.store.store import Store
-from monitors.validation import StrictModel, quoted
+from monitors import StrictModel, quoted
 
 Scope = Literal["read", "write", "admin"]
 # A key that another process made or revoked takes effect here within this time.

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from app.formats.series import LONGEST_LABEL, LONGEST_LABEL_NAME, MOST_LABELS, is_printable
-from monitors.validation import StrictModel
+from monitors import StrictModel
 
 _SPECIAL = re.compile(r"\\([*?\\])|(\[)")
 

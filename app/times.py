@@ -4,7 +4,7 @@ import re
 import time
 from datetime import UTC, date, datetime, timedelta
 
-from monitors.validation import quoted
+from monitors import quoted
 
 SECOND = 1_000_000
 HOUR = 3_600 * SECOND

@@ -10,12 +10,12 @@ import numpy as np
 
 from benchmarks import noise, report
 from monitors import Plan, replay
-from monitors.compiling import Floats
 from monitors.config import parse_config
 from monitors.design.trials import first_alarms
-from monitors.kernels import KERNELS
+from monitors.engine.compiling import Floats
 from monitors.limits import paths
 from monitors.limits.resolve import known_limit
+from monitors.numerics.kernels import KERNELS
 
 RUN_LENGTHS: list[dict[str, Any]] = [
     {"kind": "sigma_filter", "target": 0, "scale": 1, "clip": 2.5, "arl": 1_000},

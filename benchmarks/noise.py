@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitors.compiling import Floats
 from monitors.design.changes import autoregression
+from monitors.engine.compiling import Floats
 
 _BURN_IN = 100
 

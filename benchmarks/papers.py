@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 
 from benchmarks import noise, published, report
 from monitors import Plan
-from monitors.chart import Limit
-from monitors.compiling import Floats
+from monitors.charts.base import Limit
+from monitors.charts.sigma_config import SigmaFilterConfig
+from monitors.charts.sigma_filter import SigmaFilter
 from monitors.design.changes import autoregression
 from monitors.design.trials import first_alarms
+from monitors.engine.compiling import Floats
 from monitors.limits import paths
 from monitors.limits.runs import Runs
-from monitors.sigma_config import SigmaFilterConfig
-from monitors.sigma_filter import SigmaFilter
 
 Maker = Callable[[np.random.Generator, int], Floats]
 

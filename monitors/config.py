@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, Type
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from monitors import transforms
 from monitors.auto.chart import AutoConfig
-from monitors.chart import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, WholeNumber
-from monitors.compiling import Floats
+from monitors.charts.base import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, WholeNumber
+from monitors.charts.registry import CHARTS
+from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError, DataError
-from monitors.registry import CHARTS
-from monitors.transforms import Transform
+from monitors.numerics import transforms
+from monitors.numerics.transforms import Transform
 from monitors.validation import StrictModel, explain, invalid, quoted, unknown
 
 MOST_DETECTORS = 16

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from monitors.chart import ChangeKind, Direction, Status
-from monitors.compiling import Floats
+from monitors.charts.base import ChangeKind, Direction, Status
+from monitors.engine.compiling import Floats
 
 
 @dataclass(frozen=True)

@@ -1,85 +1,8 @@
-"""Compiling every chart ahead of its first observation: `python -m monitors.warm_up`."""
+"""`python -m monitors.warm_up [KIND...]` compiles the charts now, so that a first start need not."""
 
-import os
-import subprocess
 import sys
-import tempfile
-import threading
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from pathlib import Path
 
-import numpy as np
-from filelock import FileLock, Timeout
-
-from monitors.code_cache import is_complete, mark_complete
-from monitors.compiling import cache_folder
-from monitors.limits.paths import cores
-from monitors.monitor import Monitor
-from monitors.registry import CHARTS
-
-_MOST_PROCESSES = 4
-_POLL_SECONDS = 0.1
-_COMPILER = (sys.executable, "-P", "-m", "monitors.warm_up")
-
-
-def _run_once(kinds: Sequence[str]) -> None:
-    detectors = [{"kind": kind, "limit": 1.0} for kind in kinds]
-    Monitor({"detectors": detectors, "period": None if kinds == ["auto"] else 2}).extend(np.arange(100.0) ** 1.5)
-
-
-def _pause(stop: threading.Event) -> None:
-    if stop.wait(_POLL_SECONDS):
-        raise InterruptedError("compiling was stopped")
-
-
-def _compile_side_by_side(stop: threading.Event) -> None:
-    # `auto` takes about as long as all the others together, which are left to the remaining cores.
-    others, helpers = [kind for kind in CHARTS if kind != "auto"], min(cores(), _MOST_PROCESSES) - 1
-    shares = [["auto"], *(others[first::helpers] for first in range(helpers))] if helpers else [list(CHARTS)]
-    places = [str(Path(__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(places)}
-    with ExitStack() as stack:
-        output, started = stack.enter_context(tempfile.TemporaryFile(dir=cache_folder())), []
-        for kinds in shares:
-            process = subprocess.Popen([*_COMPILER, *kinds], env=environment, stdout=output, stderr=output)
-            started.append(stack.enter_context(process))
-            stack.callback(process.kill)
-        while None in (codes := [process.poll() for process in started]) and not any(codes):
-            _pause(stop)
-        if code := next(filter(None, codes), None):
-            output.seek(0)
-            last_words = output.read().decode(errors="replace").strip().rpartition("\n")[2]
-            ending = f"was ended by signal {-code}" if code < 0 else f"exited with {code}"
-            raise ChildProcessError(f"the compiler {ending}. {last_words}".removesuffix(". "))
-
-
-def is_compiled() -> bool:
-    """Whether every chart is on disk for this machine, so that `warm_up` only has to load them."""
-    folder = cache_folder()
-    return folder is not None and is_complete(Path(folder))
-
-
-def _compile_once(folder: Path, stop: threading.Event) -> None:
-    """Of processes that start together, one compiles and the others wait for it."""
-    while not is_complete(folder):
-        try:
-            with FileLock(folder / "lock", timeout=0):
-                if not is_complete(folder):
-                    _compile_side_by_side(stop)
-                    mark_complete(folder)
-        except Timeout:
-            _pause(stop)
-
-
-def warm_up(before_compiling: Callable[[], None] = lambda: None, stop: threading.Event | None = None) -> None:
-    """Loads every chart, compiling first if need be. Setting `stop` ends that with an InterruptedError."""
-    if not is_compiled():
-        before_compiling()
-        if folder := cache_folder():
-            _compile_once(Path(folder), stop or threading.Event())
-    _run_once(list(CHARTS))
-
+from monitors.engine.precompiling import load_charts, run_once
 
 if __name__ == "__main__":
-    _run_once(sys.argv[1:]) if sys.argv[1:] else warm_up()
+    run_once(sys.argv[1:]) if sys.argv[1:] else load_charts()

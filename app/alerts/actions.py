@@ -10,7 +10,7 @@ from app.alerts.incidents import Incident
 from app.alerts.transport import Attempt
 from app.errors import NotFound, Unreadable
 from app.store.unreadable import parse
-from monitors.validation import quoted
+from monitors import quoted
 
 _AT_ONCE = 200
 

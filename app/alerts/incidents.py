@@ -5,8 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from app import times
-from monitors.chart import ChangeKind, Direction
-from monitors.design.words import span
+from monitors import ChangeKind, Direction, span
 
 # A change dated this soon after an incident's latest alarm is taken for the same disturbance.
 AFTERSHOCK = 20

@@ -11,8 +11,7 @@ from app import times
 from app.alerts.addresses import parse_target, without_secrets
 from app.alerts.incidents import Incident
 from app.patterns import Selector, Text, Word, pattern_alone
-from monitors.design.study import Duration
-from monitors.validation import StrictModel, invalid
+from monitors import Duration, StrictModel, invalid
 
 Format = Literal["standard", "slack", "alertmanager"]
 Url = Annotated[str, Field(min_length=1, max_length=2_048)]

@@ -13,8 +13,7 @@ from starlette.types import Message, Receive
 from app.errors import Invalid, Malformed, TooLarge, TooSlow, Unsupported
 from app.formats.json_body import decode
 from app.formats.unpacking import gunzip, unsnappy
-from monitors.config import parse_model
-from monitors.validation import quoted
+from monitors import parse_model, quoted
 
 Model = TypeVar("Model", bound=BaseModel)
 Parsed = TypeVar("Parsed")

@@ -6,7 +6,7 @@ from app.api.bodies import documented_body, json_reply, read_model
 from app.api.guard import READ
 from app.api.parameters import Service
 from app.api.problems import documented
-from monitors.design.study import Design, Question
+from monitors import Design, Question
 
 router = APIRouter(prefix="/v1/design", tags=["design"], dependencies=READ)
 

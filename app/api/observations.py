@@ -15,7 +15,7 @@ from app.formats.json_body import read_batch, read_series
 from app.formats.skips import SkipCode
 from app.streams.ingest import IdempotencyKey
 from app.streams.service import Streams
-from monitors.chart import Quantity
+from monitors import Quantity
 
 router = APIRouter(prefix="/v1", tags=["observations"], dependencies=WRITE)
 

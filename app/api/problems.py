@@ -11,8 +11,7 @@ from starlette.exceptions import HTTPException
 
 from app.api.bodies import json_reply
 from app.errors import Invalid, Refusal
-from monitors import ConfigError, DataError
-from monitors.validation import explain
+from monitors import ConfigError, DataError, explain
 
 MEDIA_TYPE = "application/problem+json"
 EXPECTED = (Refusal, ConfigError, DataError, RequestValidationError, HTTPException)

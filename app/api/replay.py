@@ -10,7 +10,7 @@ from app.api.parameters import Service
 from app.api.problems import documented
 from app.formats.json_body import check_length
 from app.streams.config import StreamConfig
-from monitors.validation import StrictModel
+from monitors import StrictModel
 
 router = APIRouter(prefix="/v1/replay", tags=["replay"], dependencies=READ)
 

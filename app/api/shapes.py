@@ -10,8 +10,7 @@ from app.formats.skips import SkipCode
 from app.patterns import Labels
 from app.streams.conditions import Condition
 from app.streams.config import StreamConfig
-from monitors.chart import ChangeKind, Direction, Quantity, Status
-from monitors.design.describe import Description
+from monitors import ChangeKind, Description, Direction, Quantity, Status
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2015-01-15T00:00:00Z"])]
 Item = TypeVar("Item")

@@ -13,7 +13,7 @@ from app.api.parameters import Alerts, Id, Service
 from app.api.problems import documented
 from app.errors import NotFound
 from app.store.unreadable import Kind, parse
-from monitors.validation import quoted
+from monitors import quoted
 
 router = APIRouter(prefix="/v1/unreadable")
 

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 
 from app.errors import Unavailable
-from monitors.warm_up import warm_up
+from monitors import load_charts
 
 _log = logging.getLogger("walkwatch")
 # The usual causes of a failure, a lack of memory or of disk, take a while to pass.
@@ -52,7 +52,7 @@ class WarmUp:
     def _run(self) -> None:
         while not self._stop.is_set():
             try:
-                warm_up(lambda: self._in_the_loop(self._may_listen.set), self._stop)
+                load_charts(lambda: self._in_the_loop(self._may_listen.set), self._stop)
             except InterruptedError:
                 return
             except Exception as error:

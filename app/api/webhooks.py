@@ -18,7 +18,7 @@ from app.api.parameters import Alerts, Id, PageSize
 from app.api.problems import documented
 from app.errors import NotFound
 from app.store.unreadable import parse
-from monitors.validation import quoted
+from monitors import quoted
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"], dependencies=ADMIN)
 DeliveryId = Annotated[str, Path(max_length=128)]

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from app.errors import Invalid
-from monitors.transforms import Transform
+from monitors import Transform
 
 ConfigOption = Annotated[str | None, typer.Option(help="A JSON file with a config, or the JSON itself.")]
 TransformOption = Annotated[Transform | None, typer.Option(help="Short for that key of the config.")]

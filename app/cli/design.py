@@ -12,10 +12,7 @@ from app.cli.config_file import ConfigOption, read_config_fields
 from app.cli.file_options import print_report, read_file, with_file_options
 from app.errors import Invalid
 from app.formats.files import Hints
-from monitors.chart import LONGEST_HISTORY
-from monitors.config import parse_model
-from monitors.design.study import Design, Question, answer
-from monitors.transforms import figure
+from monitors import LONGEST_HISTORY, Design, Question, answer, figure, parse_model
 
 
 @with_file_options

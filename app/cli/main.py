@@ -16,8 +16,7 @@ from app.cli.remote import alarms, export, streams
 from app.cli.scan import scan
 from app.cli.serve import serve
 from app.errors import Refusal
-from monitors import ConfigError, DataError
-from monitors.compiling import before_compiling
+from monitors import ConfigError, DataError, before_compiling
 from walkwatch import WalkwatchError
 
 commands = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

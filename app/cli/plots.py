@@ -9,9 +9,7 @@ import numpy as np
 
 from app.errors import Invalid
 from app.formats.files.contents import Integers
-from monitors import Alarm
-from monitors.compiling import Floats
-from monitors.design.study import Design
+from monitors import Alarm, Design, Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

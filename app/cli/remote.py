@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from app.cli import terminal
-from monitors.transforms import figure
+from monitors import figure
 from walkwatch import Client, Stream
 from walkwatch.client import DEFAULT_URL
 

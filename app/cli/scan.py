@@ -21,9 +21,7 @@ from app.streams import views
 from app.streams.admission import NO_TIME_YET, admit
 from app.streams.config import StreamConfig
 from app.streams.intervals import even_steps
-from monitors import Alarm, Monitor, Plan
-from monitors.compiling import Floats
-from monitors.config import parse_model
+from monitors import Alarm, Floats, Monitor, Plan, parse_model
 
 _ROWS_AT_ONCE = 100_000
 _MOST_STEPS_AT_ONCE = 10_000_000

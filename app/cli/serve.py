@@ -24,8 +24,7 @@ from app.settings import PREFIX, Settings
 from app.store.embedded import EmbeddedServer
 from app.store.store import Store
 from app.streams.rules import read_rules_file
-from monitors.compiling import cache_folder
-from monitors.warm_up import is_compiled
+from monitors import cache_folder, is_compiled
 
 Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]
 Port = Annotated[int | None, typer.Option(help="With 0, any free one.", show_default="8000")]

@@ -8,8 +8,7 @@ from pydantic_core import from_json
 from app import times
 from app.errors import Invalid, Malformed, TooLarge
 from app.formats.series import LONGEST_LABEL, LONGEST_LABEL_NAME, MOST_LABELS, Series, check_name, usable_labels
-from monitors.transforms import LARGEST_VALUE
-from monitors.validation import quoted, unknown
+from monitors import LARGEST_VALUE, quoted, unknown
 
 _FEW = 8
 _KEYS = ("value", "time")

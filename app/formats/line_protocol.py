@@ -11,8 +11,7 @@ from app.formats.json_body import check_length
 from app.formats.remarks import Remarks
 from app.formats.series import Series, labelled_name, oldest_first, usable_labels
 from app.formats.skips import SkipCode
-from monitors.transforms import LARGEST_VALUE
-from monitors.validation import quoted
+from monitors import LARGEST_VALUE, quoted
 
 Precision = Literal["ns", "us", "ms", "s"]
 _NANOSECONDS = {"ns": 1, "us": 1_000, "ms": 1_000_000, "s": 1_000_000_000}

@@ -16,7 +16,7 @@ from app.formats.json_body import check_length
 from app.formats.remarks import Remarks
 from app.formats.series import Series, labelled_name, oldest_first, usable_labels
 from app.formats.skips import SkipCode
-from monitors.transforms import LARGEST_VALUE
+from monitors import LARGEST_VALUE
 
 _Field = descriptor_pb2.FieldDescriptorProto
 # Series and labels stay as bytes at first, so that they can be counted, and recognised, before they are parsed.

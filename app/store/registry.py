@@ -9,7 +9,7 @@ from app.store.connection import Script
 from app.store.keys import Noun, registry_key
 from app.store.store import Store
 from app.store.unreadable import Record, parse
-from monitors.validation import quoted
+from monitors import quoted
 
 _SWAP = Script("swap")
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from app.logs import ThrottledLog
 from app.store.keys import REGISTRIES, Noun
-from monitors.validation import quoted
+from monitors import quoted
 
 Kind = Literal[Noun, "event", "delivery"]
 Record = TypeVar("Record", bound=BaseModel)

@@ -17,7 +17,7 @@ from app.streams import incidents
 from app.streams.lane import Lane
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
-from monitors.validation import quoted
+from monitors import quoted
 
 _AT_ONCE = 200
 # Nothing could arrive while the service was down, so producers get up to this long to be heard again.

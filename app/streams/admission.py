@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from app import times
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
-from monitors.transforms import Transform, fault
+from monitors import Transform, fault
 
 NO_TIME_YET = times.EARLIEST - 1
 _NOT_LATER = "its time is not later"

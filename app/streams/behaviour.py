@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.counters import Basis, Guess
-from monitors.compiling import Floats
+from monitors import Floats
 
 RECENT = 128
 """How many past values are looked at."""

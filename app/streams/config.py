@@ -6,10 +6,7 @@ from pydantic import Field, model_validator
 
 from app.patterns import Labels
 from app.streams.intervals import Aggregate
-from monitors import Config
-from monitors.chart import WholeNumber
-from monitors.design.study import Duration
-from monitors.validation import invalid
+from monitors import Config, Duration, WholeNumber, invalid
 
 
 class StreamConfig(Config):

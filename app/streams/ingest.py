@@ -18,9 +18,7 @@ from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
 from app.times import HOUR
-from monitors import Monitor, Plan
-from monitors.compiling import Floats
-from monitors.limits.bootstrap import digest
+from monitors import Floats, Monitor, Plan, digest
 
 
 class NeedsLimits(Refusal):

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from app import times
 from app.errors import TooLarge
 from app.streams.admission import Admitted
-from monitors.transforms import LARGEST_VALUE, Transform
+from monitors import LARGEST_VALUE, Transform
 
 Aggregate = Literal["mean", "last", "min", "max", "sum", "count", "increase"]
 # A longer gap is an outage, not a quiet spell.

@@ -13,10 +13,7 @@ from app.streams.feeding import check_work, feed
 from app.streams.intervals import aggregate_of
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
-from monitors import Config, Plan, transforms
-from monitors.chart import LONGEST_HISTORY, SHORTEST_HISTORY
-from monitors.compiling import Floats
-from monitors.limits.bootstrap import digest
+from monitors import LONGEST_HISTORY, SHORTEST_HISTORY, Config, Floats, Plan, digest, transforms
 
 
 def _steps_of(options: dict[str, Any], config: Config) -> tuple[float | None, str]:

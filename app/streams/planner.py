@@ -14,12 +14,21 @@ from app.errors import Unavailable
 from app.settings import Settings
 from app.store.store import Store
 from app.streams.config import StreamConfig
-from monitors import Config, Plan
-from monitors.chart import ChartConfig, Limit
-from monitors.compiling import Floats
-from monitors.design.study import Design, Question, answer
-from monitors.limits.paths import Progress
-from monitors.limits.resolve import known_limit, of_detector, resolve_limit, simulation_key
+from monitors import (
+    ChartConfig,
+    Config,
+    Design,
+    Floats,
+    Limit,
+    Plan,
+    Progress,
+    Question,
+    answer,
+    known_limit,
+    of_detector,
+    resolve_limit,
+    simulation_key,
+)
 
 Outcome = TypeVar("Outcome")
 

@@ -17,7 +17,7 @@ from app.store.store import Found, Store
 from app.streams import views
 from app.streams.stream import Stream
 from app.streams.transaction import no_such_stream
-from monitors.validation import quoted
+from monitors import quoted
 
 Loaded = tuple[Stream, NDArray[np.void]]
 

@@ -22,7 +22,7 @@ from app.streams.intake import Intake, Limits
 from app.streams.rules import Rules
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
-from monitors.validation import quoted
+from monitors import quoted
 
 _STREAMS_AT_ONCE = 500
 _SAMPLES_AT_ONCE = 500

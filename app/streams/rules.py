@@ -18,10 +18,7 @@ from app.store.registry import Registry
 from app.store.store import Store
 from app.streams.config import StreamConfig
 from app.streams.guessing import plan_for
-from monitors import ConfigError, Plan
-from monitors.chart import WholeNumber
-from monitors.config import parse_model
-from monitors.validation import StrictModel, invalid
+from monitors import ConfigError, Plan, StrictModel, WholeNumber, invalid, parse_model
 
 MOST_RULES = 200
 

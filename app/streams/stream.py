@@ -24,8 +24,7 @@ from app.streams import holding
 from app.streams.admission import NO_TIME_YET
 from app.streams.conditions import CONDITIONS, Condition, terms_of
 from app.streams.intervals import Bucket
-from monitors import Alarm, Monitor, Plan, Result, StateError
-from monitors.validation import quoted
+from monitors import Alarm, Monitor, Plan, Result, StateError, quoted
 
 FORMAT_VERSION = 2
 SNAPSHOT_EVERY = 32

@@ -17,8 +17,7 @@ from app.store.keys import SHARDS
 from app.store.store import Store, StoredStream
 from app.streams.conditions import CONDITIONS, condition_term
 from app.streams.stream import Stream
-from monitors import Monitor, Plan
-from monitors.validation import quoted
+from monitors import Monitor, Plan, quoted
 
 Outcome = TypeVar("Outcome")
 

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 from app import times
 from app.streams import skip_counts
 from app.streams.stream import Stream
-from monitors import Alarm, Plan, Result
-from monitors.compiling import Floats
-from monitors.design.describe import describe
+from monitors import Alarm, Floats, Plan, Result, describe
 
 
 def column(numbers: Floats) -> list[float | None]:

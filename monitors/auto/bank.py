@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from monitors.compiling import Floats, Record, compiled, inlined, standalone
-from monitors.scale import student
+from monitors.engine.compiling import Floats, Record, compiled, inlined, standalone
+from monitors.numerics.scales import student
 
 WINDOWS = 8
 RING = 256

@@ -18,10 +18,10 @@ from pydantic import Field, model_validator
 
 from monitors.auto import bank, layout, steps
 from monitors.auto.layout import AWAKENING, LEVEL, PERSISTENCE, SIZES, STEPS, Setup, State
-from monitors.change_point import settled, shifted_run, unsettled
-from monitors.chart import Chart, ChartConfig, Direction, Finding, Limit, WholeNumber
-from monitors.compiling import Floats
-from monitors.transforms import Units
+from monitors.charts.base import Chart, ChartConfig, Direction, Finding, Limit, WholeNumber
+from monitors.engine.compiling import Floats
+from monitors.numerics.change_points import settled, shifted_run, unsettled
+from monitors.numerics.transforms import Units
 from monitors.validation import invalid
 
 # Each window's share of the false alarms, set so that they add up on Gaussian noise. The longest get more,

@@ -1,15 +1,15 @@
 """What the `auto` chart keeps for a stream."""
 
-from monitors import cycle
 from monitors.auto import bank, regime
 from monitors.auto.bank import BankSetup
-from monitors.chart import ChartState
-from monitors.compiling import Floats, inlined
+from monitors.charts.base import ChartState
+from monitors.engine.compiling import Floats, inlined
+from monitors.numerics import seasonality
 
 # The three banks, and the other causes of an alarm.
 LEVEL, STEPS, SIZES, PERSISTENCE, AWAKENING = range(5)
 LOOKBACK = 1_200
-LONGEST_PERIOD = LOOKBACK // cycle.CYCLES_TO_LEARN
+LONGEST_PERIOD = LOOKBACK // seasonality.CYCLES_TO_LEARN
 RECENT = 160
 LOOK_EVERY = 16
 
@@ -18,7 +18,7 @@ RECENT_AT = VIEW_AT + regime.SIZE
 LOOKS_AT = RECENT_AT + RECENT
 _LOOKS_HELD_BACK = regime.SHORT_VIEW // LOOK_EVERY
 SHAPE_AT = LOOKS_AT + _LOOKS_HELD_BACK
-MEMORY_SIZE = SHAPE_AT + LONGEST_PERIOD + cycle.SLOTS
+MEMORY_SIZE = SHAPE_AT + LONGEST_PERIOD + seasonality.SLOTS
 
 
 class Setup(BankSetup):

@@ -6,7 +6,6 @@ the values if the stream holds a level, and the steps if it wanders.
 
 import math
 
-from monitors import cycle
 from monitors.auto import bank, regime
 from monitors.auto.bank import CENTRE, CENTRE_COUNT, FINEST
 from monitors.auto.layout import (
@@ -24,9 +23,10 @@ from monitors.auto.layout import (
     bank_of,
     recent_values,
 )
-from monitors.chart import STEP_PRECISION
-from monitors.compiling import Floats, compiled, standalone
-from monitors.scale import robust_fit
+from monitors.charts.base import STEP_PRECISION
+from monitors.engine.compiling import Floats, compiled, standalone
+from monitors.numerics import seasonality
+from monitors.numerics.scales import robust_fit
 
 _FIRST_SIZES_WINDOW = 4
 _STEADY, _UNSTEADY = 1.15, 0.22
@@ -114,11 +114,11 @@ def look_for_a_cycle(
 ) -> None:
     state.next_search = state.seen + min(state.seen // 4 + 8, LOOKBACK // 4 if state.seen < LOOKBACK else LOOKBACK)
     past = past[-min(state.seen, LOOKBACK) :]
-    period = cycle.find_period(past, state.period, scratch)
+    period = seasonality.find_period(past, state.period, scratch)
     if period == state.period:
         return
     state.period, shape, rest = period, memory[SHAPE_AT:], scratch[: len(past)]
-    cycle.fit_shape(shape, period, past, scratch)
+    seasonality.fit_shape(shape, period, past, scratch)
     for i in range(len(past)):
         rest[i] = past[i] - shape[(i - len(past)) % period]
     cycles = min(len(past) // period, 64)

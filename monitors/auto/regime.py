@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from monitors.compiling import Floats, compiled, standalone
-from monitors.scale import median
+from monitors.engine.compiling import Floats, compiled, standalone
+from monitors.numerics.scales import median
 
 BLOCKS = 48
 _LONGEST_BLOCK = 128

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from monitors import cycle
 from monitors.auto import bank
 from monitors.auto.layout import (
     AWAKENING,
@@ -27,8 +26,9 @@ from monitors.auto.learning import (
     settle,
     train,
 )
-from monitors.chart import ALARM, FLAT, STEP_PRECISION, WARMING_UP, WATCHING, fall_silent
-from monitors.compiling import Floats, compiled, entry
+from monitors.charts.base import ALARM, FLAT, STEP_PRECISION, WARMING_UP, WATCHING, fall_silent
+from monitors.engine.compiling import Floats, compiled, entry
+from monitors.numerics import seasonality
 
 
 @compiled
@@ -114,7 +114,7 @@ def _step(
             fall_silent(state, FLAT if state.seen > setup.warmup else WARMING_UP)
             _note_move(state, step, grain)
             return False
-    value = cycle.without_cycle(memory[SHAPE_AT:], state.period, past[-1]) if state.period else past[-1]
+    value = seasonality.without_cycle(memory[SHAPE_AT:], state.period, past[-1]) if state.period else past[-1]
     alarmed = _watch(setup, state, memory, quantiles, value, scratch, grain)
     if not alarmed:
         _note_move(state, step, grain)

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from monitors import kernels
-from monitors.chart import ChartConfig
+from monitors.charts.base import ChartConfig
+from monitors.charts.sigma_config import RAISED_FLOOR, SigmaFilterConfig
 from monitors.design.changes import Change
 from monitors.errors import ConfigError
-from monitors.sigma_config import RAISED_FLOOR, SigmaFilterConfig
+from monitors.numerics import kernels
 
 _MEAN_POSITIVE_PART_OF_NOISE = 1 / math.sqrt(2 * math.pi)
 _STEP = 0.002

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitors.chart import ChartConfig, WholeNumber
-from monitors.compiling import Floats
-from monitors.rounds import LONGEST_HORIZON, RoundConfig
+from monitors.charts.base import ChartConfig, WholeNumber
+from monitors.charts.rounds import LONGEST_HORIZON, RoundConfig
+from monitors.engine.compiling import Floats
 from monitors.validation import StrictModel, invalid
 
 Steps = Annotated[int, Field(ge=1, le=LONGEST_HORIZON), WholeNumber]

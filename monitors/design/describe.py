@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from monitors.chart import Chart, ChartConfig
+from monitors.charts.base import Chart, ChartConfig
 from monitors.design.words import one_in
 
 Crossing = Literal["above", "below", "outside", "below_minus"]

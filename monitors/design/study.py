@@ -7,18 +7,18 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from monitors.chart import ChartConfig, Limit, WholeNumber
-from monitors.compiling import Floats
+from monitors.charts.base import ChartConfig, Limit, WholeNumber
+from monitors.charts.rounds import RoundConfig
 from monitors.config import Config
 from monitors.design import words
 from monitors.design.bound import check_has_a_bound, normed_delay_bound
 from monitors.design.changes import Change
 from monitors.design.trials import Detection, count_false_alarms, try_change
 from monitors.design.tuning import Tunable, tuned
+from monitors.engine.compiling import Floats
 from monitors.limits import paths
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
-from monitors.rounds import RoundConfig
 from monitors.validation import StrictModel, invalid
 
 Duration = Annotated[float, BeforeValidator(words.seconds_of), WithJsonSchema({"type": ["string", "number"]})]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.chart import Chart, ChartConfig, Limit
-from monitors.compiling import Floats
+from monitors.charts.base import Chart, ChartConfig, Limit
+from monitors.charts.registry import build_chart
 from monitors.design.changes import Change
+from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress
-from monitors.registry import build_chart
 
 # In nanoseconds of one core, by the charts' own estimates.
 _COST_OF_A_TRIAL = 4e9

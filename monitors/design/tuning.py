@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any, Literal
 
-from monitors.chart import ChartConfig
-from monitors.compiling import Floats
+from monitors.charts.base import ChartConfig
+from monitors.charts.rounds import RoundConfig
+from monitors.charts.sigma_config import SigmaFilterConfig
 from monitors.design.changes import Change
 from monitors.design.trials import try_change
+from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError
 from monitors.limits import grid, paths
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import known_limit, sample_for
 from monitors.limits.simulate import simulate_limit
-from monitors.rounds import RoundConfig
-from monitors.sigma_config import SigmaFilterConfig
 
 Tunable = Literal["clip", "bandwidth"]
 _CLIPS = (1.0, 2.0, 3.0, 4.0)

@@ -2,7 +2,7 @@
 
 import re
 
-from monitors.transforms import figure
+from monitors.numerics.transforms import figure
 from monitors.validation import quoted
 
 _UNITS = {"year": 31_557_600, "day": 86_400, "hour": 3_600, "minute": 60, "second": 1}

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from monitors.chart import ChartConfig
+from monitors.charts.base import ChartConfig
+from monitors.charts.rounds import KernelRoundConfig, RoundConfig
 from monitors.errors import ConfigError
 from monitors.limits.paths import round_chart
-from monitors.rounds import KernelRoundConfig, RoundConfig
 
 WANTED_ALARMS = 6_000
 FEWEST_ALARMS = 30

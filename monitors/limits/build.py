@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from monitors.chart import by_side
-from monitors.compiling import Floats
-from monitors.kernels import KERNELS, Kernel
+from monitors.charts.base import by_side
+from monitors.charts.registry import CHARTS
+from monitors.charts.rounds import RoundChart
+from monitors.charts.sigma_config import SigmaFilterConfig
+from monitors.engine.compiling import Floats
 from monitors.limits import grid, paths
 from monitors.limits.table import FOLDER
 from monitors.limits.waiting import Peaks, WaitingCurve
-from monitors.registry import CHARTS
-from monitors.rounds import RoundChart
-from monitors.sigma_config import SigmaFilterConfig
+from monitors.numerics.kernels import KERNELS, Kernel
 
 ROUNDS = {"gaussian": 100_000, "epanechnikov": 40_000, "laplace": 30_000, "uniform": 40_000}
 # The finest horizon costs most. It runs on this share of the paths, as a difference from the one before.

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from statistics import NormalDist
 
-from monitors.baseline import MEMORY
-from monitors.chart import Limit
-from monitors.sigma_config import SigmaFilterConfig
+from monitors.charts.base import Limit
+from monitors.charts.baseline import MEMORY
+from monitors.charts.sigma_config import SigmaFilterConfig
 
 
 def allowing_for_learning(config: SigmaFilterConfig, limit: Limit) -> Limit:

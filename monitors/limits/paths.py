@@ -10,12 +10,12 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from monitors.chart import Limit
-from monitors.compiling import Floats
-from monitors.registry import CHARTS
-from monitors.rounds import RoundChart, RoundConfig
-from monitors.sigma_config import SigmaFilterConfig
-from monitors.sigma_filter import SigmaFilter
+from monitors.charts.base import Limit
+from monitors.charts.registry import CHARTS
+from monitors.charts.rounds import RoundChart, RoundConfig
+from monitors.charts.sigma_config import SigmaFilterConfig
+from monitors.charts.sigma_filter import SigmaFilter
+from monitors.engine.compiling import Floats
 
 SEED = 20040301
 UNREACHABLE = 1e200

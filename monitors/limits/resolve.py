@@ -7,16 +7,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from monitors.auto.chart import AutoConfig
-from monitors.chart import ChartConfig, Limit
-from monitors.compiling import Floats
+from monitors.charts.base import ChartConfig, Limit
+from monitors.charts.rounds import RoundConfig
+from monitors.charts.sigma_config import SigmaFilterConfig
+from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError
 from monitors.limits import table
 from monitors.limits.bootstrap import digest
 from monitors.limits.budget import Budget
 from monitors.limits.paths import Progress, round_chart
 from monitors.limits.simulate import SIMULATION_VERSION, simulate_limit
-from monitors.rounds import RoundConfig
-from monitors.sigma_config import SigmaFilterConfig
 
 PENDING = Limit(0.0, "pending")
 # Up to here, a round's alpha fixes the mean run length to within 2.5%, wherever in the round its alarms fall.

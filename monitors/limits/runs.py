@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.chart import Criterion
-from monitors.compiling import Floats
+from monitors.charts.base import Criterion
+from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError
 
 _GROUPS = 10

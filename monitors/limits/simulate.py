@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitors.chart import SIDES, ChartConfig, Limit, by_side
-from monitors.compiling import Floats
+from monitors.charts.base import SIDES, ChartConfig, Limit, by_side
+from monitors.charts.rounds import RoundConfig
+from monitors.charts.sigma_config import SigmaFilterConfig
+from monitors.engine.compiling import Floats
 from monitors.limits import grid, paths, table
 from monitors.limits.bootstrap import Resampler, digest
 from monitors.limits.budget import Budget
 from monitors.limits.learning import allowing_for_learning
 from monitors.limits.paths import Progress
 from monitors.limits.runs import Runs
-from monitors.rounds import RoundConfig
-from monitors.sigma_config import SigmaFilterConfig
 
 # Raise it with any change to the results, so that cached limits are not reused.
 SIMULATION_VERSION = 1

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from monitors.chart import SIDES, Limit
-from monitors.compiling import Floats
-from monitors.kernels import KERNELS
+from monitors.charts.base import SIDES, Limit
+from monitors.charts.rounds import KernelRoundConfig, RoundConfig
+from monitors.charts.sigma_config import SETTLED_BANDWIDTHS, SigmaFilterConfig
+from monitors.engine.compiling import Floats
 from monitors.limits import grid
 from monitors.limits.learning import allowing_for_learning
 from monitors.limits.paths import round_chart
-from monitors.rounds import KernelRoundConfig, RoundConfig
-from monitors.sigma_config import SETTLED_BANDWIDTHS, SigmaFilterConfig
+from monitors.numerics.kernels import KERNELS
 
 FOLDER = Path(__file__).parent / "tables"
 

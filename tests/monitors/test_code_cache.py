@@ -3,8 +3,8 @@ import os
 import numba
 import pytest
 
-from monitors import code_cache
-from monitors.code_cache import find_folder, is_complete, mark_complete
+from monitors.engine import code_cache
+from monitors.engine.code_cache import find_folder, is_complete, mark_complete
 
 SOURCE = "0123456789abcdef"
 

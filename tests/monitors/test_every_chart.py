@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monitors
-from monitors.registry import CHARTS
+from monitors.charts.registry import CHARTS
 from tests.series import eventful, marks, walk
 
 # Their limits are given here, to spare each worker the simulation.

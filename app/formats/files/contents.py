@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.formats.files.hints import in_quotes, shown
 from app.formats.series import Series, usable_labels
-from monitors.compiling import Floats
+from monitors import Floats
 
 Integers: TypeAlias = NDArray[np.int64]
 Row: TypeAlias = tuple[int, list[str]]

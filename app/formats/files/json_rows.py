@@ -12,7 +12,7 @@ from app.formats.files.hints import Hints, shown
 from app.formats.files.json_series import COORDINATE, Found, find_series, has_a_time, places_at, scalars
 from app.formats.files.text import lines_of
 from app.formats.series import labelled_name
-from monitors.validation import quoted
+from monitors import quoted
 
 _LARGEST_DOCUMENT = 2**28
 _DEEPEST, _MOST_KEYS = 8, 1_000

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.formats.files.contents import Report
 from app.formats.files.hints import Hints
-from monitors.compiling import Floats
+from monitors import Floats
 
 # Rows of nines or eights, the ends of 16- and 32-bit integers, and the fill values of Campbell, CMIP and netCDF.
 _TELLING = re.compile(

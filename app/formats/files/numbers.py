@@ -12,9 +12,7 @@ from app.errors import Invalid
 from app.formats.files.contents import Report
 from app.formats.files.hints import Decimal, Hints, shown
 from app.formats.files.readings import BadCell, Readings
-from monitors.compiling import Floats
-from monitors.transforms import LARGEST_VALUE
-from monitors.validation import quoted
+from monitors import LARGEST_VALUE, Floats, quoted
 
 MISSING = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "\u2013", "\u2014", "?", ":", "\\n", "<na>", "(null)", "(blank)"}

@@ -17,7 +17,7 @@ from app.formats.files.time_parts import (
     TimeParts,
     with_finer_parts,
 )
-from monitors.validation import quoted
+from monitors import quoted
 
 VALUE_NAMES = ("value", "_value", "values", "obs_value", "y")
 SERIES_NAME = re.compile(

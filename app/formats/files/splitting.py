@@ -12,7 +12,7 @@ from app.formats.files.missing_marks import note_likely_marks
 from app.formats.files.roles import SERIES_NAME, VALUE_NAMES, matching
 from app.formats.files.table import Key, Table
 from app.formats.series import labelled_name
-from monitors.validation import quoted
+from monitors import quoted
 
 _FEWEST_REPEATS_REFUSED = 5
 

@@ -17,8 +17,7 @@ from app.formats.files.roles import Roles
 from app.formats.files.time_column import time_column
 from app.formats.files.time_parts import joiner
 from app.formats.files.zones import are_local, stated_zone
-from monitors.compiling import Floats
-from monitors.validation import quoted
+from monitors import Floats, quoted
 
 _CELLS_AT_ONCE = 20_000
 _MOST_KEYS = 100_000

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from app.errors import Invalid, TooLarge
 from app.formats.files.contents import Report
 from app.formats.files.hints import Hints
-from monitors.validation import quoted
+from monitors import quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

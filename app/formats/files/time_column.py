@@ -18,8 +18,7 @@ from app.formats.files.numbers import NumberColumn
 from app.formats.files.readings import BadCell, Readings
 from app.formats.files.time_parts import YEARS
 from app.formats.files.zones import StatedZone
-from monitors.compiling import Floats
-from monitors.validation import quoted
+from monitors import Floats, quoted
 
 _DAY = 24 * times.HOUR
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "excel": float(_DAY)}

@@ -20,7 +20,7 @@ from app.formats.files.time_parts import (
     unnamed_parts,
     with_finer_parts,
 )
-from monitors.validation import quoted
+from monitors import quoted
 
 _LIKE_A_TIME = re.compile(
     r"(?=[0-9])(.*[^0-9])?((19|20)[0-9]{2}[^0-9]+[0-9].*|[0-9]+[^0-9]+(19|20)[0-9]{2}|[0-9]:[0-5][0-9]\b.*)"

@@ -10,7 +10,7 @@ from app.errors import Invalid
 from app.formats.files.contents import Report, Row, Rows, listed
 from app.formats.files.hints import Hints, shown
 from app.formats.files.numbers import looks_like_a_number
-from monitors.validation import quoted
+from monitors import quoted
 
 _MOST_ROWS = 1_048_576
 warnings.filterwarnings("ignore", module="openpyxl")

@@ -6,7 +6,7 @@ import pytest
 
 import monitors
 from app.streams import planner
-from monitors.chart import Limit
+from monitors.charts.base import Limit
 from monitors.limits import resolve
 from tests.monitors.limits.test_bootstrap import GATHERING
 from tests.series import essentials, walk

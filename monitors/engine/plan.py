@@ -7,16 +7,16 @@ from dataclasses import asdict
 from functools import lru_cache
 from itertools import accumulate, compress
 
-from monitors import cycle
-from monitors.chart import Limit
-from monitors.compiling import Floats
+from monitors.charts.base import Limit
+from monitors.charts.registry import build_chart
 from monitors.config import Config, ConfigLike, parse_config
+from monitors.engine.compiling import Floats
+from monitors.engine.stepping import Stepper
 from monitors.errors import StateError
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
-from monitors.registry import build_chart
-from monitors.stepping import Stepper
-from monitors.transforms import Units
+from monitors.numerics import seasonality
+from monitors.numerics.transforms import Units
 
 _OF_A_PROFILE = ("profile", "arl", "warmup")
 
@@ -38,7 +38,7 @@ class Plan:
         """How many observations must come before the pending limits can be resolved."""
         self.lookback = max(self.gathers, *(chart.lookback for chart in self.charts))
         self.state_size = (
-            self.lookback + cycle.memory_size(self.period) + sum(chart.memory_size for chart in self.charts)
+            self.lookback + seasonality.memory_size(self.period) + sum(chart.memory_size for chart in self.charts)
         )
         sizes = [chart.state_type.dtype().itemsize for chart in self.charts]
         *self.record_offsets, self.records_size = accumulate(sizes, initial=0)

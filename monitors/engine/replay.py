@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from monitors.config import ConfigLike
-from monitors.monitor import Monitor
+from monitors.engine.monitor import Monitor
 from monitors.results import Result
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from monitors import cycle, transforms
-from monitors.chart import STATUSES, WARMING_UP, Status
-from monitors.compiling import Floats
+from monitors.charts.base import STATUSES, WARMING_UP, Status
 from monitors.config import Config, ConfigLike
+from monitors.engine.compiling import Floats
+from monitors.engine.plan import Plan
+from monitors.engine.state import MonitorState, seal, unseal
 from monitors.errors import DataError
-from monitors.plan import Plan
+from monitors.numerics import seasonality, transforms
 from monitors.results import Alarm, Reading, Result
-from monitors.state import MonitorState, seal, unseal
 from monitors.validation import quoted
 
 _MAGIC = b"WWMO"
@@ -80,7 +80,7 @@ class Monitor:
         if self.plan.pending[detector]:
             return self.plan.gathers - self.count
         is_first = self.config.transform == "counter" and self.count == 0
-        return is_first + cycle.still_needed(self.state.cycle, self.plan.period)
+        return is_first + seasonality.still_needed(self.state.cycle, self.plan.period)
 
     def update(self, value: float) -> list[Alarm]:
         """Take one value, and return the alarms that it raised."""
@@ -142,7 +142,7 @@ class Monitor:
         watched, grains = transforms.apply(raw, transform, state.last_value)
         if period := self.plan.period:
             watched = watched.copy()
-            cycle.remove_cycle(state.cycle, period, watched, np.empty(2 * cycle.CYCLES_TO_LEARN))
+            seasonality.remove_cycle(state.cycle, period, watched, np.empty(2 * seasonality.CYCLES_TO_LEARN))
         if self.plan.has_gaps:
             present = np.flatnonzero(~np.isnan(watched))
             values = np.concatenate([state.tail, watched[present]])

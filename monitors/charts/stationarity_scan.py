@@ -17,11 +17,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from monitors.change_point import settled
-from monitors.chart import Finding, Limit, WholeNumber
-from monitors.compiling import Floats, compiled, entry, standalone, vectorised
-from monitors.rounds import LONGEST_HORIZON, RoundChart, RoundConfig, RoundSetup, RoundState, watch_rounds
-from monitors.transforms import Units
+from monitors.charts.base import Finding, Limit, WholeNumber
+from monitors.charts.rounds import LONGEST_HORIZON, RoundChart, RoundConfig, RoundSetup, RoundState, watch_rounds
+from monitors.engine.compiling import Floats, compiled, entry, standalone, vectorised
+from monitors.numerics.change_points import settled
+from monitors.numerics.transforms import Units
 
 _WINDOWS = (50, 100, 200, 400)
 _LAGS = 8

@@ -14,10 +14,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from monitors.chart import Limit, passes
-from monitors.compiling import Floats, compiled, entry
-from monitors.drift import DriftChart, DriftConfig, DriftSetup, DriftState, absorb_step, scale_of, watched_walk
-from monitors.rounds import watch_rounds
+from monitors.charts.base import Limit, passes
+from monitors.charts.drift import DriftChart, DriftConfig, DriftSetup, DriftState, absorb_step, scale_of, watched_walk
+from monitors.charts.rounds import watch_rounds
+from monitors.engine.compiling import Floats, compiled, entry
 
 _SHORTEST_WINDOW = 16
 

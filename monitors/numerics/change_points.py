@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from monitors.chart import Finding
-from monitors.compiling import Floats
-from monitors.transforms import Units
+from monitors.charts.base import Finding
+from monitors.engine.compiling import Floats
+from monitors.numerics.transforms import Units
 
 _FEWEST_FOR_A_FIT = 10
 

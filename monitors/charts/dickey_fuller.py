@@ -17,12 +17,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from monitors.change_point import settled
-from monitors.chart import Finding, Limit
-from monitors.compiling import Floats, compiled, entry, vectorised
-from monitors.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
-from monitors.scale import add_lagged_products, lag_count, lag_window
-from monitors.transforms import Units
+from monitors.charts.base import Finding, Limit
+from monitors.charts.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
+from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.numerics.change_points import settled
+from monitors.numerics.scales import add_lagged_products, lag_count, lag_window
+from monitors.numerics.transforms import Units
 
 # Where c(ϑ) is known. An estimate of ϑ cannot exceed 5 in the longest horizon; one below 0.1 counts as 0.1.
 THETAS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0, 1.25, 1.6, 2.2, 5.0)

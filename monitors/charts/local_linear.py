@@ -19,9 +19,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from monitors.chart import Finding, Limit, passes
-from monitors.compiling import Floats, compiled, entry, vectorised
-from monitors.drift import (
+from monitors.charts.base import Finding, Limit, passes
+from monitors.charts.drift import (
     DriftChart,
     DriftConfig,
     DriftSetup,
@@ -30,9 +29,10 @@ from monitors.drift import (
     scale_of,
     watched_walk,
 )
-from monitors.rounds import KernelRoundConfig, watch_rounds
-from monitors.stopped import FalseAlarmSlopes
-from monitors.transforms import Units
+from monitors.charts.rounds import KernelRoundConfig, watch_rounds
+from monitors.charts.stopped import FalseAlarmSlopes
+from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.numerics.transforms import Units
 
 # The slope at a false alarm is worked out on a round of at most this many steps, of the same shape.
 _FINEST_STOPPED_HORIZON = 400

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from monitors.change_point import shifted_run
-from monitors.chart import SIDES, Finding, Limit, Quantity, Side, Spread, WholeNumber, by_side, check_distance
-from monitors.compiling import Floats, compiled, inlined
-from monitors.rounds import RoundChart, RoundConfig, RoundSetup, RoundState, share_of_horizon
-from monitors.scale import add_lagged_products, lag_count, long_run_scale
-from monitors.transforms import Units
+from monitors.charts.base import SIDES, Finding, Limit, Quantity, Side, Spread, WholeNumber, by_side, check_distance
+from monitors.charts.rounds import RoundChart, RoundConfig, RoundSetup, RoundState, share_of_horizon
+from monitors.engine.compiling import Floats, compiled, inlined
+from monitors.numerics.change_points import shifted_run
+from monitors.numerics.scales import add_lagged_products, lag_count, long_run_scale
+from monitors.numerics.transforms import Units
 
 
 class DriftConfig(RoundConfig):

@@ -2,7 +2,7 @@
 
 import math
 
-from monitors.compiling import Floats, compiled, standalone
+from monitors.engine.compiling import Floats, compiled, standalone
 
 # Deviations count for no more than this many standard deviations.
 WINSOR = 3.5

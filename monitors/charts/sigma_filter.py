@@ -18,7 +18,20 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from monitors.baseline import (
+from monitors.charts.base import (
+    ALARM,
+    FLAT,
+    FLAT_RUN,
+    SIDES,
+    WARMING_UP,
+    WATCHING,
+    Chart,
+    Finding,
+    Limit,
+    fall_silent,
+    passes,
+)
+from monitors.charts.baseline import (
     MEMORY,
     RECENT,
     SQUARED_INCREMENTS,
@@ -36,23 +49,10 @@ from monitors.baseline import (
     train,
     widening,
 )
-from monitors.change_point import shifted_run
-from monitors.chart import (
-    ALARM,
-    FLAT,
-    FLAT_RUN,
-    SIDES,
-    WARMING_UP,
-    WATCHING,
-    Chart,
-    Finding,
-    Limit,
-    fall_silent,
-    passes,
-)
-from monitors.compiling import Floats, compiled, entry, vectorised
-from monitors.sigma_config import RAISED_FLOOR, SETTLED_BANDWIDTHS, ClipKernel, Input, SigmaFilterConfig
-from monitors.transforms import Units
+from monitors.charts.sigma_config import RAISED_FLOOR, SETTLED_BANDWIDTHS, ClipKernel, Input, SigmaFilterConfig
+from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.numerics.change_points import shifted_run
+from monitors.numerics.transforms import Units
 
 _UNIFORM, _EPANECHNIKOV, _GAUSSIAN, _LAPLACE, _RAISED_GAUSSIAN = range(5)
 _MEDIAN_OF_THREE_VARIANCE = 0.449

@@ -10,8 +10,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from monitors import kernels
-from monitors.chart import (
+from monitors.charts.base import (
     ALARM,
     FINISHED,
     FLAT,
@@ -28,8 +27,9 @@ from monitors.chart import (
     WholeNumber,
     fall_silent,
 )
-from monitors.compiling import Floats, Record, compiled, inlined
-from monitors.scale import lag_count
+from monitors.engine.compiling import Floats, Record, compiled, inlined
+from monitors.numerics import kernels
+from monitors.numerics.scales import lag_count
 from monitors.validation import invalid
 
 LONGEST_HORIZON = 100_000

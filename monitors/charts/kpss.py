@@ -16,11 +16,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitors.change_point import settled_run, unsettled
-from monitors.chart import Finding, Limit, WholeNumber
-from monitors.compiling import Floats, compiled, entry, vectorised
-from monitors.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
-from monitors.transforms import Units
+from monitors.charts.base import Finding, Limit, WholeNumber
+from monitors.charts.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
+from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.numerics.change_points import settled_run, unsettled
+from monitors.numerics.transforms import Units
 from monitors.validation import invalid
 
 # The memory holds the fit's triangular factor, a row for each power of time, and then a working row.

@@ -14,7 +14,7 @@ from numba.core import event
 from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 
-from monitors.code_cache import find_folder
+from monitors.engine.code_cache import find_folder
 
 Floats: TypeAlias = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -52,7 +52,7 @@ class Record:
 def cache_folder() -> str | None:
     # Numba misses a change in a function called from another file, so each source version has a folder.
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         text = source.read_bytes()
         if source.parent.name not in ("limits", "design") and (
             re.search(rb"@(compiled|entry|inlined)|^RAISED_FLOOR|^def entry", text, re.MULTILINE)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from monitors.compiling import Floats, Record, compiled, inlined
-from monitors.kernels import NEGLIGIBLE
-from monitors.transforms import LARGEST_VALUE, Units
+from monitors.engine.compiling import Floats, Record, compiled, inlined
+from monitors.numerics.kernels import NEGLIGIBLE
+from monitors.numerics.transforms import LARGEST_VALUE, Units
 from monitors.validation import StrictModel, invalid
 
 Status = Literal["warming_up", "watching", "alarm", "flat", "finished"]

@@ -8,10 +8,10 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors import cycle
-from monitors.compiling import Floats
+from monitors.engine.compiling import Floats
+from monitors.engine.plan import Plan
 from monitors.errors import StateError
-from monitors.plan import Plan
+from monitors.numerics import seasonality
 
 FORMAT_VERSION = 1
 _MAGIC = b"WWST"
@@ -41,7 +41,7 @@ class MonitorState:
         self.count, self.last_value, self.end, self._lookback = 0, math.nan, 0, plan.lookback
         # With room to spare, the past has to be moved up only now and then.
         room = plan.lookback + 32 + plan.lookback // 16
-        sizes = [*(chart.memory_size for chart in plan.charts), cycle.memory_size(plan.period), room]
+        sizes = [*(chart.memory_size for chart in plan.charts), seasonality.memory_size(plan.period), room]
         self._fixed = plan.records_size + 8 * sum(sizes[:-1])
         self.buffer = bytearray(self._fixed + 8 * room)
         whole = np.frombuffer(self.buffer, np.uint8)

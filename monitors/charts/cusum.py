@@ -14,9 +14,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from monitors.chart import Limit, Side, passes
-from monitors.compiling import Floats, compiled, entry
-from monitors.drift import (
+from monitors.charts.base import Limit, Side, passes
+from monitors.charts.drift import (
     DriftChart,
     DriftConfig,
     DriftSetup,
@@ -25,7 +24,8 @@ from monitors.drift import (
     scale_of,
     watched_walk,
 )
-from monitors.rounds import watch_rounds
+from monitors.charts.rounds import watch_rounds
+from monitors.engine.compiling import Floats, compiled, entry
 
 
 class CusumConfig(DriftConfig):

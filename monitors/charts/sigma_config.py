@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitors import kernels
-from monitors.chart import ChartConfig, Quantity, Side, Spread, WholeNumber, check_distance
-from monitors.compiling import Floats
-from monitors.rounds import LONGEST_HORIZON
+from monitors.charts.base import ChartConfig, Quantity, Side, Spread, WholeNumber, check_distance
+from monitors.charts.rounds import LONGEST_HORIZON
+from monitors.engine.compiling import Floats
+from monitors.numerics import kernels
 from monitors.validation import invalid
 
 Input = Literal["values", "increments", "squared_increments"]

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from monitors.chart import STEP_PRECISION, ChartState
-from monitors.compiling import Floats, Record, compiled
-from monitors.scale import WINSOR, median, robust_fit, robust_variance, student
+from monitors.charts.base import STEP_PRECISION, ChartState
+from monitors.engine.compiling import Floats, Record, compiled
+from monitors.numerics.scales import WINSOR, median, robust_fit, robust_variance, student
 
 VALUES, INCREMENTS, SQUARED_INCREMENTS = range(3)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from monitors.compiling import Floats, compiled, entry, standalone, vectorised
-from monitors.scale import median
+from monitors.engine.compiling import Floats, compiled, entry, standalone, vectorised
+from monitors.numerics.scales import median
 
 CYCLES_TO_LEARN = 3
 SHORTEST_FOUND = 2

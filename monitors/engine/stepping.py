@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof
 
-from monitors.chart import Chart
-from monitors.compiling import Floats
+from monitors.charts.base import Chart
+from monitors.engine.compiling import Floats
 
 
 class Call(NamedTuple):

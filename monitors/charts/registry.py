@@ -3,14 +3,14 @@
 from typing import Any
 
 from monitors.auto.chart import Auto
-from monitors.chart import Chart, ChartConfig, Limit
-from monitors.cusum import Cusum
-from monitors.dickey_fuller import DickeyFuller
-from monitors.drift_scan import DriftScan
-from monitors.kpss import Kpss
-from monitors.local_linear import LocalLinear
-from monitors.sigma_filter import SigmaFilter
-from monitors.stationarity_scan import StationarityScan
+from monitors.charts.base import Chart, ChartConfig, Limit
+from monitors.charts.cusum import Cusum
+from monitors.charts.dickey_fuller import DickeyFuller
+from monitors.charts.drift_scan import DriftScan
+from monitors.charts.kpss import Kpss
+from monitors.charts.local_linear import LocalLinear
+from monitors.charts.sigma_filter import SigmaFilter
+from monitors.charts.stationarity_scan import StationarityScan
 
 _REGISTERED: tuple[type[Chart[Any, Any]], ...] = (
     LocalLinear,

@@ -1,0 +1,1 @@
+"""The control charts, one in each file, and what they share."""

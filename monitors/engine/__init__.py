@@ -1,0 +1,1 @@
+"""What runs charts over a stream: the plan, the state and the compiling."""

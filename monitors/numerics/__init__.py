@@ -1,0 +1,1 @@
+"""Building blocks of statistics that know nothing of any chart."""
