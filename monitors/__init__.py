@@ -13,69 +13,42 @@ from monitors.charts.base import (
 )
 from monitors.config import Config, parse_model
 from monitors.design.describe import Description, describe
-from monitors.design.study import Design, Duration, Question, answer
-from monitors.design.words import span
+from monitors.design.study import Design, Duration, Question
+from monitors.design.study import answer as study_design
+from monitors.design.words import span as format_duration
 from monitors.engine.compiling import Floats, before_compiling, cache_folder
 from monitors.engine.monitor import Monitor
 from monitors.engine.plan import Plan
 from monitors.engine.precompiling import is_compiled, load_charts
 from monitors.engine.replay import replay
 from monitors.errors import ConfigError, DataError, StateError
-from monitors.limits.bootstrap import digest
+from monitors.limits.bootstrap import digest as sample_digest
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import known_limit, of_detector, resolve_limit, simulation_key
-from monitors.numerics import transforms
-from monitors.numerics.transforms import LARGEST_VALUE, Transform, fault, figure
+from monitors.numerics.transforms import LARGEST_VALUE, Transform
+from monitors.numerics.transforms import check as check_values
+from monitors.numerics.transforms import fault as why_unwatchable
+from monitors.numerics.transforms import figure as format_number
+from monitors.numerics.transforms import watched as watched_values
 from monitors.results import Alarm, Reading, Result
-from monitors.validation import StrictModel, explain, invalid, quoted, unknown
+from monitors.validation import StrictModel, invalid, quoted, unknown
+from monitors.validation import explain as field_and_reason
 
-__all__ = [
-    "LARGEST_VALUE",
-    "LONGEST_HISTORY",
-    "SHORTEST_HISTORY",
-    "Alarm",
-    "ChangeKind",
-    "ChartConfig",
-    "Config",
-    "ConfigError",
-    "DataError",
-    "Description",
-    "Design",
-    "Direction",
-    "Duration",
-    "Floats",
-    "Limit",
-    "Monitor",
-    "Plan",
-    "Progress",
-    "Quantity",
-    "Question",
-    "Reading",
-    "Result",
-    "StateError",
-    "Status",
-    "StrictModel",
-    "Transform",
-    "WholeNumber",
-    "answer",
-    "before_compiling",
-    "cache_folder",
-    "describe",
-    "digest",
-    "explain",
-    "fault",
-    "figure",
-    "invalid",
-    "is_compiled",
-    "known_limit",
-    "load_charts",
-    "of_detector",
-    "parse_model",
-    "quoted",
-    "replay",
-    "resolve_limit",
-    "simulation_key",
-    "span",
-    "transforms",
-    "unknown",
-]
+__all__ = [  # noqa: RUF022
+    # For users: watching a stream, or replaying a series.
+    "Alarm", "Config", "ConfigError", "DataError", "Monitor", "Plan", "Reading", "Result", "StateError", "replay",
+    # The rest is for a host, such as the service. First, the types and bounds of what it passes in and gets back.
+    "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",
+    "ChangeKind", "ChartConfig", "Direction", "Floats", "Status", "Transform",
+    # Checking values before a monitor takes them.
+    "check_values", "watched_values", "why_unwatchable",
+    # Resolving limits one by one, to cache them or to simulate them elsewhere.
+    "Limit", "Progress", "known_limit", "of_detector", "resolve_limit", "sample_digest", "simulation_key",
+    # Saying what a config watches for, and what it costs and buys.
+    "Description", "Design", "Question", "describe", "format_duration", "format_number", "study_design",
+    # Validating its own models with the same rules and wording as a config.
+    "Duration", "Quantity", "StrictModel", "WholeNumber",
+    "field_and_reason", "invalid", "parse_model", "quoted", "unknown",
+    # Compiling the charts before they are needed.
+    "before_compiling", "cache_folder", "is_compiled", "load_charts",
+]  # fmt: skip

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from app import times
-from monitors import ChangeKind, Direction, span
+from monitors import ChangeKind, Direction, format_duration
 
 # A change dated this soon after an incident's latest alarm is taken for the same disturbance.
 AFTERSHOCK = 20
@@ -64,9 +64,8 @@ class Incident(BaseModel):
 
     @classmethod
     def of_no_data(cls, arrived: int, now: int, expect_every: float, **fields: Any) -> Self:
-        message = (
-            f"No data for {span((now - arrived) / times.SECOND)}, where it is expected every {span(expect_every)}."
-        )
+        silence = format_duration((now - arrived) / times.SECOND)
+        message = f"No data for {silence}, where it is expected every {format_duration(expect_every)}."
         return cls(
             kind="no_data",
             message=message,

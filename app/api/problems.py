@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from app.api.bodies import json_reply
 from app.errors import Invalid, Refusal
-from monitors import ConfigError, DataError, explain
+from monitors import ConfigError, DataError, field_and_reason
 
 MEDIA_TYPE = "application/problem+json"
 EXPECTED = (Refusal, ConfigError, DataError, RequestValidationError, HTTPException)
@@ -69,7 +69,7 @@ def as_problem(error: Exception, path: str) -> Response:
         case DataError():
             error = Invalid(str(error), "values")
         case RequestValidationError():
-            field, reason = explain(error.errors()[0], tags=("query", "path", "header"))
+            field, reason = field_and_reason(error.errors()[0], tags=("query", "path", "header"))
             error = Invalid(reason, field)
         case HTTPException():
             return _problem(path, error.status_code, _HINTS.get(error.status_code, error.detail), "", error.headers)

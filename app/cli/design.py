@@ -12,7 +12,7 @@ from app.cli.config_file import ConfigOption, read_config_fields
 from app.cli.file_options import print_report, read_file, with_file_options
 from app.errors import Invalid
 from app.formats.files import Hints
-from monitors import LONGEST_HISTORY, Design, Question, answer, figure, parse_model
+from monitors import LONGEST_HISTORY, Design, Question, format_number, parse_model, study_design
 
 
 @with_file_options
@@ -56,7 +56,7 @@ def design(
         },
     )
     with terminal.progress_bar("Simulating") as progress:
-        result = answer(question, progress)
+        result = study_design(question, progress)
     if as_json:
         print(json.dumps(asdict(result)))
     else:
@@ -67,8 +67,8 @@ def design(
 
 def _print(question: Question, result: Design) -> None:
     for settings, (name, chart) in zip(result.config["detectors"], result.detectors.items(), strict=True):
-        error = f" ± {figure(chart.standard_error, 2)}" if chart.standard_error else ""
-        terminal.say(f"{name}: limit {figure(chart.limit, 4)}{error} ({chart.source})")
+        error = f" ± {format_number(chart.standard_error, 2)}" if chart.standard_error else ""
+        terminal.say(f"{name}: limit {format_number(chart.limit, 4)}{error} ({chart.source})")
         if chosen := [f"{setting} {settings[setting]:g}" for setting in question.tune if setting in settings]:
             terminal.say(f"  Best for this change: {', '.join(chosen)}.")
         terminal.say("  " + chart.summary.replace(". ", ".\n  "))

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from app.cli import terminal
-from monitors import figure
+from monitors import format_number
 from walkwatch import Client, Stream
 from walkwatch.client import DEFAULT_URL
 
@@ -27,7 +27,7 @@ def _row(stream: Stream) -> tuple[object, ...]:
         stream.name,
         stream.status.replace("_", " "),
         f"{stream.count:,}",
-        figure(last["value"], 6) if last else "",
+        format_number(last["value"], 6) if last else "",
         terminal.short_time(last["time"], 0) if last else "",
         " ".join(incidents) or stream.json.get("error", ""),
     )

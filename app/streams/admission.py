@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from app import times
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
-from monitors import Transform, fault
+from monitors import Transform, why_unwatchable
 
 NO_TIME_YET = times.EARLIEST - 1
 _NOT_LATER = "its time is not later"
@@ -40,7 +40,7 @@ def admit(series: Series, transform: Transform, watermark: int, now: int, waitin
             skips.append(Skip(position, f"{_NOT_LATER} than a held sample's, but the same", SkipCode.SAME_TIME))
         elif time is not None and time > latest:
             skips.append(Skip(position, _too_far_ahead(time), SkipCode.FUTURE))
-        elif positive_only and (reason := fault(value, transform)):
+        elif positive_only and (reason := why_unwatchable(value, transform)):
             skips.append(Skip(position, reason, SkipCode.NOT_POSITIVE))
         else:
             values.append(value)

@@ -18,7 +18,7 @@ from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
 from app.times import HOUR
-from monitors import Floats, Monitor, Plan, digest
+from monitors import Floats, Monitor, Plan, sample_digest
 
 
 class NeedsLimits(Refusal):
@@ -185,7 +185,7 @@ class Ingest(Operation[Ingested]):
             stream = transaction.find(intake.series.name)
             if (sample := (stream.monitor if stream else Monitor(plan)).sample_due(intake.steps)) is None:
                 continue
-            if (key := (plan.encoded, digest(sample))) in self.calibrated:
+            if (key := (plan.encoded, sample_digest(sample))) in self.calibrated:
                 intake.calibrated = self.calibrated[key]
             else:
                 missing[key] = sample

@@ -13,7 +13,7 @@ from app.streams.feeding import check_work, feed
 from app.streams.intervals import aggregate_of
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
-from monitors import LONGEST_HISTORY, SHORTEST_HISTORY, Config, Floats, Plan, digest, transforms
+from monitors import LONGEST_HISTORY, SHORTEST_HISTORY, Config, Floats, Plan, sample_digest, watched_values
 
 
 def _steps_of(options: dict[str, Any], config: Config) -> tuple[float | None, str]:
@@ -28,7 +28,7 @@ def check_unchanged(stream: Stream, config: StreamConfig) -> None:
     if _keeps_the_guess(stream, config):
         config = config.model_copy(update={"transform": stream.monitor.config.transform})
     plan, sample = stream.monitor.plan, config.sample()
-    same_history = sample is None or digest(sample) in [limit.sample for limit in plan.limits.values()]
+    same_history = sample is None or sample_digest(sample) in [limit.sample for limit in plan.limits.values()]
     same_steps = _steps_of(stream.options, plan.config) == _steps_of(config.options(), config)
     if not (plan.config.watches_like(config) and same_history and same_steps):
         cure = "add ?reset=true to start it again with this one, which discards its state and history"
@@ -38,7 +38,7 @@ def check_unchanged(stream: Stream, config: StreamConfig) -> None:
 def gathered_sample(values: Floats, config: Config) -> Floats | None:
     """A stream's own history for a bootstrap, if there is enough that this config could have watched."""
     values = values[values > 0] if config.transform == "log" else values
-    return transforms.watched(values[-LONGEST_HISTORY:], config.transform) if len(values) >= SHORTEST_HISTORY else None
+    return watched_values(values[-LONGEST_HISTORY:], config.transform) if len(values) >= SHORTEST_HISTORY else None
 
 
 @dataclass

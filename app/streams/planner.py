@@ -23,11 +23,11 @@ from monitors import (
     Plan,
     Progress,
     Question,
-    answer,
     known_limit,
     of_detector,
     resolve_limit,
     simulation_key,
+    study_design,
 )
 
 Outcome = TypeVar("Outcome")
@@ -65,9 +65,9 @@ class Planner:
     async def design(self, question: Question) -> Design:
         plan = None if question.tune else await self.plan(question.config, question.config.sample())
         if plan is None:
-            return await self._run(partial(answer, question), self.deadline())
+            return await self._run(partial(study_design, question), self.deadline())
         return await self._run(
-            partial(answer, question, limit_of=lambda chart, *_: plan.limits[chart.id]), self.deadline()
+            partial(study_design, question, limit_of=lambda chart, *_: plan.limits[chart.id]), self.deadline()
         )
 
     async def _limit(self, detector: ChartConfig, sample: Floats | None, deadline: float) -> Limit:

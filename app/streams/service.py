@@ -30,7 +30,7 @@ from app.streams.planner import Planner
 from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
 from app.streams.rules import Rules, read_rules_file
-from monitors import Config, Monitor, Plan, transforms
+from monitors import Config, Monitor, Plan, check_values
 
 _WORTH_A_HEAD_START = 16
 
@@ -157,7 +157,7 @@ class Streams:
         check_work(plan, len(values))
         monitor = Monitor(plan)
         if plan.gathers and len(values) >= plan.gathers:
-            transforms.check(np.array(values), config.transform)
+            check_values(np.array(values), config.transform)
             calibrated = await self.planner.plan(config, monitor.sample_due(values), standing=plan)
         return await asyncio.to_thread(lambda: views.replayed(monitor.extend(values, calibrated)))
 
