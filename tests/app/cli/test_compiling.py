@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from app.api import warming
-from monitors import warm_up
+from monitors.engine import precompiling
 from tests.app.cli.test_serve import has_ended
 from tests.servers import ServiceThread, eventually
 
@@ -58,15 +58,15 @@ def test_a_failed_compile_shows_and_is_tried_again_and_its_time_is_no_stream_s_s
     api.put("/v1/streams/s", json={"expect_every": 1, "grace": 1}).raise_for_status()
     api.stop()
     monkeypatch.setattr(warming, "_SECONDS_BETWEEN_TRIES", 0.1)
-    monkeypatch.setattr(warm_up, "cache_folder", lambda: str(tmp_path))
-    monkeypatch.setattr(warm_up, "_COMPILER", (sys.executable, "-c", "raise OSError('No space left on device')"))
+    monkeypatch.setattr(precompiling, "cache_folder", lambda: str(tmp_path))
+    monkeypatch.setattr(precompiling, "_COMPILER", (sys.executable, "-c", "raise OSError('No space left on device')"))
     service = ServiceThread(api.settings, until_ready=False)
     try:
         eventually(lambda: "No space left on device" in service.client.get("/readyz").json()["detail"])
         assert service.client.get("/healthz").is_success
-        assert not warm_up.is_compiled()
+        assert not precompiling.is_compiled()
         time.sleep(2)
-        monkeypatch.setattr(warm_up, "_COMPILER", (sys.executable, "-c", ""))
+        monkeypatch.setattr(precompiling, "_COMPILER", (sys.executable, "-c", ""))
         eventually(lambda: service.client.get("/readyz").is_success)
         time.sleep(0.3)
         assert service.client.get("/v1/incidents").json()["items"] == []
