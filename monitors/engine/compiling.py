@@ -6,46 +6,21 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, Self, TypeAlias, TypeVar, cast, get_type_hints
+from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
 from numba.core.compiler import Compiler
-from numpy.typing import NDArray
 
 from monitors.engine.code_cache import find_folder
+from monitors.engine.interpreting import interpreted, interpreted_entry
+from monitors.engine.records import Floats as Floats
+from monitors.engine.records import Record as Record
 
-Floats: TypeAlias = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Steps shared by several charts take any record that begins with the slots that they know.
 warnings.filterwarnings("ignore", "Record.* has been considered a subtype")
-
-
-class Record:
-    """Names the slots of a flat array. Compiled code reads and writes them as attributes."""
-
-    @classmethod
-    @cache
-    def dtype(cls) -> np.dtype[np.void]:
-        codes = {float: "<f8", int: "<i8", bool: "<i8"}
-        return np.dtype([(name, codes[kind]) for name, kind in get_type_hints(cls).items()])
-
-    @classmethod
-    def new(cls, **slots: float) -> NDArray[np.void]:
-        """An array of one record, zero wherever `slots` is silent."""
-        records = np.zeros(1, cls.dtype())
-        for name, value in slots.items():
-            records[name] = value
-        return records
-
-    @classmethod
-    def read(cls, records: NDArray[np.void]) -> Self:
-        """A copy of the record, for Python code to read."""
-        copy = cls()
-        vars(copy).update(zip(cls.dtype().names or (), records.item(), strict=True))
-        return copy
 
 
 @cache
@@ -101,6 +76,8 @@ class _OptimisedByItsCaller(Compiler):  # type: ignore[misc]
 
 
 def _step(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, interpreted(function))
     step: Any = _jit(function, no_cpython_wrapper=True, pipeline_class=_OptimisedByItsCaller, **options)
     # Numba would compile it again for each constant that it is called with.
     template = step.get_call_template
@@ -116,6 +93,8 @@ def _jit(function: Function, **options: Any) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, with all that it calls."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, interpreted_entry(function))
     folder, theirs = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or theirs
     try:
@@ -141,4 +120,4 @@ def vectorised(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile into each caller, so that a loop can take steps as arguments and still be cached."""
-    return _jit(function, inline="always")
+    return cast(Function, interpreted(function)) if numba.config.DISABLE_JIT else _jit(function, inline="always")

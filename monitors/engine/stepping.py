@@ -32,4 +32,5 @@ class Stepper:
         own = chart.own_array()
         example = (chart.setup, *chart.fresh_state(), chart.weights, own, self.grain, self.grain, track)
         # Numba's choice among signatures costs more than the step does. These types never vary, so it is made once.
-        return Call(dispatcher.compile(tuple(map(typeof, example))), chart.setup, chart.weights, own, track)
+        function = dispatcher.compile(tuple(map(typeof, example))) if hasattr(dispatcher, "compile") else dispatcher
+        return Call(function, chart.setup, chart.weights, own, track)

@@ -1,0 +1,121 @@
+"""Records: named slots in flat memory, which compiled steps and Python code both use as attributes.
+
+>>> from collections.abc import Sequence
+>>> class Bin(Record):
+...     height: Float32
+...     visits: Int8
+>>> class Profile(Record):
+...     level: Annotated[Floats, Shape(4, 6)]
+...     bins: Annotated[Sequence[Bin], Shape(288)]
+>>> stored = Profile.new()
+>>> Profile.view(stored).bins[7].visits += 1
+>>> Profile.read(stored).bins[7]
+Record(height=0.0, visits=1)
+"""
+
+from functools import cache
+from typing import Annotated, Any, Self, TypeAlias, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Float32: TypeAlias = Annotated[float, np.float32]
+Int8: TypeAlias = Annotated[int, np.int8]
+Int16: TypeAlias = Annotated[int, np.int16]
+
+
+class Shape:
+    """The lengths of an array slot. It annotates an `NDArray`, or a `Sequence` or `MutableSequence` of any slot."""
+
+    def __init__(self, *lengths: int) -> None:
+        self.lengths = lengths
+
+
+class Record:
+    """A subclass's annotations are its slots, after those of its base, packed without padding.
+
+    A slot is a `float`, `int` or `bool` (8 bytes each), a `Float32`, `Int8` or `Int16`, a NumPy number such as
+    `np.uint64`, another record, or an array with a `Shape`.
+    """
+
+    @classmethod
+    @cache
+    def dtype(cls) -> np.dtype[np.void]:
+        """The layout, which is little-endian on every machine."""
+        return np.dtype([(name, _layout(slot)) for name, slot in get_type_hints(cls, include_extras=True).items()])
+
+    @classmethod
+    def new(cls, **slots: float) -> NDArray[np.void]:
+        """An array of one record, zero wherever `slots` is silent."""
+        records = np.zeros(1, cls.dtype())
+        for name, value in slots.items():
+            records[name] = value
+        return records
+
+    @classmethod
+    def view(cls, records: NDArray[np.void]) -> Self:
+        """The first of `records`, for Python code to read and write in place. Nothing is copied."""
+        return cast(Self, _RecordView(records[0]))
+
+    @classmethod
+    def read(cls, records: NDArray[np.void]) -> Self:
+        """A view of a copy, which later steps leave as it is."""
+        return cls.view(records.copy())
+
+
+def _layout(slot: Any) -> np.dtype[Any]:
+    origin, arguments = get_origin(slot), get_args(slot)
+    if origin is Annotated and isinstance(shape := arguments[1], Shape):
+        return np.dtype((_layout(get_args(arguments[0])[-1]), shape.lengths))
+    if origin in (Annotated, np.dtype):
+        return _layout(arguments[-1])
+    if isinstance(slot, type) and issubclass(slot, Record):
+        return slot.dtype()
+    if isinstance(slot, type) and issubclass(slot, float | int | np.number):
+        return np.dtype(np.int64 if issubclass(slot, int) else slot).newbyteorder("<")
+    raise TypeError(f"a slot is a number, a record or an array with a Shape, not {slot}")
+
+
+def as_in_steps(stored: Any) -> Any:
+    """Stored data as a compiled step sees it: records have attributes, and narrow numbers widen to 64 bits."""
+    if isinstance(stored, np.ndarray):
+        return stored if stored.dtype == np.float64 else stored.view(_ArrayView)
+    if isinstance(stored, np.void):
+        return _RecordView(stored)
+    # Python's integers would not wrap.
+    return stored.item() if isinstance(stored, np.generic) and not isinstance(stored, np.uint64) else stored
+
+
+def _to_store(value: Any, dtype: np.dtype[Any]) -> Any:
+    # A cast wraps an integer that does not fit, as compiled code does. A plain assignment would refuse it.
+    return value._stored if isinstance(value, _RecordView) else np.asarray(value).astype(dtype.base)
+
+
+class _RecordView:
+    __slots__ = ("_stored",)
+
+    def __init__(self, stored: Any) -> None:
+        object.__setattr__(self, "_stored", stored)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_stored" or name not in self._stored.dtype.fields:
+            raise AttributeError(f"the record has no slot {name}")
+        return as_in_steps(self._stored[name])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._stored[name] = _to_store(value, self._stored.dtype[name])
+
+    def __repr__(self) -> str:
+        return f"Record({', '.join(f'{name}={getattr(self, name)}' for name in self._stored.dtype.names)})"
+
+
+class _ArrayView(np.ndarray[Any, Any]):
+    def __getitem__(self, index: Any) -> Any:
+        return as_in_steps(super().__getitem__(index))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        super().__setitem__(index, _to_store(value, self.dtype))
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
