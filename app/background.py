@@ -11,6 +11,7 @@ from app.errors import Unavailable
 from app.logs import ThrottledLog
 
 Outcome = TypeVar("Outcome")
+Step = Callable[[], Awaitable[float]]
 # Longer than any rest, and than a commit's retries with their timeouts.
 SECONDS_TO_STALL = 60.0
 
@@ -28,10 +29,10 @@ async def each_regardless(works: Iterable[Awaitable[Outcome]]) -> list[Outcome]:
 class Repeating:
     """Runs a step for ever. The step says how many seconds to rest, and `wake` cuts a rest short."""
 
-    def __init__(self, step: Callable[[], Awaitable[float]], woken: asyncio.Event | None = None) -> None:
+    def __init__(self, step: Step, woken: asyncio.Event | None = None, name: str = "") -> None:
         self._step, self._woken = step, woken or asyncio.Event()
-        self.name = step.__module__.rpartition(".")[2]
-        """For the log and the metrics: that of the step's module."""
+        self.name = name or step.__module__.rpartition(".")[2]
+        """For the log and the metrics. By default, that of the step's module."""
         self._task: asyncio.Task[None] | None = None
         self._succeeded = time.monotonic()
         self._log = ThrottledLog()

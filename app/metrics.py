@@ -43,26 +43,26 @@ _GAUGES = {
     "unreadable_records": ("Stored records that are skipped, because this release cannot read them.", "kind"),
     "background_stalled": ("Background loops of this process that keep failing, or hang.", "work"),
 }
-Readings = dict[str, float | Mapping[str, float]]
+GaugeValues = dict[str, float | Mapping[str, float]]
 
 
 class _Gauges(Collector):
-    def __init__(self, readings: Readings) -> None:
-        self._readings = readings
+    def __init__(self, values: GaugeValues) -> None:
+        self._values = values
 
     def collect(self) -> list[GaugeMetricFamily]:
         gauges = []
-        for name, reading in self._readings.items():
+        for name, measured in self._values.items():
             meaning, label = _GAUGES[name]
             gauges.append(gauge := GaugeMetricFamily(f"walkwatch_{name}", meaning, labels=[label] if label else []))
-            for text, value in reading.items() if isinstance(reading, Mapping) else [("", reading)]:
+            for text, value in measured.items() if isinstance(measured, Mapping) else [("", measured)]:
                 gauge.add_metric([text] if label else [], value)
         return gauges
 
 
-def exposition(readings: Readings) -> bytes:
+def exposition(values: GaugeValues) -> bytes:
     """The counters, summed over all workers, and these gauges."""
     counted = _registry
     if SHARED_FOLDER_VARIABLE in os.environ:
         MultiProcessCollector(counted := CollectorRegistry())  # type: ignore[no-untyped-call]
-    return generate_latest(counted) + generate_latest(_Gauges(readings))
+    return generate_latest(counted) + generate_latest(_Gauges(values))

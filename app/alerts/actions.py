@@ -3,7 +3,7 @@
 import secrets
 
 from app import times
-from app.alerts.courier import Delivery
+from app.alerts.delivery import Delivery
 from app.alerts.destinations.base import Event
 from app.alerts.dispatcher import Dispatcher
 from app.alerts.incidents import Incident

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import suppress
 
 from app import times
-from app.alerts.courier import Courier
+from app.alerts.delivery import DeliveryWorker
 from app.alerts.relay import Relay, Subscribers
 from app.alerts.transport import Transport
 from app.alerts.webhooks import Silence, Subscription, Webhook
@@ -29,19 +29,19 @@ def _subscribers(webhooks: Contents[Webhook]) -> Subscribers:
 
 
 class Dispatcher:
-    """Every worker runs one. Each step can be repeated or cut short without losing or doubling a message."""
+    """Every process runs one. Each step can be repeated or cut short without losing or doubling a message."""
 
     def __init__(self, store: Store, settings: Settings, transport: Transport) -> None:
         self._store, self._settings, self.transport = store, settings, transport
         self.webhooks = Registry(store, "webhook", Webhook, most=100)
         self.silences = Registry(store, "silence", Silence, most=1_000)
-        self.relays = [Relay(store, shard, self._wake_courier) for shard in range(SHARDS)]
-        self._couriers: dict[str, Courier] = {}
+        self.relays = [Relay(store, shard, self._wake_worker) for shard in range(SHARDS)]
+        self._workers: dict[str, DeliveryWorker] = {}
         self.running = Repeating(self.step, store.events_waiting)
 
-    def stalled_couriers(self) -> int:
+    def stalled_workers(self) -> int:
         """How many webhooks' queues this process keeps failing to work on."""
-        return sum(courier.delivering.has_stalled() for courier in self._couriers.values())
+        return sum(worker.delivering.has_stalled() for worker in self._workers.values())
 
     async def outbox_backlog(self) -> Backlog:
         """The events that have not reached the webhooks' queues."""
@@ -66,7 +66,7 @@ class Dispatcher:
 
     async def stop(self) -> None:
         await self.running.stop()
-        await asyncio.gather(*(courier.stop(_SECONDS_TO_FINISH) for courier in self._couriers.values()))
+        await asyncio.gather(*(worker.stop(_SECONDS_TO_FINISH) for worker in self._workers.values()))
         await self.transport.close()
 
     async def step(self) -> float:
@@ -81,7 +81,7 @@ class Dispatcher:
                 raise batch
             return await relay.pass_on(batch, subscribers, silences)
 
-        busy = await each_regardless([self._match_couriers_to(webhooks), *map(pass_on, self.relays, batches)])
+        busy = await each_regardless([self._match_workers_to(webhooks), *map(pass_on, self.relays, batches)])
         return 0.02 if any(busy) else 1.0
 
     async def _silences_in_force(self) -> list[Silence]:
@@ -93,19 +93,19 @@ class Dispatcher:
                     await self.silences.discard(silence.id)
         return [silence for silence in silences if silence.holds_at(now)]
 
-    async def _match_couriers_to(self, webhooks: Contents[Webhook]) -> None:
+    async def _match_workers_to(self, webhooks: Contents[Webhook]) -> None:
         for webhook in webhooks.records:
-            if webhook.id not in self._couriers:
-                self._couriers[webhook.id] = Courier(
+            if webhook.id not in self._workers:
+                self._workers[webhook.id] = DeliveryWorker(
                     webhook, self._store, self.webhooks, self.transport, self._settings
                 )
-                self._couriers[webhook.id].start()
-            self._couriers[webhook.id].webhook = webhook
-        for gone in self._couriers.keys() - {webhook.id for webhook in webhooks.records}:
-            await self._couriers.pop(gone).stop()
+                self._workers[webhook.id].start()
+            self._workers[webhook.id].webhook = webhook
+        for gone in self._workers.keys() - {webhook.id for webhook in webhooks.records}:
+            await self._workers.pop(gone).stop()
             if gone not in webhooks.unreadable:
                 await self.queue(gone).delete()
 
-    def _wake_courier(self, webhook_id: str) -> None:
-        if courier := self._couriers.get(webhook_id):
-            courier.delivering.wake()
+    def _wake_worker(self, webhook_id: str) -> None:
+        if worker := self._workers.get(webhook_id):
+            worker.delivering.wake()

@@ -4,7 +4,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 
-from app.alerts.courier import Delivery
+from app.alerts.delivery import Delivery
 from app.alerts.destinations.base import Event
 from app.alerts.incidents import Incident
 from app.alerts.webhooks import Match, Silence
@@ -19,7 +19,7 @@ Subscribers = dict[str, Match | None]
 _EVENTS_AT_ONCE = 200
 
 
-def _letter(webhook_id: str, event: Event) -> Letter:
+def _message(webhook_id: str, event: Event) -> Letter:
     stem, opened = f"msg_{event.incident.id}_{webhook_id[3:]}_", event.type == "incident.opened"
     name = stem + ("opened" if opened else "resolved")
     delivery = Delivery(id=name, event=event).model_dump_json()
@@ -38,7 +38,7 @@ class Relay:
         self._outbox = Outbox(store.connection, store.shards[shard])
         self._read_up_to: bytes | None = None
         self._refused: dict[str, list[Letter]] = {}
-        """For each webhook whose queue is failing, the first letters that it did not take."""
+        """For each webhook whose queue is failing, the first messages that it did not take."""
         self._reviewed: tuple[list[str], float] = [], 0.0
 
     async def read(self) -> dict[bytes, bytes]:
@@ -73,30 +73,30 @@ class Relay:
         }
         for webhook_id, match in subscribers.items():
             # The queue itself passes a resolution on only if it passed on the opening.
-            letters = [
-                _letter(webhook_id, event)
+            messages = [
+                _message(webhook_id, event)
                 for entry, event in events.items()
                 if entry not in held and (event.type == "incident.resolved" or (match and match.covers(event.incident)))
             ]
             # A queue that has refused some gets no later ones, which would overtake them.
-            if letters and webhook_id not in self._refused and not await self._enqueue(webhook_id, letters):
-                self._refused[webhook_id] = letters
+            if messages and webhook_id not in self._refused and not await self._enqueue(webhook_id, messages):
+                self._refused[webhook_id] = messages
         if not self._refused:
             await self._outbox.finish(list(events), held)
         if self._refused or len(events) < len(batch):
             self._read_up_to = next(reversed(batch))
 
-    async def _enqueue(self, webhook_id: str, letters: list[Letter]) -> bool:
+    async def _enqueue(self, webhook_id: str, messages: list[Letter]) -> bool:
         with suppress(Unavailable):
-            await Deliveries(self._store, webhook_id).add(letters)
+            await Deliveries(self._store, webhook_id).add(messages)
             self._on_queued(webhook_id)
             return True
         return False
 
     async def _retry_queues(self, subscribers: Subscribers) -> bool:
         """Once one works again, the outbox is read from its start. The other queues drop what they have had."""
-        for webhook_id, letters in self._refused.items():
-            if webhook_id not in subscribers or await self._enqueue(webhook_id, letters):
+        for webhook_id, messages in self._refused.items():
+            if webhook_id not in subscribers or await self._enqueue(webhook_id, messages):
                 del self._refused[webhook_id]
                 self._read_up_to = None
                 return True

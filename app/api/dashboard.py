@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 
 from app.api import shapes
 from app.api.bodies import UNCHANGED, json_reply, tagged_reply
-from app.api.guard import READ, admit
+from app.api.guard import READ, authorize
 from app.api.parameters import After, Service
 from app.api.problems import documented
 from app.dashboard import FOLDER
@@ -57,7 +57,7 @@ async def whoami(request: Request) -> Response:
     locked = await access.is_locked()
     for scope in ("read", "write", "admin"):
         with suppress(*(Unauthorized, Forbidden) if locked else ()):
-            await admit(access, settings, request.headers, scope)
+            await authorize(access, settings, request.headers, scope)
             scopes.append(scope)
     return json_reply({"locked": locked, "scopes": scopes}, headers={"Cache-Control": "no-store"})
 

@@ -29,9 +29,10 @@ from app.api import (
     senders,
     silences,
     streams,
+    unreadable,
     webhooks,
 )
-from app.api.front import Front
+from app.api.middleware import Middleware
 from app.api.paths import Paths
 from app.api.warming import WarmUp
 from app.errors import Invalid
@@ -53,21 +54,22 @@ _RESOURCES = (
     files,
     design,
     keys,
+    unreadable,
     health,
 )
 
 
 class _Service(FastAPI):
     @cached_property
-    def _front(self) -> Front:
-        return Front(super().__call__, self.state, Paths(self.state.settings, self._is_route))
+    def _middleware(self) -> Middleware:
+        return Middleware(super().__call__, self.state, Paths(self.state.settings, self._is_route))
 
     def _is_route(self, path: str) -> bool:
         scope = {"type": "http", "method": "GET", "path": path, "root_path": "", "headers": []}
         return any(route.matches(dict(scope))[0] is not Match.NONE for route in self.routes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await self._front(scope, receive, send)
+        await self._middleware(scope, receive, send)
 
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema:

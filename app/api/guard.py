@@ -43,7 +43,7 @@ def _is_ours(host: str, known_hosts: frozenset[str], is_exposed: bool) -> bool:
         return is_exposed and "." not in name
 
 
-async def admit(access: Access, settings: Settings, headers: Mapping[str, str], scope: Scope) -> None:
+async def authorize(access: Access, settings: Settings, headers: Mapping[str, str], scope: Scope) -> None:
     host, origin = headers.get("host", "localhost"), headers.get("origin")
     if origin is not None and origin.partition("://")[2].lower() not in (host.lower(), settings.own_netloc):
         cure = "if this is walkwatch's own page behind a proxy, set WALKWATCH_PUBLIC_URL"
@@ -61,7 +61,7 @@ class _Guard(SecurityBase):
 
     async def __call__(self, request: Request, needed: SecurityScopes) -> None:
         scope: Any = needed.scopes[-1]
-        await admit(request.app.state.access, request.app.state.settings, request.headers, scope)
+        await authorize(request.app.state.access, request.app.state.settings, request.headers, scope)
 
 
 _guard = _Guard()

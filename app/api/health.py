@@ -8,8 +8,9 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 
 from app import metrics
+from app.alerts import delivery
 from app.alerts.dispatcher import Dispatcher
-from app.api import shapes, unreadable
+from app.api import shapes
 from app.api.guard import READ
 from app.api.keys import Keys
 from app.api.parameters import Alerts, Service
@@ -21,7 +22,6 @@ from app.streams.service import Streams
 _SECONDS_TO_ANSWER = 3
 
 router = APIRouter(tags=["health"])
-router.include_router(unreadable.router)
 
 
 class Readiness(shapes.Health):
@@ -56,15 +56,15 @@ async def ready(streams: Service, alerts: Alerts) -> Readiness:
     warnings = []
     if skipped := sum(streams.store.skipped.counts().values()):
         warnings.append(f"stored records that cannot be read: {skipped}; see GET /v1/unreadable")
-    if couriers := alerts.stalled_couriers():
-        warnings.append(f"webhooks whose queues keep failing: {couriers}; the service's log says why")
+    if failing := alerts.stalled_workers():
+        warnings.append(f"webhooks whose queues keep failing: {failing}; the service's log says why")
     return Readiness(status="ok", warnings=tuple(warnings))
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=documented(503), dependencies=READ)
 async def prometheus_metrics(streams: Service, alerts: Alerts, keys: Keys) -> Response:
     """In Prometheus's text format. A gauge that Redis cannot give is left out."""
-    store, gauges = streams.store, metrics.Readings(store_up=0)
+    store, gauges = streams.store, metrics.GaugeValues(store_up=0)
 
     async def read_readiness() -> None:
         await store.check_ready()
@@ -87,5 +87,5 @@ async def prometheus_metrics(streams: Service, alerts: Alerts, keys: Keys) -> Re
     registries = (alerts.silences.all(), streams.rules.stored.all(), keys.unreadable())
     await asyncio.gather(*map(attempt, (read_readiness(), read_streams(), read_outbox(), read_queues(), *registries)))
     gauges["unreadable_records"] = {str(kind): count for kind, count in store.skipped.counts().items()}
-    gauges["background_stalled"] = {**_stalled(streams, alerts), "courier": alerts.stalled_couriers()}
+    gauges["background_stalled"] = {**_stalled(streams, alerts), delivery.METRIC_LABEL: alerts.stalled_workers()}
     return Response(metrics.exposition(gauges), media_type="text/plain; version=0.0.4")

@@ -5,7 +5,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
-from app.alerts.courier import Delivery
+from app.alerts.delivery import Delivery
 from app.api import shapes
 from app.api.guard import READ, WRITE
 from app.api.keys import Keys
@@ -15,7 +15,7 @@ from app.errors import NotFound
 from app.store.unreadable import Kind, parse
 from monitors import quoted
 
-router = APIRouter(prefix="/v1/unreadable")
+router = APIRouter(prefix="/v1/unreadable", tags=["health"])
 
 
 class UnreadableRecord(BaseModel):

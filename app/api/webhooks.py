@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel
 
 from app.alerts import actions
-from app.alerts.courier import Delivery
+from app.alerts.delivery import Delivery
 from app.alerts.dispatcher import Dispatcher
 from app.alerts.transport import Attempt
 from app.alerts.webhooks import NewWebhook, Webhook, WebhookChanges, WebhookView, WebhookWithSecret

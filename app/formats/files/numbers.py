@@ -11,7 +11,7 @@ import numpy as np
 from app.errors import Invalid
 from app.formats.files.contents import Report
 from app.formats.files.hints import Decimal, Hints, shown
-from app.formats.files.readings import BadCell, Readings
+from app.formats.files.interpretations import BadCell, Interpretations
 from monitors import LARGEST_VALUE, Floats, quoted
 
 MISSING = frozenset(
@@ -63,14 +63,14 @@ class NumberColumn:
         self._missing = MISSING | {mark.strip().lower() for mark in hints.missing}
         self._unit: str | None = None
         marks: list[Decimal] = [hints.decimal] if hints.decimal else ["point", "comma"]
-        self._readings = Readings({mark: partial(self._read, mark) for mark in marks})
+        self._interpretations = Interpretations({mark: partial(self._read, mark) for mark in marks})
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         joined = "".join(cells)
         if "." not in joined and "," not in joined and (plain := self._read_plain(cells)) is not None:
-            self._readings.take_agreed(plain)
+            self._interpretations.take_agreed(plain)
         else:
-            self._readings.take(cells, lines)
+            self._interpretations.take(cells, lines)
 
     def _read_plain(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for cells that Python reads as they stand."""
@@ -126,28 +126,32 @@ class NumberColumn:
 
     def finish(self, separator: str, mark_elsewhere: Decimal | None) -> Floats:
         """`mark_elsewhere` is the decimal mark that the file's other numbers show."""
-        readings, hints = self._readings.finish(), self._hints
-        mark = next(iter(readings)) if len(readings) == 1 else mark_elsewhere or self._usual_mark(separator, readings)
+        candidates, hints = self._interpretations.finish(), self._hints
+        mark = (
+            next(iter(candidates))
+            if len(candidates) == 1
+            else mark_elsewhere or self._usual_mark(separator, candidates)
+        )
         if mark == "comma" and not hints.decimal:
             self._report.note("Its numbers have decimal commas.")
         if self._unit:
             self._report.note(f"The unit {quoted(self._unit)} was taken off the column {quoted(self._name)}.")
-        values: Floats = readings[mark]
+        values: Floats = candidates[mark]
         for mark_given in hints.missing:
             # -999 also stands for -999.0 and -999,00.
             with contextlib.suppress(ValueError):
                 values[values == float(mark_given.replace(",", "."))] = math.nan
         return values
 
-    def _usual_mark(self, separator: str, readings: dict[str, Floats]) -> Decimal:
+    def _usual_mark(self, separator: str, candidates: dict[str, Floats]) -> Decimal:
         """Every mark stands before three digits, so it might be between thousands."""
-        assert self._readings.differ_at
-        line, cell = self._readings.differ_at
+        assert self._interpretations.differ_at
+        line, cell = self._interpretations.differ_at
         cure = f"{self._hints.flag('decimal', 'point')} or {self._hints.flag('decimal', 'comma')}"
         as_decimal: Decimal = "point" if "." in cell else "comma"
-        unmarked = readings["point"] == readings["comma"]
+        unmarked = candidates["point"] == candidates["comma"]
         # Thousands would leave the numbers just below a thousand with no mark.
-        could_be_thousands = (np.abs(readings[as_decimal][unmarked]) >= 100).any()
+        could_be_thousands = (np.abs(candidates[as_decimal][unmarked]) >= 100).any()
         if as_decimal == "point" and (separator in ("", ",") or not could_be_thousands):
             if separator == ";":
                 self._report.note(f"{cell} was read with a decimal point; otherwise give {cure}.")

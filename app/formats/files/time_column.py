@@ -14,8 +14,8 @@ from app.errors import Invalid
 from app.formats.files.contents import Integers, Report
 from app.formats.files.dates import ORDERS, fitting_patterns, read_moment
 from app.formats.files.hints import NONE, DateOrder, Hints
+from app.formats.files.interpretations import BadCell, Interpretations
 from app.formats.files.numbers import NumberColumn
-from app.formats.files.readings import BadCell, Readings
 from app.formats.files.time_parts import YEARS
 from app.formats.files.zones import StatedZone
 from monitors import Floats, quoted
@@ -55,7 +55,7 @@ class WrittenTimes:
         self._zone = stated.zone if stated and not hints.timezone else hints.zone()
         self._lacks_offsets = self._has_read = False
         orders = [hints.date_order] if hints.date_order else ORDERS[: 1 if pattern else None]
-        self._readings = Readings({order: partial(self._read, order) for order in orders})
+        self._interpretations = Interpretations({order: partial(self._read, order) for order in orders})
         self._previous: dict[DateOrder, int] = {}
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
@@ -64,9 +64,9 @@ class WrittenTimes:
                 moments = list(map(datetime.fromisoformat, cells))
                 self._lacks_offsets |= not moments[0].tzinfo
                 place = times.from_datetime if self._zone is UTC else partial(self._placed, order="ymd")
-                self._readings.take_agreed(np.array(list(map(place, moments)), np.int64))
+                self._interpretations.take_agreed(np.array(list(map(place, moments)), np.int64))
                 return
-        self._readings.take(cells, lines)
+        self._interpretations.take(cells, lines)
 
     def _read(self, order: DateOrder, cells: Sequence[str]) -> Integers:
         moments = np.empty(len(cells), np.int64)
@@ -110,11 +110,11 @@ class WrittenTimes:
 
     def finish(self) -> Integers:
         self._note_the_zone()
-        readings = self._readings.finish()
-        if len(readings) == 1 or not self._readings.differ_at:
-            return next(iter(readings.values()))
-        line, cell = self._readings.differ_at
-        fitting = _most_orderly(readings)
+        candidates = self._interpretations.finish()
+        if len(candidates) == 1 or not self._interpretations.differ_at:
+            return next(iter(candidates.values()))
+        line, cell = self._interpretations.differ_at
+        fitting = _most_orderly(candidates)
         if len(fitting) > 1:
             fitting = [order for order in fitting if order != "ymd"]
         if "dmy" in fitting and re.match(r"\s*[0-9]+\.", cell):
@@ -126,14 +126,14 @@ class WrittenTimes:
             f"Dates such as {quoted(cell)} were read {_ORDERS_IN_WORDS[fitting[0]]}, which fits them best; "
             f"{self._hints.flag('date_order')} overrules that."
         )
-        return readings[fitting[0]]
+        return candidates[fitting[0]]
 
 
-def _most_orderly(readings: dict[str, Integers]) -> list[str]:
+def _most_orderly(candidates: dict[str, Integers]) -> list[str]:
     """A wrong order makes times run back and forth, or leap at the end of each day or month."""
-    turns = {order: _turns(moments) for order, moments in readings.items()}
-    orderly = [order for order in readings if turns[order] == 0] or list(readings)
-    unevenness = {order: _unevenness(readings[order]) for order in orderly}
+    turns = {order: _turns(moments) for order, moments in candidates.items()}
+    orderly = [order for order in candidates if turns[order] == 0] or list(candidates)
+    unevenness = {order: _unevenness(candidates[order]) for order in orderly}
     best = min(unevenness.values())
     return [order for order in orderly if best > 5 or unevenness[order] < 10 * best]
 

@@ -4,7 +4,7 @@ import threading
 import pytest
 import standardwebhooks
 
-from app.alerts.courier import seconds_to_wait
+from app.alerts.delivery import seconds_to_wait
 from app.store import deliveries as queue_module
 from tests.app.alerts.steps import deliveries, drain, go_quiet, hook, incidents, open_incident
 from tests.receivers import in_turn

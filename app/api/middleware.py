@@ -9,7 +9,7 @@ from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import metrics
-from app.api import express
+from app.api import fast_path
 from app.api.paths import Paths, as_sent
 from app.api.problems import as_problem
 from app.errors import Refusal, Unavailable
@@ -25,7 +25,7 @@ def _stopwatch(route: str, status: int) -> Any:
     return metrics.requests.labels(route, status)
 
 
-class Front:
+class Middleware:
     def __init__(self, app: ASGIApp, state: State, paths: Paths) -> None:
         self._app, self._state, self._paths = app, state, paths
         self._settings: Settings = state.settings
@@ -71,9 +71,9 @@ class Front:
         except Refusal as error:
             await as_problem(error, scope["path"])(scope, receive, send_and_time)
         else:
-            if match := express.route_of(scope, headers):
+            if match := fast_path.route_of(scope, headers):
                 route = "observe" if match[1] else "observe_many"
-                await express.answer(self._state, match[1], headers, scope, receive, send_and_time)
+                await fast_path.answer(self._state, match[1], headers, scope, receive, send_and_time)
             else:
                 await self._app(scope, receive, send_and_time)
         finally:

@@ -16,7 +16,7 @@ class BadCell(Exception):
         self.position, self.reason = position, reason
 
 
-class Readings:
+class Interpretations:
     def __init__(self, ways: Mapping[str, Way]) -> None:
         self._ways = dict(ways)
         self._parts: dict[str, list[NDArray[Any]]] = {name: [] for name in ways}

@@ -11,7 +11,7 @@ from starlette.types import Receive, Scope, Send
 
 from app.api.bodies import receive_body
 from app.api.files import is_a_file
-from app.api.guard import admit
+from app.api.guard import authorize
 from app.api.observations import LONGEST_KEY, take_json
 from app.api.parameters import REFUSAL, decode_name
 from app.api.problems import EXPECTED, as_problem
@@ -30,7 +30,7 @@ async def answer(
 ) -> None:
     streams = state["streams"]
     try:
-        await admit(state["access"], streams.settings, headers, "write")
+        await authorize(state["access"], streams.settings, headers, "write")
         name = decode_name(encoded_name) if encoded_name else None
         body = await receive_body(receive, headers, streams.settings.max_body_bytes)
         reply = to_json(await take_json(streams, name, body, headers.get("idempotency-key")), inf_nan_mode="null")

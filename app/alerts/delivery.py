@@ -22,6 +22,8 @@ from app.store.registry import Registry
 from app.store.store import Store
 from app.store.unreadable import SECONDS_BETWEEN_TRIES, parse
 
+METRIC_LABEL = "courier"
+"""What the metrics of background work call the delivery workers. Users' alerting rules depend on it."""
 _ATTEMPTS_LOGGED = 30
 _REMINDERS_AT_ONCE = 200
 # A claim outlasts the request by this much. After that, another worker takes the message over.
@@ -42,7 +44,7 @@ def seconds_to_wait(failures: int, first: float) -> float:
     return min(first * 2.0 ** (failures - 1), LONGEST_WAIT) * random.uniform(0.75, 1.25)
 
 
-class Courier:
+class DeliveryWorker:
     def __init__(
         self, webhook: Webhook, store: Store, webhooks: Registry[Webhook], transport: Transport, settings: Settings
     ) -> None:
@@ -50,17 +52,18 @@ class Courier:
         self._queue, self._skipped, self._log = Deliveries(store, webhook.id), store.skipped, ThrottledLog()
         self._webhooks, self._transport, self._settings = webhooks, transport, settings
         self._sending: set[asyncio.Task[None]] = set()
-        self.delivering, self._reminding = Repeating(self._start_due), Repeating(self._remind)
+        self.delivering = Repeating(self._start_due, name=METRIC_LABEL)
+        self._reminding = Repeating(self._remind, name=METRIC_LABEL)
 
     def start(self) -> None:
         self.delivering.start()
         self._reminding.start()
 
-    async def stop(self, patience: float = 0.0) -> None:
+    async def stop(self, timeout_seconds: float = 0.0) -> None:
         await self.delivering.stop()
         await self._reminding.stop()
         if self._sending:
-            _, unfinished = await asyncio.wait(self._sending, timeout=patience)
+            _, unfinished = await asyncio.wait(self._sending, timeout=timeout_seconds)
             for task in unfinished:
                 task.cancel()
 
