@@ -2,18 +2,19 @@
 
 import base64
 import secrets
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import standardwebhooks
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from app import times
 from app.alerts.addresses import parse_target, without_secrets
+from app.alerts.destinations import DESTINATIONS
 from app.alerts.incidents import Incident
 from app.patterns import Selector, Text, Word, pattern_alone
 from monitors import Duration, StrictModel, invalid
 
-Format = Literal["standard", "slack", "alertmanager"]
+Format: TypeAlias = Literal[*DESTINATIONS]  # type: ignore[valid-type]
 Url = Annotated[str, Field(min_length=1, max_length=2_048)]
 Moment = Annotated[int, BeforeValidator(times.parse, json_schema_input_type=str | float), Field(le=times.LATEST)]
 # After a rotation, receivers have this long to take up the new secret.

@@ -8,6 +8,8 @@ from pydantic import BaseModel
 
 from app.alerts import actions
 from app.alerts.delivery import Delivery
+from app.alerts.destinations import DESTINATIONS
+from app.alerts.destinations.base import DestinationInfo
 from app.alerts.dispatcher import Dispatcher
 from app.alerts.transport import Attempt
 from app.alerts.webhooks import NewWebhook, Webhook, WebhookChanges, WebhookView, WebhookWithSecret
@@ -61,6 +63,12 @@ async def create_webhook(request: Request, alerts: Alerts) -> Response:
 async def list_webhooks(alerts: Alerts) -> Response:
     """The webhooks, without their secrets."""
     return json_reply({"items": [await _standing(alerts, hook) for hook in await alerts.webhooks.all()], "next": None})
+
+
+@router.get("/formats", responses=documented(503))
+async def list_webhook_formats() -> shapes.Page[DestinationInfo]:
+    """The kinds of receiver that this service can send to, with what a form needs to offer each."""
+    return shapes.Page(items=[destination.info for destination in DESTINATIONS.values()], next=None)
 
 
 @router.get("/{id}", response_model=WebhookStanding, responses=_OF_ONE)

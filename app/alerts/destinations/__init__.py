@@ -1,8 +1,17 @@
-"""The formats that a webhook can have. A new one is a new file and a line here."""
+"""The kinds of receiver that a webhook can have, by the name that its `format` gives.
 
-from app.alerts.destinations.alertmanager import Alertmanager
+A new one is a file in this package and a line in `_CLASSES`. Validation, the OpenAPI document and the dashboard follow.
+"""
+
+from pkgutil import resolve_name
+
 from app.alerts.destinations.base import Destination
-from app.alerts.destinations.slack import Slack
-from app.alerts.destinations.standard import Standard
 
-DESTINATIONS: dict[str, type[Destination]] = {"standard": Standard, "slack": Slack, "alertmanager": Alertmanager}
+# Each is "file:class". The dashboard offers them in this order.
+_CLASSES = (
+    "standard:Standard",
+    "slack:Slack",
+    "alertmanager:Alertmanager",
+)
+_LOADED: list[type[Destination]] = [resolve_name(f"{__name__}.{place}") for place in _CLASSES]
+DESTINATIONS = {destination.info.name: destination for destination in _LOADED}

@@ -7,7 +7,7 @@ from typing import Any
 import httpx
 
 from app import times
-from app.alerts.destinations.base import Destination, Event
+from app.alerts.destinations.base import Destination, DestinationInfo, Event
 from app.alerts.incidents import Incident
 
 _PATH = "/api/v2/alerts"
@@ -40,6 +40,9 @@ def _labels(alertname: str, incident: Incident) -> dict[str, str]:
 
 
 class Alertmanager(Destination):
+    info = DestinationInfo(
+        name="alertmanager", title="Alertmanager", address_hint="Its base address, with any path prefix."
+    )
     needs_reminders = True
 
     def addresses(self, url: httpx.URL) -> list[httpx.URL]:

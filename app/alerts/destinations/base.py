@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 from urllib.parse import quote
 
 import httpx
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 from app.alerts.incidents import Incident
 from app.settings import Settings
@@ -18,10 +18,31 @@ class Event(BaseModel):
     incident: Incident
 
 
+class DestinationInfo(BaseModel):
+    """A kind of receiver, as it is offered to someone who makes a webhook."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    name: str
+    """What a webhook's `format` takes."""
+    title: str
+    address_hint: str
+    """Which address to give as the webhook's `url`."""
+    needs_secret: bool = False
+    """Whether the receiver checks signatures, and so must be given the webhook's secret."""
+
+
 class Destination(ABC):
+    """Turns events into what one kind of receiver takes. A subclass gives `info` and `body`.
+
+    Queueing, signing, retries and the check of addresses are the same for all, and are done elsewhere.
+    """
+
+    info: ClassVar[DestinationInfo]
     at_once: ClassVar[int] = 8
-    """How many requests one worker may have open to one receiver."""
+    """How many requests one process may have open to one receiver."""
     seconds_between: ClassVar[float] = 0.0
+    """The least time from one request to the next, for a receiver that limits their rate."""
     needs_reminders: ClassVar[bool] = False
     """Whether it forgets an open incident unless told again."""
 
@@ -39,4 +60,4 @@ class Destination(ABC):
 
     @abstractmethod
     def body(self, events: Sequence[Event]) -> Any:
-        """Only reminders come several to a request."""
+        """What to post, as anything that JSON can hold. `events` has one event, or several if they are reminders."""

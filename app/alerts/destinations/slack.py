@@ -4,12 +4,13 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
-from app.alerts.destinations.base import Destination, Event
+from app.alerts.destinations.base import Destination, DestinationInfo, Event
 
 _HEADINGS = {"incident.opened": "Alarm on", "incident.resolved": "Resolved on", "test": "Test on"}
 
 
 class Slack(Destination):
+    info = DestinationInfo(name="slack", title="Slack", address_hint="The address of a Slack app's incoming webhook.")
     at_once = 1
     seconds_between = 1.0
 

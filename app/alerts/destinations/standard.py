@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from app.alerts.destinations.base import Destination, Event
+from app.alerts.destinations.base import Destination, DestinationInfo, Event
 
 
 class Standard(Destination):
+    info = DestinationInfo(
+        name="standard", title="Signed JSON", address_hint="Any address that takes a POST.", needs_secret=True
+    )
+
     def body(self, events: Sequence[Event]) -> Any:
         [event] = events
         data = event.incident.model_dump() | {"summary": event.incident.in_words(), "url": self.link(event.incident)}

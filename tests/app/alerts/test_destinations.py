@@ -4,10 +4,30 @@ import time
 
 import pytest
 
+from app.alerts.destinations import DESTINATIONS
 from tests.app.alerts.steps import go_quiet, hook, open_incident
 from tests.servers import client_of, eventually, free_port
 
 NAME = '<!channel> & "x"'
+
+
+def test_every_destination_is_listed_documented_and_delivered_to(api, receive):
+    listed = api.get("/v1/webhooks/formats").json()["items"]
+    documented = api.get("/openapi.json").json()["components"]["schemas"]["WebhookStanding"]["properties"]["format"]
+    assert [one["name"] for one in listed] == documented["enum"] == list(DESTINATIONS)
+    assert all(one["title"] and one["address_hint"] for one in listed)
+    refusal = api.post("/v1/webhooks", json={"url": receive().url, "format": "unknown"})
+    assert refusal.status_code == 422
+    assert all(name in refusal.json()["detail"] for name in DESTINATIONS)
+    receivers = [receive() for _ in DESTINATIONS]
+    hooks = [hook(api, receiver, format=name) for name, receiver in zip(DESTINATIONS, receivers, strict=True)]
+    open_incident(api, "queue_depth")
+    go_quiet(api, "queue_depth")
+    for webhook, receiver in zip(hooks, receivers, strict=True):
+        opened, resolved = receiver.wait_for(2)[:2]
+        assert b"queue_depth" in opened.body
+        assert opened.json != resolved.json
+        assert api.post(f"/v1/webhooks/{webhook['id']}/test").json()["ok"]
 
 
 def test_a_name_arrives_as_plain_text_in_each_format(api, receive):

@@ -2,6 +2,8 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
+from app.alerts.destinations import DESTINATIONS
+from app.alerts.destinations.base import DestinationInfo
 from tests.proxies import LossyProxy
 from tests.series import eur_chf, noise, with_jump
 from tests.servers import client_of, eventually
@@ -148,3 +150,38 @@ def test_a_webhook_is_tested_and_a_dead_letter_sent_again(start_service, receive
 
 def test_the_api_s_page_works_offline(api, visit):
     expect(visit(api, "/docs").get_by_text("/v1/replay", exact=True)).to_be_visible()
+
+
+def test_the_form_offers_whatever_destinations_the_api_lists(start_service, receive, visit, monkeypatch):
+    info = DestinationInfo(
+        name="slack", title="<b>Pager</b>", address_hint="Where the pager listens.", needs_secret=True
+    )
+    monkeypatch.setattr(DESTINATIONS["slack"], "info", info)
+    api, receiver = start_service(webhook_allow_private=True), receive()
+    page = visit(api, "/alerts")
+    for title, hint, secrets in ((info.title, info.address_hint, 1), ("Alertmanager", "Its base address", 0)):
+        press(page, "New webhook…")
+        page.get_by_label("Format").select_option(label=title)
+        expect(page.get_by_text(hint)).to_be_visible()
+        page.get_by_label("Address").fill(receiver.url)
+        press(page, "Create")
+        expect(page.get_by_text(f"{title} to http://127.0.0.1")).to_be_visible()
+        expect(page.get_by_text("Its signing secret")).to_have_count(secrets)
+    assert {hook["format"] for hook in api.get("/v1/webhooks").json()["items"]} == {"slack", "alertmanager"}
+
+
+def test_a_chart_of_an_unknown_kind_is_shown_from_what_the_api_says(api, visit):
+    def renamed(route):
+        reply = route.fetch()
+        route.fulfill(response=reply, body=reply.text().replace("sigma_filter", "novel").replace('"jump"', '"twist"'))
+
+    api.put("/v1/streams/s", json={"detectors": [{"kind": "sigma_filter"}]}).raise_for_status()
+    [alarm, *_] = post(api, "s", with_jump())["alarms"]
+    page = visit(api, "/alerts")
+    page.route("**/v1/streams/s**", renamed)
+    page.goto(f"{api.base_url}/streams/s")
+    expect(page.get_by_role("img", name="The statistic of novel")).to_be_visible()
+    [description] = api.get("/v1/streams/s").json()["descriptions"].values()
+    expect(page.get_by_text(description["sentence"])).to_be_visible()
+    expect(page.get_by_role("listitem").filter(has_text="Found by novel").last).to_contain_text(alarm["message"])
+    page.unroute_all(behavior="ignoreErrors")

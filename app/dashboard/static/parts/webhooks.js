@@ -4,7 +4,6 @@ import { html, useState } from "../vendor/htm-preact.min.js";
 import { counted, moment } from "../words.js";
 import { Action, Ago, Asking, Badge, Pager } from "./controls.js";
 
-const FORMATS = { standard: "Signed JSON", slack: "Slack", alertmanager: "Alertmanager" };
 const STATUSES = { delivered: ["✓", "Delivered", "good"], pending: ["◔", "Waiting", "warn"], dead: ["✕", "Given up", "bad"], failed: ["✕", "Failed", "bad"] };
 const outcome = (attempt) => [attempt.status && `HTTP ${attempt.status}`, attempt.error].filter(Boolean).join(", ");
 
@@ -38,7 +37,7 @@ function Deliveries({ path }) {
   <${Pager} label="Pages of messages" cursors=${cursors} next=${data.next} onChange=${setCursors} />`;
 }
 
-function Webhook({ webhook }) {
+function Webhook({ webhook, destination }) {
   const [isOpen, setOpen] = useState(false);
   const path = `v1/webhooks/${webhook.id}`;
   async function test() {
@@ -53,7 +52,7 @@ function Webhook({ webhook }) {
         ${webhook.pending > 0 && html`<${Badge} sign="◔" tone="warn">${webhook.pending} waiting<//>`}
         ${webhook.dead > 0 && html`<${Badge} sign="✕" tone="bad">${webhook.dead} given up<//>`}
       </h3>
-      <p class="quiet name">${FORMATS[webhook.format]} to ${webhook.url}, for ${matchInWords(webhook.match)}</p>
+      <p class="quiet name">${destination?.title ?? webhook.format} to ${webhook.url}, for ${matchInWords(webhook.match)}</p>
     </div>
     <div class="actions">
       <${Action} work=${test} done="The test was delivered.">Send a test<//>
@@ -74,24 +73,30 @@ function Webhook({ webhook }) {
 
 export function Webhooks() {
   const [secret, setSecret] = useState(null);
+  const [chosen, setChosen] = useState(null);
   const { data } = usePoll(() => get("v1/webhooks"), []);
+  const destinations = usePoll((last) => last ?? get("v1/webhooks/formats"), []).data?.items ?? [];
+  const named = (format) => destinations.find(({ name }) => name === format);
+  const offered = named(chosen) ?? destinations[0];
   async function create({ url, format, pattern, description }) {
     const made = await send("POST", "v1/webhooks", { url, format, description, match: { stream: pattern || "*" } });
-    setSecret(format === "standard" ? made.secret : null);
+    setSecret(named(format).needs_secret ? made.secret : null);
   }
   return html`<section id="webhooks">
     <div class="heading">
       <h2>Webhooks</h2>
       <${Asking} label="New webhook…" title="New webhook" confirm="Create" work=${create} done="Created.">
-        <label>Address <input name="url" type="url" required /></label>
-        <label>Format <select name="format">${Object.entries(FORMATS).map(([value, text]) => html`<option value=${value}>${text}</option>`)}</select></label>
+        <label>Format <select name="format" required value=${offered?.name} onChange=${(event) => setChosen(event.target.value)}>
+          ${destinations.map(({ name, title }) => html`<option value=${name}>${title}</option>`)}
+        </select></label>
+        <label>Address <input name="url" type="url" required /><span class="quiet">${offered?.address_hint}</span></label>
         <label>Streams, with * for any text <input name="pattern" placeholder="*" /></label>
         <label>Description <input name="description" maxlength="512" /></label>
       <//>
     </div>
     ${secret && html`<p class="card">Its signing secret, shown only now: <code class="name">${secret}</code></p>`}
     ${data && (data.items.length
-      ? html`<ul class="card rows">${data.items.map((webhook) => html`<${Webhook} key=${webhook.id} webhook=${webhook} />`)}</ul>`
+      ? html`<ul class="card rows">${data.items.map((webhook) => html`<${Webhook} key=${webhook.id} webhook=${webhook} destination=${named(webhook.format)} />`)}</ul>`
       : html`<p class="card quiet">No webhooks, so nobody is told of incidents.</p>`)}
   </section>`;
 }
