@@ -137,6 +137,5 @@ class Client:
 
     def latest_alarms(self, count: int, stream: str | None = None) -> list[Alarm]:
         """Up to 1,000, oldest first."""
-        return [Alarm.of(one) for one in self._page("v1/alarms", stream=stream, order="newest", limit=count)["items"]][
-            ::-1
-        ]
+        page = self._page("v1/alarms", stream=stream, order="newest", limit=count)
+        return [Alarm.of(one) for one in reversed(page["items"])]

@@ -10,9 +10,9 @@ from pydantic import BaseModel, TypeAdapter
 from pydantic_core import to_json
 from starlette.types import Message, Receive
 
-from app.errors import Invalid, Malformed, TooLarge, TooSlow, Unsupported
+from app.errors import Invalid, Malformed, TooSlow, Unsupported
 from app.formats.json_body import decode
-from app.formats.unpacking import gunzip, unsnappy
+from app.formats.unpacking import gunzip, too_large, unsnappy
 from monitors import parse_model, quoted
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -50,8 +50,7 @@ async def receive_body(
         parts.append(part := message.get("body", b""))
         more, is_too_large = message.get("more_body", False), (size := size + len(part)) > most
     if is_too_large:
-        cure = "send it in parts, or raise WALKWATCH_MAX_BODY_BYTES"
-        raise TooLarge(f"a body may have at most {most:,} bytes; {cure}", "body")
+        raise too_large(most, "a body")
     body, encoding = b"".join(parts), headers.get("content-encoding", usual_encoding).strip().lower()
     if encoding in ("", "identity"):
         return body

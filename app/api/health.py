@@ -12,8 +12,7 @@ from app.alerts import delivery
 from app.alerts.dispatcher import Dispatcher
 from app.api import shapes
 from app.api.guard import READ
-from app.api.keys import Keys
-from app.api.parameters import Alerts, Service
+from app.api.parameters import Alerts, Keys, Service
 from app.api.problems import documented
 from app.errors import Unavailable
 from app.streams.service import Streams

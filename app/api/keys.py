@@ -1,24 +1,15 @@
 """Routes for keys."""
 
-from typing import Annotated, cast
+from fastapi import APIRouter, Request, Response
 
-from fastapi import APIRouter, Depends, Request, Response
-
-from app.access import Access, KeyView, KeyWithSecret, NewKey
+from app.access import KeyView, KeyWithSecret, NewKey
 from app.api import shapes
 from app.api.bodies import documented_body, json_reply, read_model
 from app.api.guard import ADMIN
-from app.api.parameters import Id
+from app.api.parameters import Id, Keys
 from app.api.problems import documented
 
 router = APIRouter(prefix="/v1/keys", tags=["keys"], dependencies=ADMIN)
-
-
-async def _access(request: Request) -> Access:
-    return cast(Access, request.app.state.access)
-
-
-Keys = Annotated[Access, Depends(_access)]
 
 
 @router.post(

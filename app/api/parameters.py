@@ -1,10 +1,11 @@
 """What routes take from a request besides its body."""
 
-from typing import Annotated, Literal, cast
+from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
 from fastapi import Depends, Path, Query, Request
 
+from app.access import Access
 from app.alerts.dispatcher import Dispatcher
 from app.errors import Invalid
 from app.formats.series import check_name
@@ -30,20 +31,22 @@ async def _name(
     return decode_name(name)
 
 
-async def _streams(request: Request) -> Streams:
-    return cast(Streams, request.app.state.streams)
+def _from_state(name: str) -> Any:
+    """A dependency on a part of the running service. It is async, or FastAPI would call it in a thread."""
+
+    async def get(request: Request) -> Any:
+        return getattr(request.app.state, name)
+
+    return Depends(get)
 
 
-async def _alerts(request: Request) -> Dispatcher:
-    return cast(Dispatcher, request.app.state.alerts)
-
-
-Alerts = Annotated[Dispatcher, Depends(_alerts)]
+Alerts = Annotated[Dispatcher, _from_state("alerts")]
+Keys = Annotated[Access, _from_state("access")]
 Id = Annotated[str, Path(alias="id", max_length=64)]
 StreamFilter = Annotated[str | None, Query(max_length=512, description="Only this stream's.")]
 Order = Annotated[Literal["oldest", "newest"], Query(description="Which come first.")]
 Notify = Annotated[bool, Query(description="With false, as for loading history, new incidents notify nobody.")]
 Name = Annotated[str, Depends(_name)]
-Service = Annotated[Streams, Depends(_streams)]
+Service = Annotated[Streams, _from_state("streams")]
 After = Annotated[str | None, Query(max_length=1024, description="The `next` of the page before.")]
 PageSize = Annotated[int, Query(ge=1, le=1_000, description="The most items to give.")]

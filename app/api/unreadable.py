@@ -8,8 +8,7 @@ from pydantic import BaseModel, Field
 from app.alerts.delivery import Delivery
 from app.api import shapes
 from app.api.guard import READ, WRITE
-from app.api.keys import Keys
-from app.api.parameters import Alerts, Id, Service
+from app.api.parameters import Alerts, Id, Keys, Service
 from app.api.problems import documented
 from app.errors import NotFound
 from app.store.unreadable import Kind, parse

@@ -9,9 +9,10 @@ import cramjam
 from app.errors import Malformed, TooLarge
 
 
-def _too_large(most: int) -> TooLarge:
+def too_large(most: int, what: str = "unpacked, a body") -> TooLarge:
+    """The refusal of a body that has more than `most` bytes."""
     cure = "send it in parts, or raise WALKWATCH_MAX_BODY_BYTES"
-    return TooLarge(f"unpacked, a body may have at most {most:,} bytes; {cure}", "body")
+    return TooLarge(f"{what} may have at most {most:,} bytes; {cure}", "body")
 
 
 def gunzip(body: bytes, most: int) -> bytes:
@@ -20,7 +21,7 @@ def gunzip(body: bytes, most: int) -> bytes:
     except (OSError, EOFError, zlib.error):
         raise Malformed("the body is not gzip, or it is cut short", "body") from None
     if len(unpacked) > most:
-        raise _too_large(most)
+        raise too_large(most)
     return unpacked
 
 
@@ -28,7 +29,7 @@ def unsnappy(body: bytes, most: int) -> bytes:
     """The block format, which begins with its unpacked length."""
     try:
         if cramjam.snappy.decompress_raw_len(body) > most:
-            raise _too_large(most)
+            raise too_large(most)
         return bytes(cramjam.snappy.decompress_raw(body))
     except cramjam.DecompressionError:
         raise Malformed("the body is not in Snappy's block format, or it is cut short", "body") from None

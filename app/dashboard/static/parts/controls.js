@@ -6,10 +6,8 @@ import { CONDITIONS, ago, moment } from "../words.js";
 export const Badge = ({ sign, tone, children }) =>
   html`<span class="badge ${tone}"><span aria-hidden="true">${sign}</span>${children}</span>`;
 
-export function Condition({ condition }) {
-  const [sign, words, tone] = CONDITIONS[condition];
-  return html`<${Badge} sign=${sign} tone=${tone}>${words}<//>`;
-}
+export const Status = ({ of: [sign, words, tone] }) => html`<${Badge} sign=${sign} tone=${tone}>${words}<//>`;
+export const Condition = ({ condition }) => html`<${Status} of=${CONDITIONS[condition]} />`;
 
 export const Ago = ({ time }) => html`<time datetime=${time} title="${moment(time)} UTC">${ago(time)}</time>`;
 

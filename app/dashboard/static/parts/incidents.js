@@ -1,7 +1,7 @@
 import { send, streamPage } from "../api.js";
 import { html } from "../vendor/htm-preact.min.js";
 import { counted, headline, moment } from "../words.js";
-import { Action, Ago, Asking, Badge } from "./controls.js";
+import { Action, Ago, Asking, Status } from "./controls.js";
 
 const STATUSES = { open: ["▲", "Open", "bad"], acknowledged: ["◉", "Acknowledged", "warn"], resolved: ["✓", "Resolved", "plain"] };
 const RESOLUTIONS = {
@@ -21,7 +21,7 @@ function when({ kind, change_time, time, alarm_count }) {
 }
 
 function Incident({ incident, may, named }) {
-  const [sign, words, tone] = STATUSES[incident.status];
+  const [, , tone] = STATUSES[incident.status];
   const handle = (verb) => () => send("POST", `v1/incidents/${incident.id}/${verb}`);
   const isActive = incident.status !== "resolved";
   return html`<li class="incident ${tone}">
@@ -29,7 +29,7 @@ function Incident({ incident, may, named }) {
       <h3>
         ${named && html`<a class="name" href=${streamPage(incident.stream)}>${incident.stream}</a>`}
         <span>${headline(incident)}</span>
-        <${Badge} sign=${sign} tone=${tone}>${words}<//>
+        <${Status} of=${STATUSES[incident.status]} />
       </h3>
       <p>${incident.message}</p>
       <p class="quiet">

@@ -2,7 +2,7 @@ import { get, send, withQuery } from "../api.js";
 import { usePoll } from "../polling.js";
 import { html, useState } from "../vendor/htm-preact.min.js";
 import { counted, moment } from "../words.js";
-import { Action, Ago, Asking, Badge, Pager } from "./controls.js";
+import { Action, Ago, Asking, Badge, Pager, Status } from "./controls.js";
 
 const STATUSES = { delivered: ["✓", "Delivered", "good"], pending: ["◔", "Waiting", "warn"], dead: ["✕", "Given up", "bad"], failed: ["✕", "Failed", "bad"] };
 const outcome = (attempt) => [attempt.status && `HTTP ${attempt.status}`, attempt.error].filter(Boolean).join(", ");
@@ -17,13 +17,12 @@ function Deliveries({ path }) {
   const { data } = usePoll(() => get(withQuery(`${path}/deliveries`, { limit: 10, after: cursors.at(-1) })), [cursors]);
   if (!data?.items.length) return html`<p class="quiet">${data ? "Nothing has been sent yet." : "Loading…"}</p>`;
   return html`<ul class="rows nested">
-    ${data.items.map(({ id, status, event, attempts, next_attempt }) => {
-      const [sign, words, tone] = STATUSES[status];
-      return html`<li key=${id}>
+    ${data.items.map(({ id, status, event, attempts, next_attempt }) =>
+      html`<li key=${id}>
         <div>
           <h3>
             <span class="name">${event.type === "test" ? "Test" : `${event.incident.stream}: ${event.type.split(".")[1]}`}</span>
-            <${Badge} sign=${sign} tone=${tone}>${words}<//>
+            <${Status} of=${STATUSES[status]} />
           </h3>
           <ol class="quiet">${attempts.map((attempt) => html`<li>${moment(attempt.time)} UTC: ${outcome(attempt)}</li>`)}</ol>
           ${next_attempt && html`<p class="quiet">Next attempt <${Ago} time=${next_attempt} /></p>`}
@@ -31,8 +30,7 @@ function Deliveries({ path }) {
         <div class="actions">
           <${Action} work=${() => send("POST", `${path}/deliveries/${id}/resend`)} done="It will be sent again.">Send again<//>
         </div>
-      </li>`;
-    })}
+      </li>`)}
   </ul>
   <${Pager} label="Pages of messages" cursors=${cursors} next=${data.next} onChange=${setCursors} />`;
 }
