@@ -26,12 +26,16 @@ def _hashed(key: str) -> str:
 
 
 class NewKey(StrictModel):
+    """A request for a key."""
+
     name: Text = ""
     scopes: list[Scope] = Field(min_length=1, max_length=3)
     """`admin` includes the other two. `write` does not include `read`."""
 
 
 class KeyView(BaseModel):
+    """A key as it is listed, without its secret."""
+
     id: str
     name: str
     scopes: list[Scope]
@@ -39,14 +43,20 @@ class KeyView(BaseModel):
 
 
 class KeyWithSecret(KeyView):
+    """A key that has just been made."""
+
     key: str = Field(description="Shown only now.")
 
 
 class StoredKey(KeyView):
+    """A key as Redis holds it, with a digest in place of its secret."""
+
     sha256: str
 
 
 class Access:
+    """Makes, revokes and checks keys. The master key from the settings may do anything."""
+
     def __init__(self, store: Store, settings: Settings) -> None:
         self._keys = Registry(store, "key", StoredKey, most=1_000)
         self._master = settings.api_key and _hashed(settings.api_key)
@@ -69,9 +79,11 @@ class Access:
         return self._scopes
 
     async def is_locked(self) -> bool:
+        """Whether requests need a key."""
         return self._always_locked or bool(await self._known()) or self._has_keys
 
     async def check(self, key: str | None, scope: Scope) -> None:
+        """Raises `Unauthorized` or `Forbidden` unless this key has this scope."""
         if not key:
             raise Unauthorized("this service needs a key; send it as `Authorization: Bearer KEY`", "Authorization")
         digest = _hashed(key)
@@ -88,6 +100,7 @@ class Access:
             raise Forbidden(f"this route needs a key with the {scope} scope", "Authorization")
 
     async def views(self) -> list[dict[str, Any]]:
+        """The stored keys, without their digests."""
         return [key.model_dump(exclude={"sha256"}) for key in await self._keys.all()]
 
     async def unreadable(self) -> list[str]:
@@ -95,6 +108,7 @@ class Access:
         return list((await self._keys.contents()).unreadable)
 
     async def create(self, asked: NewKey) -> KeyWithSecret:
+        """Stores a new key, and gives its secret for the only time."""
         if "admin" not in asked.scopes and not await self.is_locked():
             raise Invalid("the first key locks the service, so it must have the admin scope", "scopes")
         view = KeyView(id=f"key_{secrets.token_hex(8)}", created=times.text(times.now()), **vars(asked))
@@ -104,6 +118,7 @@ class Access:
         return KeyWithSecret(**vars(view), key=key)
 
     async def revoke(self, key_id: str) -> None:
+        """Deletes a key, unless that would leave a locked service with no admin."""
         keys, unreadable = await self._keys.contents()
         others = [key for key in keys if key.id != key_id]
         if len(others) == len(keys) and key_id not in unreadable:

@@ -38,10 +38,12 @@ class Repeating:
         self._log = ThrottledLog()
 
     def start(self) -> None:
+        """Runs the loop as a task. A step that fails is counted and tried again."""
         self._succeeded = time.monotonic()
         self._task = asyncio.create_task(self._run())
 
     def wake(self) -> None:
+        """Has the next step run without a rest."""
         self._woken.set()
 
     def has_stalled(self) -> bool:
@@ -52,6 +54,7 @@ class Repeating:
         return has_stalled
 
     async def stop(self) -> None:
+        """Cancels the loop, even within a step, and waits for it to end."""
         # A library may swallow a cancellation that meets its own timeout.
         while self._task and not self._task.done():
             self._task.cancel()

@@ -2,6 +2,8 @@
 
 
 class Refusal(Exception):
+    """An error to show to the user. `field` names what was at fault, and `status` is its HTTP status."""
+
     status = 400
 
     def __init__(self, reason: str, field: str = "") -> None:
@@ -11,26 +13,38 @@ class Refusal(Exception):
 
 
 class Malformed(Refusal):
+    """The input cannot be parsed."""
+
     status = 400
 
 
 class Unauthorized(Refusal):
+    """The key is missing or not known."""
+
     status = 401
 
 
 class Forbidden(Refusal):
+    """The key lacks the scope, or the request's Host or Origin is foreign."""
+
     status = 403
 
 
 class NotFound(Refusal):
+    """What the request names does not exist."""
+
     status = 404
 
 
 class TooSlow(Refusal):
+    """The request's body stopped arriving."""
+
     status = 408
 
 
 class Conflict(Refusal):
+    """The request clashes with what is stored."""
+
     status = 409
 
 
@@ -39,16 +53,24 @@ class Unreadable(Conflict):
 
 
 class TooLarge(Refusal):
+    """The input is past a limit of size."""
+
     status = 413
 
 
 class Unsupported(Refusal):
+    """The body has an encoding or a type that is not spoken."""
+
     status = 415
 
 
 class Invalid(Refusal):
+    """The input is well formed, but something in it is wrong."""
+
     status = 422
 
 
 class Unavailable(Refusal):
+    """The service or its Redis cannot do it now. Trying again later may work."""
+
     status = 503

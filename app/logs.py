@@ -15,7 +15,7 @@ class ThrottledLog:
         self._quiet_until: dict[Hashable, float] = {}
 
     def warn(self, topic: Hashable, message: str, error: BaseException | None = None) -> None:
-        """`error` adds its traceback."""
+        """Logs the message, unless its topic was logged lately. `error` adds its traceback."""
         if (now := time.monotonic()) >= self._quiet_until.get(topic, now):
             self._quiet_until[topic] = now + self._seconds
             _log.warning("%s", message, exc_info=error)

@@ -32,6 +32,7 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 
 
 def fits(pattern: str, text: str) -> bool:
+    """Whether the whole text fits a pattern, in which `*` is any text and `?` any one character."""
     return _compiled(pattern).match(text) is not None
 
 
@@ -41,12 +42,15 @@ def pattern_alone(given: Any) -> Any:
 
 
 class Selector(StrictModel):
+    """Which streams something applies to, by name and labels."""
+
     stream: str = Field("*", min_length=1, max_length=1_024)
     """A pattern for the name: `*` is any text, `?` any one character, and a backslash escapes them."""
     labels: Labels = Field(default_factory=dict)
     """A pattern for each of these labels. All must fit."""
 
     def selects(self, name: str, labels: Mapping[str, str]) -> bool:
+        """Whether a stream with this name and these labels fits."""
         return fits(self.stream, name) and all(
             label in labels and fits(pattern, labels[label]) for label, pattern in self.labels.items()
         )

@@ -16,6 +16,8 @@ _SERVICE_LINK = re.compile(r"(tcp|udp|sctp)://[^/\s]+:\d+")
 
 
 class Settings(BaseSettings):
+    """All that an operator can set. The pages under docs/ say what each means."""
+
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
     host: str = "127.0.0.1"
@@ -74,16 +76,18 @@ class Settings(BaseSettings):
 
     @property
     def local_address(self) -> str:
+        """The URL at which this machine reaches the service."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     @property
     def own_address(self) -> str:
-        """For links in messages."""
+        """The URL at which people reach the service, for links in messages."""
         return (self.public_url or self.local_address).rstrip("/")
 
     @property
     def own_netloc(self) -> str:
+        """The host and port of `own_address`."""
         return urlsplit(self.own_address).netloc.lower()
 
     @cached_property
@@ -93,10 +97,11 @@ class Settings(BaseSettings):
 
     @cached_property
     def known_hosts(self) -> frozenset[str]:
+        """The host names, besides localhost, that a service with no key answers to."""
         allowed = self.allowed_hosts.lower().replace(",", " ").split()
         return frozenset([*allowed, urlsplit(self.own_address).hostname or "localhost"])
 
     def as_environment(self) -> dict[str, str]:
-        """For worker processes to read."""
+        """The settings as environment variables, for worker processes to read."""
         values = self.model_dump(mode="json", exclude_none=True)
         return {PREFIX + name.upper(): str(value) for name, value in values.items()}

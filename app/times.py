@@ -27,10 +27,12 @@ _LEAP_SECOND = re.compile(r"(?<=:59:)60(\.[0-9]+)?")
 
 
 def now() -> int:
+    """The present, by this machine's clock."""
     return time.time_ns() // 1_000
 
 
 def from_datetime(moment: datetime) -> int:
+    """A datetime as microseconds since 1970."""
     return (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)) // _MICROSECOND
 
 
@@ -59,7 +61,7 @@ def _from_text(text: str) -> int | None:
 
 
 def parse(given: object) -> int:
-    """From ISO 8601, which includes RFC 3339 and dates, or Unix seconds. Raises ValueError."""
+    """A time from ISO 8601, which includes RFC 3339 and dates, or from Unix seconds. Raises ValueError."""
     if (type(given) is int or type(given) is float) and 0 <= given < 1e30:
         return round(given * SECOND)
     moment = None
@@ -75,4 +77,5 @@ def parse(given: object) -> int:
 
 
 def text(moment: int) -> str:
+    """A time in RFC 3339, such as 2026-01-31T09:30:00Z."""
     return (_NAIVE_EPOCH + moment * _MICROSECOND).isoformat() + "Z"

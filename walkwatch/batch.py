@@ -16,8 +16,9 @@ Observation: TypeAlias = dict[str, Any]
 
 
 class Batch:
-    """Sends when `size` observations wait, when one is added `seconds` after the oldest, and at the end of `with`.
+    """Gathers observations for any streams. `Client.batch` makes one.
 
+    It sends when `size` observations wait, when one is added `seconds` after the oldest, and at the end of `with`.
     After `Unreachable` nothing is lost: the next `flush` sends the same request again, and it counts once.
     Not for use by several threads at once.
     """
@@ -44,7 +45,7 @@ class Batch:
         time: Time | None = None,
         labels: Mapping[str, str] | None = None,
     ) -> None:
-        """NaN and None are missing values, which the service skips."""
+        """Adds an observation, and sends the batch if it is due. NaN and None are missing values, which are skipped."""
         number = math.nan if value is None else float(value)
         if abs(number) > 1e100:
             raise ValueError(f"a value must lie between -1e100 and 1e100, not {number}")
@@ -61,6 +62,7 @@ class Batch:
             self.flush()
 
     def flush(self) -> Reply:
+        """Sends all that waits, and gives the reply for everything sent so far."""
         if self._waiting:
             self._sealed.append((self._waiting, uuid.uuid4().hex))
             self._waiting, self._due = [], math.inf

@@ -1,4 +1,4 @@
-"""The client."""
+"""The client's calls, each a request or a few to the service's HTTP API."""
 
 import contextlib
 import math
@@ -28,7 +28,7 @@ def _path(stream: str, action: str = "", **params: str | bool) -> str:
 
 
 class Client:
-    """`url` and `key` default to WALKWATCH_URL and WALKWATCH_API_KEY.
+    """A connection to a walkwatch service. `url` and `key` default to WALKWATCH_URL and WALKWATCH_API_KEY.
 
     A request is sent again for up to `patience` seconds. Observations count once however often they are sent.
     """
@@ -56,6 +56,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Closes its connections, as the end of `with` does."""
         self._http.close()
 
     def _json(self, method: str, path: str, **options: Any) -> dict[str, Any]:
@@ -66,7 +67,7 @@ class Client:
             raise Refused(reply.status_code, "the reply was not JSON; is this walkwatch?") from None
 
     def batch(self, size: int = 5_000, seconds: float = 1.0, notify: bool = True) -> Batch:
-        """With `notify` false, as for loading history, new incidents notify nobody."""
+        """A `Batch` that sends through this client. With `notify` false, new incidents notify nobody."""
 
         def send(observations: list[Observation], key: str) -> dict[str, Any]:
             # A request with no query is answered by the service's quickest way.
@@ -76,7 +77,7 @@ class Client:
         return Batch(send, size, seconds)
 
     def observe(self, stream: str, value: SupportsFloat | None, time: Time | None = None) -> Reply:
-        """A datetime with no zone is taken as UTC."""
+        """Sends one value. A new name creates the stream. A datetime with no zone is taken as UTC."""
         return self.extend(stream, [value], [time])
 
     def extend(
@@ -86,6 +87,7 @@ class Client:
         times: Iterable[Time | None] | None = None,
         notify: bool = True,
     ) -> Reply:
+        """Sends many values of one stream, oldest first. With `notify` false, new incidents notify nobody."""
         pairs = list(zip(values, repeat(None) if times is None else times, strict=times is not None))
         with self.batch(seconds=math.inf, notify=notify) as batch:
             for value, time in pairs:
@@ -93,14 +95,16 @@ class Client:
         return batch.reply
 
     def configure(self, stream: str, config: Mapping[str, Any], reset: bool = False) -> Stream:
+        """Creates a stream with this config, or changes it. Other charts need `reset`, which discards its history."""
         # Off the shipped tables, limits are simulated before the reply.
         return Stream.of(self._json("PUT", _path(stream, reset=reset), json=dict(config), timeout=330))
 
     def stream(self, name: str) -> Stream:
+        """One stream as it stands now. Raises `Refused`, with the status 404, if there is none."""
         return Stream.of(self._json("GET", _path(name)))
 
     def delete(self, name: str) -> None:
-        """It is no error if there is no such stream."""
+        """Deletes a stream with its history and alarms. It is no error if there is no such stream."""
         try:
             request(self._http, self._patience, "DELETE", _path(name))
         except Refused as refusal:
@@ -116,6 +120,7 @@ class Client:
         return self._json("GET", path, params={"limit": 1_000} | given)
 
     def streams(self, prefix: str = "") -> Iterator[Stream]:
+        """Every stream whose name starts with `prefix`, in order of name."""
         after: str | None = ""
         while after is not None:
             page = self._page("v1/streams", prefix=prefix, after=after)
@@ -123,7 +128,7 @@ class Client:
             after = page["next"]
 
     def alarms(self, stream: str | None = None, after: str | None = None, follow: bool = False) -> Iterator[Alarm]:
-        """Oldest first, from after the alarm with that id. With `follow` it waits for more, through any outage."""
+        """Alarms, oldest first, from after the id `after`. With `follow` it waits for more, through any outage."""
         while True:
             page: dict[str, Any] = {"items": [], "next": None}
             with contextlib.suppress(*[Unreachable] * follow):
@@ -136,6 +141,6 @@ class Client:
             after = page["next"] or after
 
     def latest_alarms(self, count: int, stream: str | None = None) -> list[Alarm]:
-        """Up to 1,000, oldest first."""
+        """The last `count` alarms, up to 1,000, oldest first."""
         page = self._page("v1/alarms", stream=stream, order="newest", limit=count)
         return [Alarm.of(one) for one in reversed(page["items"])]

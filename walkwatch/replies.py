@@ -7,6 +7,8 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class Alarm:
+    """One detector's signal that a stream has changed. It was raised at `time`, for a change near `change_time`."""
+
     id: str
     stream: str
     detector: str
@@ -25,6 +27,7 @@ class Alarm:
 
     @classmethod
     def of(cls, json: dict[str, Any]) -> Self:
+        """Reads an alarm from the API's JSON."""
         fields = {name: json[name] for name in cls.__dataclass_fields__ if name != "json"}
         fields |= {name: datetime.fromisoformat(json[name]) for name in ("time", "change_time")}
         return cls(**fields, json=json)
@@ -32,6 +35,8 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Skipped:
+    """An observation that the service did not take. `position` counts those sent, from 0."""
+
     position: int
     reason: str
     code: str | None = None
@@ -40,11 +45,14 @@ class Skipped:
 
 @dataclass
 class Reply:
+    """What came of the observations that were sent, over however many requests."""
+
     accepted: int = 0
     skipped: list[Skipped] = field(default_factory=list)
     alarms: list[Alarm] = field(default_factory=list)
 
     def add(self, json: dict[str, Any], first_position: int) -> None:
+        """Counts in the answer to one request, whose observations began at `first_position`."""
         self.accepted += json["accepted"]
         self.skipped += (
             Skipped(first_position + one["position"], one["reason"], one.get("code")) for one in json["skipped"]
@@ -54,6 +62,8 @@ class Reply:
 
 @dataclass(frozen=True)
 class Stream:
+    """A stream as it stood when it was fetched."""
+
     name: str
     status: str
     count: int
@@ -65,6 +75,7 @@ class Stream:
 
     @classmethod
     def of(cls, json: dict[str, Any]) -> Self:
+        """Reads a stream from the API's JSON."""
         last = json.get("last")
         time, value = (datetime.fromisoformat(last["time"]), last["value"]) if last else (None, None)
         return cls(json["name"], json["status"], json.get("count", 0), json.get("labels", {}), time, value, json)

@@ -10,7 +10,7 @@ _WORTH_ANOTHER_TRY = (429, 502, 503, 504)
 
 
 class WalkwatchError(Exception):
-    pass
+    """The base of the errors that the client raises about a service or its address."""
 
 
 class Unreachable(WalkwatchError):
@@ -18,6 +18,8 @@ class Unreachable(WalkwatchError):
 
 
 class Refused(WalkwatchError):
+    """The service answered with an error. `status` is its HTTP status, and `field` names what was at fault."""
+
     def __init__(self, status: int, detail: str, field: str | None = None) -> None:
         super().__init__(detail)
         self.status, self.field = status, field
@@ -34,7 +36,7 @@ def _refusal(reply: httpx.Response) -> Refused:
 
 
 def request(http: httpx.Client, patience: float, method: str, path: str, **options: Any) -> httpx.Response:
-    """Only for requests that may safely be repeated."""
+    """Sends a request until it is answered, for up to `patience` seconds. It must be safe to repeat."""
     deadline, pause = time.monotonic() + patience, 0.1
     while True:
         try:

@@ -16,7 +16,7 @@ _AT_ONCE = 200
 
 
 async def send_test(alerts: Dispatcher, webhook_id: str) -> Attempt:
-    """At once, and only once."""
+    """Sends a made-up incident now, past the queue, and logs the attempt. It is not tried again."""
     webhook, now, name = await alerts.webhooks.get(webhook_id), times.text(times.now()), secrets.token_hex(8)
     incident = Incident(
         id=f"test-{name}",
@@ -45,7 +45,7 @@ async def _revive(alerts: Dispatcher, webhook_id: str, stored: list[bytes]) -> i
 
 
 async def resend(alerts: Dispatcher, webhook_id: str, delivery_id: str | None) -> int:
-    """One delivery, or every dead letter, oldest first. Gives how many."""
+    """Queues one delivery again, or with no id every dead letter, oldest first. Gives how many."""
     await alerts.webhooks.get(webhook_id)
     queue = alerts.queue(webhook_id)
     if delivery_id is not None:

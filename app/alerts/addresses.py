@@ -37,6 +37,7 @@ def _unwrapped(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
 
 
 def check_address(text: str, allow_private: bool) -> None:
+    """Raises `Invalid` for an IP address that a webhook may not reach, also if it is wrapped in an IPv6 one."""
     address = _unwrapped(ip_address(text.partition("%")[0]))
     if address.is_link_local or address.is_multicast or any(address in network for network in _NEVER):
         reason = f"{address} is a link-local, metadata or reserved address, which not even {_SETTING} allows"
@@ -46,7 +47,7 @@ def check_address(text: str, allow_private: bool) -> None:
 
 
 def parse_target(text: str) -> httpx.URL:
-    """No message repeats the URL, which may hold a secret."""
+    """A webhook's address as an HTTP URL, or `Invalid`. No error repeats it, since it may hold a secret."""
     try:
         url = httpx.URL(text)
         if (
@@ -62,17 +63,22 @@ def parse_target(text: str) -> httpx.URL:
 
 
 def without_secrets(text: str) -> str:
+    """A URL's scheme and host, which are safe to show."""
     url = parse_target(text)
     return f"{url.scheme}://{url.netloc.decode()}" + ("/…" if url.raw_path != b"/" else "")
 
 
 async def system_resolver(host: str) -> list[str]:
+    """A host name's IP addresses, from the operating system."""
     found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
     return [str(entry[4][0]) for entry in found]
 
 
 async def allowed_addresses(url: httpx.URL, allow_private: bool, resolver: Resolver) -> list[str]:
-    """Connect to one of these, and not to the name, which could by then mean another address."""
+    """The IP addresses of a URL's host. Raises `Invalid` if any is forbidden.
+
+    Connect to one of these, and not to the name, which could by then mean another address.
+    """
     host = url.raw_host.decode()
     try:
         addresses = [str(ip_address(host))]

@@ -31,6 +31,8 @@ _SECONDS_OF_SLACK = 3
 
 
 class Delivery(BaseModel):
+    """One message to one webhook, with the attempts to deliver it."""
+
     id: str
     status: Literal["pending", "delivered", "dead", "failed"] = "pending"
     """`failed` is a test that failed; tests are not tried again."""
@@ -41,10 +43,16 @@ class Delivery(BaseModel):
 
 
 def seconds_to_wait(failures: int, first: float) -> float:
+    """The pause before the next attempt: exponential backoff from `first` seconds, with jitter."""
     return min(first * 2.0 ** (failures - 1), LONGEST_WAIT) * random.uniform(0.75, 1.25)
 
 
 class DeliveryWorker:
+    """Sends one webhook's messages as they fall due, and its reminders of open incidents.
+
+    Every process has one for each webhook. They share the queue by claiming a message for a limited time.
+    """
+
     def __init__(
         self, webhook: Webhook, store: Store, webhooks: Registry[Webhook], transport: Transport, settings: Settings
     ) -> None:
@@ -56,10 +64,12 @@ class DeliveryWorker:
         self._reminding = Repeating(self._remind, name=METRIC_LABEL)
 
     def start(self) -> None:
+        """Begins work in the background."""
         self.delivering.start()
         self._reminding.start()
 
     async def stop(self, timeout_seconds: float = 0.0) -> None:
+        """Claims no more, and gives the requests under way this long to finish."""
         await self.delivering.stop()
         await self._reminding.stop()
         if self._sending:
@@ -91,6 +101,7 @@ class DeliveryWorker:
         self.delivering.wake()
 
     async def deliver(self, delivery: Delivery) -> None:
+        """Makes one attempt, and records the message as delivered, dead, or due again later."""
         attempt = await self._transport.send(self.webhook, delivery.id, [delivery.event])
         delivery.attempts = [*delivery.attempts, attempt][-_ATTEMPTS_LOGGED:]
         delivery.failures += not attempt.ok

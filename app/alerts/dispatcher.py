@@ -29,7 +29,10 @@ def _subscribers(webhooks: Contents[Webhook]) -> Subscribers:
 
 
 class Dispatcher:
-    """Every process runs one. Each step can be repeated or cut short without losing or doubling a message."""
+    """Moves events to the webhooks' queues, and keeps a delivery worker running for each webhook.
+
+    Every process runs one. Each step can be repeated or cut short without losing or doubling a message.
+    """
 
     def __init__(self, store: Store, settings: Settings, transport: Transport) -> None:
         self._store, self._settings, self.transport = store, settings, transport
@@ -52,10 +55,11 @@ class Dispatcher:
         return await queues_backlog(self._store, _subscribers(await self.webhooks.contents()))
 
     def queue(self, webhook_id: str) -> Deliveries:
+        """A webhook's stored messages: pending, delivered and dead."""
         return Deliveries(self._store, webhook_id)
 
     async def silenced_until(self, stream: str, labels: dict[str, str]) -> str | None:
-        """By the silences that cover all its charts."""
+        """When the last silence ends that now covers all of this stream's charts, if any does."""
         now, silences = times.now(), await self.silences.all()
         ends = [
             one.ends_at
@@ -65,11 +69,13 @@ class Dispatcher:
         return max(ends, key=times.parse, default=None)
 
     async def stop(self) -> None:
+        """Ends all background work, after a moment for the requests under way."""
         await self.running.stop()
         await asyncio.gather(*(worker.stop(_SECONDS_TO_FINISH) for worker in self._workers.values()))
         await self.transport.close()
 
     async def step(self) -> float:
+        """Passes on a batch of events from each shard. Gives the seconds to rest."""
         await self._store.check_once()
         # Read first, so that every webhook and silence made before an event applies to it.
         batches = await asyncio.gather(*(relay.read() for relay in self.relays), return_exceptions=True)

@@ -25,6 +25,8 @@ _RESOLUTIONS_IN_WORDS: dict[Resolution, str] = {
 
 
 class Incident(BaseModel):
+    """One change on one stream, with all the alarms about it; or one spell with no data."""
+
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     id: str
@@ -59,11 +61,13 @@ class Incident(BaseModel):
 
     @classmethod
     def of_alarm(cls, alarm: dict[str, Any], **fields: Any) -> Self:
+        """The incident that an alarm opens. `joined_by` then counts that alarm in."""
         told = ("stream", "message", "change_time", "time", "change", "direction", "change_index")
         return cls(kind="change", **{name: alarm[name] for name in told}, **fields)
 
     @classmethod
     def of_no_data(cls, arrived: int, now: int, expect_every: float, **fields: Any) -> Self:
+        """The incident of a stream whose last observation came at `arrived`."""
         silence = format_duration((now - arrived) / times.SECOND)
         message = f"No data for {silence}, where it is expected every {format_duration(expect_every)}."
         return cls(
@@ -81,6 +85,7 @@ class Incident(BaseModel):
         return bool(goes_on or alarm["change_index"] <= self.last_index + AFTERSHOCK)
 
     def joined_by(self, alarm: dict[str, Any], chart: str, notifies: bool) -> Self:
+        """A copy that counts this alarm in. `chart` is the kind of its detector."""
         return self.model_copy(
             update={
                 "last_index": alarm["index"],
@@ -93,13 +98,16 @@ class Incident(BaseModel):
         )
 
     def acknowledged(self, now: int) -> Self:
+        """A copy that is marked as seen."""
         return self.model_copy(update={"status": "acknowledged", "acknowledged_at": times.text(now)})
 
     def resolved(self, now: int, resolution: Resolution) -> Self:
+        """A copy that is closed, for this reason."""
         moment = times.text(max(now, times.parse(self.opened_at)))
         return self.model_copy(update={"status": "resolved", "resolved_at": moment, "resolution": resolution})
 
     def in_words(self) -> str:
+        """A few sentences for a notification: what changed and when, and any resolution."""
         since = self.change_time[:19].replace("T", " ")
         story = f"{self.message} It began at about {since} UTC."
         return f"{_RESOLUTIONS_IN_WORDS[self.resolution]} It was: {story}" if self.resolution else story

@@ -31,7 +31,10 @@ def _is_silenced(incident: Incident, silences: list[Silence]) -> bool:
 
 
 class Relay:
-    """What it cannot read, or cannot give to every queue, stays in the outbox, and it reads on past that."""
+    """Copies one shard's events into the queues of the webhooks that match, and holds back those that are silenced.
+
+    An event that it cannot read, or cannot give to every queue, stays in the outbox, and it reads on past that.
+    """
 
     def __init__(self, store: Store, shard: int, on_queued: Callable[[str], None]) -> None:
         self._store, self._shard, self._on_queued = store, shard, on_queued
@@ -42,11 +45,11 @@ class Relay:
         self._reviewed: tuple[list[str], float] = [], 0.0
 
     async def read(self) -> dict[bytes, bytes]:
-        """The next events, by entry."""
+        """The outbox's next events, by the ids of their entries."""
         return await self._outbox.read(_EVENTS_AT_ONCE, self._read_up_to)
 
     async def pass_on(self, batch: dict[bytes, bytes], subscribers: Subscribers, silences: list[Silence]) -> bool:
-        """Takes what `read` gave. Gives whether more may be waiting."""
+        """Queues a batch from `read`, and releases what is no longer silenced. Gives whether more may be waiting."""
         if batch:
             await self._share_out(batch, subscribers, silences)
         has_recovered = bool(self._refused) and await self._retry_queues(subscribers)

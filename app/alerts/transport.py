@@ -35,6 +35,8 @@ logging.getLogger("httpx").setLevel(logging.WARNING)
 
 
 class Attempt(BaseModel):
+    """What came of one try at sending a message."""
+
     time: str
     ok: bool
     status: int | None = None
@@ -71,6 +73,8 @@ def _in_words(error: Exception) -> str:
 
 
 class Transport:
+    """Signs and posts messages, to allowed addresses only, over connections that it keeps open."""
+
     def __init__(self, settings: Settings, resolver: Resolver = system_resolver) -> None:
         self._settings, self._resolver = settings, resolver
         self._log = ThrottledLog()
@@ -78,7 +82,7 @@ class Transport:
         self._clients: dict[str, httpx.AsyncClient] = {}
 
     async def check_target(self, url: str) -> None:
-        """A name that is not found passes for now. Every request checks again."""
+        """Refuses a URL that leads to a forbidden address. An unknown host passes, since every request checks again."""
         with contextlib.suppress(OSError):
             async with asyncio.timeout(5):
                 await allowed_addresses(parse_target(url), self._settings.webhook_allow_private, self._resolver)
@@ -157,5 +161,6 @@ class Transport:
         return self._clients[host]
 
     async def close(self) -> None:
+        """Closes its connections."""
         for client in self._clients.values():
             await client.aclose()

@@ -22,6 +22,8 @@ OVERLAP = 24 * times.HOUR
 
 
 class Match(Selector):
+    """Which incidents a webhook or a silence applies to. All that is given must fit."""
+
     chart: Annotated[
         list[Word],
         BeforeValidator(lambda one: [one] if isinstance(one, str) else one, json_schema_input_type=str | list[str]),
@@ -29,6 +31,7 @@ class Match(Selector):
     """Detectors' ids or kinds, or `no_data`. Any one must have a part in the incident."""
 
     def covers(self, incident: Incident) -> bool:
+        """Whether the incident's stream, labels and charts all fit."""
         involved = not self.chart or not set(self.chart).isdisjoint(incident.detectors + incident.charts)
         return involved and self.selects(incident.stream, incident.labels)
 
@@ -37,6 +40,8 @@ Matching = Annotated[Match, BeforeValidator(pattern_alone, json_schema_input_typ
 
 
 class NewWebhook(StrictModel):
+    """Where to send which incidents, and in what format."""
+
     url: Url
     format: Format = "standard"
     match: Matching = Match()
@@ -45,6 +50,8 @@ class NewWebhook(StrictModel):
 
 
 class WebhookChanges(StrictModel):
+    """The fields of a webhook to change. Those left out stay as they are."""
+
     url: Url | None = None
     format: Format | None = None
     match: Matching | None = None
@@ -53,6 +60,8 @@ class WebhookChanges(StrictModel):
 
 
 class WebhookView(BaseModel):
+    """A webhook, without its secrets."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     id: str
@@ -67,6 +76,8 @@ class WebhookView(BaseModel):
 
 
 class WebhookWithSecret(WebhookView):
+    """A webhook with the secret that its messages are signed with."""
+
     secret: str
     """Shown only now."""
 
@@ -79,6 +90,8 @@ class Subscription(BaseModel):
 
 
 class Webhook(WebhookWithSecret):
+    """A webhook as it is stored, with its whole URL and its secrets."""
+
     # A change keeps the fields that a later release has added.
     model_config = ConfigDict(extra="allow")
 
@@ -97,20 +110,25 @@ class Webhook(WebhookWithSecret):
 
     @classmethod
     def new(cls, asked: NewWebhook) -> Self:
+        """The webhook that was asked for, with a fresh id and secret."""
         return cls(**vars(asked), id=f"wh_{secrets.token_hex(8)}", secret=_secret(), created=times.text(times.now()))
 
     def changed(self, changes: WebhookChanges) -> Self:
+        """A copy with these changes. Switching it on or off clears `disabled_because`."""
         update = {name: value for name, value in vars(changes).items() if value is not None}
         return self.model_copy(update=update | ({} if changes.enabled is None else {"disabled_because": None}))
 
     def with_new_secret(self) -> Self:
+        """A copy with a fresh secret, which keeps the old one for the `OVERLAP`."""
         return self.model_copy(update={"secret": _secret(), "previous_secret": self.secret, "rotated": times.now()})
 
     def secrets_at(self, now: int) -> list[str]:
+        """The secrets to sign with at this time: two, soon after a rotation."""
         overlapping = self.previous_secret and now < self.rotated + OVERLAP
         return [self.secret, self.previous_secret] if overlapping and self.previous_secret else [self.secret]
 
     def view(self, with_secret: bool = False) -> dict[str, Any]:
+        """What the API may show of it."""
         shown = set((WebhookWithSecret if with_secret else WebhookView).model_fields)
         return self.model_dump(include=shown) | {"url": without_secrets(self.url)}
 
@@ -120,6 +138,8 @@ def _secret() -> str:
 
 
 class NewSilence(StrictModel):
+    """Which incidents to tell nobody of, and for how long."""
+
     match: Matching
     starts_at: Moment | None = None
     """Defaults to now."""
@@ -138,12 +158,15 @@ class NewSilence(StrictModel):
         return self
 
     def period(self) -> tuple[int, int]:
+        """Its start and its end, in microseconds since 1970."""
         start = times.now() if self.starts_at is None else self.starts_at
         end = start + round((self.duration or 0) * times.SECOND) if self.ends_at is None else self.ends_at
         return start, min(end, times.LATEST)
 
 
 class Silence(BaseModel):
+    """A period in which the incidents that match are not announced."""
+
     id: str
     match: Match
     starts_at: str
@@ -158,9 +181,11 @@ class Silence(BaseModel):
 
     @classmethod
     def new(cls, asked: NewSilence) -> Self:
+        """The silence that was asked for, with a fresh id."""
         start, end = map(times.text, asked.period())
         name = f"sil_{secrets.token_hex(8)}"
         return cls(id=name, match=asked.match, starts_at=start, ends_at=end, comment=asked.comment)
 
     def holds_at(self, moment: int) -> bool:
+        """Whether it is in force at this time."""
         return times.parse(self.starts_at) <= moment < times.parse(self.ends_at)

@@ -32,6 +32,7 @@ async def _next_part(receive: Receive) -> Message:
 
 
 async def read_body(request: Request, usual_encoding: str = "identity") -> bytes:
+    """A route's request body, unpacked. `usual_encoding` is assumed if the request states none."""
     return await receive_body(
         request.receive, request.headers, request.app.state.settings.max_body_bytes, usual_encoding
     )
@@ -40,7 +41,7 @@ async def read_body(request: Request, usual_encoding: str = "identity") -> bytes
 async def receive_body(
     receive: Receive, headers: Mapping[str, str], most: int, usual_encoding: str = "identity"
 ) -> bytes:
-    """Unpacked."""
+    """The body from an ASGI connection, unpacked. Refuses one that stalls, or that has over `most` bytes."""
     declared = headers.get("content-length", "")
     is_too_large, parts, size, more = declared.isdecimal() and int(declared) > most, [], 0, True
     while more and not is_too_large:
@@ -60,11 +61,12 @@ async def receive_body(
 
 
 async def parsed(body: bytes, parse: Callable[[bytes], Parsed]) -> Parsed:
+    """Calls `parse` on the body: in a thread if it is large, so that other requests go on."""
     return parse(body) if len(body) <= _BYTES_ON_THE_LOOP else await asyncio.to_thread(parse, body)
 
 
 async def read_model(request: Request, model: type[Model]) -> Model:
-    """Whatever the Content-Type says, since `curl -d` calls JSON a form."""
+    """The JSON body as this model, whatever the Content-Type says, since `curl -d` calls JSON a form."""
 
     def parse(body: bytes) -> Model:
         if not isinstance(given := decode(body), dict):
@@ -83,7 +85,7 @@ def documented_body(shape: Any, **examples: Any) -> dict[str, Any]:
 
 
 def documented_bytes(media_type: str, example: str = "", beside: dict[str, Any] | None = None) -> dict[str, Any]:
-    """The same for a body that is not JSON, `beside` one that is."""
+    """The OpenAPI entry of a body that is not JSON. `beside` is the entry of the route's JSON body, if any."""
     entry = {"schema": {"type": "string", "format": "binary"}} | ({"example": example} if example else {})
     content = beside["requestBody"]["content"] if beside else {}
     return {"requestBody": {"required": True, "content": content | {media_type: entry}}}
@@ -95,11 +97,12 @@ def json_reply(
     media_type: str = "application/json",
     headers: Mapping[str, str] | None = None,
 ) -> Response:
+    """A JSON response that skips FastAPI's validation. NaN and infinities become null."""
     return Response(to_json(content, inf_nan_mode="null"), status, headers, media_type)
 
 
 def tagged_reply(request: Request, content: Any) -> Response:
-    """With an ETag, and with no body if the caller has it already."""
+    """A JSON response with an ETag, or a 304 if the caller has that content already."""
     body = to_json(content, inf_nan_mode="null")
     headers = {"ETag": f'"{hashlib.blake2b(body, digest_size=12).hexdigest()}"', "Cache-Control": "private, no-cache"}
     if headers["ETag"] in request.headers.get("if-none-match", ""):

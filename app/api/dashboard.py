@@ -77,7 +77,7 @@ def _serving(html: str, policy: str) -> Callable[[], Awaitable[Response]]:
 
 
 def install(app: FastAPI) -> None:
-    """Every address in a page is relative, so that a proxy may put the service under a path."""
+    """Adds the pages and their files. Their addresses are relative, so a proxy may put the service under a path."""
     frame, strictest = (FOLDER / "page.html").read_text("utf-8"), _POLICY + "; require-trusted-types-for 'script'"
     for path, name in _PAGES.items():
         html = frame.format(page=name, root="../" * (path.count("/") - 1))

@@ -115,7 +115,7 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
 
 
 def create_worker() -> FastAPI:
-    """For a process that does nothing else."""
+    """The application for a process that does nothing else, with the garbage collector tuned for serving."""
     app = create_app()
     # Cached streams are many and long-lived, and looking through them for cycles would stall every request.
     gc.freeze()
@@ -124,6 +124,7 @@ def create_worker() -> FastAPI:
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
+    """The service as an ASGI application. By default, its settings come from the environment."""
     settings = settings or Settings()
     if not settings.redis_url:
         raise Invalid("set WALKWATCH_REDIS_URL, or use `walkwatch serve`, which brings its own store")

@@ -20,6 +20,7 @@ _PATH = re.compile(r"/v1/(?:streams/([^/]+)/)?observations")
 
 
 def route_of(scope: Scope, headers: dict[str, str]) -> re.Match[str] | None:
+    """A match if the fast path can answer this request. Its group is the stream's encoded name, if it has one."""
     if scope["method"] != "POST" or scope["query_string"] or len(headers.get("idempotency-key", "")) > LONGEST_KEY:
         return None
     return None if REFUSAL in scope or is_a_file(headers.get("content-type", "")) else _PATH.fullmatch(scope["path"])
@@ -28,6 +29,7 @@ def route_of(scope: Scope, headers: dict[str, str]) -> re.Match[str] | None:
 async def answer(
     state: State, encoded_name: str | None, headers: dict[str, str], scope: Scope, receive: Receive, send: Send
 ) -> None:
+    """Checks the caller's key, commits the observations, and sends the reply or the error."""
     streams = state["streams"]
     try:
         await authorize(state["access"], streams.settings, headers, "write")

@@ -59,15 +59,18 @@ FileHints = Annotated[Hints, Depends(_hints)]
 
 @lru_cache(maxsize=64)
 def is_a_file(content_type: str) -> bool:
+    """Whether a body of this type goes to the reader of files, and not to that of JSON observations."""
     return any(kind in content_type.lower() for kind in _FILE_TYPES)
 
 
 async def read_file(body: bytes, hints: Hints, settings: Settings, only_one: bool = False) -> Contents:
+    """The series in an uploaded file, read in a thread and within the service's limits."""
     hints = replace(hints, only_one=only_one, most_bytes=settings.max_body_bytes, most_values=settings.max_batch)
     return await asyncio.to_thread(read_bytes, body, hints)
 
 
 def with_report(reply: dict[str, Any], contents: Contents) -> dict[str, Any]:
+    """Adds to a reply what the reader of the file skipped, found missing and assumed."""
     unread = [{"position": line, "reason": reason} for line, reason in contents.report.skipped]
     return reply | {
         "skipped": sorted([*unread, *reply.get("skipped", ())], key=lambda one: one["position"]),

@@ -18,7 +18,7 @@ from app.settings import Settings
 
 
 def presented_key(headers: Mapping[str, str]) -> str | None:
-    """As a bearer token, InfluxDB's token, a Basic password or X-API-Key."""
+    """The key that a request carries: as a bearer token, InfluxDB's token, a Basic password or X-API-Key."""
     scheme, _, credentials = headers.get("authorization", "").strip().partition(" ")
     if scheme.lower() == "basic":
         try:
@@ -44,6 +44,7 @@ def _is_ours(host: str, known_hosts: frozenset[str], is_exposed: bool) -> bool:
 
 
 async def authorize(access: Access, settings: Settings, headers: Mapping[str, str], scope: Scope) -> None:
+    """Refuses a request from a foreign web page, and one that needs a key with this scope and lacks it."""
     host, origin = headers.get("host", "localhost"), headers.get("origin")
     if origin is not None and origin.partition("://")[2].lower() not in (host.lower(), settings.own_netloc):
         cure = "if this is walkwatch's own page behind a proxy, set WALKWATCH_PUBLIC_URL"

@@ -24,6 +24,8 @@ router = APIRouter(tags=["health"])
 
 
 class Readiness(shapes.Health):
+    """The service is ready for observations."""
+
     warnings: Sequence[str] = ()
     """Faults that leave the rest of the service working. Absent if there are none."""
 

@@ -26,6 +26,11 @@ def _stopwatch(route: str, status: int) -> Any:
 
 
 class Middleware:
+    """Restores a request's path, refuses it under overload or before the charts are ready, and times it.
+
+    What it lets through goes to the fast path if that can answer it, and otherwise to `app`.
+    """
+
     def __init__(self, app: ASGIApp, state: State, paths: Paths) -> None:
         self._app, self._state, self._paths = app, state, paths
         self._settings: Settings = state.settings

@@ -33,7 +33,7 @@ Key = Annotated[
 async def take_json(
     streams: Streams, name: str | None, body: bytes, key: str | None, notify: bool = True
 ) -> dict[str, Any]:
-    """For one stream, or else for those that the body names."""
+    """Commits a JSON body's observations to the stream `name`, or else to those that it names. Gives the reply."""
     once, most = IdempotencyKey.of(key, name or "", body), streams.settings.max_batch
     if name is None:
         return await streams.observe_many(await parsed(body, lambda body: read_batch(body, most)), once, notify)

@@ -16,6 +16,7 @@ REFUSAL = "walkwatch.refusal"
 
 
 def decode_name(encoded: str) -> str:
+    """A stream's name from its segment of a path. Raises `Invalid` if no stream may be called that."""
     try:
         return check_name(unquote(encoded, errors="strict"))
     except UnicodeDecodeError:

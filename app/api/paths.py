@@ -64,13 +64,13 @@ async def _streams_that_merge_to(store: Store, name: str) -> list[str]:
 
 
 class Paths:
-    """`is_route` says whether a path belongs to some route as it is."""
+    """Undoes what a proxy did to a path. `is_route` says whether a path belongs to some route as it is."""
 
     def __init__(self, settings: Settings, is_route: Callable[[str], bool]) -> None:
         self._settings, self._is_route = settings, lru_cache(maxsize=4_096)(is_route)
 
     def without_prefix(self, path: str, root_path: str) -> str:
-        """The prefix is the ASGI server's, or else the public address's. The prefix alone gives an empty path."""
+        """Takes off the ASGI server's prefix, or else the public address's. The prefix alone gives an empty path."""
         prefix = root_path or self._settings.path_prefix
         if not prefix or not (path == prefix or path.startswith(prefix + "/")):
             return path

@@ -36,6 +36,8 @@ _HINTS = {
 
 
 class Problem(BaseModel):
+    """Why a request failed, in the form of RFC 9457."""
+
     type: str = "about:blank"
     title: str = Field(examples=["Unprocessable Entity"])
     status: int = Field(examples=[422])
@@ -46,6 +48,7 @@ class Problem(BaseModel):
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI entries of the errors with these statuses, for a route's `responses`."""
     # Any body may stall, or come in an encoding that we lack.
     statuses += (408, 415) * (413 in statuses)
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
@@ -63,6 +66,7 @@ def _problem(
 
 
 def as_problem(error: Exception, path: str) -> Response:
+    """The response for any exception. An unexpected one is a 500 that gives nothing away."""
     match error:
         case ConfigError():
             error = Invalid(error.reason, error.field)
@@ -79,6 +83,8 @@ def as_problem(error: Exception, path: str) -> Response:
 
 
 def install(app: FastAPI) -> None:
+    """Makes the application answer every exception with a problem document."""
+
     async def handle(request: Request, error: Exception) -> Response:
         return as_problem(error, request.scope["path"])
 

@@ -16,6 +16,8 @@ router = APIRouter(prefix="/v1/replay", tags=["replay"], dependencies=READ)
 
 
 class ReplayRequest(StrictModel):
+    """A config, and the values to try it on, oldest first."""
+
     config: StreamConfig = Field(default_factory=StreamConfig)
     values: list[float] = Field(fail_fast=True)
 

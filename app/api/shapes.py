@@ -18,10 +18,14 @@ Columns = dict[str, list[float | None]]
 
 
 class Shape(BaseModel):
+    """A documented JSON object, with no fields but those declared."""
+
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
 
 class Observation(Shape):
+    """One value of a stream."""
+
     value: Quantity | None
     """A null is skipped and reported."""
     time: str | float | None = None
@@ -29,12 +33,16 @@ class Observation(Shape):
 
 
 class NamedObservation(Observation):
+    """One value, with the stream that it belongs to."""
+
     stream: str = Field(min_length=1, max_length=512)
     labels: Labels = Field(default_factory=dict)
     """For rules and webhooks to match. A stream keeps the first that it is sent."""
 
 
 class Skipped(Shape):
+    """An observation, or a line of a file, that was not taken."""
+
     position: int
     """In the request, from 0; in a file, the line."""
     reason: str = Field(examples=["its value is null"])
@@ -43,6 +51,8 @@ class Skipped(Shape):
 
 
 class Reading(Shape):
+    """Where one detector stands after the latest observation."""
+
     status: Status
     statistic: float | None
     limit: float | None
@@ -53,6 +63,8 @@ class Reading(Shape):
 
 
 class Finding(Shape):
+    """An alarm as a replay gives it: placed by index, with no stream, time or incident."""
+
     detector: str = Field(examples=["sigma_filter"])
     index: int = Field(examples=[1546])
     """The observation that raised it, counted from 0."""
@@ -74,6 +86,8 @@ class Finding(Shape):
 
 
 class Alarm(Finding):
+    """One detector's signal that a stream has changed."""
+
     id: str = Field(examples=["1797753600000000-3"])
     stream: str
     incident: str
@@ -82,6 +96,8 @@ class Alarm(Finding):
 
 
 class BatchReply(Shape):
+    """What came of a request's observations."""
+
     accepted: int
     """Committed, including any that are held."""
     held: int = 0
@@ -95,6 +111,8 @@ class BatchReply(Shape):
 
 
 class FileSeries(Shape):
+    """One series of a file, oldest first, without its missing values."""
+
     name: str
     labels: dict[str, str]
     values: list[float]
@@ -102,6 +120,8 @@ class FileSeries(Shape):
 
 
 class FileContents(Shape):
+    """The series in a file, and what was left out or assumed in reading it."""
+
     series: list[FileSeries]
     skipped: list[Skipped]
     missing: int
@@ -109,6 +129,8 @@ class FileContents(Shape):
 
 
 class StreamReply(BatchReply):
+    """What came of one stream's observations, and where its detectors now stand."""
+
     stream: str
     count: int
     """All the observations that the stream has accepted, less those that it holds."""
@@ -116,11 +138,15 @@ class StreamReply(BatchReply):
 
 
 class Point(Shape):
+    """A value and its time."""
+
     time: Time
     value: float
 
 
 class StreamSummary(Shape):
+    """A stream as it is listed."""
+
     name: str
     count: int
     status: Status
@@ -135,12 +161,16 @@ class StreamSummary(Shape):
 
 
 class UnreadableStream(Shape):
+    """A stream that is damaged, or that a later release wrote."""
+
     name: str
     status: Literal["unreadable"]
     error: str
 
 
 class Limit(Shape):
+    """What a detector's statistic must pass to raise an alarm, and where that figure comes from."""
+
     value: float | None
     """Null while a bootstrap gathers its history."""
     source: Literal["given", "table", "simulated", "bootstrap", "pending", "adaptive"]
@@ -150,6 +180,8 @@ class Limit(Shape):
 
 
 class StreamDetail(StreamSummary):
+    """A stream with its config, its limits, and what it has skipped."""
+
     created: Time
     config: StreamConfig
     """With every default filled in. It may be sent back as it is."""
@@ -167,6 +199,8 @@ class StreamDetail(StreamSummary):
 
 
 class OverviewRow(Shape):
+    """A stream in brief, with its latest values."""
+
     name: str
     condition: Condition | Literal["unreadable"]
     labels: dict[str, str]
@@ -179,12 +213,16 @@ class OverviewRow(Shape):
 
 
 class Page(Shape, Generic[Item]):
+    """One page of a list."""
+
     items: list[Item]
     next: str | None
     """Pass it as `after` for more. If it is null there is no more: to poll, use the same `after` again."""
 
 
 class Overview(Page[OverviewRow]):
+    """A page of streams in brief, with counts and incidents of the whole service."""
+
     streams: int
     conditions: dict[str, int]
     """How many streams are in each, whatever the filters."""
@@ -194,6 +232,8 @@ class Overview(Page[OverviewRow]):
 
 
 class Chart(Shape):
+    """A stream's recent history, in columns of equal length, and the alarms in it."""
+
     stream: str
     created: Time
     """It changes with a reset, after which indexes count from 0 again."""
@@ -208,6 +248,8 @@ class Chart(Shape):
 
 
 class Replayed(Shape):
+    """What a stream with this config would have made of these values."""
+
     alarms: list[Finding]
     statistics: Columns
     """By detector, as long as the values; null while it was not watching. Likewise `limits`."""
@@ -215,6 +257,8 @@ class Replayed(Shape):
 
 
 class Health(Shape):
+    """The check has passed."""
+
     status: Literal["ok"]
 
 

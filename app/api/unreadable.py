@@ -18,6 +18,8 @@ router = APIRouter(prefix="/v1/unreadable", tags=["health"])
 
 
 class UnreadableRecord(BaseModel):
+    """A stored record that is skipped, because it is damaged or a later release wrote it."""
+
     kind: Kind
     id: str
     path: str = Field(description="A DELETE of this path removes it.")

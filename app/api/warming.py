@@ -25,7 +25,7 @@ class WarmUp:
         self._thread = threading.Thread(target=self._run, name="warm-up", daemon=True)
 
     async def start(self) -> None:
-        """Waits for charts that only need loading, but not for the compiler."""
+        """Begins, and returns once the charts are loaded or are found to need compiling."""
         self._thread.start()
         await self._may_listen.wait()
 

@@ -28,11 +28,15 @@ _OF_ONE = documented(404, 409, 422, 503)
 
 
 class WebhookStanding(WebhookView):
+    """A webhook, with how many of its messages are waiting and how many were given up."""
+
     pending: int
     dead: int
 
 
 class Resent(BaseModel):
+    """How many messages were queued again."""
+
     queued: int
 
 

@@ -14,7 +14,7 @@ TransformOption = Annotated[Transform | None, typer.Option(help="Short for that 
 
 
 def read_json(given: str, option: str) -> object:
-    """From a file, or written out in place."""
+    """The JSON that an option gives, in place or as a file's name. Errors name the `option`."""
     try:
         return json.loads(given if given.lstrip().startswith("{") else Path(given).read_bytes())
     except OSError as error:
@@ -24,6 +24,7 @@ def read_json(given: str, option: str) -> object:
 
 
 def read_config_fields(given: str | None, transform: Transform | None = None) -> dict[str, Any]:
+    """The config that `--config` and `--transform` give together, not yet validated."""
     config = {} if given is None else read_json(given, "--config")
     if not isinstance(config, dict):
         raise Invalid('a config is a JSON object, such as {"transform": "log"}', "--config")

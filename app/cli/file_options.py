@@ -48,11 +48,13 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read_file(path: Path, hints: Hints) -> Contents:
+    """The series in a file, read behind a progress bar."""
     with terminal.progress_bar("Reading") as progress:
         return read_path(path, hints, progress)
 
 
 def print_report(report: Report, stderr: bool = False) -> None:
+    """Prints what the reader assumed, and a summary of the lines that it skipped."""
     for note in report.notes:
         terminal.say(f"Note: {note}", stderr)
     lines_of: dict[str, list[int]] = {}
@@ -67,5 +69,6 @@ def print_report(report: Report, stderr: bool = False) -> None:
 
 
 def report_as_json(report: Report) -> dict[str, Any]:
+    """The reader's notes and skipped lines, as fields for `--json`."""
     skipped = [{"line": line, "reason": reason} for line, reason in sorted(report.skipped)]
     return {"skipped": skipped, "skipped_count": report.skipped_count, "notes": report.notes}

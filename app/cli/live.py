@@ -16,7 +16,7 @@ _SECONDS_BETWEEN_CHANGES = 600
 
 
 def values_by_second() -> Iterator[dict[str, float]]:
-    """From `PAST` seconds ago."""
+    """Each live stream's value for every second, without end, from `PAST` seconds ago."""
     generator, queue = np.random.default_rng(11), 500.0
     for second in itertools.count(-PAST):
         noise = generator.standard_normal(3)
@@ -30,7 +30,7 @@ def values_by_second() -> Iterator[dict[str, float]]:
 
 
 def feed(client: Client, when_loaded: Callable[[], None]) -> None:
-    """Never returns."""
+    """Sends the streams' past, calls `when_loaded`, and then sends each second's values for ever."""
     start, batch = int(time.time()), client.batch(seconds=math.inf)
     for second, values in enumerate(values_by_second(), start - PAST):
         time.sleep(max(second - time.time(), 0))

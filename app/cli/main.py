@@ -38,6 +38,7 @@ def _walkwatch(
 
 
 def main() -> None:
+    """Runs the command line. An error that the user can mend is printed without a traceback."""
     # Reading a file makes millions of short-lived lists, and no cycles.
     gc.set_threshold(50_000, 20, 100)
     before_compiling(terminal.mention_compiling)

@@ -20,7 +20,7 @@ _ALARM_MARKERS = {"up": "^", "down": "v", "stationary": "s", "wandering": "D"}
 
 
 def check_path(path: Path | None) -> None:
-    """Before the work, not after it."""
+    """Refuses a picture's path that has a wrong ending or no folder. Call it before the work, which may be long."""
     if path and path.suffix.lower() not in _FORMATS:
         raise Invalid(f"name a file that ends in {', '.join(_FORMATS)}", "--plot")
     if path and not path.parent.is_dir():
@@ -46,6 +46,7 @@ def _save(figure: "Figure", path: Path) -> None:
 
 
 def plot_design(design: Design, change: str | None, path: Path) -> None:
+    """Draws each chart's false alarms and, given a `change` in words, its chance of finding that by delay."""
     figure = _figure(11 if change else 6, 4.2)
     quiet, *changed = figure.subplots(1, 1 + bool(change), squeeze=False)[0]
     for number, (name, chart) in enumerate(design.detectors.items()):
@@ -77,6 +78,7 @@ def _extremes(values: Floats) -> Integers:
 
 
 def plot_series(name: str, values: Floats, times: Integers | None, alarms: Sequence[Alarm], path: Path) -> None:
+    """Draws a series with its alarms and the estimated starts of their changes."""
     from matplotlib.dates import ConciseDateFormatter
 
     figure = _figure(11, 4.5)

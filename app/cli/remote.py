@@ -17,6 +17,7 @@ Key = Annotated[str | None, typer.Option(help="Its key.", envvar="WALKWATCH_API_
 
 
 def connect(url: str | None, key: str | None) -> Client:
+    """A client that gives up on an unreachable service soon, since someone is waiting."""
     return Client(url, key, patience=_PATIENCE)
 
 

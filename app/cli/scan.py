@@ -29,14 +29,18 @@ _MOST_STEPS_AT_ONCE = 10_000_000
 
 @dataclass
 class Watched:
+    """The observations that the charts were given, after skips and intervals, and the alarms that they raised."""
+
     values: Floats
     times: Integers | None
     alarms: list[Alarm]
 
     def time_at(self, index: int) -> int | None:
+        """An observation's time, if the file has times."""
         return None if self.times is None else int(self.times[index])
 
     def point(self, index: int) -> dict[str, Any] | None:
+        """An observation as JSON, or None if there are none."""
         if not len(self.values):
             return None
         time = self.time_at(index)

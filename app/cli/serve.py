@@ -36,6 +36,7 @@ RedisUrl = Annotated[
 
 
 def read_settings(**flags: Any) -> Settings:
+    """The settings from these flags, and from the environment where a flag is None. An error names its source."""
     try:
         return Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:

@@ -18,6 +18,7 @@ _MOST_ROWS_LAID_OUT = 300
 
 
 def console(stderr: bool = False) -> Console:
+    """A console that prints text as it is, and that hardly wraps it in a pipe or a file."""
     shown = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not shown.is_terminal:
         shown.width = 240
@@ -25,23 +26,26 @@ def console(stderr: bool = False) -> Console:
 
 
 def plain(text: object) -> str:
+    """Text with its control characters spelled out, so that it cannot steer the terminal."""
     if str(text).isprintable():
         return str(text)
     return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in str(text))
 
 
 def say(text: str, stderr: bool = False) -> None:
+    """Prints a line, which may hold a user's text."""
     console(stderr).print(plain(text), soft_wrap=True)
 
 
 @cache
 def mention_compiling() -> None:
+    """Explains the wait for the compiler, once in a process."""
     say("Compiling the charts for this machine. That takes a minute or two, once.", stderr=True)
 
 
 @contextmanager
 def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
-    """Takes the share that is done. It shows only on a terminal, and only once there is something to show."""
+    """Gives a function to call with the share that is done. The bar shows on a terminal, from the first call."""
     shown = console(stderr=True)
     bar = Progress(TextColumn(task), BarColumn(), TaskProgressColumn(), console=shown, transient=True)
     number = bar.add_task(task, total=1.0)
@@ -59,17 +63,19 @@ def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
 
 
 def counted(count: int, noun: str) -> str:
+    """A number with its noun, such as `1 alarm` or `2,000 alarms`."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def short_time(time: str | None, index: int) -> str:
+    """An RFC 3339 time cut down for a table, or the observation's index if it has no time."""
     if time is None:
         return f"#{index}"
     return time.removesuffix("Z").removesuffix("T00:00:00").replace("T", " ")[:19]
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Names of streams, and the last column, may wrap."""
+    """Prints rows in columns. Only names of streams, and the last column, may wrap."""
     if len(rows) > _MOST_ROWS_LAID_OUT:
         lines = [list(headings), *([plain(cell) for cell in row] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -87,6 +93,7 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> No
 
 
 def print_alarms(alarms: Sequence[dict[str, Any]], source: str = "detector") -> None:
+    """Prints alarms as a table. `source` is the field that tells them apart: `detector` or `stream`."""
     rows = [
         (
             short_time(alarm["time"], alarm["index"]),

@@ -17,7 +17,7 @@ _NAME, VERSION = "walkwatch backup", 1
 
 @contextmanager
 def writing_archive(path: Path) -> Iterator[Callable[[dict[str, Any]], None]]:
-    """The file is private to its owner, and takes its name only once it is whole."""
+    """Gives a function that writes one record. The file is private, and takes its name only once it is whole."""
     count = 0
 
     def write(record: dict[str, Any]) -> None:
@@ -41,7 +41,7 @@ def writing_archive(path: Path) -> Iterator[Callable[[dict[str, Any]], None]]:
 
 
 def read_archive(path: Path) -> Iterator[dict[str, Any]]:
-    """A fault may show only at the end, so read it through before acting on it."""
+    """A backup's records. A fault may show only at the end, so read it through before acting on it."""
     try:
         with gzip.open(path) as file:
             head = json.loads(file.readline(1_000))

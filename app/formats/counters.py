@@ -49,7 +49,7 @@ def family_part(metric: str, labels: Mapping[str, str]) -> tuple[str, str] | Non
 
 
 def guess_by_name(metric: str, labels: Mapping[str, str]) -> Guess:
-    """From one series alone, by Prometheus's conventions."""
+    """Counter or gauge, from one series' name and labels alone, by Prometheus's conventions."""
     if (part := family_part(metric, labels)) and part[1] in ("bucket", "quantile"):
         return Guess(part[1] == "bucket", Basis.FAMILY)
     return Guess(metric.endswith(_COUNTER_ENDINGS) and not _CAPACITY.search(metric), Basis.NAME)

@@ -17,6 +17,7 @@ _JSON_NAMES = {bool: "true or false", str: "text", list: "an array", dict: "an o
 
 
 def decode(body: bytes) -> Any:
+    """Parses a JSON body, or raises `Malformed` with the cause."""
     if not body.strip():
         raise Malformed("the body is empty; send JSON", "body")
     try:
@@ -28,6 +29,7 @@ def decode(body: bytes) -> Any:
 
 
 def check_length(length: int, most: int, field: str = "body") -> None:
+    """Refuses a request that has more than `most` observations."""
     if length > most:
         cure = "send them in parts, or raise WALKWATCH_MAX_BATCH"
         raise TooLarge(f"{length:,} observations are more than the {most:,} of one request; {cure}", field)
@@ -86,7 +88,7 @@ def _read_uniform(name: str, items: list[Any]) -> Series | None:
 
 
 def read_series(name: str, body: bytes, most: int) -> Series:
-    """One observation, or an array of observations or bare numbers."""
+    """One stream's series, from a body with one observation or an array of observations or bare numbers."""
     given = decode(body)
     items = given if isinstance(given, list) else [given]
     check_length(len(items), most)
@@ -111,7 +113,7 @@ def read_series(name: str, body: bytes, most: int) -> Series:
 
 
 def read_batch(body: bytes, most: int) -> list[Series]:
-    """An array of observations that name their streams."""
+    """A series for each stream, from an array of observations that name their streams."""
     items = decode(body)
     example = '{"stream": "a", "value": 1.5}'
     if not isinstance(items, list):

@@ -31,7 +31,7 @@ _LONGEST_SERIES_KEY = 65_536
 
 
 class Source(NamedTuple):
-    """Worked out once for all of a line's fields."""
+    """A line's measurement and tags, parsed once for all its fields. `braces` is the tags as a name holds them."""
 
     measurement: str
     braces: str

@@ -8,7 +8,7 @@ from app.formats.skips import SkipCode
 
 @dataclass
 class Remarks:
-    """A wire format's reader fills it in."""
+    """What a wire format's reader found besides observations. The route passes it in to be filled."""
 
     unusable: Counter[tuple[str, SkipCode]] = field(default_factory=Counter)
     """How many samples were no number to watch, by stream and reason."""

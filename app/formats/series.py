@@ -29,21 +29,24 @@ class Series:
 
     @property
     def metric(self) -> str:
+        """Its name without any labels in braces."""
         return self.name.partition("{")[0]
 
     @property
     def first_guess(self) -> Guess | None:
-        """For a new stream. None if nothing suggests that it could be a counter."""
+        """Counter or gauge, for a new stream. None if nothing suggests that it could be a counter."""
         if self.guess or not may_be_a_counter(self.metric):
             return self.guess
         return guess_by_name(self.metric, self.labels or {})
 
     @property
     def is_counter(self) -> bool:
+        """Whether a new stream would take it for a counter."""
         return bool((guess := self.first_guess) and guess.is_counter)
 
 
 def oldest_first(series: Series) -> Series:
+    """Sorts a series by time, in place, if all its observations have one."""
     moments = [moment for moment in series.times if moment is not None]
     if len(moments) == len(series.times) > 1 and moments != sorted(moments):
         order = sorted(range(len(moments)), key=moments.__getitem__)
@@ -53,11 +56,13 @@ def oldest_first(series: Series) -> Series:
 
 
 def is_printable(text: str) -> bool:
+    """Whether text is free of control characters, line breaks and lone surrogates."""
     # `str.isprintable` alone would refuse no-break spaces, joined emoji and letters newer than this Python.
     return text.isprintable() or not any(unicodedata.category(letter) in _UNPRINTABLE for letter in text)
 
 
 def check_name(name: object, field: str = "name") -> str:
+    """Gives the name back if a stream may have it, and otherwise raises `Invalid` about `field`."""
     if not isinstance(name, str) or not name:
         raise Invalid("a stream's name must be text, and not empty", field)
     if len(name) > LONGEST_NAME or len(name.encode(errors="replace")) > LONGEST_NAME:
@@ -76,7 +81,7 @@ def _spelled_out(text: str) -> str:
 
 
 def labelled_name(metric: str, labels: Mapping[str, str]) -> str:
-    """As Prometheus writes a series. One that is too long ends in a digest of the whole."""
+    """A stream's name in Prometheus's form, `metric{label="value"}`. One that is too long ends in a digest."""
     escaped = ((key, value.replace("\\", "\\\\").replace('"', '\\"')) for key, value in sorted(labels.items()) if value)
     inner = ",".join(f'{key}="{value}"' for key, value in escaped)
     whole = (f"{metric}{{{inner}}}" if inner else metric).encode(errors="replace")
@@ -87,7 +92,7 @@ def labelled_name(metric: str, labels: Mapping[str, str]) -> str:
 
 
 def usable_labels(labels: Mapping[str, str]) -> dict[str, str]:
-    """Cut down to what a stream may have."""
+    """The labels cut down to what a stream may have: not too many, not too long, printable and not empty."""
     pairs = [(key, value) for key, value in sorted(labels.items()) if key and value][:MOST_LABELS]
     return {
         _spelled_out(key[:LONGEST_LABEL_NAME])[:LONGEST_LABEL_NAME]: _spelled_out(value[:LONGEST_LABEL])[:LONGEST_LABEL]

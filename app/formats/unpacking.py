@@ -16,6 +16,7 @@ def too_large(most: int, what: str = "unpacked, a body") -> TooLarge:
 
 
 def gunzip(body: bytes, most: int) -> bytes:
+    """Unpacks gzip, to at most `most` bytes."""
     try:
         unpacked = gzip.GzipFile(fileobj=io.BytesIO(body)).read(most + 1)
     except (OSError, EOFError, zlib.error):
@@ -26,7 +27,7 @@ def gunzip(body: bytes, most: int) -> bytes:
 
 
 def unsnappy(body: bytes, most: int) -> bytes:
-    """The block format, which begins with its unpacked length."""
+    """Unpacks Snappy's block format, to at most `most` bytes."""
     try:
         if cramjam.snappy.decompress_raw_len(body) > most:
             raise too_large(most)

@@ -40,13 +40,15 @@ def _labels(alertname: str, incident: Incident) -> dict[str, str]:
 
 
 class Alertmanager(Destination):
+    """Posts each incident as an alert, which fires until it is resolved or its reminders stop."""
+
     info = DestinationInfo(
         name="alertmanager", title="Alertmanager", address_hint="Its base address, with any path prefix."
     )
     needs_reminders = True
 
     def addresses(self, url: httpx.URL) -> list[httpx.URL]:
-        """Only the receiver knows whether a path is a relay's own, or the prefix under which the API lies."""
+        """The address as given, then the API's under it: a path may be a relay's own, or a prefix."""
         if url.path.rstrip("/").endswith(_PATH):
             return [url]
         prefix, mark, query = url.raw_path.decode().partition("?")

@@ -13,6 +13,8 @@ from app.settings import Settings
 
 
 class Event(BaseModel):
+    """News that an incident has opened or resolved, or a test."""
+
     type: Literal["incident.opened", "incident.resolved", "test"]
     timestamp: str
     incident: Incident
@@ -54,6 +56,7 @@ class Destination(ABC):
         return [url]
 
     def link(self, incident: Incident) -> str:
+        """The address of the dashboard's page for the incident's stream."""
         # A proxy that decodes the path would resolve the dots.
         where = "?name=" if {".", ".."} & set(incident.stream.split("/")) else ""
         return f"{self.settings.own_address}/streams/{where}{quote(incident.stream, safe='')}"

@@ -10,6 +10,8 @@ _HEADINGS = {"incident.opened": "Alarm on", "incident.resolved": "Resolved on", 
 
 
 class Slack(Destination):
+    """Posts a line of plain text with a link, within Slack's limit of one message a second."""
+
     info = DestinationInfo(name="slack", title="Slack", address_hint="The address of a Slack app's incoming webhook.")
     at_once = 1
     seconds_between = 1.0

@@ -1,4 +1,4 @@
-"""Standard Webhooks."""
+"""The default format, which follows the Standard Webhooks specification."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +7,8 @@ from app.alerts.destinations.base import Destination, DestinationInfo, Event
 
 
 class Standard(Destination):
+    """Posts the whole incident as JSON, for a program to read."""
+
     info = DestinationInfo(
         name="standard", title="Signed JSON", address_hint="Any address that takes a POST.", needs_secret=True
     )

@@ -193,7 +193,10 @@ def _body(lines: Iterator[tuple[int, str]], grid: _Grid, report: Report) -> Iter
 
 
 def aligned_rows(sample: list[str], rest: Iterator[str], has_wide_gaps: bool, report: Report, first: int) -> Rows:
-    """`first` is the number of the sample's first line. With `has_wide_gaps`, one space may lie within a cell."""
+    """The rows of a table set out with spaces. `first` is the number of the sample's first line.
+
+    With `has_wide_gaps`, columns are two spaces apart or more, so one space may lie within a cell.
+    """
     sample = list(map(_plainly_spaced, sample))
     data = _data_lines(sample)
     if not data:

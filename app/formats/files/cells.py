@@ -14,7 +14,7 @@ SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|median
 
 @lru_cache(maxsize=8_192)
 def kind_of(cell: str) -> Kind:
-    """Blank includes the usual marks for a missing value."""
+    """What a cell seems to hold. `blank` includes the usual marks for a missing value; `clock` is a time of day."""
     cell = cell.strip()
     # In small letters, the mark MM is a unit.
     if cell.lower() in MISSING and cell != "mm":
@@ -29,7 +29,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at its end."""
+    """A row without the empty cells at its end."""
     end = len(cells)
     while end and not cells[end - 1].strip():
         end -= 1

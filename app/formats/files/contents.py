@@ -22,6 +22,8 @@ _SKIPS_LISTED = 1_000
 
 
 class Rows(NamedTuple):
+    """A file as rows of text. Every format is turned into this, and is read the same way from there on."""
+
     rows: Iterator[Row]
     separator: str = ""
     """Empty if the format has numbers of its own, which are then written with a point."""
@@ -34,13 +36,13 @@ class Rows(NamedTuple):
 
 
 def series_cell(labels: dict[str, str], name: str = "") -> str:
-    """Says which series a row belongs to. One with no name is called by the labels that set it apart."""
+    """The cell that gives a row's series. A series with no name is called by the labels that set it apart."""
     return json.dumps({"name": name, "labels": labels})
 
 
 @dataclass
 class Report:
-    """All that was assumed or left out."""
+    """All that was assumed or left out in reading a file, to be shown to the user."""
 
     notes: list[str] = field(default_factory=list)
     skipped: list[tuple[int, str]] = field(default_factory=list)
@@ -48,10 +50,12 @@ class Report:
     skipped_count: int = 0
 
     def note(self, sentence: str) -> None:
+        """Records an assumption, once."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 
     def skip(self, line: int, reason: str) -> None:
+        """Records a line that was left out."""
         self.skipped_count += 1
         if len(self.skipped) < _SKIPS_LISTED:
             self.skipped.append((line, reason))
@@ -59,7 +63,7 @@ class Report:
 
 @dataclass
 class FileSeries:
-    """Oldest first."""
+    """One series of a file, oldest first, with the line that each value came from."""
 
     name: str
     column: str
@@ -71,10 +75,11 @@ class FileSeries:
 
     @property
     def missing(self) -> int:
+        """How many of its cells mark a missing value."""
         return int(np.isnan(self.values).sum())
 
     def part(self, name: str, start: int = 0, count: int | None = None) -> Series:
-        """Those of these rows that have a value. Their positions are their lines."""
+        """Up to `count` rows from `start`, less the missing, as observations for a stream. Positions are lines."""
         rows = slice(start, None if count is None else start + count)
         present = ~np.isnan(self.values[rows])
         values = self.values[rows][present].tolist()
@@ -84,6 +89,8 @@ class FileSeries:
 
 @dataclass
 class Contents:
+    """A file's series, and the report of how it was read."""
+
     series: list[FileSeries]
     report: Report
 

@@ -52,12 +52,12 @@ ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 
 def month_number(word: str) -> int | None:
-    """From a month's name, or the start of it."""
+    """1 to 12, from a month's name or the start of it. None for any other word."""
     return _MONTH_OF.get(word.strip().rstrip(".").lower())
 
 
 def full_year(text: str) -> int:
-    """From two digits or four. Raises ValueError."""
+    """A year from two digits or four; two never mean more than ten years ahead. Raises ValueError."""
     if len(text) not in (2, 4):
         raise ValueError(text)
     year, this_year = int(text), datetime.now(UTC).year
@@ -101,7 +101,7 @@ def _zone(text: str | None) -> tzinfo | None:
 
 
 def read_moment(cell: str, order: DateOrder) -> datetime:
-    """Raises ValueError."""
+    """A date with any time of day and zone. `order` settles dates such as 01/02/03. Raises ValueError."""
     cell = " ".join(cell[: _LONGEST + 1].split()).strip("'[]")
     if len(cell) > _LONGEST:
         raise ValueError(cell)
@@ -124,7 +124,7 @@ def read_moment(cell: str, order: DateOrder) -> datetime:
 
 
 def looks_like_a_time(cell: str) -> bool:
-    """A date, with or without a time of day. A bare number does not count."""
+    """Whether a cell is a date, with or without a time of day. A bare number does not count."""
     if len(cell) < 6 or cell.strip().lstrip("-").isdigit():
         return False
     for order in ORDERS:
@@ -137,6 +137,7 @@ def looks_like_a_time(cell: str) -> bool:
 
 
 def looks_like_a_time_of_day(cell: str) -> bool:
+    """Whether a cell is a time with no date, such as 09:30 or 5 pm."""
     return _CLOCK.match(cell[:_LONGEST].strip()) is not None
 
 

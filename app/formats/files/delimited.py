@@ -111,7 +111,7 @@ def _separator_of(sample: list[str], hints: Hints) -> str:
 
 
 def delimited_rows(lines: Iterator[str], hints: Hints, report: Report) -> Rows:
-    """Finds the separator, unless the file or the user states it."""
+    """Cuts lines into cells. It finds the separator, unless the file or the user states it."""
     sample, before = list(islice(lines, _LINES_SAMPLED)), 0
     separator = hints.separator and _NAMED.get(hints.separator, hints.separator)
     if separator and (len(separator) != 1 or separator in '"\r\n'):

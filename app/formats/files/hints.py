@@ -41,11 +41,12 @@ def shown(name: str) -> str:
 
 
 def in_quotes(text: str) -> str:
-    """As a POSIX shell takes it."""
+    """Text in quotes, as a POSIX shell takes it."""
     return "'" + text.replace("'", "'\\''") + "'"
 
 
 def fixed_zone(text: str) -> tzinfo | None:
+    """The zone of an offset such as +01:00 or UTC-5. None for any other text."""
     if match := _OFFSET.fullmatch(text):
         return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
     return None
@@ -53,6 +54,8 @@ def fixed_zone(text: str) -> tzinfo | None:
 
 @dataclass(frozen=True)
 class Hints:
+    """What the user has said of a file, each field as `HELP` describes it, and what the caller needs of the reader."""
+
     column: str | None = None
     series: str | None = None
     time_column: str | None = None
@@ -76,13 +79,14 @@ class Hints:
     most_values: int | None = None
 
     def flag(self, name: str, value: str = "") -> str:
-        """As it is written in a shell, or in an address."""
+        """A hint as the user would give it, for a message: as a flag, or as a query parameter."""
         if self.in_a_query:
             return f"?{name}={quote(shown(value), safe='/:,')}"
         is_plain = re.fullmatch(r"[\w+%/:,.-]*", value)
         return f"--{name.replace('_', '-')} {shown(value) if is_plain else in_quotes(shown(value))}".strip()
 
     def zone(self) -> tzinfo:
+        """The zone that the user gave, or UTC."""
         if self.timezone is None:
             return UTC
         try:

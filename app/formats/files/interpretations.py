@@ -12,11 +12,15 @@ Way: TypeAlias = Callable[[Sequence[str]], NDArray[Any]]
 
 
 class BadCell(Exception):
+    """The cell at `position` rules out one way of reading its column."""
+
     def __init__(self, position: int, reason: str) -> None:
         self.position, self.reason = position, reason
 
 
 class Interpretations:
+    """A column's values under each way of reading it that is still possible, such as day first or month first."""
+
     def __init__(self, ways: Mapping[str, Way]) -> None:
         self._ways = dict(ways)
         self._parts: dict[str, list[NDArray[Any]]] = {name: [] for name in ways}
@@ -24,10 +28,12 @@ class Interpretations:
         """The first line, with its cell, on which the ways disagree."""
 
     def take_agreed(self, part: NDArray[Any]) -> None:
+        """Adds values that are the same whichever way they are read."""
         for parts in self._parts.values():
             parts.append(part)
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        """Reads more cells in each way, and drops the ways that fail. Raises `Invalid` if none is left."""
         failures = []
         for name in list(self._parts):
             try:
@@ -44,7 +50,7 @@ class Interpretations:
                 self.differ_at = lines[differing[0]], cells[differing[0]]
 
     def finish(self) -> dict[str, NDArray[Any]]:
-        """The ways that read every cell; only the first, if they agree."""
+        """The values, by each way that read every cell; only by the first, if they agree."""
         names = list(self._parts)[: None if self.differ_at else 1]
         whole = {name: np.concatenate(self._parts.pop(name)) for name in names}
         self._parts.clear()

@@ -253,7 +253,7 @@ def _records_by_line(blocks: Iterator[str]) -> Iterator[tuple[int, Any]]:
 
 
 def json_rows(head: str, blocks: Iterator[str], hints: Hints, report: Report) -> Rows:
-    """`head` is the text's first block. Rows of JSON Lines are read one by one, and all else whole."""
+    """The rows of any JSON text, whose first block is `head`. JSON Lines are read one by one, and all else whole."""
     is_lines = _is_json_lines(head)
     if is_lines and not hints.json_path and not _lists_a_series(head.lstrip().partition("\n")[0]):
         return _of_records(_records_by_line(chain([head], blocks)), report)

@@ -19,7 +19,7 @@ Labels = dict[str, str]
 
 @dataclass
 class Found:
-    """One series, or several that share their times."""
+    """A place in a JSON document, with the records of any series there: one, or several that share their times."""
 
     path: str
     """The keys that lead to it, with dots between them. Arrays on the way add nothing."""
@@ -173,7 +173,7 @@ def _children(place: Found) -> Iterator[Found]:
 
 
 def places_at(place: Found, path: str) -> Iterator[Found]:
-    """All that the path leads to."""
+    """Every place below this one that a path of keys leads to. An array on the way gives several."""
     if place.path == path:
         yield place
     elif not place.path or path.startswith(place.path + "."):
@@ -182,7 +182,7 @@ def places_at(place: Found, path: str) -> Iterator[Found]:
 
 
 def find_series(place: Found, needs_times: bool, is_asked_for: bool = False, depth: int = 0) -> list[Found]:
-    """Those at or below this place. Without `needs_times`, any array of numbers or objects counts."""
+    """The series at or below this place. Without `needs_times`, any array of numbers or objects counts."""
     node = place.node
     if depth > _DEEPEST:
         raise Malformed("this JSON is nested too deeply")

@@ -16,6 +16,8 @@ _BAD_VALUE = re.compile(r"[-+]?inf(inity)?|([<>~]|\w+ ) ?-?\d+[.,]\d+\S?", re.IG
 
 @dataclass(eq=False)
 class Column:
+    """What the header and the first rows show of one column."""
+
     position: int
     name: str
     kind: Kind
@@ -35,6 +37,8 @@ class Column:
 
 @dataclass
 class Layout:
+    """A table's columns, and where its header and its data lie."""
+
     columns: list[Column]
     start: int
     """Where, in the sample, the data begins."""
@@ -89,7 +93,7 @@ def _columns(
 
 
 def columns_of(header: list[str], rows: Sequence[list[str]]) -> list[Column]:
-    """For a table whose header and first rows of data are known."""
+    """The columns of a table whose header and first rows of data are known."""
     return _columns(*names_and_headings(header, [], len(header)), rows, [list(map(kind_of, row)) for row in rows])
 
 
@@ -104,7 +108,7 @@ def _no_numbers(rows: Sequence[list[str]], hints: Hints) -> Invalid:
 
 
 def find_layout(sample: Sequence[Row], has_header: bool, hints: Hints, report: Report) -> Layout:
-    """`sample` is the file's first rows, less the empty ones."""
+    """Finds the header, the columns and the start of the data, from the file's first rows that are not empty."""
     rows = [cells for _, cells in sample]
     own_marks = {mark.strip() for mark in hints.missing}
     kinds = [["blank" if cell.strip() in own_marks else kind_of(cell) for cell in trimmed(cells)] for cells in rows]

@@ -28,7 +28,7 @@ def _is_a_mark(extreme: float, count: int, others: Floats) -> bool:
 
 
 def note_likely_marks(values: Floats, hints: Hints, report: Report) -> None:
-    """Looks at the lowest and the highest value, and behind each that seems to be a mark."""
+    """Adds a note to the report for extreme values that seem to be marks, and not measurements."""
     for reduce in (np.fmin.reduce, np.fmax.reduce):
         while len(values):
             extreme = float(reduce(values))

@@ -49,15 +49,19 @@ def _unwrapped(cell: str) -> str:
 
 
 def marks_that_fit(cell: str) -> list[Decimal]:
+    """The decimal marks with which a cell is a number: both for 1,234, and none for a word."""
     written = _WRITTEN.fullmatch(_unwrapped(cell))
     return [mark for mark, pattern in _DIGITS.items() if written and pattern.fullmatch(written["digits"])]
 
 
 def looks_like_a_number(cell: str, bare: bool = False) -> bool:
+    """Whether a cell is a number. With `bare`, it may have no unit, exponent or marks between thousands."""
     return bool(_BARE.fullmatch(cell) or (not bare and marks_that_fit(cell)))
 
 
 class NumberColumn:
+    """Reads a column of numbers a part at a time, and settles its decimal mark at the end."""
+
     def __init__(self, name: str, hints: Hints, report: Report) -> None:
         self._name, self._hints, self._report = name, hints, report
         self._missing = MISSING | {mark.strip().lower() for mark in hints.missing}
@@ -66,6 +70,7 @@ class NumberColumn:
         self._interpretations = Interpretations({mark: partial(self._read, mark) for mark in marks})
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        """Reads more cells. `lines` are their lines' numbers, for errors."""
         joined = "".join(cells)
         if "." not in joined and "," not in joined and (plain := self._read_plain(cells)) is not None:
             self._interpretations.take_agreed(plain)
@@ -125,7 +130,7 @@ class NumberColumn:
         return -value if is_negative else value
 
     def finish(self, separator: str, mark_elsewhere: Decimal | None) -> Floats:
-        """`mark_elsewhere` is the decimal mark that the file's other numbers show."""
+        """All its values, NaN where missing. `mark_elsewhere` is the decimal mark of the file's other numbers."""
         candidates, hints = self._interpretations.finish(), self._hints
         mark = (
             next(iter(candidates))

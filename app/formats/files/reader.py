@@ -137,11 +137,12 @@ def _read(stream: BinaryIO, hints: Hints, progress: Progress | None = None) -> C
 
 
 def read_bytes(data: bytes, hints: Hints) -> Contents:
+    """The series in a file that is held in memory."""
     return _read(io.BytesIO(data), hints)
 
 
 def read_path(path: Path, hints: Hints, progress: Progress | None = None) -> Contents:
-    """`-` is standard input."""
+    """The series in a file on disk, or on standard input for `-`. Errors name the file."""
     if path == STANDARD_INPUT and sys.stdin.isatty():
         raise Invalid("name a file, or pipe one in")
     try:

@@ -32,6 +32,8 @@ _MOST_KEY_COLUMNS = 12
 
 @dataclass
 class Roles:
+    """What each column that is to be read is for."""
+
     times: TimeParts
     """Empty if the rows have no times."""
     values: list[Column]
@@ -42,7 +44,7 @@ class Roles:
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
-    """Those with this name; failing that in any case; failing that, those with it as a word."""
+    """The positions of the names that equal `wanted`; failing that in any case; failing that, that hold the word."""
     if found := [at for at, name in enumerate(names) if shown(name) == wanted]:
         return found
     wanted = " ".join(wanted.split())
@@ -99,7 +101,7 @@ def _numbers_rows(column: Column) -> bool:
 
 
 def could_be_a_key(column: Column) -> bool:
-    """Whether it might say which series a row belongs to."""
+    """Whether a column might say which series a row belongs to."""
     if column.kind == "number":
         return bool(SERIES_NAME.fullmatch(column.name)) and all(map(str.isdigit, column.sample))
     return column.kind == "text"
@@ -112,7 +114,7 @@ def _check_names_are_not_needed(doubt: str, numeric: Sequence[Column], hints: Hi
 
 
 def assign_roles(columns: list[Column], doubt: str, hints: Hints, report: Report) -> Roles:
-    """`doubt` says why the columns have no names, if the file has a header that could not be used."""
+    """Chooses the columns of times, values and series. `doubt` says why a header could not be used, if so."""
     asked = _find(hints.column, columns, "column", hints) if hints.column else None
     moments = _time_columns([column for column in columns if column is not asked or hints.time_column], hints, report)
     rest = [column for column in columns if column not in moments.values() and column is not asked]

@@ -127,7 +127,7 @@ def _put_in_order(series: FileSeries, unused_keys: Sequence[str], hints: Hints, 
 
 
 def split_into_series(table: Table, wanted: str | None, hints: Hints, report: Report) -> list[FileSeries]:
-    """Those that fit `wanted`, or all."""
+    """The table's series, named and in order of time: those that fit `wanted`, or all."""
     series, keys = [], _series_keys(table, hints, report)
     stated = _stated_series(keys)
     is_alone = sum(column.kind == "number" for column, _ in table.values) < 2

@@ -35,6 +35,8 @@ class Key:
 
 @dataclass
 class Table:
+    """All the rows of data, as an array for each column that has a role."""
+
     lines: Integers
     times: Integers | None
     values: list[tuple[Column, Floats]]
@@ -50,6 +52,8 @@ def _mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
 
 
 class TableReader:
+    """Reads the columns that have a role, and skips and reports the rows that are not data."""
+
     def __init__(self, layout: Layout, roles: Roles, hints: Hints, report: Report) -> None:
         self._layout, self._roles, self._hints, self._report = layout, roles, hints, report
         self._values = [(column, NumberColumn(column.name, hints, report)) for column in roles.values]
@@ -64,6 +68,7 @@ class TableReader:
             self._times = time_column(first.name, first.sample, counted, stated, hints, report)
 
     def read(self, rows: Iterator[Row], separator: str) -> Table:
+        """Reads all the rows. The file's `separator` helps to tell its decimal mark."""
         width, most, count = len(self._layout.columns), self._hints.most_values, 0
         first = self._first_of_time.position if self._first_of_time else 0
         while part := list(islice(rows, _CELLS_AT_ONCE // width + 1)):

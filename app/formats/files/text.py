@@ -43,7 +43,7 @@ def _encoding_of(head: bytes, hints: Hints, report: Report) -> str:
 
 
 def decoded_blocks(stream: BinaryIO, hints: Hints, report: Report) -> Iterator[str]:
-    """Every kind of line ending becomes a newline."""
+    """A file's text in blocks, in the encoding that it shows or the user gives. Every line ends in a newline."""
     block = stream.read(_BLOCK)
     encoding = _encoding_of(block, hints, report)
     try:
@@ -65,6 +65,7 @@ def decoded_blocks(stream: BinaryIO, hints: Hints, report: Report) -> Iterator[s
 
 
 def lines_of(blocks: Iterator[str]) -> Iterator[str]:
+    """Cuts blocks of text into lines, and refuses one that is far too long."""
     rest = ""
     for block in blocks:
         *whole, rest = (rest + block).split("\n")

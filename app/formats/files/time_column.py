@@ -29,7 +29,7 @@ _ORDERS_IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first
 
 
 def compact_pattern(sample: Sequence[str]) -> str | None:
-    """For dates written as digits alone, such as 20260131."""
+    """The strptime pattern of dates written as digits alone, such as 20260131. None if these are not such."""
     pattern = _COMPACT.get(len(sample[0]), "")
     try:
         years = [datetime.strptime(cell, pattern).replace(tzinfo=UTC).year for cell in sample]
@@ -50,6 +50,8 @@ def _turns(moments: Integers) -> int:
 
 
 class WrittenTimes:
+    """Reads a column of dates a part at a time, and settles the order of day and month at the end."""
+
     def __init__(self, pattern: str | None, stated: StatedZone | None, hints: Hints, report: Report) -> None:
         self._pattern, self._stated, self._hints, self._report = pattern, stated, hints, report
         self._zone = stated.zone if stated and not hints.timezone else hints.zone()
@@ -59,6 +61,7 @@ class WrittenTimes:
         self._previous: dict[DateOrder, int] = {}
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        """Reads more cells. `lines` are their lines' numbers, for errors."""
         if not self._pattern:
             with contextlib.suppress(ValueError, OverflowError):
                 moments = list(map(datetime.fromisoformat, cells))
@@ -109,6 +112,7 @@ class WrittenTimes:
         self._report.note(f"Its times were read in the zone {given or name}, {why}.")
 
     def finish(self) -> Integers:
+        """All its times, in microseconds since 1970. Refuses if day and month cannot be told apart."""
         self._note_the_zone()
         candidates = self._interpretations.finish()
         if len(candidates) == 1 or not self._interpretations.differ_at:
@@ -147,14 +151,18 @@ def _from_decimal_years(years: Floats) -> Integers:
 
 
 class CountedTimes:
+    """Reads times that are numbers: counts from 1970, a spreadsheet's days, or decimal years."""
+
     def __init__(self, name: str, hints: Hints, report: Report) -> None:
         self._name, self._hints, self._report = name, hints, report
         self._numbers = NumberColumn(name, replace(hints, missing=()), Report())
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        """Reads more cells. `lines` are their lines' numbers, for errors."""
         self._numbers.take(cells, lines)
 
     def finish(self) -> Integers:
+        """All its times, in microseconds since 1970. Unless it was given, their unit is told by their size."""
         counts = self._numbers.finish("", "point" if self._hints.decimal is None else None)
         is_years = re.search("year|decimal", self._name, re.IGNORECASE) and not self._hints.time_format
         if is_years and counts.min() >= YEARS.start and counts.max() < YEARS.stop:

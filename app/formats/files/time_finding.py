@@ -68,7 +68,7 @@ def _refuse_to_drop_times(columns: Sequence[Column], hints: Hints) -> None:
 
 
 def find_times(columns: Sequence[Column], hints: Hints, report: Report) -> TimeParts:
-    """Nothing if there are none. Refuses where a column looks like times that cannot be read."""
+    """The columns that give the times, if any do. Refuses where a column looks like times that cannot be read."""
     found = [column for column in columns if column.kind == "time"]
     if not found:
         found = [column for column in columns if _counts_time(column)]

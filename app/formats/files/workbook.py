@@ -37,6 +37,7 @@ def _rows_with_numbers(sheet: Any) -> int:
 
 
 def workbook_rows(stream: BinaryIO, hints: Hints, report: Report) -> Rows:
+    """The rows of the sheet that the user names, or else of the only one that holds numbers."""
     # Imported late, since that is slow and few files need it.
     import openpyxl
 

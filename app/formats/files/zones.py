@@ -81,7 +81,7 @@ def are_local(parts: TimeParts) -> bool:
 
 
 def stated_zone(heading: str, above: Sequence[Sequence[str]], hints: Hints) -> StatedZone | None:
-    """From the heading of the times, or failing that from the rows above the data. Refuses if it is unclear."""
+    """The zone in the heading of the times, or failing that in the rows above the data. Refuses if it is unclear."""
     found = _zones_in(heading)
     for cells in () if found else above:
         if about := _ABOUT_ZONES.search(line := " ".join(cells)):
