@@ -15,8 +15,6 @@ class Refusal(Exception):
 class Malformed(Refusal):
     """The input cannot be parsed."""
 
-    status = 400
-
 
 class Unauthorized(Refusal):
     """The key is missing or not known."""

@@ -12,11 +12,7 @@ from app.formats.files.contents import SERIES_COLUMN, Report, listed
 from app.formats.files.hints import NONE, Hints, shown
 from app.formats.files.layout import Column
 from app.formats.files.time_finding import find_times
-from app.formats.files.time_parts import (
-    CALENDAR,
-    TimeParts,
-    with_finer_parts,
-)
+from app.formats.files.time_parts import CALENDAR, TimeParts, with_finer_parts
 from monitors import quoted
 
 VALUE_NAMES = ("value", "_value", "values", "obs_value", "y")

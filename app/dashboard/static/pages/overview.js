@@ -1,5 +1,5 @@
 import { address, get, streamPage, withQuery } from "../api.js";
-import { Ago, Condition, Pager } from "../parts/controls.js";
+import { Ago, Pager, Status } from "../parts/controls.js";
 import { Incidents } from "../parts/incidents.js";
 import { usePoll } from "../polling.js";
 import { html, useEffect, useState } from "../vendor/htm-preact.min.js";
@@ -25,7 +25,7 @@ function Row({ stream, onLabel }) {
       </div>
     </th>
     <td class="status">
-      <${Condition} condition=${stream.condition} />
+      <${Status} of=${CONDITIONS[stream.condition]} />
       ${stream.condition === "warming_up" && stream.needed && html`<span class="warming quiet">
         <progress max=${stream.count + stream.needed} value=${stream.count} aria-label="Warm-up"></progress>${count(stream.needed)} to go
       </span>`}

@@ -1,11 +1,11 @@
 import { address, get, nameOfThisPage, request, send, streamPath, withQuery } from "../api.js";
 import { AlarmList, Key, Statistic, Values, Zoom, useView } from "../parts/charts.js";
-import { Action, Ago, Asking, Condition } from "../parts/controls.js";
+import { Action, Ago, Asking, Status } from "../parts/controls.js";
 import { Incidents, Silencing } from "../parts/incidents.js";
 import { Trial } from "../parts/trial.js";
 import { usePoll } from "../polling.js";
 import { html, useRef } from "../vendor/htm-preact.min.js";
-import { capitalised, counted, figure } from "../words.js";
+import { CONDITIONS, capitalised, counted, figure } from "../words.js";
 
 // More may arrive between asking how many are new and fetching them.
 const SPARE_ROWS = 20;
@@ -112,7 +112,7 @@ export function Stream({ may }) {
   return html`
     <section class="heading">
       <div>
-        <h1><span class="name">${stream.name}</span><${Condition} condition=${stream.condition} /></h1>
+        <h1><span class="name">${stream.name}</span><${Status} of=${CONDITIONS[stream.condition]} /></h1>
         <p class="quiet">
           ${counted(stream.count, "observation")}${stream.last && html` · last value ${figure(stream.last.value, 6)}, <${Ago} time=${stream.last.time} />`}
           ${stream.silenced_until && html` · <b>silence ends <${Ago} time=${stream.silenced_until} /></b>`}

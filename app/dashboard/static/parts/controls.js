@@ -1,13 +1,12 @@
 // Small parts that every page uses.
 import { announce } from "../api.js";
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
-import { CONDITIONS, ago, moment } from "../words.js";
+import { ago, moment } from "../words.js";
 
 export const Badge = ({ sign, tone, children }) =>
   html`<span class="badge ${tone}"><span aria-hidden="true">${sign}</span>${children}</span>`;
 
 export const Status = ({ of: [sign, words, tone] }) => html`<${Badge} sign=${sign} tone=${tone}>${words}<//>`;
-export const Condition = ({ condition }) => html`<${Status} of=${CONDITIONS[condition]} />`;
 
 export const Ago = ({ time }) => html`<time datetime=${time} title="${moment(time)} UTC">${ago(time)}</time>`;
 
