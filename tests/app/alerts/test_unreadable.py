@@ -167,7 +167,7 @@ def test_a_failing_outbox_holds_up_no_other_and_ends_readiness(api, receive, cli
 
 
 def test_a_message_that_cannot_be_made_ends_as_a_dead_letter(start_alerting, receive, monkeypatch):
-    monkeypatch.setattr("app.alerts.destinations.Standard.body", lambda *_: 1 / 0)
+    monkeypatch.setattr("app.alerts.destinations.standard.Standard.body", lambda *_: 1 / 0)
     webhook = hook(api := start_alerting(webhook_attempts=2), receive())
     open_incident(api)
     [dead] = eventually(lambda: deliveries(api, webhook, status="dead"), seconds=10)
