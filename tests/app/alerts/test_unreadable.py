@@ -152,6 +152,14 @@ def test_a_failing_queue_holds_up_no_other_and_catches_up_in_order(api, receive,
     assert late.events() == receiver.events() == [("opened", "s"), ("resolved", "s")]
 
 
+def test_a_failing_delivery_worker_is_counted_under_its_documented_label(api, receive, client, prefix, monkeypatch):
+    monkeypatch.setattr("app.background.SECONDS_TO_STALL", 1.2)
+    before = metric(api, "background_failures_total", work="courier") or 0
+    client.set(QueueKeys.of(prefix, hook(api, receive())["id"]).due, "not a sorted set")
+    eventually(lambda: metric(api, "background_stalled", work="courier") == 1, seconds=15)
+    assert metric(api, "background_failures_total", work="courier") > before
+
+
 def test_a_failing_outbox_holds_up_no_other_and_ends_readiness(api, receive, client, prefix, monkeypatch, caplog):
     client.set(outbox := ShardKeys(prefix, shard_of("s") ^ 1).outbox, "not a stream")
     hook(api, receiver := receive())
