@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from benchmarks import noise, published, report
 from monitors import Plan
 from monitors.charts.base import Limit
-from monitors.charts.sigma_config import SigmaFilterConfig
-from monitors.charts.sigma_filter import SigmaFilter
+from monitors.charts.sigma_filter.chart import SigmaFilter
+from monitors.charts.sigma_filter.config import SigmaFilterConfig
 from monitors.design.changes import autoregression
 from monitors.design.trials import first_alarms
 from monitors.engine.compiling import Floats
@@ -112,7 +112,7 @@ def filter_delays(
     shape = (2 * runs, _FILTER_STEPS)
     generator = paths.generator(11)
     errors = noise.garch(generator, *shape, 0.1, 0.85, 0.1) if kind == "garch" else generator.standard_normal(shape)
-    limit = Runs.of(paths.filter_statistics(config, errors[:runs]), 1.0).limit("arl", 20, renewed=True)
+    limit = Runs.of(paths.unstopped_statistics(config, errors[:runs]), 1.0).limit("arl", 20, renewed=True)
     chart, since = SigmaFilter(config, Limit(limit, "simulated")), np.arange(_FILTER_STEPS) - _FILTER_START
     delays = []
     for size, length in peaks:

@@ -18,9 +18,10 @@ from pydantic import Field, model_validator
 
 from monitors.auto import bank, layout, steps
 from monitors.auto.layout import AWAKENING, LEVEL, PERSISTENCE, SIZES, STEPS, Setup, State
-from monitors.charts.base import Chart, ChartConfig, Direction, Finding, Limit, WholeNumber
+from monitors.charts.base import Chart, ChartConfig, Crossing, Diagnosis, Direction, Limit, WholeNumber
+from monitors.charts.persistence import settled, unsettled
 from monitors.engine.compiling import Floats
-from monitors.numerics.change_points import settled, shifted_run, unsettled
+from monitors.numerics.change_points import shifted_run
 from monitors.numerics.transforms import Units
 from monitors.validation import invalid
 
@@ -43,13 +44,23 @@ class AutoConfig(ChartConfig):
     find_cycles: bool = True
     """Look for a clear cycle, and take it out."""
 
-    default_criterion = ("arl", 10_000.0)
+    proviso = "or more often on bursty data"
 
     if not TYPE_CHECKING:
 
         @property
         def start(self) -> int:
             return self.warmup
+
+    def watches_for(self) -> str:
+        return "jumps, spikes, and changes of drift, volatility or stability"
+
+    @property
+    def alarms_when(self) -> Crossing:
+        return "outside"
+
+    def stated_limit(self) -> Limit:
+        return Limit(1.0, "adaptive")
 
     @property
     def watches_a_walk(self) -> bool:
@@ -122,7 +133,7 @@ class Auto(Chart[AutoConfig, State]):
         repeats = f", with a cycle of {period} observations" if period else ""
         return f"The stream {kind}{repeats}. It is watched for {watch}."
 
-    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         subject = units.subject + (", less its cycle," if state.period else "")
         sign = 1 if state.statistic > 0 else -1
         way: Direction = "up" if sign > 0 else "down"
@@ -130,7 +141,7 @@ class Auto(Chart[AutoConfig, State]):
         if state.cause == AWAKENING:
             was, now = float(past[-2]), float(past[-1])
             story = f"jumped {way} from {units.level(was, now)} to {units.level(now, was)}, after a long lull"
-            return Finding("jump", way, 1, f"{subject} {story}.")
+            return Diagnosis("jump", way, 1, f"{subject} {story}.")
         if state.cause == PERSISTENCE:
             return (unsettled if sign > 0 else settled)(recent, subject, units)
         one = bank_of(memory, state.cause)
@@ -140,7 +151,7 @@ class Auto(Chart[AutoConfig, State]):
         if state.cause == SIZES:
             now, was = np.median(abs(np.diff(recent)[-changed:])), one[bank.CENTRE] ** 2
             story = f"became {'more' if sign > 0 else 'less'} volatile: its steps are about {units.amount(float(now))}"
-            return Finding(
+            return Diagnosis(
                 "volatility", way, changed, f"{subject} {story}, where {units.amount(float(was))} is normal."
             )
         normal, noise = float(one[bank.CENTRE]), units.amount(math.sqrt(one[bank.VARIANCES]))
@@ -148,15 +159,15 @@ class Auto(Chart[AutoConfig, State]):
             now, verb = float(np.median(recent[-changed:])), "jumped" if state.window < 4 else "moved"
             story = f"{verb} {way} to {'about ' * (changed > 1)}{units.level(now, normal)}"
             message = f"{subject} {story}, where {units.level(normal, now)} is normal, give or take {noise}."
-            return Finding("spike" if changed == 1 else "jump", way, changed, message)
+            return Diagnosis("spike" if changed == 1 else "jump", way, changed, message)
         was, now = float(recent[-1 - changed]), float(recent[-1])
         span = f"from {units.level(was, now)} to {units.level(now, was)} ({units.signed(now - was)})"
         span += " in one step" if changed == 1 else f" in {changed} steps"
         usual = f"where a normal step is {units.signed(normal)}, give or take {noise}"
         if changed < 8:
-            return Finding("jump", way, changed, f"{subject} jumped {way} {span}, {usual}.")
+            return Diagnosis("jump", way, changed, f"{subject} jumped {way} {span}, {usual}.")
         story = f"is drifting {way}" if sign * (now - was) > 0 else f"has turned {way} from its trend"
-        return Finding("drift", way, changed, f"{subject} {story}: it went {span}, {usual}.")
+        return Diagnosis("drift", way, changed, f"{subject} {story}: it went {span}, {usual}.")
 
 
 def _run_of_outliers(deviations: Floats, one: Floats) -> int:

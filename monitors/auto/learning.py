@@ -118,7 +118,7 @@ def look_for_a_cycle(
     if period == state.period:
         return
     state.period, shape, rest = period, memory[SHAPE_AT:], scratch[: len(past)]
-    seasonality.fit_shape(shape, period, past, scratch)
+    seasonality.fit_profile(shape, period, past, scratch)
     for i in range(len(past)):
         rest[i] = past[i] - shape[(i - len(past)) % period]
     cycles = min(len(past) // period, 64)

@@ -114,7 +114,7 @@ def _step(
             fall_silent(state, FLAT if state.seen > setup.warmup else WARMING_UP)
             _note_move(state, step, grain)
             return False
-    value = seasonality.without_cycle(memory[SHAPE_AT:], state.period, past[-1]) if state.period else past[-1]
+    value = seasonality.seasonally_adjusted(memory[SHAPE_AT:], state.period, past[-1]) if state.period else past[-1]
     alarmed = _watch(setup, state, memory, quantiles, value, scratch, grain)
     if not alarmed:
         _note_move(state, step, grain)

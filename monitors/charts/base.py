@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
@@ -23,6 +23,12 @@ Direction = Literal["up", "down", "stationary", "wandering"]
 ChangeKind = Literal["jump", "spike", "drift", "volatility", "persistence"]
 Side = Literal["up", "down", "both"]
 SIDES: dict[Side, int] = {"up": 1, "down": -1, "both": 0}
+# Where the statistic lies at an alarm: above or below the limit, below minus the limit, or outside both.
+Crossing = Literal["above", "below", "outside", "below_minus"]
+CROSSINGS: dict[Side, Crossing] = {"up": "above", "down": "below_minus", "both": "outside"}
+WAYS: dict[Side, str] = {"up": " upwards", "down": " downwards", "both": ""}
+# From a limit, and the change in the mean by steps since it began, to a bound on the delay in bandwidths.
+DelayBound = Callable[[float, Callable[[Floats], Floats]], float | None]
 
 # This many equal steps in a row are a stuck source rather than chance.
 FLAT_RUN = 30
@@ -46,6 +52,26 @@ SHORTEST_HISTORY = 100
 LONGEST_HISTORY = 100_000
 
 
+@dataclass(frozen=True)
+class Limit:
+    """A chart's resolved limit, and where it came from."""
+
+    value: float
+    source: Literal["given", "table", "simulated", "bootstrap", "pending", "adaptive"] = "given"
+    standard_error: float = 0.0
+    """The Monte Carlo error of `value`."""
+    replications: int = 0
+    """The simulated runs behind it; in a filter's table, the observations."""
+    curve: tuple[float, ...] = ()
+    """For a limit that moves with the data, its values on the chart's own grid."""
+    sample: str = ""
+    """A digest of the history that was resampled."""
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        return replace(cls(**fields), curve=tuple(fields["curve"]))
+
+
 class ChartConfig(StrictModel):
     kind: str
     id: str = Field(default_factory=lambda given: given.get("kind"), min_length=1, max_length=64)
@@ -63,7 +89,13 @@ class ChartConfig(StrictModel):
     median_run_length: RunLength | None = None
     """Their median."""
 
-    default_criterion: ClassVar[tuple[Criterion, float]]
+    default_criterion: ClassVar[tuple[Criterion, float]] = ("arl", 10_000.0)
+    # Ends the sentence that promises a rate of false alarms.
+    proviso: ClassVar[str] = "if the stream fits its model"
+    # The settings that its shipped table covers, if it has one.
+    table_variants: ClassVar[list[dict[str, Any]]] = []
+    # Names the settings that have a `delay_bound`, if any do.
+    delay_bound_scope: ClassVar[str] = ""
     _negligible: float = NEGLIGIBLE
     if TYPE_CHECKING:
         start: int = 0
@@ -92,6 +124,15 @@ class ChartConfig(StrictModel):
         criterion, target = self.criterion
         return target / math.log(2) if criterion == "median_run_length" else target
 
+    @abstractmethod
+    def watches_for(self) -> str:
+        """The words that follow "It watches for" in the chart's description."""
+
+    @property
+    def alarms_when(self) -> Crossing:
+        """Where the statistic lies at an alarm. Calibration and the dashboard both follow this."""
+        return "above"
+
     @property
     def watches_a_walk(self) -> bool:
         """If not, it watches noise around a level."""
@@ -104,6 +145,26 @@ class ChartConfig(StrictModel):
     def standardised(self) -> Self:
         """The config as it would be for standard normal noise."""
         return self
+
+    def stated_limit(self) -> Limit | None:
+        """The limit, if it needs neither a table nor a simulation."""
+        return None if self.limit is None else Limit(self.limit)
+
+    def table_variant(self) -> dict[str, Any] | None:
+        """The entry of `table_variants` that would hold this config's limit."""
+        return None
+
+    def tuning_grid(self) -> dict[str, Sequence[float]]:
+        """For each setting that a design may tune, the values to try."""
+        return {}
+
+    def retuned(self, settings: dict[str, float]) -> Self:
+        """A validated copy with these values from `tuning_grid`."""
+        return self.model_validate(self.model_dump() | settings)
+
+    def delay_bound(self) -> DelayBound | None:
+        """The function that bounds its delay, if theory gives one. A `ConfigError` names a setting in the way."""
+        return None
 
     def nanoseconds_per_step(self, stride: int = 1) -> float:
         """A rough cost, for budgets."""
@@ -121,31 +182,9 @@ def check_distance(limit: float | None, side: Side) -> None:
         raise invalid("limit", f"the limit is a distance from zero; write {-limit:g}")
 
 
-def by_side(statistics: Floats) -> Iterator[Floats]:
-    """The statistics as each of `SIDES` sees them: large means alarm."""
-    yield statistics
-    yield -statistics
-    yield np.abs(statistics)
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A chart's resolved limit, and where it came from."""
-
-    value: float
-    source: Literal["given", "table", "simulated", "bootstrap", "pending", "adaptive"] = "given"
-    standard_error: float = 0.0
-    """The Monte Carlo error of `value`."""
-    replications: int = 0
-    """The simulated runs behind it; in the sigma filter's table, the observations."""
-    curve: tuple[float, ...] = ()
-    """For a limit that moves with the data, its values on the chart's own grid."""
-    sample: str = ""
-    """A digest of the history that was resampled."""
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Self:
-        return replace(cls(**fields), curve=tuple(fields["curve"]))
+def strength(statistics: Floats, alarms_when: Crossing) -> Floats:
+    """The statistics, turned so that a large value means an alarm."""
+    return statistics if alarms_when == "above" else np.abs(statistics) if alarms_when == "outside" else -statistics
 
 
 class ChartState(Record):
@@ -159,7 +198,7 @@ class ChartState(Record):
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     """A chart's account of its alarm."""
 
     change: ChangeKind
@@ -183,16 +222,15 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     """The compiled entry behind `run`."""
 
     config: ConfigT
-    start: int
     lookback: int
     """How many past values a step may read."""
-    memory_size: int
+    memory_size: int = 0
     """How many numbers it keeps besides its state record."""
     weights: Floats = np.zeros(0)
     setup: NDArray[np.void]
 
-    @abstractmethod
-    def __init__(self, config: ConfigT, limit: Limit) -> None: ...
+    def __init__(self, config: ConfigT, limit: Limit) -> None:
+        self.config, self.start = config, config.start
 
     def own_array(self) -> Floats:
         """Further constants, or scratch space, for its loop."""
@@ -219,7 +257,7 @@ class Chart(ABC, Generic[ConfigT, StateT]):
         return None
 
     @abstractmethod
-    def explain(self, state: StateT, memory: Floats, past: Floats, units: Units) -> Finding:
+    def explain(self, state: StateT, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         """Account for the alarm that the last of `past` has just raised."""
 
 
@@ -233,3 +271,22 @@ def fall_silent(state: ChartState, status: int) -> None:
     state.status = status
     state.statistic = np.nan
     state.limit = np.nan
+
+
+@inlined
+def watch_steps(
+    step: Any, setup: Any, state: Any, memory: Any, weights: Any, own: Any, values: Any, grains: Any, track: Any
+) -> int:
+    """`Chart.run` for a chart without rounds, whose arrays it passes on.
+
+    `step(setup, state, memory, weights, own, past, grain)` takes in the last of `past`. It counts `state.seen`,
+    sets the status, the statistic and the limit, and returns whether that value raises an alarm.
+    """
+    known = len(values) - len(grains)
+    for position in range(len(grains)):
+        raised = step(setup, state, memory, weights, own, values[: known + position + 1], grains[position])
+        track[position, 0] = state.statistic
+        track[position, 1] = state.limit
+        if raised:
+            return position
+    return -1

@@ -15,15 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from monitors.charts.base import Limit, Side, passes
-from monitors.charts.drift import (
-    DriftChart,
-    DriftConfig,
-    DriftSetup,
-    DriftState,
-    absorb_step,
-    scale_of,
-    watched_walk,
-)
+from monitors.charts.drift import DriftChart, DriftConfig, DriftSetup, DriftState, absorb_step, scale_of, watched_walk
 from monitors.charts.rounds import watch_rounds
 from monitors.engine.compiling import Floats, compiled, entry
 

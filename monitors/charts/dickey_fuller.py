@@ -17,10 +17,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from monitors.charts.base import Finding, Limit
+from monitors.charts.base import Crossing, Diagnosis, Limit
+from monitors.charts.persistence import settled
 from monitors.charts.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
 from monitors.engine.compiling import Floats, compiled, entry, vectorised
-from monitors.numerics.change_points import settled
 from monitors.numerics.scales import add_lagged_products, lag_count, lag_window
 from monitors.numerics.transforms import Units
 
@@ -37,6 +37,33 @@ class DickeyFullerConfig(KernelRoundConfig):
     statistic: Literal["coefficient", "t"] = "coefficient"
     correction: Literal["none", "estimated_limit", "transformed"] = "estimated_limit"
     """How to allow for correlated increments: not at all, in the limit, or in the statistic."""
+
+    table_variants: ClassVar[list[dict[str, Any]]] = [{"statistic": "coefficient"}, {"statistic": "t"}]
+    convergence = 0.5
+    limit_keeps_its_sign = False
+
+    def watches_for(self) -> str:
+        return "the stream to stop wandering and hold a level"
+
+    @property
+    def alarms_when(self) -> Crossing:
+        return "below"
+
+    def table_variant(self) -> dict[str, Any]:
+        return {"statistic": self.statistic}
+
+    def rule_index(self) -> int:
+        return len(THETAS)
+
+    def is_corrected(self) -> bool:
+        return self.correction != "none"
+
+    def has_curve(self) -> bool:
+        return self.correction == "estimated_limit"
+
+    def curve(self, critical: Floats) -> tuple[float, ...]:
+        through_c1 = critical[THETAS.index(1.0)] - critical[-1] - critical[:-1]
+        return tuple(through_c1.tolist()) if self.has_curve() else ()
 
 
 class Setup(RoundSetup):
@@ -141,10 +168,6 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
     config_type = DickeyFullerConfig
     loop = staticmethod(_run)
     state_type = State
-    table_variants: ClassVar[list[dict[str, Any]]] = [{"statistic": "coefficient"}, {"statistic": "t"}]
-    convergence = 0.5
-    signals_low = True
-    limit_keeps_its_sign = False
 
     def __init__(self, config: DickeyFullerConfig, limit: Limit) -> None:
         super().__init__(config, limit)
@@ -165,12 +188,8 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
     def own_array(self) -> Floats:
         return self.limit_curve
 
-    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         return settled(past[-state.seen :], units.subject, units)
-
-    @classmethod
-    def table_variant(cls, config: DickeyFullerConfig) -> dict[str, Any]:
-        return {"statistic": config.statistic}
 
     def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
         """For each ϑ the limit law, in which s is 1; and last the statistic as it is, for c(1)."""
@@ -185,20 +204,3 @@ class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
         for theta, bias in zip(THETAS, _BIASES, strict=True):
             yield -(theta if studentised else 1.0) * (plain + bias * per_bias)
         yield -as_it_is
-
-    @classmethod
-    def reading(cls, config: DickeyFullerConfig) -> int:
-        return len(THETAS)
-
-    @classmethod
-    def is_corrected(cls, config: DickeyFullerConfig) -> bool:
-        return config.correction != "none"
-
-    @classmethod
-    def has_curve(cls, config: DickeyFullerConfig) -> bool:
-        return config.correction == "estimated_limit"
-
-    @classmethod
-    def curve(cls, config: DickeyFullerConfig, critical: Floats) -> tuple[float, ...]:
-        through_c1 = critical[THETAS.index(1.0)] - critical[-1] - critical[:-1]
-        return tuple(through_c1.tolist()) if cls.has_curve(config) else ()

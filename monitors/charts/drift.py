@@ -1,13 +1,24 @@
 """What the charts on a walk's drift share: the normal drift, the scale, and the account of an alarm."""
 
 import math
-from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from monitors.charts.base import SIDES, Finding, Limit, Quantity, Side, Spread, WholeNumber, by_side, check_distance
+from monitors.charts.base import (
+    CROSSINGS,
+    SIDES,
+    WAYS,
+    Crossing,
+    Diagnosis,
+    Limit,
+    Quantity,
+    Side,
+    Spread,
+    WholeNumber,
+    check_distance,
+)
 from monitors.charts.rounds import RoundChart, RoundConfig, RoundSetup, RoundState, share_of_horizon
 from monitors.engine.compiling import Floats, compiled, inlined
 from monitors.numerics.change_points import shifted_run
@@ -23,6 +34,13 @@ class DriftConfig(RoundConfig):
     """The increments' long-run standard deviation. Left out, it is estimated at every step."""
     drift: Quantity | Literal["learn"] = 0.0
     """The normal change per observation, or `learn`."""
+
+    def watches_for(self) -> str:
+        return f"a drift{WAYS[self.side]}"
+
+    @property
+    def alarms_when(self) -> Crossing:
+        return CROSSINGS[self.side]
 
     def earliest_start(self) -> tuple[int, str]:
         return (2, "a line") if self.scale else (5, "estimating the scale")
@@ -124,7 +142,7 @@ class DriftChart(RoundChart[DriftConfigT, DriftStateT]):
             "lags": self._lags,
         }
 
-    def explain(self, state: DriftStateT, memory: Floats, past: Floats, units: Units) -> Finding:
+    def explain(self, state: DriftStateT, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         walk = past[-state.seen :]
         sign = SIDES[self.config.side] or (1 if state.statistic > 0 else -1)
         drift = self.config.drift
@@ -143,11 +161,4 @@ class DriftChart(RoundChart[DriftConfigT, DriftStateT]):
             f"observation{'s' * (changed > 1)}, or {units.signed((now - before) / changed)} a step "
             f"where {units.signed(drift)} is normal."
         )
-        return Finding("drift", "up" if sign > 0 else "down", changed, message)
-
-    def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
-        return by_side(statistics())
-
-    @classmethod
-    def reading(cls, config: DriftConfigT) -> int:
-        return list(SIDES).index(config.side)
+        return Diagnosis("drift", "up" if sign > 0 else "down", changed, message)

@@ -27,6 +27,9 @@ class DriftScanConfig(DriftConfig):
 
     kind: Literal["drift_scan"] = "drift_scan"
 
+    def watches_for(self) -> str:
+        return f"{super().watches_for()}, however late it begins"
+
 
 def _windows(horizon: int) -> Floats:
     """16, 24, 32, 48 and so on."""

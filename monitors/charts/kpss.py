@@ -16,10 +16,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitors.charts.base import Finding, Limit, WholeNumber
+from monitors.charts.base import Crossing, Diagnosis, Limit, WholeNumber
+from monitors.charts.persistence import unsettled
 from monitors.charts.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
 from monitors.engine.compiling import Floats, compiled, entry, vectorised
-from monitors.numerics.change_points import settled_run, unsettled
+from monitors.numerics.change_points import settled_run
 from monitors.numerics.transforms import Units
 from monitors.validation import invalid
 
@@ -46,6 +47,24 @@ class KpssConfig(KernelRoundConfig):
 
     in_control: Literal["random_walk", "stationary"] = "random_walk"
     """With `stationary` it asks the opposite: has a stable series started to wander?"""
+
+    table_variants: ClassVar[list[dict[str, Any]]] = [
+        {"degree": degree, "residuals": residuals, "trim": 0}
+        for residuals in ("updated", "sequential")
+        for degree in range(_TERMS)
+    ]
+
+    def watches_for(self) -> str:
+        settling = "the stream to stop wandering and keep to a level or trend"
+        return settling if self.watches_a_walk else "a stable stream to start wandering"
+
+    @property
+    def alarms_when(self) -> Crossing:
+        return "below" if self.watches_a_walk else "above"
+
+    def table_variant(self) -> dict[str, Any] | None:
+        covered = self.watches_a_walk and self.first_term == 1
+        return {"degree": self.degree, "residuals": self.residuals, "trim": 0} if covered else None
 
     @property
     def watches_a_walk(self) -> bool:
@@ -228,18 +247,11 @@ class Kpss(RoundChart[KpssConfig, State]):
     config_type = KpssConfig
     loop = staticmethod(_run)
     state_type = State
-    table_variants: ClassVar[list[dict[str, Any]]] = [
-        {"degree": degree, "residuals": residuals, "trim": 0}
-        for residuals in ("updated", "sequential")
-        for degree in range(_TERMS)
-    ]
-    signals_low = True
 
     def __init__(self, config: KpssConfig, limit: Limit) -> None:
         super().__init__(config, limit)
         sequential = config.residuals == "sequential"
         self.memory_size = _FIT_SIZE + sequential * config.horizon + (not config.watches_a_walk)
-        self.signals_low = config.watches_a_walk
         self.weights = config.weights()
         self.setup = Setup.new(
             **self.round_slots(limit),
@@ -253,7 +265,7 @@ class Kpss(RoundChart[KpssConfig, State]):
     def own_array(self) -> Floats:
         return np.empty(self.lookback)
 
-    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         degree = self.config.degree
         if not self.config.watches_a_walk:
             return unsettled(past[-state.seen :], units.subject, units, trending=degree > 0)
@@ -265,10 +277,4 @@ class Kpss(RoundChart[KpssConfig, State]):
             f"{units.subject} has stopped wandering: for {changed} observations it has stayed within about "
             f"{units.amount(2 * spread)} of a steady {'trend' if degree else 'level'}."
         )
-        return Finding("persistence", "stationary", changed, message)
-
-    @classmethod
-    def table_variant(cls, config: KpssConfig) -> dict[str, Any]:
-        trim = config.first_term if config.first_term > 1 else 0
-        variant = {"degree": config.degree, "residuals": config.residuals, "trim": trim}
-        return variant if config.watches_a_walk else variant | {"in_control": config.in_control}
+        return Diagnosis("persistence", "stationary", changed, message)

@@ -13,25 +13,18 @@ Steland, "A surveillance procedure for random walks based on local linear estima
 """
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from monitors.charts.base import Finding, Limit, passes
-from monitors.charts.drift import (
-    DriftChart,
-    DriftConfig,
-    DriftSetup,
-    DriftState,
-    absorb_step,
-    scale_of,
-    watched_walk,
-)
+from monitors.charts.base import CROSSINGS, SIDES, Diagnosis, Limit, passes, strength
+from monitors.charts.drift import DriftChart, DriftConfig, DriftSetup, DriftState, absorb_step, scale_of, watched_walk
 from monitors.charts.rounds import KernelRoundConfig, watch_rounds
-from monitors.charts.stopped import FalseAlarmSlopes
 from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.numerics.stopped import FalseAlarmSlopes
 from monitors.numerics.transforms import Units
 
 # The slope at a false alarm is worked out on a round of at most this many steps, of the same shape.
@@ -44,6 +37,16 @@ class LocalLinearConfig(DriftConfig, KernelRoundConfig):
     kind: Literal["local_linear"] = "local_linear"
     statistic: Literal["level", "slope"] = "level"
     """`level` finds small, early changes; `slope` finds late ones."""
+
+    table_variants: ClassVar[list[dict[str, Any]]] = [
+        {"statistic": statistic, "scale": scale} for statistic in ("level", "slope") for scale in (1.0, None)
+    ]
+
+    def table_variant(self) -> dict[str, Any]:
+        return {"statistic": self.statistic, "scale": self.scale and 1.0}
+
+    def rule_index(self) -> int:
+        return list(SIDES).index(self.side)
 
 
 class Setup(DriftSetup):
@@ -121,9 +124,6 @@ class LocalLinear(DriftChart[LocalLinearConfig, State]):
     config_type = LocalLinearConfig
     loop = staticmethod(_run)
     state_type = State
-    table_variants: ClassVar[list[dict[str, Any]]] = [
-        {"statistic": statistic, "scale": scale} for statistic in ("level", "slope") for scale in (1.0, None)
-    ]
 
     def __init__(self, config: LocalLinearConfig, limit: Limit) -> None:
         super().__init__(config, limit)
@@ -134,9 +134,9 @@ class LocalLinear(DriftChart[LocalLinearConfig, State]):
     def own_array(self) -> Floats:
         return self.constants
 
-    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
-        finding = super().explain(state, memory, past, units)
-        sign = 1 if finding.direction == "up" else -1
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
+        diagnosis = super().explain(state, memory, past, units)
+        sign = 1 if diagnosis.direction == "up" else -1
         height, slope = _fit_line(self.weights, self.constants, past[-state.seen :])
         level = float(past[-1]) + height
         steepness = sign * state.standard_slope * _slope_unit(self.config)
@@ -146,7 +146,7 @@ class LocalLinear(DriftChart[LocalLinearConfig, State]):
             "overshoot": sign * state.statistic - state.limit,
             "slope_percentile": round(100 * self._false_alarm_slopes.share_below(steepness), 1),
         }
-        return replace(finding, details=details)
+        return replace(diagnosis, details=details)
 
     @cached_property
     def _false_alarm_slopes(self) -> FalseAlarmSlopes:
@@ -169,9 +169,9 @@ class LocalLinear(DriftChart[LocalLinearConfig, State]):
         slopes = effects["slope"][..., 0] / math.sqrt(horizon) * _slope_unit(small)
         return FalseAlarmSlopes.of(effects[config.statistic][..., 0], slopes, limit, config.side == "both")
 
-    @classmethod
-    def table_variant(cls, config: LocalLinearConfig) -> dict[str, Any]:
-        return {"statistic": config.statistic, "scale": config.scale and 1.0}
+    def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
+        simulated = statistics()
+        return (strength(simulated, crossing) for crossing in CROSSINGS.values())
 
 
 def _slope_unit(config: LocalLinearConfig) -> float:

@@ -5,7 +5,7 @@ After an alarm, the alarm's observation is the next origin.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -26,6 +26,7 @@ from monitors.charts.base import (
     StateT,
     WholeNumber,
     fall_silent,
+    strength,
 )
 from monitors.engine.compiling import Floats, Record, compiled, inlined
 from monitors.numerics import kernels
@@ -35,6 +36,8 @@ from monitors.validation import invalid
 LONGEST_HORIZON = 100_000
 SHORTEST_DEFAULT_START = 10
 STEPS_PER_STRIDE = 64
+# The bandwidths that are tabulated, and tried in tuning, as divisors of the horizon.
+HORIZON_PER_BANDWIDTH = (2, 3, 5, 8, 10, 15, 20, 30)
 
 
 def share_of_horizon(divisor: int) -> Callable[[dict[str, Any]], int]:
@@ -58,6 +61,10 @@ class RoundConfig(ChartConfig):
     """The mean run length among those rounds that end in a false alarm."""
 
     default_criterion = ("alpha", 0.05)
+    # A tabulated limit nears its asymptote as horizon ** -convergence.
+    convergence: ClassVar[float] = 1.0
+    # If so, its table is interpolated in logarithms.
+    limit_keeps_its_sign: ClassVar[bool] = True
 
     @property
     def watched_steps(self) -> int:
@@ -66,6 +73,22 @@ class RoundConfig(ChartConfig):
     @property
     def mean_run_length(self) -> float:
         return self.watched_steps * (1 / self.alpha - 0.5) if self.alpha else super().mean_run_length
+
+    def rule_index(self) -> int:
+        """Which decision rule this config signals by, among those of `RoundChart.strengths`."""
+        return 0
+
+    def is_corrected(self) -> bool:
+        """Whether the chart, as run, differs from the one whose limit its paper takes."""
+        return False
+
+    def has_curve(self) -> bool:
+        """Whether its limit moves with the data, along `Limit.curve`."""
+        return False
+
+    def curve(self, critical: Floats) -> tuple[float, ...]:
+        """`Limit.curve`, given the critical value of every decision rule."""
+        return ()
 
     def earliest_start(self) -> tuple[int, str]:
         """The fewest observations that the statistic needs, and what needs them."""
@@ -97,6 +120,9 @@ class KernelRoundConfig(RoundConfig):
         count = min(self.horizon, kernels.support(self.kernel, self.bandwidth, self._negligible))
         return kernels.weights(self.kernel, self.bandwidth, count)
 
+    def tuning_grid(self) -> dict[str, Sequence[float]]:
+        return {"bandwidth": [self.horizon / ratio for ratio in HORIZON_PER_BANDWIDTH if self.horizon > 2 * ratio]}
+
     def nanoseconds_per_step(self, stride: int = 1) -> float:
         window = min(self.horizon / 2, kernels.support(self.kernel, self.bandwidth, self._negligible))
         return 50 + 3 * lag_count(self.horizon) + (60 + 0.5 * window) / stride
@@ -126,17 +152,8 @@ RoundConfigT = TypeVar("RoundConfigT", bound=RoundConfig)
 
 
 class RoundChart(Chart[RoundConfigT, StateT]):
-    table_variants: ClassVar[list[dict[str, Any]]] = []
-    """The settings that the shipped table covers."""
-    convergence: ClassVar[float] = 1.0
-    """A limit nears its asymptote as horizon ** -convergence."""
-    signals_low = False
-    limit_keeps_its_sign: ClassVar[bool] = True
-    """If so, the table is interpolated in logarithms."""
-
     def __init__(self, config: RoundConfigT, limit: Limit) -> None:
-        self.config = config
-        self.start = config.start
+        super().__init__(config, limit)
         self.lookback = config.horizon + 1
 
     def round_slots(self, limit: Limit) -> dict[str, float]:
@@ -149,11 +166,6 @@ class RoundChart(Chart[RoundConfigT, StateT]):
             "limit": limit.value,
         }
 
-    @classmethod
-    def table_variant(cls, config: RoundConfigT) -> dict[str, Any]:
-        """The settings, besides the round's shape, that the limit depends on."""
-        return {}
-
     def rounds(self, walks: Floats, stride: int = 0) -> Floats:
         """For each row a round of its own, with no alarm to stop it: row, watched step, statistic and limit.
 
@@ -165,27 +177,11 @@ class RoundChart(Chart[RoundConfigT, StateT]):
         return self.track(walks.ravel())[0].reshape(*walks.shape, 2)[:, self.start :]
 
     def strengths(self, statistics: Callable[[], Floats]) -> Iterator[Floats]:
-        """Simulated statistics, turned so that large means alarm: one array for each reading of the chart."""
-        yield -statistics() if self.signals_low else statistics()
+        """Simulated statistics, turned so that large means alarm: one array for each decision rule.
 
-    @classmethod
-    def reading(cls, config: RoundConfigT) -> int:
-        """Which of `strengths` this config signals on."""
-        return 0
-
-    @classmethod
-    def is_corrected(cls, config: RoundConfigT) -> bool:
-        """Whether the chart, as run, differs from the one whose limit its paper takes."""
-        return False
-
-    @classmethod
-    def has_curve(cls, config: RoundConfigT) -> bool:
-        return False
-
-    @classmethod
-    def curve(cls, config: RoundConfigT, critical: Floats) -> tuple[float, ...]:
-        """`Limit.curve`, given the critical value of every reading."""
-        return ()
+        A table holds a critical value for each rule, so one simulation serves several configs, such as all sides.
+        """
+        yield strength(statistics(), self.config.alarms_when)
 
 
 @compiled

@@ -17,10 +17,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from monitors.charts.base import Finding, Limit, WholeNumber
+from monitors.charts.base import Crossing, Diagnosis, Limit, WholeNumber
+from monitors.charts.persistence import settled
 from monitors.charts.rounds import LONGEST_HORIZON, RoundChart, RoundConfig, RoundSetup, RoundState, watch_rounds
 from monitors.engine.compiling import Floats, compiled, entry, standalone, vectorised
-from monitors.numerics.change_points import settled
 from monitors.numerics.transforms import Units
 
 _WINDOWS = (50, 100, 200, 400)
@@ -40,6 +40,13 @@ class StationarityScanConfig(RoundConfig):
     """The length of a round, in observations."""
     start: Annotated[int, Field(ge=1), WholeNumber] = _WINDOWS[0]
     """The first step of a round that is watched."""
+
+    def watches_for(self) -> str:
+        return "the stream to stop wandering, however late"
+
+    @property
+    def alarms_when(self) -> Crossing:
+        return "below"
 
     def earliest_start(self) -> tuple[int, str]:
         return _WINDOWS[0], "the shortest window"
@@ -146,8 +153,6 @@ class StationarityScan(RoundChart[StationarityScanConfig, RoundState]):
     config_type = StationarityScanConfig
     loop = staticmethod(_run)
     state_type = RoundState
-    memory_size = 0
-    signals_low = True
 
     def __init__(self, config: StationarityScanConfig, limit: Limit) -> None:
         super().__init__(config, limit)
@@ -156,5 +161,5 @@ class StationarityScan(RoundChart[StationarityScanConfig, RoundState]):
     def own_array(self) -> Floats:
         return np.empty(_SCRATCH)
 
-    def explain(self, state: RoundState, memory: Floats, past: Floats, units: Units) -> Finding:
+    def explain(self, state: RoundState, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         return settled(past[-state.seen :], units.subject, units)

@@ -12,14 +12,7 @@ from monitors.validation import StrictModel, invalid
 
 Steps = Annotated[int, Field(ge=1, le=LONGEST_HORIZON), WholeNumber]
 Scenario = Literal["drift", "jump", "peak", "volatility", "ar1", "local_to_unity"]
-_USUAL_SIZES = {
-    "drift": 0.4,
-    "jump": 3.0,
-    "peak": 3.0,
-    "volatility": 2.0,
-    "ar1": 0.9,
-    "local_to_unity": -10.0,
-}
+_USUAL_SIZES = {"drift": 0.4, "jump": 3.0, "peak": 3.0, "volatility": 2.0, "ar1": 0.9, "local_to_unity": -10.0}
 
 
 class Change(StrictModel):
@@ -83,8 +76,8 @@ class Change(StrictModel):
 
 def autoregression(noise: Floats, rho: float) -> Floats:
     """Along the last axis, from zero."""
-    values, lag, weight = noise.copy(), 1, rho
-    while lag < values.shape[-1] and abs(weight) > 1e-17:
-        values[..., lag:] += weight * values[..., :-lag]
-        lag, weight = 2 * lag, min(weight * weight, 1e50)
+    # Importing it takes longer than all of `monitors`, and few designs need it.
+    from scipy.signal import lfilter
+
+    values: Floats = lfilter([1.0], [1.0, -rho], noise)
     return np.clip(values, -1e90, 1e90)

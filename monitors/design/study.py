@@ -7,15 +7,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from monitors.charts.base import ChartConfig, Limit, WholeNumber
+from monitors.charts.base import ChartConfig, DelayBound, Limit, WholeNumber
+from monitors.charts.registry import CHARTS
 from monitors.charts.rounds import RoundConfig
 from monitors.config import Config
 from monitors.design import words
-from monitors.design.bound import check_has_a_bound, normed_delay_bound
 from monitors.design.changes import Change
 from monitors.design.trials import Detection, count_false_alarms, try_change
 from monitors.design.tuning import Tunable, tuned
 from monitors.engine.compiling import Floats
+from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
@@ -40,7 +41,7 @@ class Question(StrictModel):
         if self.change is None and (self.tune or self.bound):
             raise invalid("change", "say which change to tune for, or to bound the delay of")
         for name in self.tune:
-            if not any(name in type(chart).model_fields for chart in self.config.detectors):
+            if not any(name in chart.tuning_grid() for chart in self.config.detectors):
                 raise invalid("tune", f"none of these charts has a {name}")
         if self.config.period:
             raise invalid("config", "a design is tried on noise with no cycle; leave period out")
@@ -97,6 +98,15 @@ def _false_alarms(config: ChartConfig, limit: Limit, interval: float | None, pro
     return FalseAlarms(every, counted, observations, f"{how} {words.one_in(every, interval)}")
 
 
+def _delay_bound(config: ChartConfig, change: Change) -> DelayBound:
+    if (bound := config.delay_bound()) is None:
+        scopes = filter(None, (chart.config_type.delay_bound_scope for chart in CHARTS.values()))
+        raise ConfigError(f"the delay bound is for {' or '.join(scopes)}", "kind")
+    if change.kind not in ("drift", "jump", "peak"):
+        raise ConfigError("the delay bound is for a change in the mean: drift, jump or peak")
+    return bound
+
+
 def _detection_in_words(change: Change, found: Detection, interval: float | None) -> str:
     if found.probability is None:
         return f" Every run had a false alarm before {change.in_words()} could begin."
@@ -119,24 +129,17 @@ def answer(
         tuning, resolving, counting, trying = (next(stages) for _ in range(4))
         with of_detector(position):
             if change and question.bound:
-                check_has_a_bound(chart, change)
+                _delay_bound(chart, change)
             chart = tuned(chart, question.tune, change, sample, tuning) if change else chart
             limit = limit_of(chart, sample, resolving)
             false_alarms = _false_alarms(chart, limit, interval, counting)
             detection = try_change(chart, limit, change, question.runs, trying) if change else None
-            bound = normed_delay_bound(chart, limit.value, change) if change and question.bound else None
+            bound = _delay_bound(chart, change)(limit.value, change.mean) if change and question.bound else None
         summary = f"False alarms: {false_alarms.summary}."
         summary += _detection_in_words(change, detection, interval) if change and detection else ""
         charts.append(chart)
         designs[chart.id] = ChartDesign(
-            limit.value,
-            limit.standard_error,
-            limit.source,
-            limit.replications,
-            false_alarms,
-            detection,
-            bound,
-            summary,
+            limit.value, limit.standard_error, limit.source, limit.replications, false_alarms, detection, bound, summary
         )
     profile = config.profile if charts == config.detectors else None
     together = 1 / sum(1 / design.false_alarms.every for design in designs.values())

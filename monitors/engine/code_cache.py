@@ -1,4 +1,4 @@
-"""Finding a folder for compiled code that fits this machine, and that no other user can write to."""
+"""Diagnosis a folder for compiled code that fits this machine, and that no other user can write to."""
 
 import contextlib
 import hashlib

@@ -80,7 +80,7 @@ class Monitor:
         if self.plan.pending[detector]:
             return self.plan.gathers - self.count
         is_first = self.config.transform == "counter" and self.count == 0
-        return is_first + seasonality.still_needed(self.state.cycle, self.plan.period)
+        return is_first + seasonality.still_needed(self.state.seasonality, self.plan.period)
 
     def update(self, value: float) -> list[Alarm]:
         """Take one value, and return the alarms that it raised."""
@@ -141,8 +141,8 @@ class Monitor:
         state, transform = self.state, self.config.transform
         watched, grains = transforms.apply(raw, transform, state.last_value)
         if period := self.plan.period:
-            watched = watched.copy()
-            seasonality.remove_cycle(state.cycle, period, watched, np.empty(2 * seasonality.CYCLES_TO_LEARN))
+            watched, scratch = watched.copy(), np.empty(2 * seasonality.CYCLES_TO_LEARN)
+            seasonality.remove_seasonality(state.seasonality, period, watched, scratch)
         if self.plan.has_gaps:
             present = np.flatnonzero(~np.isnan(watched))
             values = np.concatenate([state.tail, watched[present]])
@@ -174,17 +174,17 @@ class Monitor:
     def _alarm(self, detector: int, past: Floats, indexes: Sequence[int]) -> Alarm:
         chart = self.plan.charts[detector]
         stopped = chart.state_type.read(self.state.records[detector])
-        finding = chart.explain(stopped, self.state.memories[detector], past[-chart.lookback :], self.plan.units)
+        diagnosis = chart.explain(stopped, self.state.memories[detector], past[-chart.lookback :], self.plan.units)
         return Alarm(
             detector=chart.config.id,
             index=indexes[len(past) - 1],
-            change_index=indexes[len(past) - finding.changed],
-            direction=finding.direction,
+            change_index=indexes[len(past) - diagnosis.changed],
+            direction=diagnosis.direction,
             statistic=stopped.statistic,
             limit=stopped.limit,
-            message=finding.message,
-            change=finding.change,
-            **finding.details,
+            message=diagnosis.message,
+            change=diagnosis.change,
+            **diagnosis.details,
         )
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -28,13 +28,13 @@ class MonitorState:
         "_lookback",
         "buffer",
         "count",
-        "cycle",
         "end",
         "indexes",
         "last_value",
         "memories",
         "past",
         "records",
+        "seasonality",
     )
 
     def __init__(self, plan: Plan) -> None:
@@ -53,7 +53,7 @@ class MonitorState:
         arrays: list[Floats] = [
             np.ndarray(size, "<f8", whole, start) for size, start in zip(sizes, starts, strict=False)
         ]
-        *self.memories, self.cycle, self.past = arrays
+        *self.memories, self.seasonality, self.past = arrays
         """Up to `end`, `past` holds the latest watched values, which all charts share."""
         self.indexes = np.zeros(room, np.int64) if plan.has_gaps else _NO_INDEXES
         """Theirs. Kept only where there are gaps, such as a counter's resets."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from monitors.charts.base import ChartConfig
 from monitors.charts.rounds import KernelRoundConfig, RoundConfig
 from monitors.errors import ConfigError
-from monitors.limits.paths import round_chart
 
 WANTED_ALARMS = 6_000
 FEWEST_ALARMS = 30
@@ -34,7 +33,7 @@ class Budget:
         stride, passes = 0, 1
         if isinstance(config, RoundConfig):
             length = config.watched_steps
-            passes += round_chart(config).has_curve(config)
+            passes += config.has_curve()
             if isinstance(config, KernelRoundConfig):
                 stride = int(min(config.bandwidth, config.horizon) // _BANDWIDTHS_PER_STRIDE)
         else:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from monitors.charts.base import by_side
+from monitors.charts.base import CROSSINGS, strength
+from monitors.charts.filters import TABULATED_BANDWIDTHS, FilterConfig
 from monitors.charts.registry import CHARTS
-from monitors.charts.rounds import RoundChart
-from monitors.charts.sigma_config import SigmaFilterConfig
+from monitors.charts.rounds import HORIZON_PER_BANDWIDTH, RoundConfig
 from monitors.engine.compiling import Floats
 from monitors.limits import grid, paths
 from monitors.limits.table import FOLDER
@@ -22,7 +22,6 @@ ROUNDS = {"gaussian": 100_000, "epanechnikov": 40_000, "laplace": 30_000, "unifo
 # The finest horizon costs most. It runs on this share of the paths, as a difference from the one before.
 FINE_SHARE = 0.3
 FILTER_STEPS = 10_000_000
-DEFAULT_FILTER_STEPS = {False: 1_000_000_000, True: 100_000_000}
 FEWEST_WAITS = 1_000
 _ROUNDS_AT_ONCE = 500
 _STEPS_AT_ONCE = 500_000
@@ -36,12 +35,12 @@ def _brownian_paths(count: int) -> dict[int, Floats]:
     return sampled | {finest: walks[: round(count * FINE_SHARE)].copy()}
 
 
-def _extremes(chart: type[RoundChart[Any, Any]], settings: dict[str, Any], ratio: int, walks: Floats) -> Floats:
-    """Each round's largest strength from each start on: reading, start, round."""
+def _extremes(config_type: type[RoundConfig], settings: dict[str, Any], ratio: int, walks: Floats) -> Floats:
+    """Each round's largest strength from each start on: rule, start, round."""
     horizon = walks.shape[1] - 1
     starts = np.rint(np.multiply(grid.START_PER_HORIZON, horizon)).astype(int)
     shape = {"horizon": horizon, "start": int(starts[0]), "bandwidth": horizon / ratio}
-    config: Any = chart.config_type(**settings | shape)
+    config = config_type(**settings | shape)
     pieces = [
         [
             np.fmax.reduceat(strengths, starts - starts[0], axis=1).T
@@ -53,7 +52,7 @@ def _extremes(chart: type[RoundChart[Any, Any]], settings: dict[str, Any], ratio
 
 
 def _quantiles(extremes: Floats) -> Floats:
-    """Critical values and their errors: which of the two, start, alpha, reading."""
+    """Critical values and their errors: which of the two, start, alpha, rule."""
     alphas = np.array(grid.ALPHAS)
     spread = np.sqrt(alphas * (1 - alphas) / extremes.shape[2])
     levels = np.clip([1 - alphas, 1 - alphas - spread, 1 - alphas + spread], 0, 1)
@@ -61,7 +60,7 @@ def _quantiles(extremes: Floats) -> Floats:
     return np.stack([critical, (high - low) / 2])
 
 
-def round_table(chart: type[RoundChart[Any, Any]], effort: float) -> tuple[Floats, dict[str, Any]]:
+def round_table(config_type: type[RoundConfig], effort: float) -> tuple[Floats, dict[str, Any]]:
     rounds = {kernel: round(count * effort) for kernel, count in ROUNDS.items()}
     walks = _brownian_paths(max(rounds.values()))
 
@@ -69,37 +68,38 @@ def round_table(chart: type[RoundChart[Any, Any]], effort: float) -> tuple[Float
         variant, kernel, ratio = job
         few = round(rounds[kernel] * FINE_SHARE)
         coarse, middle, fine = (
-            _extremes(chart, variant | {"kernel": kernel}, ratio, walks[horizon][:count])
+            _extremes(config_type, variant | {"kernel": kernel}, ratio, walks[horizon][:count])
             for horizon, count in zip(grid.HORIZONS, (rounds[kernel], rounds[kernel], few), strict=True)
         )
         at_middle, at_fine = _quantiles(middle), _quantiles(fine)
         on_few = _quantiles(middle[..., :few])[0]
-        if chart.limit_keeps_its_sign:
+        if config_type.limit_keeps_its_sign:
             at_fine[0] *= at_middle[0] / on_few
         else:
             at_fine[0] += at_middle[0] - on_few
         return np.stack([_quantiles(coarse), at_middle, at_fine], axis=1)
 
-    axes = (chart.table_variants, KERNELS, grid.HORIZON_PER_BANDWIDTH)
+    axes = (config_type.table_variants, KERNELS, HORIZON_PER_BANDWIDTH)
     cells = np.stack(list(paths.on_all_cores(cell, product(*axes))), axis=1)
-    about = {
+    metadata = {
         "axes": ["variant", "kernel", "horizon/bandwidth", "horizon", "start/horizon", "alpha", "reading"],
-        "variants": chart.table_variants,
+        "variants": config_type.table_variants,
         "replications": rounds,
         "share_at_finest_horizon": FINE_SHARE,
     }
     # In the far tail, noise can swap two neighbouring alphas' limits.
     cells[0] = np.flip(np.maximum.accumulate(np.flip(cells[0], -2), axis=-2), -2)
-    return cells.reshape(2, *map(len, axes), *cells.shape[2:]), about
+    return cells.reshape(2, *map(len, axes), *cells.shape[2:]), metadata
 
 
-def _filter_cell(config: SigmaFilterConfig, steps: int, longest_wait: float = 0.0) -> Floats:
+def _filter_cell(config: FilterConfig, steps: int, longest_wait: float = 0.0) -> Floats:
     """Limits and their errors: which of the two, run length, side."""
-    config = paths.standard_filter(config)
+    config = config.with_known_parameters()
 
     def strengths(piece: int) -> list[Floats]:
         noise = paths.generator(1, piece).standard_normal((1, min(steps, _STEPS_AT_ONCE) + config.start))
-        return list(by_side(paths.filter_statistics(config, config.values_from(noise))[0]))
+        [statistics] = paths.unstopped_statistics(config, config.values_from(noise))
+        return [strength(statistics, crossing) for crossing in CROSSINGS.values()]
 
     share = min(0.6, 30 / longest_wait) if longest_wait else 0.3
     floors = [np.quantile(side, 1 - share) for side in strengths(0)]
@@ -116,48 +116,43 @@ def _filter_cell(config: SigmaFilterConfig, steps: int, longest_wait: float = 0.
     return cell
 
 
-def filter_table(effort: float) -> tuple[Floats, dict[str, Any]]:
-    default = SigmaFilterConfig()
+def filter_table(config_type: type[FilterConfig], effort: float) -> tuple[Floats, dict[str, Any]]:
     usual = round(FILTER_STEPS * effort)
 
     def cell(job: tuple[dict[str, Any], int]) -> tuple[Floats, list[int]]:
-        variant, bandwidth = job
-        settings: dict[str, Any] = {key: value for key, value in variant.items() if key != "squared"} | {
-            "bandwidth": bandwidth
-        }
-        config = SigmaFilterConfig(**settings, input="squared_increments" if variant["squared"] else "values")
+        config = config_type.of_variant(*job)
         limits = _filter_cell(config, usual)
         steps = np.full(len(grid.RUN_LENGTHS), usual)
-        if all(getattr(config, key) == getattr(default, key) for key in ("kernel", "bandwidth", "clip")):
-            more = round(DEFAULT_FILTER_STEPS[variant["squared"]] * effort)
+        if more := round(config.steps_for_rare_alarms() * effort):
             far = _filter_cell(config, more, longest_wait=10_000)
             limits = np.where(np.isnan(far), limits, far)
             steps[~np.isnan(far[0]).any(axis=1)] = more
         return limits, steps.tolist()
 
-    axes = (grid.FILTER_VARIANTS, grid.FILTER_BANDWIDTHS)
+    axes = (config_type.table_variants, TABULATED_BANDWIDTHS)
     cells, steps = zip(*paths.on_all_cores(cell, product(*axes)), strict=True)
-    about = {
+    metadata = {
         "axes": ["variant", "bandwidth", "arl", "side"],
-        "variants": grid.FILTER_VARIANTS,
+        "variants": config_type.table_variants,
         "replications": np.reshape(steps, (*map(len, axes), -1)).tolist(),
     }
-    return np.stack(cells, axis=1).reshape(2, *map(len, axes), *cells[0].shape[1:]), about
+    return np.stack(cells, axis=1).reshape(2, *map(len, axes), *cells[0].shape[1:]), metadata
 
 
 def build(kind: str, folder: Path, effort: float = 1.0) -> None:
-    chart = CHARTS[kind]
-    (limits, errors), about = round_table(chart, effort) if issubclass(chart, RoundChart) else filter_table(effort)
+    config_type: Any = CHARTS[kind].config_type
+    tabulate = round_table if issubclass(config_type, RoundConfig) else filter_table
+    (limits, errors), metadata = tabulate(config_type, effort)
     np.savez_compressed(
         folder / f"{kind}.npz",
         limits=limits.astype("<f4"),
         standard_errors=errors.astype("<f4"),
-        about=json.dumps(about | {"seed": paths.SEED}),
+        about=json.dumps(metadata | {"seed": paths.SEED}),
     )
 
 
 def main() -> None:
-    tabulated = [kind for kind, chart in CHARTS.items() if getattr(chart, "table_variants", kind == "sigma_filter")]
+    tabulated = [kind for kind, chart in CHARTS.items() if chart.config_type.table_variants]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chart", action="append", choices=tabulated, help="default: all")
     parser.add_argument("--folder", type=Path, default=FOLDER)

@@ -10,11 +10,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from monitors.charts.base import Limit
-from monitors.charts.registry import CHARTS
+from monitors.charts.base import ChartConfig, Limit
+from monitors.charts.registry import build_chart
 from monitors.charts.rounds import RoundChart, RoundConfig
-from monitors.charts.sigma_config import SigmaFilterConfig
-from monitors.charts.sigma_filter import SigmaFilter
 from monitors.engine.compiling import Floats
 
 SEED = 20040301
@@ -88,29 +86,25 @@ def walks_from(increments: Floats) -> Floats:
     return walks
 
 
-def round_chart(config: RoundConfig) -> type[RoundChart[Any, Any]]:
-    return cast(type[RoundChart[Any, Any]], CHARTS[config.kind])
+def _round_chart(config: RoundConfig, limit: Limit) -> RoundChart[Any, Any]:
+    return cast(RoundChart[Any, Any], build_chart(config.for_simulation(), limit))
 
 
 def round_strengths(config: RoundConfig, walks: Floats, stride: int = 0) -> Iterator[Floats]:
-    """For each reading of the chart, a row for each of `walks` and a column for each watched step."""
-    chart = round_chart(config)(config.for_simulation(), Limit(0.0))
+    """For each decision rule of the chart, a row for each of `walks` and a column for each watched step."""
+    chart = _round_chart(config, Limit(0.0))
     return chart.strengths(lambda: chart.rounds(walks, stride)[..., 0])
 
 
 def round_shortfalls(config: RoundConfig, limit: Limit, walks: Floats, stride: int = 0) -> Floats:
     """How far the statistic lies below a limit that may move."""
-    tracks = round_chart(config)(config.for_simulation(), limit).rounds(walks, stride)
+    tracks = _round_chart(config, limit).rounds(walks, stride)
     return tracks[..., 1] - tracks[..., 0]
 
 
-def filter_statistics(config: SigmaFilterConfig, paths: Floats) -> Floats:
-    """The statistic from `start` on, for each row, less any widening of the limit."""
-    chart = SigmaFilter(config.for_simulation(), Limit(UNREACHABLE))
+def unstopped_statistics(config: ChartConfig, paths: Floats) -> Floats:
+    """For a chart without rounds: its statistic from `start` on, for each row, less any widening of the limit."""
+    limit = -UNREACHABLE if config.alarms_when == "below" else UNREACHABLE
+    chart = build_chart(config.for_simulation(), Limit(limit))
     tracks = np.stack([chart.track(path)[0] for path in paths])[:, config.start :]
-    return tracks[..., 0] / (tracks[..., 1] / UNREACHABLE)
-
-
-def standard_filter(config: SigmaFilterConfig) -> SigmaFilterConfig:
-    """The config as it would be for standard normal noise, whose target and scale are known."""
-    return config.model_copy(update={"target": 0.0, "scale": 1.0}).standardised()
+    return tracks[..., 0] / (tracks[..., 1] / limit)

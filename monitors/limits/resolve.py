@@ -6,16 +6,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from monitors.auto.chart import AutoConfig
 from monitors.charts.base import ChartConfig, Limit
+from monitors.charts.filters import FilterConfig
 from monitors.charts.rounds import RoundConfig
-from monitors.charts.sigma_config import SigmaFilterConfig
 from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError
 from monitors.limits import table
 from monitors.limits.bootstrap import digest
 from monitors.limits.budget import Budget
-from monitors.limits.paths import Progress, round_chart
+from monitors.limits.paths import Progress
 from monitors.limits.simulate import SIMULATION_VERSION, simulate_limit
 
 PENDING = Limit(0.0, "pending")
@@ -27,7 +26,7 @@ _simulated: dict[str, Limit] = {}
 
 def _look_up(config: ChartConfig) -> Limit | None:
     criterion, target = config.criterion
-    if isinstance(config, SigmaFilterConfig):
+    if isinstance(config, FilterConfig):
         # Long waits are nearly exponential, so their median gives their mean.
         return table.filter_limit(config, config.mean_run_length) if criterion == "arl" or target >= 500 else None
     if not isinstance(config, RoundConfig) or criterion == "conditional_arl":
@@ -35,7 +34,7 @@ def _look_up(config: ChartConfig) -> Limit | None:
     if criterion == "alpha":
         return table.round_limit(config, target)
     alpha = config.watched_steps / (config.mean_run_length + config.watched_steps / 2)
-    if alpha > _LARGEST_ALPHA_FOR_A_RUN_LENGTH or round_chart(config).is_corrected(config):
+    if alpha > _LARGEST_ALPHA_FOR_A_RUN_LENGTH or config.is_corrected():
         return None
     return table.round_limit(config, alpha)
 
@@ -50,10 +49,8 @@ def sample_for(config: ChartConfig, sample: Floats | None) -> Floats | None:
 
 def known_limit(config: ChartConfig, sample: Floats | None = None) -> Limit | None:
     """The limit, if it needs no simulation. Raises `ConfigError` at once if no simulation could reach it."""
-    if isinstance(config, AutoConfig):
-        return Limit(1.0, "adaptive")
-    if config.limit is not None:
-        return Limit(config.limit)
+    if limit := config.stated_limit():
+        return limit
     if config.calibration == "asymptotic" and (limit := _look_up(config)):
         return limit
     Budget.of(config)

@@ -1,6 +1,7 @@
 """Simulated in-control runs, kept so that they can be judged against any limit afterwards."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -83,15 +84,12 @@ class Runs:
         candidates = np.unique(self.record[self.record > self.floor])
         if criterion == "conditional_arl":
             candidates = self._up_to_a_conditional_mean(candidates, target)
-        low, high = 0, len(candidates) - 1
-        while low < high:
-            middle = (low + high) // 2
-            measured = self.measure(criterion, candidates[middle], renewed)
-            if measured <= target if criterion == "alpha" else measured >= target:
-                high = middle
-            else:
-                low = middle + 1
-        return float(candidates[low])
+
+        def is_rare_enough(limit: float) -> bool:
+            measured = self.measure(criterion, limit, renewed)
+            return measured <= target if criterion == "alpha" else measured >= target
+
+        return float(candidates[bisect_left(candidates, True, hi=len(candidates) - 1, key=is_rare_enough)])
 
     def _up_to_a_conditional_mean(self, candidates: Floats, target: float) -> Floats:
         # It need not rise with the limit all the way, so take the first stretch that reaches the target.

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitors.charts.base import SIDES, ChartConfig, Limit, by_side
+from monitors.charts.base import ChartConfig, Limit, strength
+from monitors.charts.filters import FilterConfig
 from monitors.charts.rounds import RoundConfig
-from monitors.charts.sigma_config import SigmaFilterConfig
 from monitors.engine.compiling import Floats
 from monitors.limits import grid, paths, table
 from monitors.limits.bootstrap import Resampler, digest
 from monitors.limits.budget import Budget
-from monitors.limits.learning import allowing_for_learning
 from monitors.limits.paths import Progress
 from monitors.limits.runs import Runs
 
@@ -40,7 +39,7 @@ class _Simulation:
         self.goal = (*config.criterion, config.restart or not isinstance(config, RoundConfig))
 
     def runs(self, strengths_of: Callable[[Floats], Iterable[Floats]]) -> list[Runs]:
-        """One for each reading."""
+        """One for each decision rule."""
         budget, steps = self.budget, self.config.start + self.budget.length
 
         def piece(generator: np.random.Generator, runs: int) -> list[Runs]:
@@ -48,41 +47,31 @@ class _Simulation:
             return [Runs.of(strengths, budget.share) for strengths in strengths_of(values)]
 
         pieces = paths.in_pieces(piece, budget.runs, steps, self.progress, stream=2)
-        return [Runs.joined(reading) for reading in zip(*pieces, strict=True)]
+        return [Runs.joined(rule) for rule in zip(*pieces, strict=True)]
 
     def limit(self, runs: Runs) -> Limit:
         value = runs.limit(*self.goal)
-        return Limit(
-            value,
-            "simulated" if self.sample is None else "bootstrap",
-            runs.limit_error(*self.goal, value),
-            runs.count,
-            sample="" if self.sample is None else digest(self.sample),
-        )
+        limit = Limit(value, "simulated", runs.limit_error(*self.goal, value), runs.count)
+        return limit if self.sample is None else replace(limit, source="bootstrap", sample=digest(self.sample))
 
 
-def _filter_limit(config: SigmaFilterConfig, simulation: _Simulation) -> Limit:
-    run = paths.standard_filter(config) if config.calibration == "asymptotic" else config
-    side = list(SIDES).index(config.side)
-    [runs] = simulation.runs(lambda values: [list(by_side(paths.filter_statistics(run, values)))[side]])
-    limit = simulation.limit(runs)
-    return limit if run is config else allowing_for_learning(config, limit)
+def _limit_without_rounds(config: ChartConfig, simulation: _Simulation) -> Limit:
+    [runs] = simulation.runs(lambda values: [strength(paths.unstopped_statistics(config, values), config.alarms_when)])
+    return simulation.limit(runs)
 
 
 def _round_limit(config: RoundConfig, simulation: _Simulation) -> Limit:
-    chart = paths.round_chart(config)
-    readings = simulation.runs(lambda walks: paths.round_strengths(config, walks, simulation.budget.stride))
-    limit = simulation.limit(readings[chart.reading(config)])
-    if chart.has_curve(config):
-        critical = np.array([runs.limit(*simulation.goal) for runs in readings])
-        limit = replace(limit, curve=chart.curve(config, critical))
-    return replace(limit, value=-limit.value) if chart(config, limit).signals_low else limit
+    rules = simulation.runs(lambda walks: paths.round_strengths(config, walks, simulation.budget.stride))
+    limit = simulation.limit(rules[config.rule_index()])
+    if config.has_curve():
+        return replace(limit, curve=config.curve(np.array([runs.limit(*simulation.goal) for runs in rules])))
+    return limit
 
 
 def _corrected_limit(config: RoundConfig, simulation: _Simulation) -> Limit:
     """Calibrates a chart together with its correction, by shifting a limit of the right shape."""
     shape = Limit(0.0)
-    if paths.round_chart(config).has_curve(config):
+    if config.has_curve():
         alpha = min(max(simulation.budget.share, grid.ALPHAS[2]), grid.ALPHAS[-1])
         plain = config.with_criterion("alpha", alpha)
         shape = table.round_limit(plain, alpha) or simulate_limit(plain, effort=0.2)
@@ -97,12 +86,14 @@ def simulate_limit(
 ) -> Limit:
     """On Gaussian noise, or on a resample of these watched values."""
     simulation = _Simulation(config, sample, effort, progress)
-    match config := simulation.config:
-        case SigmaFilterConfig():
-            return _filter_limit(config, simulation)
-        case RoundConfig():
-            as_published = sample is None and config.criterion[0] == "alpha"
-            if paths.round_chart(config).is_corrected(config) and not as_published:
-                return _corrected_limit(config, simulation)
-            return _round_limit(config, simulation)
-    raise NotImplementedError(config.kind)
+    config = simulation.config
+    if isinstance(config, RoundConfig):
+        as_published = sample is None and config.criterion[0] == "alpha"
+        if config.is_corrected() and not as_published:
+            return _corrected_limit(config, simulation)
+        limit = _round_limit(config, simulation)
+    elif isinstance(config, FilterConfig) and config.calibration == "asymptotic":
+        limit = config.allowing_for_learning(_limit_without_rounds(config.with_known_parameters(), simulation))
+    else:
+        limit = _limit_without_rounds(config, simulation)
+    return replace(limit, value=-limit.value) if config.alarms_when == "below" else limit

@@ -12,27 +12,24 @@ from typing import Any
 import numpy as np
 
 from monitors.charts.base import SIDES, Limit
-from monitors.charts.rounds import KernelRoundConfig, RoundConfig
-from monitors.charts.sigma_config import SETTLED_BANDWIDTHS, SigmaFilterConfig
+from monitors.charts.filters import TABULATED_BANDWIDTHS, FilterConfig
+from monitors.charts.rounds import HORIZON_PER_BANDWIDTH, KernelRoundConfig, RoundConfig
 from monitors.engine.compiling import Floats
 from monitors.limits import grid
-from monitors.limits.learning import allowing_for_learning
-from monitors.limits.paths import round_chart
-from monitors.numerics.kernels import KERNELS
+from monitors.numerics.kernels import KERNELS, effective_bandwidth
 
 FOLDER = Path(__file__).parent / "tables"
 
 # Below these, the coarseness of whole steps matters more than interpolation between horizons can follow.
 NARROWEST_BANDWIDTH = 8
 EARLIEST_START = 12
-NARROWEST_INTERPOLATED_FILTER = 5
 
 
 @dataclass(frozen=True)
 class Table:
     limits: Floats
     standard_errors: Floats
-    about: dict[str, Any]
+    metadata: dict[str, Any]
 
 
 @cache
@@ -65,71 +62,62 @@ def _within(nodes: Sequence[float], at: float) -> bool:
 
 
 def round_limit(config: RoundConfig, alpha: float) -> Limit | None:
-    chart, horizon = round_chart(config), config.horizon
-    variant = chart.table_variant(config)
-    if not isinstance(config, KernelRoundConfig) or variant not in chart.table_variants:
+    variant, horizon = config.table_variant(), config.horizon
+    if not isinstance(config, KernelRoundConfig) or variant not in config.table_variants:
         return None
-    bandwidth = math.ceil(config.bandwidth) if config.kernel == "uniform" else config.bandwidth
+    bandwidth = effective_bandwidth(config.kernel, config.bandwidth)
     if not (
         horizon >= grid.HORIZONS[0]
         and bandwidth >= NARROWEST_BANDWIDTH
         and config.start >= EARLIEST_START
-        and _within(grid.HORIZON_PER_BANDWIDTH, horizon / bandwidth)
+        and _within(HORIZON_PER_BANDWIDTH, horizon / bandwidth)
         and _within(grid.START_PER_HORIZON, config.start / horizon)
         and _within(grid.ALPHAS, alpha)
     ):
         return None
     z = NormalDist().inv_cdf
     axes = [
-        _shares(np.log(grid.HORIZON_PER_BANDWIDTH), math.log(horizon / bandwidth)),
+        _shares(np.log(HORIZON_PER_BANDWIDTH), math.log(horizon / bandwidth)),
         # Past the finest horizon this follows the known rate of convergence toward the asymptote.
-        _shares(-np.power(grid.HORIZONS, -chart.convergence), -(horizon**-chart.convergence), points=2),
+        _shares(-np.power(grid.HORIZONS, -config.convergence), -(horizon**-config.convergence), points=2),
         _shares(np.log(grid.START_PER_HORIZON), math.log(config.start / horizon)),
         _shares(np.array([z(node) for node in grid.ALPHAS]), z(alpha)),
     ]
     table = load(config.kind)
-    cell = table.about["variants"].index(variant), KERNELS.index(config.kernel)
+    cell = table.metadata["variants"].index(variant), KERNELS.index(config.kernel)
     limits, errors = table.limits[cell].astype(float), table.standard_errors[cell].astype(float)
-    sign = -1 if chart.signals_low else 1
-    if chart.limit_keeps_its_sign:
+    sign = -1 if config.alarms_when == "below" else 1
+    if config.limit_keeps_its_sign:
         # A signed limit can cross zero in a far corner of the table, where its logarithm fails.
         with np.errstate(invalid="ignore", divide="ignore"):
             critical = sign * np.exp(_blend(np.log(sign * limits), axes))
         error = abs(critical * _blend(errors / limits, axes))
     else:
         critical, error = _blend(limits, axes), abs(_blend(errors, axes))
-    reading = chart.reading(config)
-    if not math.isfinite(critical[reading]):
+    rule = config.rule_index()
+    if not math.isfinite(critical[rule]):
         return None
-    rounds = table.about["replications"][config.kernel]
-    value = sign * float(critical[reading])
-    return Limit(value, "table", float(error[reading]), rounds, chart.curve(config, critical))
+    rounds = table.metadata["replications"][config.kernel]
+    value = sign * float(critical[rule])
+    return Limit(value, "table", float(error[rule]), rounds, config.curve(critical))
 
 
-def filter_limit(config: SigmaFilterConfig, arl: float) -> Limit | None:
-    variant = {"squared": config.input == "squared_increments"} | config.model_dump(
-        include={"kernel", "pilot", "clip", "clip_kernel"}
-    )
-    bandwidth = math.ceil(config.bandwidth) if config.kernel == "uniform" else config.bandwidth
-    between = NARROWEST_INTERPOLATED_FILTER <= bandwidth <= grid.FILTER_BANDWIDTHS[-1]
-    if not (
-        variant in grid.FILTER_VARIANTS
-        and (between or bandwidth in grid.FILTER_BANDWIDTHS)
-        and config.start >= SETTLED_BANDWIDTHS * bandwidth
-        and _within(grid.RUN_LENGTHS, arl)
-    ):
+def filter_limit(config: FilterConfig, arl: float) -> Limit | None:
+    variant, bandwidth = config.table_variant(), effective_bandwidth(config.kernel, config.bandwidth)
+    covered = TABULATED_BANDWIDTHS[0] <= bandwidth <= TABULATED_BANDWIDTHS[-1] and _within(grid.RUN_LENGTHS, arl)
+    if not covered or variant not in config.table_variants:
         return None
     table = load(config.kind)
-    row, side = table.about["variants"].index(variant), list(SIDES).index(config.side)
-    steps = np.array(table.about["replications"][row])
+    row, side = table.metadata["variants"].index(variant), list(SIDES).index(config.side)
+    steps = np.array(table.metadata["replications"][row])
     # Near the edge of what was simulated, fewer neighbours are at hand.
     for points in (4, 2):
         axes = [
-            _shares(np.log(grid.FILTER_BANDWIDTHS), math.log(bandwidth), points),
+            _shares(np.log(TABULATED_BANDWIDTHS), math.log(bandwidth), points),
             _shares(np.log(grid.RUN_LENGTHS), math.log(arl), points),
         ]
         if math.isfinite(value := float(_blend(table.limits[row, ..., side], axes))):
             error = abs(float(_blend(table.standard_errors[row, ..., side], axes)))
             fewest = int(steps[np.ix_(axes[0] != 0, axes[1] != 0)].min())
-            return allowing_for_learning(config, Limit(value, "table", error, fewest))
+            return config.allowing_for_learning(Limit(value, "table", error, fewest))
     return None

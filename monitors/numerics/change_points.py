@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from monitors.charts.base import Finding
 from monitors.engine.compiling import Floats
-from monitors.numerics.transforms import Units
 
 _FEWEST_FOR_A_FIT = 10
 
@@ -40,23 +38,10 @@ def settled_run(walk: Floats, trending: bool) -> int:
     return int(np.argmax(gain[_FEWEST_FOR_A_FIT - 1 :])) + _FEWEST_FOR_A_FIT
 
 
-def settled(values: Floats, subject: str, units: Units) -> Finding:
-    changed = settled_run(values, trending=False)
-    level, spread = float(values[-changed:].mean()), float(values[-changed:].std())
-    message = (
-        f"{subject} has stopped wandering: for {changed} observations it has kept returning "
-        f"to about {units.level(level, level + spread)}, give or take {units.amount(spread)}."
-    )
-    return Finding("persistence", "stationary", changed, message)
-
-
-def unsettled(values: Floats, subject: str, units: Units, trending: bool = False) -> Finding:
-    """The change is where each value starts to lie nearer the one before than the first ones' level, or line."""
+def wandering_run(values: Floats, trending: bool) -> int:
+    """How many of the last values lie nearer the one before than to the first ones' level, or line."""
     early = values[: max(len(values) // 4, 3)] - values[0]
     slope, level = np.polyfit(np.arange(len(early)), early, 1) if trending else (0.0, np.median(early))
     heights = values - values[0] - level - slope * np.arange(len(values))
     steps = np.abs(np.diff(heights))
-    changed = int(np.argmax(np.cumsum((np.abs(heights[1:]) - steps - 0.1 * steps.mean())[::-1]))) + 1
-    low, high = float(values[-changed - 1 :].min()), float(values[-changed - 1 :].max())
-    story = f"in {changed} observations it has roamed between {units.level(low, high)} and {units.level(high, low)}"
-    return Finding("persistence", "wandering", changed, f"{subject} has started to wander: {story}.")
+    return int(np.argmax(np.cumsum((np.abs(heights[1:]) - steps - 0.1 * steps.mean())[::-1]))) + 1

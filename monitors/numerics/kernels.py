@@ -34,6 +34,11 @@ def support(kernel: Kernel, bandwidth: float, negligible: float = NEGLIGIBLE) ->
     return math.ceil(reach * bandwidth)
 
 
+def effective_bandwidth(kernel: Kernel, bandwidth: float) -> float:
+    """The uniform kernel weighs whole observations alike, so its bandwidth counts as the next whole number."""
+    return math.ceil(bandwidth) if kernel == "uniform" else bandwidth
+
+
 def weights(kernel: Kernel, bandwidth: float, count: int) -> Floats:
     """The weights of the last `count` observations, oldest first."""
     return density(kernel, np.arange(1 - count, 1) / bandwidth)

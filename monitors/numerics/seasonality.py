@@ -1,4 +1,4 @@
-"""Cycles: finding one in a series, learning its shape, and taking it out."""
+"""Cycles: finding one in a series, learning its profile, and taking it out."""
 
 import math
 
@@ -13,7 +13,7 @@ SHORTEST_FOUND = 2
 _CLEAR = 0.62
 _CYCLES_REMEMBERED = 12
 _MOST_CYCLES_FITTED = 64
-# A shape is followed by these slots.
+# A profile is followed by these slots.
 PHASE, LEARNED, LEVEL, TYPICAL = range(-4, 0)
 SLOTS = 4
 
@@ -61,7 +61,7 @@ def find_period(values: Floats, current: int, scratch: Floats) -> int:
 
 
 @standalone
-def fit_shape(shape: Floats, period: int, values: Floats, scratch: Floats) -> None:
+def fit_profile(profile: Floats, period: int, values: Floats, scratch: Floats) -> None:
     """From whole cycles that end with `values`, less any trend. The next value has phase 0."""
     cycles = min(len(values) // period, _MOST_CYCLES_FITTED)
     values = values[len(values) - cycles * period :]
@@ -77,39 +77,39 @@ def fit_shape(shape: Floats, period: int, values: Floats, scratch: Floats) -> No
     for phase in range(period):
         for cycle in range(cycles):
             column[cycle] = values[cycle * period + phase] - means[cycle] - slope * (phase - (period - 1) / 2)
-        shape[phase] = median(column)
-        total += shape[phase]
+        profile[phase] = median(column)
+        total += profile[phase]
         for cycle in range(cycles):
-            column[cycle] = abs(column[cycle] - shape[phase])
+            column[cycle] = abs(column[cycle] - profile[phase])
         misfit += 2 * median(column) / period
     for phase in range(period):
-        shape[phase] -= total / period
-    shape[PHASE], shape[LEARNED], shape[TYPICAL] = 0, cycles * period / 2, misfit
-    shape[LEVEL] = means[cycles - 1] + total / period
+        profile[phase] -= total / period
+    profile[PHASE], profile[LEARNED], profile[TYPICAL] = 0, cycles * period / 2, misfit
+    profile[LEVEL] = means[cycles - 1] + total / period
 
 
 @compiled
-def without_cycle(shape: Floats, period: int, value: float) -> float:
+def seasonally_adjusted(profile: Floats, period: int, value: float) -> float:
     """Takes the cycle out of the next value, and learns from it."""
-    phase = int(shape[PHASE])
-    rest = value - shape[phase]
-    surprise = rest - shape[LEVEL]
-    shape[LEARNED] = min(shape[LEARNED] + 1, _CYCLES_REMEMBERED * period)
-    # A surprise this large is a change or a wild value, which the shape must not repeat in later cycles.
-    bound = 4 * shape[TYPICAL]
+    phase = int(profile[PHASE])
+    rest = value - profile[phase]
+    surprise = rest - profile[LEVEL]
+    profile[LEARNED] = min(profile[LEARNED] + 1, _CYCLES_REMEMBERED * period)
+    # A surprise this large is a change or a wild value, which the profile must not repeat in later cycles.
+    bound = 4 * profile[TYPICAL]
     taken = min(max(surprise, -bound), bound) if bound > 0 else surprise
     if abs(surprise) <= 2 * bound or bound == 0:
-        shape[phase] += taken / (shape[LEARNED] / period + 1)
-        shape[LEVEL] += taken / max(period / 4, 4)
+        profile[phase] += taken / (profile[LEARNED] / period + 1)
+        profile[LEVEL] += taken / max(period / 4, 4)
     else:
-        shape[LEVEL] += taken / 2 if bound > 0.01 * abs(surprise) else surprise
-    shape[TYPICAL] += (abs(taken) - shape[TYPICAL]) / max(period, 50)
-    shape[PHASE] = (phase + 1) % period
+        profile[LEVEL] += taken / 2 if bound > 0.01 * abs(surprise) else surprise
+    profile[TYPICAL] += (abs(taken) - profile[TYPICAL]) / max(period, 50)
+    profile[PHASE] = (phase + 1) % period
     return float(rest)
 
 
 def memory_size(period: int) -> int:
-    """For `remove_cycle`: the values to learn from, their count, and the shape."""
+    """For `remove_seasonality`: the values to learn from, their count, and the profile."""
     return CYCLES_TO_LEARN * period + 1 + period + SLOTS if period else 0
 
 
@@ -118,22 +118,22 @@ def still_needed(memory: Floats, period: int) -> int:
 
 
 @entry
-def remove_cycle(memory: Floats, period: int, values: Floats, scratch: Floats) -> None:
-    """In place, for a period that is given. Values become NaN until the shape is learned."""
+def remove_seasonality(memory: Floats, period: int, values: Floats, scratch: Floats) -> None:
+    """In place, for a period that is given. Values become NaN until the profile is learned."""
     needed = CYCLES_TO_LEARN * period
-    first, shape = memory[:needed], memory[needed + 1 :]
+    first, profile = memory[:needed], memory[needed + 1 :]
     for i in range(len(values)):
         gathered = int(memory[needed])
         if math.isnan(values[i]):
             # A counter's reset: its increase is unknown, but time has passed.
             if gathered == needed:
-                shape[PHASE] = (shape[PHASE] + 1) % period
+                profile[PHASE] = (profile[PHASE] + 1) % period
             if gathered in (0, needed):
                 continue
             values[i] = first[gathered - 1]
         if gathered == needed:
-            values[i] = without_cycle(shape, period, values[i])
+            values[i] = seasonally_adjusted(profile, period, values[i])
             continue
         first[gathered], values[i], memory[needed] = values[i], np.nan, gathered + 1
         if gathered + 1 == needed:
-            fit_shape(shape, period, first, scratch)
+            fit_profile(profile, period, first, scratch)

@@ -1,16 +1,4 @@
-"""The sigma filter: has the level jumped?
-
-It averages only those recent observations that lie near a pilot, so it smooths noise but keeps a jump whole.
-While it learns a new level after an alarm, it holds the pilot itself against that level, with a wider limit.
-
->>> import monitors, numpy
->>> values = numpy.random.default_rng(1).normal(size=200) + numpy.repeat([0, 8], 100)
->>> [alarm] = monitors.replay(values, {"detectors": [{"kind": "sigma_filter"}]}).alarms
->>> alarm.direction, alarm.change_index, alarm.index
-('up', 100, 101)
-
-Steland, "Jump-preserving monitoring of dependent time series using pilot estimators".
-"""
+"""The sigma filter's step, and its diagnosis of an alarm."""
 
 import math
 from statistics import NormalDist
@@ -26,30 +14,15 @@ from monitors.charts.base import (
     WARMING_UP,
     WATCHING,
     Chart,
-    Finding,
+    Diagnosis,
     Limit,
     fall_silent,
     passes,
+    watch_steps,
 )
-from monitors.charts.baseline import (
-    MEMORY,
-    RECENT,
-    SQUARED_INCREMENTS,
-    VALUES,
-    BaselineSetup,
-    BaselineState,
-    distance,
-    input_at,
-    input_grain,
-    input_of,
-    learn,
-    notice_wider_spread,
-    refine_candidate,
-    settle,
-    train,
-    widening,
-)
-from monitors.charts.sigma_config import RAISED_FLOOR, SETTLED_BANDWIDTHS, ClipKernel, Input, SigmaFilterConfig
+from monitors.charts.sigma_filter import baseline
+from monitors.charts.sigma_filter.baseline import SQUARED_INCREMENTS, VALUES, input_at, input_of
+from monitors.charts.sigma_filter.config import RAISED_FLOOR, SETTLED_BANDWIDTHS, ClipKernel, Input, SigmaFilterConfig
 from monitors.engine.compiling import Floats, compiled, entry, vectorised
 from monitors.numerics.change_points import shifted_run
 from monitors.numerics.transforms import Units
@@ -58,7 +31,7 @@ _UNIFORM, _EPANECHNIKOV, _GAUSSIAN, _LAPLACE, _RAISED_GAUSSIAN = range(5)
 _MEDIAN_OF_THREE_VARIANCE = 0.449
 
 
-class Setup(BaselineSetup):
+class Setup(baseline.BaselineSetup):
     median_pilot: bool
     side: int
     clip: float
@@ -69,7 +42,7 @@ class Setup(BaselineSetup):
     limit: float
 
 
-class State(BaselineState):
+class State(baseline.BaselineState):
     span: int
     """Inputs in the window: those since the last alarm."""
     window: int
@@ -133,7 +106,7 @@ def _filter(setup: Setup, state: State, weights: Floats, past: Floats) -> bool:
     )
     state.reference = state.level
     state.statistic = (state.pilot - state.level + offset) / state.spread
-    state.limit = setup.limit * widening(setup, state)
+    state.limit = setup.limit * baseline.widening(setup, state)
     return passes(state.statistic, state.limit, setup.side)
 
 
@@ -141,8 +114,8 @@ def _filter(setup: Setup, state: State, weights: Floats, past: Floats) -> bool:
 def _watch_while_settling(setup: Setup, state: State, value: float) -> bool:
     """Learn the level that followed an alarm. Returns whether the pilot has made a further jump."""
     learned = state.span - 1
-    from_new, allowed_new = distance(setup, state, state.pilot, state.candidate, max(learned, 1))
-    from_old, allowed_old = distance(setup, state, state.pilot, state.level, state.level_count)
+    from_new, allowed_new = baseline.distance(setup, state, state.pilot, state.candidate, max(learned, 1))
+    from_old, allowed_old = baseline.distance(setup, state, state.pilot, state.level, state.level_count)
     state.reference, state.statistic, state.limit = state.candidate, from_new, allowed_new
     far = abs(from_new) > allowed_new
     # A jump in a walk is over in a step or two, so its increments' return to normal is no news.
@@ -157,7 +130,7 @@ def _watch_while_settling(setup: Setup, state: State, value: float) -> bool:
     if far or learned == 0:
         state.candidate, state.span = state.pilot, 1
     else:
-        refine_candidate(setup, state, value, state.span)
+        baseline.refine_candidate(setup, state, value, state.span)
     return False
 
 
@@ -166,13 +139,13 @@ def _is_stuck(setup: Setup, state: State, past: Floats, grain: float) -> bool:
     if not math.isnan(setup.scale) or len(past) < 3:
         return False
     value = input_at(setup.input, past, 0)
-    same = abs(value - input_at(setup.input, past, 1)) <= input_grain(setup.input, value, grain)
+    same = abs(value - input_at(setup.input, past, 1)) <= baseline.input_grain(setup.input, value, grain)
     state.still = state.still + 1 if same else 0
     return state.still > 0 if state.status == FLAT else state.still >= max(setup.start, FLAT_RUN)
 
 
 @compiled
-def _step(setup: Setup, state: State, scratch: Floats, weights: Floats, past: Floats, grain: float) -> bool:
+def _step(setup: Setup, state: State, _: Floats, weights: Floats, scratch: Floats, past: Floats, grain: float) -> bool:
     state.seen += 1
     if len(past) == 1 and setup.input != VALUES:
         fall_silent(state, WARMING_UP)
@@ -180,7 +153,7 @@ def _step(setup: Setup, state: State, scratch: Floats, weights: Floats, past: Fl
     spent = state.status == ALARM and not setup.restart
     stuck = not spent and _is_stuck(setup, state, past, grain)
     if not stuck and not state.trained and state.seen > setup.start:
-        stuck = not train(setup, state, past[:-1], state.span, scratch, grain)
+        stuck = not baseline.train(setup, state, past[:-1], state.span, scratch, grain)
     if stuck:
         if not state.trained:
             state.seen = state.span = 0
@@ -199,28 +172,20 @@ def _step(setup: Setup, state: State, scratch: Floats, weights: Floats, past: Fl
     state.status = ALARM if jumped else WATCHING
     if jumped and setup.restart:
         state.settling, state.candidate, state.span = True, state.pilot, 0
-        notice_wider_spread(setup, state, past, scratch)
+        baseline.notice_wider_spread(setup, state, past, scratch)
     elif not state.settling:
-        learn(setup, state, value)
+        baseline.learn(setup, state, value)
     elif state.span >= setup.settling_steps:
         state.settling = False
-        settle(setup, state, past, state.span, scratch, grain)
+        baseline.settle(setup, state, past, state.span, scratch, grain)
     return jumped
 
 
 @entry
 def _run(
-    setups: Any, states: Any, _: Floats, weights: Floats, scratch: Floats, values: Floats, grains: Floats, track: Floats
+    setup: Any, state: Any, none: Floats, weights: Floats, own: Floats, values: Floats, grains: Floats, track: Floats
 ) -> int:
-    setup, state = setups[0], states[0]
-    known = len(values) - len(grains)
-    for position in range(len(grains)):
-        jumped = _step(setup, state, scratch, weights, values[: known + position + 1], grains[position])
-        track[position, 0] = state.statistic
-        track[position, 1] = state.limit
-        if jumped:
-            return position
-    return -1
+    return watch_steps(_step, setup[0], state[0], none, weights, own, values, grains, track)
 
 
 def _pilot_reach(config: SigmaFilterConfig) -> float:
@@ -236,14 +201,12 @@ class SigmaFilter(Chart[SigmaFilterConfig, State]):
     config_type = SigmaFilterConfig
     loop = staticmethod(_run)
     state_type = State
-    memory_size = 0
 
     def __init__(self, config: SigmaFilterConfig, limit: Limit) -> None:
-        self.config = config
-        self.start = config.start
+        super().__init__(config, limit)
         self.weights = config.weights()
-        settling_steps = max(RECENT, math.ceil(SETTLED_BANDWIDTHS * config.bandwidth))
-        self.fit_size = min(max(config.start, settling_steps), MEMORY)
+        settling_steps = max(baseline.RECENT, math.ceil(SETTLED_BANDWIDTHS * config.bandwidth))
+        self.fit_size = min(max(config.start, settling_steps), baseline.MEMORY)
         self.lookback = max(len(self.weights), self.fit_size) + 3
         median_pilot = config.pilot == "median"
         self.setup = Setup.new(
@@ -265,7 +228,7 @@ class SigmaFilter(Chart[SigmaFilterConfig, State]):
     def own_array(self) -> Floats:
         return np.empty(2 * self.fit_size)
 
-    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Finding:
+    def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         kind = get_args(Input).index(self.config.input)
         side = SIDES[self.config.side] or (1 if state.statistic > 0 else -1)
         inputs = past if kind == VALUES else np.diff(past) ** (2 if kind == SQUARED_INCREMENTS else 1)
@@ -291,6 +254,6 @@ class SigmaFilter(Chart[SigmaFilterConfig, State]):
                 f"({units.signed(after - before)}) in {'one step' if changed == 1 else f'{changed} steps'}, "
                 f"where a normal step is {units.signed(was)}, give or take {units.amount(state.spread)}."
             )
-        return Finding(
+        return Diagnosis(
             "volatility" if kind == SQUARED_INCREMENTS else "jump", direction, changed, f"{units.subject} {story}"
         )
