@@ -73,6 +73,7 @@ CHANGES = [
 
 
 def ours(config: dict[str, Any]) -> Detector:
+    """A detector that replays values under this config."""
     return lambda values: [(alarm.index, alarm.change_index) for alarm in replay(values, config).alarms]
 
 
@@ -91,12 +92,14 @@ def _river(name: str, **settings: float) -> Detector:
 
 
 def false_alarm_spacing(detect: Detector, kind: str, runs: int) -> float:
+    """Observations per alarm, on unchanged streams of this kind."""
     streams = UNCHANGED[kind](np.random.default_rng(1), runs, 5_000)
     alarms = sum(len(detect(values)) for values in streams)
     return streams.size / alarms if alarms else math.inf
 
 
 def share_found(detect: Detector, kind: str, runs: int) -> float:
+    """The share of streams in which this kind of change raises an alarm in time."""
     streams, within = changed(kind, np.random.default_rng(2), runs)
     return float(np.mean([any(1_000 <= at < 1_000 + within for at, _ in detect(values)) for values in streams]))
 
@@ -123,6 +126,7 @@ def _rounded(spacing: float) -> str:
 
 
 def main() -> None:
+    """Measures and prints the tables. With `--write`, it also puts them into the docs."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with nab/ and tcpd/; without it those are left out")
     parser.add_argument("--runs", type=int, default=200, help="for each cell; River's take a fifth")

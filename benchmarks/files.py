@@ -37,6 +37,7 @@ def _scan(path: Path) -> tuple[float, float]:
 
 
 def main() -> None:
+    """Measures and prints the tables. With `--write`, it also puts them into the docs."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update docs/files.md")
     write, measured = parser.parse_args().write, {}

@@ -34,6 +34,7 @@ RUN_LENGTHS: list[dict[str, Any]] = [
 
 
 def random_settings(on_table: bool, seed: int) -> Iterator[dict[str, Any]]:
+    """Endless settings of charts in rounds, all covered by the shipped tables or all not."""
     generator = np.random.default_rng(seed)
 
     def pick(*choices: Any) -> Any:
@@ -61,6 +62,7 @@ def random_settings(on_table: bool, seed: int) -> Iterator[dict[str, Any]]:
 
 
 def false_alarm_share(settings: dict[str, Any], runs: int) -> float:
+    """The share of single rounds on Gaussian walks that raise an alarm."""
     [chart] = Plan.resolve({"detectors": [settings | {"restart": False}]}).charts
 
     def piece(generator: np.random.Generator, count: int) -> int:
@@ -107,6 +109,7 @@ def _on_other_noise() -> str:
 
 
 def main() -> None:
+    """Measures and prints the tables. With `--write`, it also puts them into the docs."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--write", action="store_true", help="update docs/limits.md")

@@ -20,12 +20,15 @@ _SCRIPT = Path(__file__).with_name("walks.lua")
 
 @dataclass(frozen=True)
 class Server:
+    """A running server: a client for it, and its process's id."""
+
     http: httpx.Client
     pid: int
 
 
 @contextmanager
 def serving(*command: object) -> Iterator[Server]:
+    """Runs `python -m COMMAND` on a free port of loopback, for as long as the block lasts."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     full = [sys.executable, "-m", *map(str, command), "--host", "127.0.0.1", "--port", str(port)]

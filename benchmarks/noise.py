@@ -17,6 +17,7 @@ def arma(generator: np.random.Generator, runs: int, length: int, phi: float = 0.
 def garch(
     generator: np.random.Generator, runs: int, length: int, floor: float = 0.05, shock: float = 0.1, carry: float = 0.85
 ) -> Floats:
+    """GARCH(1, 1) noise: each variance is floor + shock · the last value² + carry · the last variance."""
     noise = generator.standard_normal((length + _BURN_IN, runs))
     variance = np.full(runs, floor / (1 - shock - carry))
     for row in noise:

@@ -27,6 +27,8 @@ Maker = Callable[[np.random.Generator, int], Floats]
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a table: a detector, a maker of its data, and the published rates to compare with."""
+
     row: tuple[object, ...]
     detector: dict[str, Any]
     make: Maker
@@ -43,6 +45,7 @@ class Cell:
 
 
 def drifting(horizon: int, theta: float, delta: float, generator: np.random.Generator, runs: int) -> Floats:
+    """Walks whose drift becomes `delta` from the share `theta` of the horizon on."""
     changed = np.arange(1, horizon + 1) >= math.floor(theta * horizon)
     return paths.walks_from(generator.standard_normal((runs, horizon)) + delta * changed)
 
@@ -61,6 +64,7 @@ def settling(q: int, slope: float, beta: float, generator: np.random.Generator, 
 
 
 def local_linear_cells() -> Iterator[Cell]:
+    """The cells of the local linear paper's Table I."""
     for (horizon, theta, delta), rates in published.LOCAL_LINEAR.items():
         row, make = (horizon, "none" if theta == 1 else theta, delta or ""), partial(drifting, horizon, theta, delta)
         common = {"horizon": horizon, "start": 25, "side": "up", "scale": 1}
@@ -74,6 +78,7 @@ def local_linear_cells() -> Iterator[Cell]:
 
 
 def dickey_fuller_cells() -> Iterator[Cell]:
+    """The cells of the Dickey-Fuller paper's Tables 1 and 2."""
     for row, rates in published.DICKEY_FULLER.items():
         statistic, correction, rho = row
         detector = {"kind": "dickey_fuller", "statistic": statistic, "correction": correction}
@@ -84,6 +89,7 @@ def dickey_fuller_cells() -> Iterator[Cell]:
 
 
 def kpss_cells() -> Iterator[Cell]:
+    """The cells of the KPSS paper's Table 1."""
     for (bandwidth, q), rates in published.KPSS.items():
         detector = {"kind": "kpss", "horizon": 500, "start": 50, "bandwidth": bandwidth}
         known = [*published.KPSS_INDEPENDENT.get((bandwidth, q), [None] * 3), *[None] * 3]
@@ -159,6 +165,7 @@ def _plot(measured: dict[str, list[tuple[Cell, tuple[float, float]]]]) -> None:
 
 
 def main() -> None:
+    """Measures and prints the tables. With `--write`, it also puts them into the docs."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000, help="for each cell; the sigma filter takes 40%% of it")
     parser.add_argument("--write", action="store_true", help="update docs/papers.md and its plot")

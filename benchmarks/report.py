@@ -8,6 +8,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 
 
 def table(headings: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """A table in Markdown."""
     lines = [headings, ["---"] * len(headings), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 

@@ -28,6 +28,7 @@ def _unsettling(generator: np.random.Generator, runs: int) -> Floats:
 
 
 def cells() -> Iterator[Cell]:
+    """The rows of the scans' table in docs/charts.md."""
     rows: list[tuple[dict[str, object], str, Maker]] = [
         (_DRIFT_SCAN, "no change", partial(drifting, 250, 1.0, 0.0)),
         *(
@@ -48,6 +49,7 @@ def cells() -> Iterator[Cell]:
 
 
 def main() -> None:
+    """Measures and prints the tables. With `--write`, it also puts them into the docs."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=4_000)
     parser.add_argument("--write", action="store_true", help="update docs/charts.md")

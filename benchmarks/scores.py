@@ -35,6 +35,7 @@ def nab_files(folder: Path) -> dict[str, tuple[Floats, list[tuple[int, int]]]]:
 
 
 def nab_points(alarms: list[int], length: int, windows: list[tuple[int, int]]) -> float:
+    """One file's raw score: more for an early alarm in a window, less for a miss or a false alarm."""
     alarms = [alarm for alarm in alarms if alarm >= min(math.floor(0.15 * length), 750)]
     total = 0.0
     for first, last in windows:
@@ -48,6 +49,7 @@ def nab_points(alarms: list[int], length: int, windows: list[tuple[int, int]]) -
 
 
 def nab(folder: Path, detect: Detector) -> float:
+    """NAB's standard score: 0 for no alarms at all, and 100 for a perfect detector."""
     files = nab_files(folder).values()
     points = sum(nab_points([at for at, _ in detect(values)], len(values), windows) for values, windows in files)
     count = sum(len(windows) for _, windows in files)
@@ -63,6 +65,7 @@ def _matched(labels: set[int], estimates: set[int]) -> int:
 
 
 def f1(estimates: set[int], annotations: list[set[int]]) -> float:
+    """The F1 score of estimated change points against several annotators, within a margin of five steps."""
     estimates, annotations = estimates | {0}, [labels | {0} for labels in annotations]
     precision = _matched(set().union(*annotations), estimates) / len(estimates)
     recall = float(np.mean([_matched(labels, estimates) / len(labels) for labels in annotations]))
@@ -70,6 +73,7 @@ def f1(estimates: set[int], annotations: list[set[int]]) -> float:
 
 
 def tcpd(folder: Path, detect: Detector) -> float:
+    """The mean F1 score over the Turing Change Point Dataset's series in this folder."""
     results = []
     for name, annotators in json.loads((folder / "annotations.json").read_text()).items():
         if (path := folder / f"{name}.json").exists():

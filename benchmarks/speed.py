@@ -63,6 +63,8 @@ _ROWS = (
 
 
 class Service(NamedTuple):
+    """A running walkwatch, the streams that feed it, and its data folder."""
+
     server: Server
     walks: Walks
     folder: Path
@@ -195,6 +197,7 @@ def _uncached(profile: str, cached: Service, rounds: int) -> dict[str, Any]:
 
 
 def measure(profile: str, rounds: int) -> dict[str, Any]:
+    """All the figures for one profile, each the median of so many rounds."""
     results = _library(profile, rounds)
     with _service(profile) as service:
         service.walks.grow(1_000, _PAST_EVERY_WINDOW)
@@ -203,6 +206,7 @@ def measure(profile: str, rounds: int) -> dict[str, Any]:
 
 
 def main() -> None:
+    """Measures and prints the tables. With `--write`, it also puts them into the docs."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, help="each figure is the median of so many")
     parser.add_argument("--json", type=Path, default=Path("speed.json"), help="where the figures go")

@@ -13,26 +13,27 @@ from monitors.charts.base import (
 )
 from monitors.config import Config, parse_model
 from monitors.design.describe import Description, describe
-from monitors.design.study import Design, Duration, Question
-from monitors.design.study import answer as study_design
-from monitors.design.words import span as format_duration
+from monitors.design.study import Design, Duration, Question, study_design
+from monitors.design.words import format_duration
 from monitors.engine.compiling import Floats, before_compiling, cache_folder
 from monitors.engine.monitor import Monitor
 from monitors.engine.plan import Plan
 from monitors.engine.precompiling import is_compiled, load_charts
 from monitors.engine.replay import replay
 from monitors.errors import ConfigError, DataError, StateError
-from monitors.limits.bootstrap import digest as sample_digest
+from monitors.limits.bootstrap import sample_digest
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import known_limit, of_detector, resolve_limit, simulation_key
-from monitors.numerics.transforms import LARGEST_VALUE, Transform
-from monitors.numerics.transforms import check as check_values
-from monitors.numerics.transforms import fault as why_unwatchable
-from monitors.numerics.transforms import figure as format_number
-from monitors.numerics.transforms import watched as watched_values
+from monitors.numerics.transforms import (
+    LARGEST_VALUE,
+    Transform,
+    check_values,
+    format_number,
+    watched_values,
+    why_unwatchable,
+)
 from monitors.results import Alarm, Reading, Result
-from monitors.validation import StrictModel, invalid, quoted, unknown
-from monitors.validation import explain as field_and_reason
+from monitors.validation import StrictModel, field_and_reason, invalid, quoted, unknown
 
 __all__ = [  # noqa: RUF022
     # For users: watching a stream, or replaying a series.

@@ -16,7 +16,7 @@ from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError, DataError
 from monitors.numerics import transforms
 from monitors.numerics.transforms import Transform
-from monitors.validation import StrictModel, explain, invalid, quoted, unknown
+from monitors.validation import StrictModel, field_and_reason, invalid, quoted, unknown
 
 MOST_DETECTORS = 16
 LONGEST_PERIOD = 20_160
@@ -62,12 +62,7 @@ class Config(StrictModel):
     """The length of a cycle to take out, in observations. Nothing is watched until three have been seen."""
     detectors: list[Detector] = Field(default_factory=list, min_length=1, max_length=MOST_DETECTORS)
     history: list[float] | None = Field(
-        None,
-        min_length=SHORTEST_HISTORY,
-        max_length=LONGEST_HISTORY,
-        fail_fast=True,
-        exclude=True,
-        repr=False,
+        None, min_length=SHORTEST_HISTORY, max_length=LONGEST_HISTORY, fail_fast=True, exclude=True, repr=False
     )
     """In-control values for `calibration: bootstrap` to resample. They are not kept."""
 
@@ -114,7 +109,7 @@ class Config(StrictModel):
             if not self.resamples:
                 raise invalid("history", 'no detector resamples it; give one "calibration": "bootstrap"')
             try:
-                transforms.check(np.array(self.history), self.transform)
+                transforms.check_values(np.array(self.history), self.transform)
             except DataError as error:
                 raise invalid("history", str(error)) from None
             if min(self.history) == max(self.history):
@@ -123,11 +118,12 @@ class Config(StrictModel):
 
     @property
     def resamples(self) -> bool:
+        """Whether any detector takes its limit from a bootstrap of the stream's own values."""
         return any(chart.calibration == "bootstrap" and chart.limit is None for chart in self.detectors)
 
     def sample(self) -> Floats | None:
         """The history, as the charts would watch it."""
-        return None if self.history is None else transforms.watched(np.array(self.history), self.transform)
+        return None if self.history is None else transforms.watched_values(np.array(self.history), self.transform)
 
     def watches_like(self, other: "Config") -> bool:
         """Whether the two give the same alarms, however they were written."""
@@ -141,15 +137,16 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def parse_model(model: type[Model], given: object) -> Model:
-    """For any model that holds a config. Raises `ConfigError`."""
+    """Validates `given` as a model that holds a config. Raises a `ConfigError` that names the field at fault."""
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        field, reason = explain(error.errors(include_input=False)[0], tags=CHARTS)
+        field, reason = field_and_reason(error.errors(include_input=False)[0], tags=CHARTS)
         raise ConfigError(reason, field) from None
 
 
 def parse_config(given: ConfigLike) -> Config:
+    """A `Config` from a mapping, or the default one from None. Raises `ConfigError`."""
     if isinstance(given, Config):
         return given
     return parse_model(Config, dict(given) if isinstance(given, Mapping) else {} if given is None else given)

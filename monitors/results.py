@@ -8,6 +8,8 @@ from monitors.engine.compiling import Floats
 
 @dataclass(frozen=True)
 class Alarm:
+    """A detector's report that its statistic has passed its limit, with what changed and since when."""
+
     detector: str
     index: int
     """The observation that raised it, counted from 0."""
@@ -44,6 +46,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class Result:
+    """The alarms that a series of values raised, and the track of each detector, in the order of `ids`."""
+
     alarms: list[Alarm]
     ids: list[str]
     tracks: Floats
@@ -56,4 +60,5 @@ class Result:
 
     @property
     def limits(self) -> dict[str, Floats]:
+        """By detector, the limit at each value; NaN while it is not watching."""
         return dict(zip(self.ids, self.tracks[:, :, 1], strict=True))

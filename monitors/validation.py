@@ -15,6 +15,7 @@ def quoted(text: object, longest: int = 60) -> str:
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among the `known` ones. It suggests the nearest."""
     names = list(known)
     nearest = get_close_matches(str(given)[:60].lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean '{nearest[0]}'? " if nearest else ""
@@ -42,7 +43,7 @@ class StrictModel(BaseModel):
         return given
 
 
-def explain(error: Mapping[str, Any], tags: Iterable[str] = ()) -> tuple[str, str]:
+def field_and_reason(error: Mapping[str, Any], tags: Iterable[str] = ()) -> tuple[str, str]:
     """The field and the reason of a pydantic error. `tags` are union labels, which are no part of a path."""
     context, hidden = error.get("ctx", {}), set(tags)
     steps = [step for step in error["loc"] if step not in hidden]

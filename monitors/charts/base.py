@@ -1,4 +1,15 @@
-"""What every chart is: its config, its limit, its state, and the two things that it does."""
+"""What every chart is: a config, a limit, a state, a compiled step, and a diagnosis of its alarms.
+
+A control chart computes a statistic at each observation, and raises an alarm when it passes a limit. A stream with no
+change is "in control", and an alarm on it is false. The run length is the number of observations up to an alarm, and
+the ARL is its average. Calibration finds the limit that makes false alarms as rare as the config asks.
+
+The rest of the library knows a chart only through the methods of `ChartConfig` and `Chart`. A step is given:
+
+- `setup`: a record of constants. `state`: a record that it changes, and `memory`, an array; both of these are saved.
+- `weights` and `own`: arrays of constants or of scratch space, which are not saved.
+- the values so far, newest last, and the newest one's `grain`: the largest difference that could be mere rounding.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -69,10 +80,13 @@ class Limit:
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """The inverse of `dataclasses.asdict`, after a trip through JSON."""
         return replace(cls(**fields), curve=tuple(fields["curve"]))
 
 
 class ChartConfig(StrictModel):
+    """The settings that every chart has, and what calibration, design and descriptions ask of a chart."""
+
     kind: str
     id: str = Field(default_factory=lambda given: given.get("kind"), min_length=1, max_length=64)
     """The chart's name in alarms and replies. Defaults to `kind`."""
@@ -112,15 +126,16 @@ class ChartConfig(StrictModel):
 
     @property
     def criterion(self) -> tuple[Criterion, float]:
-        """How rare false alarms are to be."""
+        """How rare false alarms are to be: the name of the setting that says so, and its value."""
         return next((name, value) for name in get_args(Criterion) if (value := getattr(self, name, None)))
 
     def with_criterion(self, criterion: Criterion, target: float) -> Self:
+        """A copy whose rate of false alarms is set by this criterion instead."""
         return self.model_copy(update={self.criterion[0]: None} | {criterion: target})
 
     @property
     def mean_run_length(self) -> float:
-        """What the criterion comes to, roughly."""
+        """The average run length that the criterion comes to, roughly."""
         criterion, target = self.criterion
         return target / math.log(2) if criterion == "median_run_length" else target
 
@@ -135,7 +150,7 @@ class ChartConfig(StrictModel):
 
     @property
     def watches_a_walk(self) -> bool:
-        """If not, it watches noise around a level."""
+        """Whether an in-control stream is a random walk. If not, it is noise around a level."""
         return True
 
     def values_from(self, noise: Floats) -> Floats:
@@ -143,7 +158,7 @@ class ChartConfig(StrictModel):
         return np.cumsum(noise, axis=1) if self.watches_a_walk else noise
 
     def standardised(self) -> Self:
-        """The config as it would be for standard normal noise."""
+        """The config for standard normal noise: settings in the data's units must be replaced here."""
         return self
 
     def stated_limit(self) -> Limit | None:
@@ -167,7 +182,7 @@ class ChartConfig(StrictModel):
         return None
 
     def nanoseconds_per_step(self, stride: int = 1) -> float:
-        """A rough cost, for budgets."""
+        """A rough cost, which sizes simulations, if only one step in `stride` is measured."""
         return 130.0
 
     def for_simulation(self, **changes: Any) -> Self:
@@ -178,6 +193,7 @@ class ChartConfig(StrictModel):
 
 
 def check_distance(limit: float | None, side: Side) -> None:
+    """Refuses a negative limit on a chart that signals at plus or minus its limit, unless it watches down."""
     if limit is not None and limit < 0 and side != "down":
         raise invalid("limit", f"the limit is a distance from zero; write {-limit:g}")
 
@@ -188,6 +204,8 @@ def strength(statistics: Floats, alarms_when: Crossing) -> Floats:
 
 
 class ChartState(Record):
+    """The slots that begin every chart's state. The engine reads them to report where the chart stands."""
+
     seen: int
     """Observations in the current round or warm-up: t + 1."""
     status: int
@@ -199,7 +217,7 @@ class ChartState(Record):
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """A chart's account of its alarm."""
+    """A chart's account of its alarm: what changed, which way, and since when. `details` are fields of `Alarm`."""
 
     change: ChangeKind
     direction: Direction
@@ -233,7 +251,7 @@ class Chart(ABC, Generic[ConfigT, StateT]):
         self.config, self.start = config, config.start
 
     def own_array(self) -> Floats:
-        """Further constants, or scratch space, for its loop."""
+        """The `own` argument of its step: further constants, or scratch space."""
         return self.weights
 
     def run(self, state: NDArray[np.void], memory: Floats, values: Floats, grains: Floats, track: Floats) -> int:
@@ -245,10 +263,11 @@ class Chart(ABC, Generic[ConfigT, StateT]):
         return self.loop(self.setup, state, memory, self.weights, self.own_array(), values, grains, track)
 
     def fresh_state(self) -> tuple[NDArray[np.void], Floats]:
+        """The state record and the memory of a stream that has had no observation."""
         return self.state_type.new(statistic=np.nan, limit=np.nan), np.zeros(self.memory_size)
 
     def track(self, values: Floats) -> tuple[Floats, int]:
-        """From a fresh start, with no allowance for rounding: the track, and where an alarm ended it."""
+        """Runs from a fresh state, ignoring rounding. Gives each value's statistic and limit, and `run`'s result."""
         track = np.empty((len(values), 2))
         return track, self.run(*self.fresh_state(), values, np.zeros(len(values)), track)
 
@@ -263,11 +282,13 @@ class Chart(ABC, Generic[ConfigT, StateT]):
 
 @compiled
 def passes(statistic: float, limit: float, side: int) -> bool:
+    """Whether the statistic lies above the limit or below minus the limit, on a side (of `SIDES`) that is watched."""
     return (side >= 0 and statistic > limit) or (side <= 0 and statistic < -limit)
 
 
 @inlined
 def fall_silent(state: ChartState, status: int) -> None:
+    """Sets a status in which the chart has no statistic and no limit to report."""
     state.status = status
     state.statistic = np.nan
     state.limit = np.nan

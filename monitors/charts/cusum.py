@@ -1,12 +1,23 @@
 """The CUSUM chart, the classic baseline: it adds up how far a walk's steps exceed a reference.
 
+Null hypothesis: the stream is a random walk whose steps have the mean `drift`. Alternative: that mean changes.
+
+With z_t = (step_t - drift)/scale, it signals a rise when C_t = max(0, C_(t-1) + z_t - k) passes the limit.
+For a fall it sums -z_t likewise, and reports that sum as a negative number.
+
+- `reference`: k. It suits a change of about 2k `scale`s a step.
+- `drift`: the normal mean step, or `learn`. `scale`: the steps' long-run standard deviation, by default estimated.
+- `side`: whether to signal a rise, a fall, or both.
+- `horizon`, `start`, `alpha`: the round's length T, its first watched t, and its chance of a false alarm.
+
 >>> import monitors
 >>> chart = {"kind": "cusum", "scale": 1, "limit": 6.5, "restart": False}
 >>> [alarm] = monitors.replay([0.0] * 100 + list(range(1, 60)), {"detectors": [chart]}).alarms
 >>> alarm.direction, alarm.change_index, alarm.index
 ('up', 100, 113)
 
-The comparison in Steland, "A surveillance procedure for random walks based on local linear estimation".
+Page, "Continuous inspection schemes". It is the chart of comparison in
+Steland, "A surveillance procedure for random walks based on local linear estimation".
 """
 
 from typing import Any, Literal
@@ -30,10 +41,14 @@ class CusumConfig(DriftConfig):
 
 
 class Setup(DriftSetup):
+    """The constants of the CUSUM's step."""
+
     reference: float
 
 
 class State(DriftState):
+    """The two cumulative sums, for a rise and for a fall."""
+
     summed: int
     """The t up to which the two sums go."""
     rise: float
@@ -76,6 +91,8 @@ def _run(
 
 
 class Cusum(DriftChart[CusumConfig, State]):
+    """The CUSUM chart, ready to run."""
+
     config_type = CusumConfig
     loop = staticmethod(_run)
     state_type = State

@@ -1,7 +1,20 @@
 """The Dickey-Fuller chart: has a random walk become stationary?
 
-A stationary series is pulled back toward its origin, so its steps run against its height.
-The chart signals when the kernel-weighted pull is strong enough.
+Null hypothesis: ρ = 1 in Y_t = ρ Y_(t-1) + noise, a random walk. Alternative: |ρ| < 1, a stationary series.
+Such a series is pulled back toward its origin, so its steps run against its height.
+
+Y_t is the value t steps into a round, less the round's first value. With d_i = Y_i - Y_(i-1) and sums over i = 1..t,
+
+    V = Σ Y_(i-1)² / t²        D = Σ w_i Y_(i-1) d_i / (t V)
+
+It signals when the statistic falls below the limit.
+
+- `statistic`: `coefficient` is D, and `t` is D √V / s, where s² is the variance of the least-squares fit's residuals.
+- `correction`: for correlated steps, whose long-run standard deviation is ϑ times their plain one.
+  `estimated_limit` uses the limit c(ϑ), with ϑ estimated at each step. `transformed` takes the bias out of the
+  statistic and uses c(1). `none` uses c(1).
+- `kernel`, `bandwidth`: K and h in the weights w_i = K((i - t)/h).
+- `horizon`, `start`, `alpha`: the round's length T, its first watched t, and its chance of a false alarm.
 
 >>> import monitors, numpy
 >>> noise = numpy.random.default_rng(1).normal(size=100)
@@ -67,6 +80,8 @@ class DickeyFullerConfig(KernelRoundConfig):
 
 
 class Setup(RoundSetup):
+    """The constants of the Dickey-Fuller step."""
+
     studentised: bool
     transformed: bool
     limit_moves: bool
@@ -76,6 +91,8 @@ class Setup(RoundSetup):
 
 
 class State(RoundState):
+    """The round's unweighted sums Σ Y_(i-1)² and Σ Y_(i-1) d_i. The memory holds the steps' lagged products."""
+
     height_squares: float
     height_by_step: float
 
@@ -152,19 +169,14 @@ def _measure(
 
 @entry
 def _run(
-    setup: Any,
-    state: Any,
-    products: Floats,
-    weights: Floats,
-    curve: Floats,
-    values: Floats,
-    grains: Floats,
-    track: Floats,
+    setup: Any, state: Any, memory: Floats, weights: Floats, own: Floats, values: Floats, grains: Floats, track: Floats
 ) -> int:
-    return watch_rounds(_absorb, _measure, setup[0], state[0], products, weights, curve, values, grains, track)
+    return watch_rounds(_absorb, _measure, setup[0], state[0], memory, weights, own, values, grains, track)
 
 
 class DickeyFuller(RoundChart[DickeyFullerConfig, State]):
+    """The Dickey-Fuller chart, ready to run. Its own array holds c(ϑ) and its slopes."""
+
     config_type = DickeyFullerConfig
     loop = staticmethod(_run)
     state_type = State

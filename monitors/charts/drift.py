@@ -27,6 +27,8 @@ from monitors.numerics.transforms import Units
 
 
 class DriftConfig(RoundConfig):
+    """The settings shared by the charts that watch the mean step of a random walk."""
+
     start: Annotated[int, Field(ge=1), WholeNumber] = Field(default_factory=share_of_horizon(10))
     """The first step of a round that is watched. Defaults to a tenth of the horizon."""
     side: Side = "both"
@@ -54,6 +56,7 @@ class DriftConfig(RoundConfig):
 
     @property
     def known_drift(self) -> float:
+        """The mean step to take off. It is 0 for a learned drift, which `absorb_step` takes off."""
         return 0.0 if self.drift == "learn" else self.drift
 
     @field_validator("drift", mode="wrap")
@@ -71,6 +74,8 @@ class DriftConfig(RoundConfig):
 
 
 class DriftSetup(RoundSetup):
+    """The constants of a drift chart's step. The memory begins with `lags` lagged products of the steps."""
+
     side: int
     scale: float
     drift: float
@@ -79,6 +84,8 @@ class DriftSetup(RoundSetup):
 
 
 class DriftState(RoundState):
+    """What a drift chart remembers in order to learn the drift and the scale."""
+
     anchor: float
     """The value from which the drift is learned."""
     first_step: float
@@ -93,6 +100,7 @@ def watched_walk(setup: DriftSetup, memory: Floats, walk: Floats) -> Floats:
 
 @compiled
 def absorb_step(setup: DriftSetup, state: DriftState, memory: Floats, _: Floats, walk: Floats) -> None:
+    """Takes the walk's newest step into the learned drift, and into the sums behind the estimated scale."""
     t = len(walk) - 1
     age = state.age - (state.seen - 1 - t)
     if age == 0:
@@ -114,6 +122,7 @@ def absorb_step(setup: DriftSetup, state: DriftState, memory: Floats, _: Floats,
 
 @compiled
 def scale_of(setup: DriftSetup, state: DriftState, memory: Floats, watched: Floats, grain: float) -> float:
+    """The steps' long-run standard deviation, given or estimated. NaN if it is only rounding noise."""
     if not setup.needs_spread:
         return setup.scale
     scale = long_run_scale(memory[: setup.lags], watched, state.first_step)
@@ -125,6 +134,8 @@ DriftStateT = TypeVar("DriftStateT", bound=DriftState)
 
 
 class DriftChart(RoundChart[DriftConfigT, DriftStateT]):
+    """The base of the drift charts: it sizes their memory, and dates and words their alarms."""
+
     def __init__(self, config: DriftConfigT, limit: Limit) -> None:
         super().__init__(config, limit)
         self._lags = 0 if config.scale else lag_count(config.horizon)

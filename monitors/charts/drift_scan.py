@@ -1,12 +1,23 @@
 """The drift scan: has a random walk begun to drift lately?
 
-It takes the largest standardised move over several recent windows, so a late change counts as much as an early one.
+Null hypothesis: the stream is a random walk whose steps have the mean `drift`. Alternative: that mean changes.
+
+Y_t is the value t steps into a round, less the round's first value. The statistic is the most extreme
+(Y_t - Y_(t-n) - drift · n)/(scale √n) over the windows n = 16, 24, 32, 48 and so on, each cut to at most t.
+So a late change counts as much as an early one. The limit is simulated for that extreme.
+
+- `drift`: the normal mean step, or `learn`. `scale`: the steps' long-run standard deviation, by default estimated.
+- `side`: whether to signal a rise, a fall, or both.
+- `horizon`, `start`, `alpha`: the round's length T, its first watched t, and its chance of a false alarm.
 
 >>> import monitors
 >>> chart = {"kind": "drift_scan", "scale": 1, "limit": 3.5, "restart": False}
 >>> [alarm] = monitors.replay([0.0] * 200 + list(range(1, 40)), {"detectors": [chart]}).alarms
 >>> alarm.direction, alarm.change_index, alarm.index
 ('up', 200, 214)
+
+It is a likelihood ratio for a shift in the steps' mean, taken at a few windows only. For the full one, see
+Siegmund and Venkatraman, "Using the generalized likelihood ratio statistic for sequential detection of a change-point".
 """
 
 import math
@@ -63,6 +74,8 @@ def _run(
 
 
 class DriftScan(DriftChart[DriftScanConfig, DriftState]):
+    """The drift scan, ready to run. Its `weights` are the windows' lengths."""
+
     config_type = DriftScanConfig
     loop = staticmethod(_run)
     state_type = DriftState

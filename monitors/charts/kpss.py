@@ -1,7 +1,20 @@
 """The KPSS chart: have the errors around a polynomial trend become stationary?
 
+Null hypothesis: the errors are a random walk. Alternative: they are stationary.
 The partial sums of a walk's residuals grow large, and those of stationary errors stay small.
-The chart signals when their kernel-weighted squares are small beside the residuals' own.
+
+With r_1..r_t the residuals of the least-squares polynomial through the round so far, it signals when
+
+    U = Σ w_i (r_1 + … + r_i)² / (t² Σ r_i²)
+
+falls below the limit.
+
+- `degree`: of the polynomial. `trim`: the step at which both outer sums begin.
+- `residuals`: `updated` fits all anew at each step. With `sequential`, r_j comes from the fit through the first j.
+- `in_control`: `stationary` swaps the hypotheses. It then signals when the weighted partial sums grow large beside
+  the long-run variance that the round had at `start`.
+- `kernel`, `bandwidth`: K and h in the weights w_i = K((i - t)/h).
+- `horizon`, `start`, `alpha`: the round's length T, its first watched t, and its chance of a false alarm.
 
 >>> import monitors, numpy
 >>> line = numpy.arange(200) + numpy.random.default_rng(1).normal(size=200)
@@ -72,6 +85,7 @@ class KpssConfig(KernelRoundConfig):
 
     @property
     def first_term(self) -> int:
+        """`trim` as a step of the round, counted from 1."""
         return max(1, int(self.trim * self.horizon if self.trim < 1 else self.trim))
 
     def earliest_start(self) -> tuple[int, str]:
@@ -87,6 +101,8 @@ class KpssConfig(KernelRoundConfig):
 
 
 class Setup(RoundSetup):
+    """The constants of the KPSS step. `reversed` means that the stream is stationary when in control."""
+
     terms: int
     sequential: bool
     first_term: int
@@ -94,6 +110,8 @@ class Setup(RoundSetup):
 
 
 class State(RoundState):
+    """The sum of the squared residuals and, for sequential ones, their plain sum. The memory holds the fit."""
+
     residual_squares: float
     partial_sum: float
 
@@ -227,23 +245,18 @@ def _measure(
 
 @entry
 def _run(
-    setup: Any,
-    state: Any,
-    memory: Floats,
-    weights: Floats,
-    heights: Floats,
-    values: Floats,
-    grains: Floats,
-    track: Floats,
+    setup: Any, state: Any, memory: Floats, weights: Floats, own: Floats, values: Floats, grains: Floats, track: Floats
 ) -> int:
     # The summed heights are quicker to add up again than to store.
     walk = values[len(values) - len(grains) - state[0].seen :]
     for t in range(state[0].seen):
-        _accumulate(heights, walk, t)
-    return watch_rounds(_absorb, _measure, setup[0], state[0], memory, weights, heights, values, grains, track)
+        _accumulate(own, walk, t)
+    return watch_rounds(_absorb, _measure, setup[0], state[0], memory, weights, own, values, grains, track)
 
 
 class Kpss(RoundChart[KpssConfig, State]):
+    """The KPSS chart, ready to run. Its own array holds the partial sums of the round's values."""
+
     config_type = KpssConfig
     loop = staticmethod(_run)
     state_type = State

@@ -1,6 +1,15 @@
 """The local linear chart: has a random walk's drift changed?
 
-It fits a kernel-weighted line to the walk, and signals when the line's level or slope strays too far.
+Null hypothesis: the stream is a random walk whose steps have the mean `drift`. Alternative: that mean changes.
+
+Y_t is the value t steps into a round, less the round's first value. With X_i = (Y_i - drift · i)/scale, it fits
+X_i ≈ b0 + b1 (i - t) over i = 1..t by least squares with weights w_i, and signals when the statistic passes the limit.
+
+- `statistic`: `level` is b0/√T, and `slope` is b1 √T.
+- `drift`: the normal mean step, or `learn`. `scale`: the steps' long-run standard deviation, by default estimated.
+- `side`: whether to signal a rise, a fall, or both.
+- `kernel`, `bandwidth`: K and h in the weights w_i = K((i - t)/h).
+- `horizon`, `start`, `alpha`: the round's length T, its first watched t, and its chance of a false alarm.
 
 >>> import monitors
 >>> chart = {"kind": "local_linear", "scale": 1, "restart": False}
@@ -50,10 +59,14 @@ class LocalLinearConfig(DriftConfig, KernelRoundConfig):
 
 
 class Setup(DriftSetup):
+    """The constants of the local linear step."""
+
     on_slope: bool
 
 
 class State(DriftState):
+    """A drift chart's state, and the latest slope, for an alarm to report."""
+
     standard_slope: float
     """The fitted slope less the normal drift, in `scale`s."""
 
@@ -108,19 +121,14 @@ def _measure(
 
 @entry
 def _run(
-    setup: Any,
-    state: Any,
-    memory: Floats,
-    weights: Floats,
-    constants: Floats,
-    values: Floats,
-    grains: Floats,
-    track: Floats,
+    setup: Any, state: Any, memory: Floats, weights: Floats, own: Floats, values: Floats, grains: Floats, track: Floats
 ) -> int:
-    return watch_rounds(absorb_step, _measure, setup[0], state[0], memory, weights, constants, values, grains, track)
+    return watch_rounds(absorb_step, _measure, setup[0], state[0], memory, weights, own, values, grains, track)
 
 
 class LocalLinear(DriftChart[LocalLinearConfig, State]):
+    """The local linear chart, ready to run. Its alarms carry the fitted level and slope."""
+
     config_type = LocalLinearConfig
     loop = staticmethod(_run)
     state_type = State

@@ -7,6 +7,7 @@ from monitors.numerics.transforms import Units
 
 
 def settled(values: Floats, subject: str, units: Units) -> Diagnosis:
+    """Dates and words the end of wandering in these values. `subject` begins the sentence."""
     changed = settled_run(values, trending=False)
     level, spread = float(values[-changed:].mean()), float(values[-changed:].std())
     message = (
@@ -17,6 +18,7 @@ def settled(values: Floats, subject: str, units: Units) -> Diagnosis:
 
 
 def unsettled(values: Floats, subject: str, units: Units, trending: bool = False) -> Diagnosis:
+    """Dates and words the start of wandering, away from a level or, if `trending`, a line."""
     changed = wandering_run(values, trending)
     low, high = float(values[-changed - 1 :].min()), float(values[-changed - 1 :].max())
     story = f"in {changed} observations it has roamed between {units.level(low, high)} and {units.level(high, low)}"

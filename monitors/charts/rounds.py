@@ -41,7 +41,7 @@ HORIZON_PER_BANDWIDTH = (2, 3, 5, 8, 10, 15, 20, 30)
 
 
 def share_of_horizon(divisor: int) -> Callable[[dict[str, Any]], int]:
-    """A default for `start`."""
+    """Makes a default for `start`: the horizon over `divisor`, but not too early to measure anything."""
 
     def default(given: dict[str, Any]) -> int:
         horizon: int = given.get("horizon", 0)
@@ -51,6 +51,8 @@ def share_of_horizon(divisor: int) -> Callable[[dict[str, Any]], int]:
 
 
 class RoundConfig(ChartConfig):
+    """The settings of a chart that watches in rounds, from t = `start` to t = `horizon` of each."""
+
     horizon: Annotated[int, Field(ge=5, le=LONGEST_HORIZON), WholeNumber] = 250
     """The length of a round, in observations."""
     start: Annotated[int, Field(ge=1), WholeNumber] = Field(default_factory=share_of_horizon(5))
@@ -68,6 +70,7 @@ class RoundConfig(ChartConfig):
 
     @property
     def watched_steps(self) -> int:
+        """How many observations of a round can raise an alarm."""
         return self.horizon - self.start + 1
 
     @property
@@ -79,7 +82,10 @@ class RoundConfig(ChartConfig):
         return 0
 
     def is_corrected(self) -> bool:
-        """Whether the chart, as run, differs from the one whose limit its paper takes."""
+        """Whether it runs with a correction that the simulation behind its paper's limit leaves out.
+
+        If so, a run length or a bootstrap is calibrated with the correction. Such a chart must alarm below its limit.
+        """
         return False
 
     def has_curve(self) -> bool:
@@ -111,12 +117,15 @@ class RoundConfig(ChartConfig):
 
 
 class KernelRoundConfig(RoundConfig):
+    """The settings of a chart in rounds that weighs recent observations more than old ones."""
+
     kernel: kernels.Kernel = "gaussian"
     """How the weight of an observation falls with its age."""
     bandwidth: float = Field(default_factory=lambda given: max(3.0, given.get("horizon", 0) / 10), gt=1, le=1e7)
     """The kernel's width, in observations. Defaults to a tenth of the horizon."""
 
     def weights(self) -> Floats:
+        """The kernel's weights, oldest first, as far back as they matter within a round."""
         count = min(self.horizon, kernels.support(self.kernel, self.bandwidth, self._negligible))
         return kernels.weights(self.kernel, self.bandwidth, count)
 
@@ -129,6 +138,8 @@ class KernelRoundConfig(RoundConfig):
 
 
 class RoundSetup(Record):
+    """The constants that `watch_rounds` reads. With `needs_spread`, a stuck stream gets the status `flat`."""
+
     horizon: int
     start: int
     handover: int
@@ -143,6 +154,8 @@ class RoundSetup(Record):
 
 
 class RoundState(ChartState):
+    """What `watch_rounds` remembers of a stream."""
+
     age: int
     """Steps since the last alarm or flat stretch, across quiet rounds."""
     alarms: int
@@ -152,11 +165,14 @@ RoundConfigT = TypeVar("RoundConfigT", bound=RoundConfig)
 
 
 class RoundChart(Chart[RoundConfigT, StateT]):
+    """The base of the charts that watch in rounds. A step may read the whole round so far."""
+
     def __init__(self, config: RoundConfigT, limit: Limit) -> None:
         super().__init__(config, limit)
         self.lookback = config.horizon + 1
 
     def round_slots(self, limit: Limit) -> dict[str, float]:
+        """The values for the slots of `RoundSetup`, to which a chart adds its own."""
         config = self.config
         return {
             "horizon": config.horizon,

@@ -1,7 +1,16 @@
 """The stationarity scan: has a random walk settled lately?
 
-It takes the augmented Dickey-Fuller t statistic over the last 50, 100, 200 and 400 observations. Each window counts
-for the weaker of its forward and its reversed statistic, since one large step can fool only one of them.
+Null hypothesis: the stream is a random walk. Alternative: its latest values are stationary around some level.
+
+On each of the last 50, 100, 200 and 400 values Y, with steps d, it fits the augmented Dickey-Fuller regression
+
+    d_i = a + b Y_(i-1) + c_1 d_(i-1) + … + c_8 d_(i-8)
+
+and takes the t statistic of b. Each window counts for the larger of its forward and its time-reversed statistic, since
+one large step can fool only one of them. It signals when the smallest over the windows falls below the limit.
+This is measured at every fifth step.
+
+- `horizon`, `start`, `alpha`: the round's length T, its first watched t, and its chance of a false alarm.
 
 >>> import monitors, numpy
 >>> noise = numpy.random.default_rng(1).normal(size=400)
@@ -9,6 +18,9 @@ for the weaker of its forward and its reversed statistic, since one large step c
 >>> chart = {"kind": "stationarity_scan", "horizon": 400, "limit": -3.9}
 >>> monitors.replay(values, {"detectors": [chart]}).alarms[0].direction
 'stationary'
+
+Said and Dickey, "Testing for unit roots in autoregressive-moving average models of unknown order", and
+Leybourne, "Testing for unit roots using forward and reverse Dickey-Fuller regressions".
 """
 
 import math
@@ -150,6 +162,8 @@ def _run(
 
 
 class StationarityScan(RoundChart[StationarityScanConfig, RoundState]):
+    """The stationarity scan, ready to run. Its own array is scratch space for the regressions."""
+
     config_type = StationarityScanConfig
     loop = staticmethod(_run)
     state_type = RoundState

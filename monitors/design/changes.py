@@ -40,7 +40,7 @@ class Change(StrictModel):
         return self
 
     def timed_for(self, config: ChartConfig) -> tuple[int, int]:
-        """`at` and `within`, with this chart's defaults."""
+        """When the change begins and how long an alarm may take, with this chart's defaults filled in."""
         if not isinstance(config, RoundConfig):
             return self.at or config.start + int(min(200, config.mean_run_length / 20)), self.within or 200
         at = self.at or (1 if self.kind in ("ar1", "local_to_unity") else max(config.start, config.horizon // 2))
@@ -53,6 +53,7 @@ class Change(StrictModel):
         return added
 
     def values(self, config: ChartConfig, noise: Floats) -> Floats:
+        """Rows of values that are in control for this chart until the change. It may overwrite `noise`."""
         at, _ = self.timed_for(config)
         if self.kind == "volatility":
             noise[:, at:] *= self.size
@@ -64,6 +65,7 @@ class Change(StrictModel):
         return values + self.mean(np.arange(1 - at, values.shape[1] + 1 - at, dtype=np.float64))
 
     def in_words(self) -> str:
+        """The change, as a phrase for a summary."""
         return {
             "drift": f"a new drift of {self.size:g}σ a step",
             "jump": f"a lasting jump of {self.size:g}σ",
@@ -75,7 +77,7 @@ class Change(StrictModel):
 
 
 def autoregression(noise: Floats, rho: float) -> Floats:
-    """Along the last axis, from zero."""
+    """The AR(1) series y_t = ρ y_(t-1) + noise_t along the last axis, from zero, cut off short of overflow."""
     # Importing it takes longer than all of `monitors`, and few designs need it.
     from scipy.signal import lfilter
 

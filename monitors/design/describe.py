@@ -9,6 +9,8 @@ from monitors.design.words import one_in
 
 @dataclass(frozen=True)
 class Description:
+    """What a detector watches for, and on which side of its limit it raises an alarm."""
+
     sentence: str
     alarms_when: Crossing
     """Where the statistic then lies: above or below the limit, below minus the limit, or outside both."""
@@ -26,6 +28,6 @@ def _errors(config: ChartConfig, interval: float | None) -> str:
 
 
 def describe(chart: Chart[Any, Any], interval: float | None) -> Description:
-    """`interval` is the seconds between observations, if that is known."""
+    """Describes a chart. With `interval`, the seconds between observations, its false alarms are put in time."""
     config = chart.config
     return Description(f"It watches for {config.watches_for()}; {_errors(config, interval)}.", config.alarms_when)

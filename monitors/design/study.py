@@ -26,6 +26,8 @@ Duration = Annotated[float, BeforeValidator(words.seconds_of), WithJsonSchema({"
 
 
 class Question(StrictModel):
+    """A config to try on simulated data, and optionally a change for it to find."""
+
     config: Config = Field(default_factory=Config)
     change: Change | None = None
     interval: Duration | None = None
@@ -52,6 +54,8 @@ class Question(StrictModel):
 
 @dataclass(frozen=True)
 class FalseAlarms:
+    """How often a detector raises an alarm when nothing has changed."""
+
     every: float
     """The mean number of observations from one to the next."""
     counted: int
@@ -62,6 +66,8 @@ class FalseAlarms:
 
 @dataclass(frozen=True)
 class ChartDesign:
+    """One detector's limit, its false alarms, and how well it finds the change."""
+
     limit: float
     standard_error: float
     """The Monte Carlo error of the limit."""
@@ -76,6 +82,8 @@ class ChartDesign:
 
 @dataclass(frozen=True)
 class Design:
+    """The answer to a question: each detector's figures, and their false alarms together."""
+
     config: dict[str, Any]
     """Resolved, with any tuned settings."""
     detectors: dict[str, ChartDesign]
@@ -113,15 +121,16 @@ def _detection_in_words(change: Change, found: Detection, interval: float | None
     story = f" It finds {change.in_words()} within {found.within:,} observations in {found.probability:.0%} of runs"
     if found.median_delay is None:
         return story + "."
-    in_time = f" ({words.span(found.median_delay * interval)})" if interval and found.median_delay else ""
+    in_time = f" ({words.format_duration(found.median_delay * interval)})" if interval and found.median_delay else ""
     return f"{story}, with a median delay of {found.median_delay:,.0f}{in_time}."
 
 
-def answer(
+def study_design(
     question: Question,
     progress: Progress = None,
     limit_of: Callable[[ChartConfig, Floats | None, Progress], Limit] = resolve_limit,
 ) -> Design:
+    """Tunes each detector, finds its limit with `limit_of`, counts its false alarms, and tries the change on it."""
     config, change, interval = question.config, question.change, question.interval
     sample, designs, charts = config.sample(), {}, []
     stages = paths.stages(progress, [3 * bool(question.tune), 1, 1, bool(change)] * len(config.detectors))

@@ -58,6 +58,8 @@ def count_false_alarms(config: ChartConfig, limit: Limit, progress: Progress = N
 
 @dataclass(frozen=True)
 class Detection:
+    """How often, and how soon, a detector found a change that began `at` an index, over simulated `runs`."""
+
     at: int
     within: int
     runs: int
@@ -81,6 +83,7 @@ class Detection:
 
 
 def try_change(config: ChartConfig, limit: Limit, change: Change, runs: int, progress: Progress = None) -> Detection:
+    """Runs the chart on streams with this change. It takes fewer than `runs` if they would cost too much."""
     chart = _chart(config, limit)
     at, within = change.timed_for(config)
     runs = _affordable_runs(config, at + within, runs)

@@ -27,7 +27,10 @@ def _candidates(config: ChartConfig, names: Sequence[Tunable]) -> list[ChartConf
 def tuned(
     config: ChartConfig, names: Sequence[Tunable], change: Change, sample: Floats | None, progress: Progress
 ) -> ChartConfig:
-    """Every candidate meets the same noise. Settings that this chart lacks are passed over."""
+    """The config with those values of the named settings that find the change soonest.
+
+    Every candidate meets the same noise. Settings that this chart lacks are passed over.
+    """
     names = [name for name in dict.fromkeys(names) if name in config.tuning_grid()]
     if not names:
         return config

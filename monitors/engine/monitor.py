@@ -15,6 +15,7 @@ from monitors.engine.plan import Plan
 from monitors.engine.state import MonitorState, seal, unseal
 from monitors.errors import DataError
 from monitors.numerics import seasonality, transforms
+from monitors.numerics.transforms import why_unwatchable
 from monitors.results import Alarm, Reading, Result
 from monitors.validation import quoted
 
@@ -41,15 +42,17 @@ class Monitor:
 
     @property
     def config(self) -> Config:
+        """Its config, with all defaults filled in."""
         return self.plan.config
 
     @property
     def count(self) -> int:
+        """How many observations it has taken."""
         return self.state.count
 
     @property
     def status(self) -> Status:
-        """The most telling of its detectors'."""
+        """Its detectors' status that matters most: `alarm`, then `watching`, `flat`, `warming_up`, `finished`."""
         buffer, best = self.state.buffer, len(_PRECEDENCE)
         for offset in self.plan.record_offsets:
             if (rank := _RANKS[buffer[offset + _STATUS_AT]]) < best:
@@ -58,6 +61,7 @@ class Monitor:
 
     @property
     def detectors(self) -> dict[str, Reading]:
+        """Where each detector stands, by its id."""
         return {name: Reading(**fields) for name, fields in self.readings().items()}
 
     def readings(self) -> dict[str, dict[str, Any]]:
@@ -84,7 +88,8 @@ class Monitor:
 
     def update(self, value: float) -> list[Alarm]:
         """Take one value, and return the alarms that it raised."""
-        if isinstance(value, float) and self.plan.steps_singly and not transforms.fault(value, self.config.transform):
+        plan = self.plan
+        if isinstance(value, float) and plan.steps_singly and not why_unwatchable(value, plan.config.transform):
             return self.step(float(value))[0]
         return self.extend([value]).alarms
 
@@ -118,7 +123,7 @@ class Monitor:
         tracks = np.full((len(self.plan.charts), len(raw), 2), np.nan)
         if not len(raw):
             return Result([], self.plan.ids, tracks)
-        transforms.check(raw, self.config.transform)
+        transforms.check_values(raw, self.config.transform)
         if (sample := self.sample_due(raw)) is None:
             return Result(self._take(raw, tracks), self.plan.ids, tracks)
         calibrated = calibrated or self.plan.calibrated(sample)
@@ -134,7 +139,7 @@ class Monitor:
         missing = self.plan.gathers - self.count
         if not 0 < missing <= len(values):
             return None
-        new = transforms.watched(np.array(values[:missing]), self.config.transform, self.state.last_value)
+        new = transforms.watched_values(np.array(values[:missing]), self.config.transform, self.state.last_value)
         return np.concatenate([self.state.tail, new])
 
     def _take(self, raw: Floats, tracks: Floats) -> list[Alarm]:
@@ -192,11 +197,12 @@ class Monitor:
         return Monitor.from_bytes, (self.to_bytes(),)
 
     def to_bytes(self) -> bytes:
-        """The config, its limits and the state."""
+        """The config, its limits and the state, for `from_bytes` to carry on from."""
         return seal(_MAGIC, self.plan.encoded + b"\n" + self.state.to_bytes())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Monitor":
+        """The monitor that `to_bytes` saved. Raises `StateError` if the data is damaged or too new."""
         plan, _, state = unseal(_MAGIC, data).partition(b"\n")
         return cls(Plan.decode(plan), state)
 

@@ -22,7 +22,7 @@ _OF_A_PROFILE = ("profile", "arl", "warmup")
 
 
 class Plan:
-    """Holds no stream's data, so any number of monitors can share one."""
+    """A config's charts, built with their limits. It holds no stream's data, so many monitors can share one."""
 
     def __init__(self, config: Config, limits: Sequence[Limit]) -> None:
         self.config = config if config.history is None else config.model_copy(update={"history": None})
@@ -46,12 +46,11 @@ class Plan:
         self.steps_singly = not (self.period or self.gathers)
         self._of_this_thread = threading.local()
         self.nanoseconds_per_step = sum(detector.nanoseconds_per_step() for detector in config.detectors)
-        self.encoded = json.dumps(
-            {"config": config.model_dump(), "limits": [asdict(limit) for limit in limits]},
-            separators=(",", ":"),
-        ).encode()
+        stored = {"config": config.model_dump(), "limits": [asdict(limit) for limit in limits]}
+        self.encoded = json.dumps(stored, separators=(",", ":")).encode()
 
     def stepper(self) -> Stepper:
+        """This thread's means of running the charts on a single value."""
         try:
             stepper: Stepper = self._of_this_thread.stepper
         except AttributeError:

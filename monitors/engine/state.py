@@ -21,7 +21,7 @@ _NO_INDEXES = np.zeros(0, np.int64)
 
 
 class MonitorState:
-    """All its arrays lie in one buffer, which begins with the charts' records."""
+    """All that a monitor remembers of its stream. Its arrays share one buffer, the charts' records first."""
 
     __slots__ = (
         "_fixed",
@@ -60,13 +60,16 @@ class MonitorState:
 
     @property
     def tail(self) -> Floats:
+        """The latest watched values, as far back as any chart may read."""
         return self.past[max(self.end - self._lookback, 0) : self.end]
 
     @property
     def tail_indexes(self) -> NDArray[np.int64]:
+        """The index in the stream of each value of `tail`. Empty unless the plan has gaps."""
         return self.indexes[max(self.end - self._lookback, 0) : self.end]
 
     def keep_tail(self, values: Floats, indexes: NDArray[np.int64] = _NO_INDEXES) -> None:
+        """Replaces the past with the last of these values, and of their indexes."""
         self.end = min(len(values), self._lookback)
         self.past[: self.end] = values[len(values) - self.end :]
         if len(indexes):
@@ -74,17 +77,20 @@ class MonitorState:
 
     @classmethod
     def fresh(cls, plan: Plan) -> "MonitorState":
+        """The state of a stream that has had no observation."""
         state = cls(plan)
         for chart, record, memory in zip(plan.charts, state.records, state.memories, strict=True):
             record[:], memory[:] = chart.fresh_state()
         return state
 
     def to_bytes(self) -> bytes:
+        """The state without its plan, sealed."""
         head = _HEAD.pack(self.count, self.last_value, len(tail := self.tail))
         return seal(_MAGIC, b"".join([head, self.buffer[: self._fixed], tail.tobytes(), self.tail_indexes.tobytes()]))
 
     @classmethod
     def from_bytes(cls, plan: Plan, data: bytes) -> "MonitorState":
+        """The state that `to_bytes` saved under this plan. Raises `StateError`."""
         body, state = unseal(_MAGIC, data), cls(plan)
         state.count, state.last_value, kept = _HEAD.unpack_from(body)
         start = _HEAD.size + state._fixed
@@ -97,10 +103,12 @@ class MonitorState:
 
 
 def seal(magic: bytes, body: bytes) -> bytes:
+    """Puts four bytes that name the content, the format's version and a checksum before `body`."""
     return _ENVELOPE.pack(magic, FORMAT_VERSION, zlib.crc32(body)) + body
 
 
 def unseal(magic: bytes, data: bytes) -> bytes:
+    """The body that `seal` wrapped. Raises `StateError` if it is something else, damaged, or too new."""
     if len(data) <= _ENVELOPE.size or data[:4] != magic:
         raise StateError("this is not a saved walkwatch monitor")
     _, version, checksum = _ENVELOPE.unpack_from(data)

@@ -10,11 +10,12 @@ _TAIL_SHARE = 0.025
 _HEAVIEST_TAIL = 0.35
 
 
-def digest(sample: Floats) -> str:
+def sample_digest(sample: Floats) -> str:
+    """A short hash that tells one history from another."""
     return hashlib.sha256(sample.tobytes()).hexdigest()[:16]
 
 
-def _memory(series: Floats) -> int:
+def _correlation_length(series: Floats) -> int:
     """The first lag at which the series' correlation is lost in noise."""
     centred = series - series.mean()
     centred /= np.abs(centred).max() or 1.0
@@ -27,8 +28,8 @@ class Resampler:
 
     def __init__(self, sample: Floats, centred: bool) -> None:
         self._sample = sample - sample.mean() if centred else sample
-        memory = max(_memory(sample), _memory(abs(sample - np.median(sample))))
-        self.block = min(max(2 * len(sample) ** (1 / 3), 6.0 * memory), len(sample) / 8)
+        reach = max(_correlation_length(sample), _correlation_length(abs(sample - np.median(sample))))
+        self.block = min(max(2 * len(sample) ** (1 / 3), 6.0 * reach), len(sample) / 8)
         self._tail = max(5, round(_TAIL_SHARE * len(sample)))
         self._ranks = np.argsort(np.argsort(sample, kind="stable"))
 

@@ -19,6 +19,8 @@ _BANDWIDTHS_PER_STRIDE = 128
 
 @dataclass(frozen=True)
 class Budget:
+    """The size of a simulation. With a `stride` above 1, a long round is measured at only some of its steps."""
+
     runs: int
     length: int
     """The watched steps of one run."""
@@ -28,6 +30,7 @@ class Budget:
 
     @classmethod
     def of(cls, config: ChartConfig, effort: float = 1.0) -> "Budget":
+        """Enough runs for a precise limit, within a bound on cost. Raises `ConfigError` if too few would alarm."""
         criterion, target = config.criterion
         mean_run = config.mean_run_length
         stride, passes = 0, 1

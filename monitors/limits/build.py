@@ -61,6 +61,7 @@ def _quantiles(extremes: Floats) -> Floats:
 
 
 def round_table(config_type: type[RoundConfig], effort: float) -> tuple[Floats, dict[str, Any]]:
+    """Simulates the table of a chart in rounds: its limits stacked on their errors, and its metadata."""
     rounds = {kernel: round(count * effort) for kernel, count in ROUNDS.items()}
     walks = _brownian_paths(max(rounds.values()))
 
@@ -117,6 +118,7 @@ def _filter_cell(config: FilterConfig, steps: int, longest_wait: float = 0.0) ->
 
 
 def filter_table(config_type: type[FilterConfig], effort: float) -> tuple[Floats, dict[str, Any]]:
+    """Simulates the table of a filter: its limits stacked on their errors, and its metadata."""
     usual = round(FILTER_STEPS * effort)
 
     def cell(job: tuple[dict[str, Any], int]) -> tuple[Floats, list[int]]:
@@ -140,6 +142,7 @@ def filter_table(config_type: type[FilterConfig], effort: float) -> tuple[Floats
 
 
 def build(kind: str, folder: Path, effort: float = 1.0) -> None:
+    """Writes this chart's table into `folder`. `effort` is a multiple of the shipped replications."""
     config_type: Any = CHARTS[kind].config_type
     tabulate = round_table if issubclass(config_type, RoundConfig) else filter_table
     (limits, errors), metadata = tabulate(config_type, effort)
@@ -152,6 +155,7 @@ def build(kind: str, folder: Path, effort: float = 1.0) -> None:
 
 
 def main() -> None:
+    """Builds the tables that the command line names."""
     tabulated = [kind for kind, chart in CHARTS.items() if chart.config_type.table_variants]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chart", action="append", choices=tabulated, help="default: all")

@@ -31,6 +31,7 @@ def generator(*stream: int) -> np.random.Generator:
 
 
 def cores() -> int:
+    """How many processors this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -42,6 +43,7 @@ def _give_way() -> None:
 
 
 def on_all_cores(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Generator[Outcome, None, None]:
+    """Yields `work(job)` for each job in order, from threads of low priority. Closing it drops the rest."""
     pool = ThreadPoolExecutor(cores(), initializer=_give_way)
     try:
         yield from pool.map(work, jobs)
@@ -50,13 +52,12 @@ def on_all_cores(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Generat
 
 
 def in_pieces(
-    work: Callable[[np.random.Generator, int], Outcome],
-    runs: int,
-    steps: int,
-    progress: Progress,
-    stream: int,
+    work: Callable[[np.random.Generator, int], Outcome], runs: int, steps: int, progress: Progress, stream: int
 ) -> list[Outcome]:
-    """Shares out `runs` of so many `steps`. `progress` may raise to stop it."""
+    """Calls `work(generator, count)` on all cores, until the counts add up to `runs` of so many `steps`.
+
+    `stream` picks the random numbers. `progress` is told the share that is done, and may raise to stop the work.
+    """
     at_once = max(1, min(_STEPS_AT_ONCE // steps, math.ceil(runs / 8)))
     sizes = [min(at_once, runs - first) for first in range(0, runs, at_once)]
     outcomes = []

@@ -12,7 +12,7 @@ from monitors.charts.rounds import RoundConfig
 from monitors.engine.compiling import Floats
 from monitors.errors import ConfigError
 from monitors.limits import table
-from monitors.limits.bootstrap import digest
+from monitors.limits.bootstrap import sample_digest
 from monitors.limits.budget import Budget
 from monitors.limits.paths import Progress
 from monitors.limits.simulate import SIMULATION_VERSION, simulate_limit
@@ -60,15 +60,16 @@ def known_limit(config: ChartConfig, sample: Floats | None = None) -> Limit | No
 
 
 def simulation_key(config: ChartConfig, sample: Floats | None) -> str:
-    """The same for any two settings whose simulation is the same."""
+    """The key under which a simulated limit is cached. Settings with the same simulation share it."""
     sample = sample_for(config, sample)
     ignored = {"id", "restart"} if config.criterion[0] == "alpha" else {"id"}
     setting = (config.standardised() if sample is None else config).model_dump_json(exclude=ignored)
-    text = f"{SIMULATION_VERSION} {setting} {'' if sample is None else digest(sample)}"
+    text = f"{SIMULATION_VERSION} {setting} {'' if sample is None else sample_digest(sample)}"
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def resolve_limit(config: ChartConfig, sample: Floats | None = None, progress: Progress = None) -> Limit:
+    """The chart's limit, simulated and remembered if it is not known. `sample` is a bootstrap's history."""
     if (limit := known_limit(config, sample)) is None:
         limit = simulate_limit(config, sample_for(config, sample), progress=progress)
         if len(_simulated) >= _MOST_REMEMBERED:

@@ -44,6 +44,7 @@ class Runs:
 
     @classmethod
     def joined(cls, pieces: Sequence["Runs"]) -> "Runs":
+        """The runs of all pieces, as one set."""
         firsts = np.cumsum([0, *(piece.count for piece in pieces)])
         return cls(
             int(firsts[-1]),
@@ -56,15 +57,20 @@ class Runs:
         )
 
     def group(self, number: int) -> "Runs":
+        """One of ten equal parts of the runs, whose scatter shows the Monte Carlo error."""
         its = self.run % _GROUPS == number
         count = len(range(number, self.count, _GROUPS))
         return Runs(count, self.length, self.floor, *(a[its] for a in (self.run, self.step, self.record, self.beaten)))
 
     def alarm_steps(self, limit: float) -> NDArray[np.int64]:
+        """For each run that passes this limit, the step at which it first does."""
         return self.step[(self.beaten <= limit) & (self.record > limit)]
 
     def measure(self, criterion: Criterion, limit: float, renewed: bool) -> float:
-        """If `renewed`, a quiet run is followed by another. If not, its length counts as its run length."""
+        """The criterion's value at this limit, such as the share of runs with an alarm.
+
+        If `renewed`, a quiet run is followed by another. If not, its length counts as its run length.
+        """
         steps = self.alarm_steps(limit)
         alpha = len(steps) / self.count
         if criterion == "alpha":
@@ -81,6 +87,7 @@ class Runs:
         return quiet_runs * self.length + float(np.quantile(steps, min(max(share_of_last, 0), 1)))
 
     def limit(self, criterion: Criterion, target: float, renewed: bool) -> float:
+        """The lowest limit at which false alarms are as rare as the criterion's `target` asks."""
         candidates = np.unique(self.record[self.record > self.floor])
         if criterion == "conditional_arl":
             candidates = self._up_to_a_conditional_mean(candidates, target)

@@ -10,7 +10,7 @@ from monitors.charts.filters import FilterConfig
 from monitors.charts.rounds import RoundConfig
 from monitors.engine.compiling import Floats
 from monitors.limits import grid, paths, table
-from monitors.limits.bootstrap import Resampler, digest
+from monitors.limits.bootstrap import Resampler, sample_digest
 from monitors.limits.budget import Budget
 from monitors.limits.paths import Progress
 from monitors.limits.runs import Runs
@@ -22,6 +22,7 @@ _BOOTSTRAP_EFFORT = 0.3
 
 
 def gaussian(generator: np.random.Generator, runs: int, length: int) -> Floats:
+    """Independent standard normal noise, a row for each run."""
     return generator.standard_normal((runs, length))
 
 
@@ -52,7 +53,7 @@ class _Simulation:
     def limit(self, runs: Runs) -> Limit:
         value = runs.limit(*self.goal)
         limit = Limit(value, "simulated", runs.limit_error(*self.goal, value), runs.count)
-        return limit if self.sample is None else replace(limit, source="bootstrap", sample=digest(self.sample))
+        return limit if self.sample is None else replace(limit, source="bootstrap", sample=sample_digest(self.sample))
 
 
 def _limit_without_rounds(config: ChartConfig, simulation: _Simulation) -> Limit:
@@ -84,7 +85,7 @@ def _corrected_limit(config: RoundConfig, simulation: _Simulation) -> Limit:
 def simulate_limit(
     config: ChartConfig, sample: Floats | None = None, effort: float = 1.0, progress: Progress = None
 ) -> Limit:
-    """On Gaussian noise, or on a resample of these watched values."""
+    """The limit that meets the config's criterion on Gaussian noise, or on a resample of `sample`."""
     simulation = _Simulation(config, sample, effort, progress)
     config = simulation.config
     if isinstance(config, RoundConfig):

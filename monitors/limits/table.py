@@ -27,6 +27,8 @@ EARLIEST_START = 12
 
 @dataclass(frozen=True)
 class Table:
+    """A chart's simulated limits and their Monte Carlo errors. `metadata` names the axes and the variants."""
+
     limits: Floats
     standard_errors: Floats
     metadata: dict[str, Any]
@@ -34,6 +36,7 @@ class Table:
 
 @cache
 def load(kind: str) -> Table:
+    """The shipped table of this kind of chart."""
     with np.load(FOLDER / f"{kind}.npz") as stored:
         return Table(stored["limits"], stored["standard_errors"], json.loads(stored["about"].item()))
 
@@ -62,6 +65,7 @@ def _within(nodes: Sequence[float], at: float) -> bool:
 
 
 def round_limit(config: RoundConfig, alpha: float) -> Limit | None:
+    """The limit that a round passes by chance with probability `alpha`, interpolated from the table."""
     variant, horizon = config.table_variant(), config.horizon
     if not isinstance(config, KernelRoundConfig) or variant not in config.table_variants:
         return None
@@ -103,6 +107,7 @@ def round_limit(config: RoundConfig, alpha: float) -> Limit | None:
 
 
 def filter_limit(config: FilterConfig, arl: float) -> Limit | None:
+    """A filter's limit for this average run length, interpolated from the table."""
     variant, bandwidth = config.table_variant(), effective_bandwidth(config.kernel, config.bandwidth)
     covered = TABULATED_BANDWIDTHS[0] <= bandwidth <= TABULATED_BANDWIDTHS[-1] and _within(grid.RUN_LENGTHS, arl)
     if not covered or variant not in config.table_variants:

@@ -18,11 +18,13 @@ class Peaks:
 
     @classmethod
     def above(cls, floor: float, strengths: Floats) -> "Peaks":
+        """The peaks of one path's strengths."""
         positions = np.flatnonzero(strengths > floor)
         return cls(positions, strengths[positions], len(strengths))
 
     @classmethod
     def joined(cls, pieces: "list[Peaks]") -> "Peaks":
+        """The peaks of these paths, laid end to end."""
         offsets = np.cumsum([0, *(piece.length for piece in pieces)])
         positions = [piece.positions + offset for piece, offset in zip(pieces, offsets[:-1], strict=True)]
         strengths = [piece.strengths for piece in pieces]
@@ -31,6 +33,8 @@ class Peaks:
 
 @dataclass(frozen=True)
 class WaitingCurve:
+    """The logarithm of the mean wait for a false alarm at each of `limits`, from a path of this `length`."""
+
     limits: Floats
     log_waits: Floats
     length: int
@@ -49,10 +53,8 @@ class WaitingCurve:
                 waits.append(np.sum(gaps * (gaps + 1)) / 2 / peaks.length)
         return cls(np.array(limits), np.log(waits), peaks.length)
 
-    def wait(self, limit: float) -> float:
-        return float(np.exp(np.interp(limit, self.limits, self.log_waits)))
-
     def limit(self, wait: float) -> float:
+        """The limit at which the mean wait for a false alarm is `wait`."""
         return float(np.interp(np.log(wait), self.log_waits, self.limits))
 
     def limit_error(self, wait: float) -> float:

@@ -15,6 +15,7 @@ NEGLIGIBLE = 1e-12
 
 
 def density(kernel: Kernel, z: Floats) -> Floats:
+    """The kernel K(z), which integrates to 1. `z` is a distance in bandwidths."""
     distance: Floats = np.abs(z)
     match kernel:
         case "gaussian":

@@ -15,6 +15,7 @@ _YOUTH = 7.0
 
 @compiled
 def lag_window(t: int) -> float:
+    """Newey and West's rule, 4 (t/100)^¼, for the lags in a long-run variance from t steps."""
     return 4 * math.sqrt(math.sqrt(t / 100))
 
 

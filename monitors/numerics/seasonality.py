@@ -1,4 +1,7 @@
-"""Cycles: finding one in a series, learning its profile, and taking it out."""
+"""Seasonality: finding its period, learning its profile, and taking it out of a series.
+
+A seasonal profile holds the usual offset from the level at each phase, or position within the period.
+"""
 
 import math
 
@@ -29,12 +32,13 @@ def _total_difference(later: Floats, earlier: Floats, most: float) -> float:
 
 @compiled
 def difference_at(values: Floats, lag: int, most: float) -> float:
+    """The mean absolute difference between values `lag` apart, each counting for no more than `most`."""
     return _total_difference(values[lag:], values[: len(values) - lag], most) / (len(values) - lag)
 
 
 @standalone
 def find_period(values: Floats, current: int, scratch: Floats) -> int:
-    """The period of a clear cycle; `current` unless another is clearly better; or 0."""
+    """The period of a clear seasonality; `current` unless another is clearly better; or 0."""
     count = len(values)
     for i in range(count):
         scratch[i] = values[i]
@@ -62,7 +66,7 @@ def find_period(values: Floats, current: int, scratch: Floats) -> int:
 
 @standalone
 def fit_profile(profile: Floats, period: int, values: Floats, scratch: Floats) -> None:
-    """From whole cycles that end with `values`, less any trend. The next value has phase 0."""
+    """Fits the profile to the whole cycles that end with `values`, less any trend. The next value has phase 0."""
     cycles = min(len(values) // period, _MOST_CYCLES_FITTED)
     values = values[len(values) - cycles * period :]
     means, column = scratch[:cycles], scratch[cycles : 2 * cycles]
@@ -90,7 +94,7 @@ def fit_profile(profile: Floats, period: int, values: Floats, scratch: Floats) -
 
 @compiled
 def seasonally_adjusted(profile: Floats, period: int, value: float) -> float:
-    """Takes the cycle out of the next value, and learns from it."""
+    """The next value less its phase's offset. The profile also learns from it."""
     phase = int(profile[PHASE])
     rest = value - profile[phase]
     surprise = rest - profile[LEVEL]
@@ -109,17 +113,18 @@ def seasonally_adjusted(profile: Floats, period: int, value: float) -> float:
 
 
 def memory_size(period: int) -> int:
-    """For `remove_seasonality`: the values to learn from, their count, and the profile."""
+    """How many numbers `remove_seasonality` keeps: the values to learn from, their count, and the profile."""
     return CYCLES_TO_LEARN * period + 1 + period + SLOTS if period else 0
 
 
 def still_needed(memory: Floats, period: int) -> int:
+    """How many more values `remove_seasonality` must see before it has a profile."""
     return CYCLES_TO_LEARN * period - int(memory[CYCLES_TO_LEARN * period]) if period else 0
 
 
 @entry
 def remove_seasonality(memory: Floats, period: int, values: Floats, scratch: Floats) -> None:
-    """In place, for a period that is given. Values become NaN until the profile is learned."""
+    """Adjusts `values` in place, for a given period. They become NaN until the profile is learned."""
     needed = CYCLES_TO_LEARN * period
     first, profile = memory[:needed], memory[needed + 1 :]
     for i in range(len(values)):

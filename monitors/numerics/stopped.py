@@ -1,7 +1,7 @@
-"""The slope at a false alarm of the local linear chart, as a distribution to hold a real alarm against.
+"""The slope that a chart has fitted when it stops at a false alarm, as a distribution to hold a real alarm against.
 
-Statistic and slope are linear in a walk's steps. So walks can be drawn already past the limit at some t,
-and weighed by one over the number of such t. That costs the same however rare a false alarm is.
+It serves where statistic and slope are linear in a walk's steps. Walks can then be drawn already past the limit at
+some t, and weighed by one over the number of such t. This importance sampling costs the same however rare an alarm is.
 
 Steland, "On local linear surveillance of trend stability and asymptotic results for the stopped detectors".
 """
@@ -20,6 +20,8 @@ _FURTHEST_REACH = 30.0
 
 @dataclass(frozen=True)
 class FalseAlarmSlopes:
+    """A distribution function: `slopes` in rising order, and the share of false alarms up to each."""
+
     slopes: Floats
     shares: Floats
 
@@ -50,6 +52,7 @@ class FalseAlarmSlopes:
         return cls(slopes[order], weights / weights[-1])
 
     def share_below(self, slope: float) -> float:
+        """The share of false alarms that have a gentler slope."""
         return float(np.interp(slope, self.slopes, self.shares, left=0.0))
 
 

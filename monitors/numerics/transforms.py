@@ -15,7 +15,7 @@ LARGEST_VALUE = 1e100
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
 
-def fault(value: float, transform: Transform) -> str | None:
+def why_unwatchable(value: float, transform: Transform) -> str | None:
     """Why this value cannot be watched, if it cannot."""
     if not abs(value) <= LARGEST_VALUE:
         return f"a value must be a finite number between -1e100 and 1e100, not {value}"
@@ -24,10 +24,11 @@ def fault(value: float, transform: Transform) -> str | None:
     return None
 
 
-def check(values: Floats, transform: Transform) -> None:
-    if fault(float(values.min()), transform) or fault(float(values.max()), transform):
+def check_values(values: Floats, transform: Transform) -> None:
+    """Raises a `DataError` that names the position of the first value that cannot be watched, if there is one."""
+    if why_unwatchable(float(values.min()), transform) or why_unwatchable(float(values.max()), transform):
         for position, value in enumerate(values.tolist()):
-            if reason := fault(value, transform):
+            if reason := why_unwatchable(value, transform):
                 raise DataError(f"position {position}: {reason}")
 
 
@@ -47,7 +48,7 @@ def apply(values: Floats, transform: Transform, previous: float) -> tuple[Floats
 
 
 def apply_to_one(value: float, transform: Transform, previous: float) -> tuple[float, float]:
-    """`apply`, to the last bit."""
+    """`apply` for a single value: quicker, and the same to the last bit."""
     if transform == "log":
         log = float(np.log(value))
         return log, _ROUNDING * (abs(log) + 1)
@@ -56,13 +57,13 @@ def apply_to_one(value: float, transform: Transform, previous: float) -> tuple[f
     return value, _ROUNDING * abs(value)
 
 
-def watched(values: Floats, transform: Transform, previous: float = np.nan) -> Floats:
-    """Those watched values that are known."""
+def watched_values(values: Floats, transform: Transform, previous: float = np.nan) -> Floats:
+    """The values as the charts would watch them, without those that are unknown, such as a counter's resets."""
     transformed = apply(values, transform, previous)[0]
     return transformed[~np.isnan(transformed)]
 
 
-def figure(number: float, digits: int = 3) -> str:
+def format_number(number: float, digits: int = 3) -> str:
     """A number for a sentence: rounded, and with no exponent at everyday sizes."""
     if not 1e-6 <= abs(number) < 1e15:
         return f"{number:.{digits}g}"
@@ -78,9 +79,11 @@ class Units:
         self.subject = "The counter's increase" if transform == "counter" else "The value"
 
     def value(self, watched: float) -> float:
+        """A watched value in the data's units."""
         return math.exp(min(watched, 300.0)) if self.logarithmic else watched
 
     def slope(self, watched_slope: float, at: float) -> float:
+        """A watched change per step in the data's units, at the watched level `at`."""
         return watched_slope * self.value(at) if self.logarithmic else watched_slope
 
     def level(self, watched: float, beside: float) -> str:
@@ -88,13 +91,14 @@ class Units:
         value = self.value(watched)
         gap = abs(value - self.value(beside))
         extra = math.ceil(math.log10(abs(value)) - math.log10(gap)) if gap and value else 0
-        return figure(value, min(3 + max(extra, 0), 15))
+        return format_number(value, min(3 + max(extra, 0), 15))
 
     def amount(self, difference: float) -> str:
         """The size of a move, without its sign."""
         if self.logarithmic:
-            return figure(abs(math.expm1(min(difference, 300.0))) * 100) + "%"
-        return figure(abs(difference))
+            return format_number(abs(math.expm1(min(difference, 300.0))) * 100) + "%"
+        return format_number(abs(difference))
 
     def signed(self, difference: float) -> str:
+        """The size of a move, with its sign."""
         return ("+" if difference > 0 else "-" if difference < 0 else "") + self.amount(difference)

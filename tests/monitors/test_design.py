@@ -3,14 +3,16 @@ import pytest
 from monitors import ConfigError
 from monitors.config import parse_model
 from monitors.design import words
-from monitors.design.study import Question, answer
+from monitors.design.study import Question, study_design
 
 LEVEL = {"kind": "local_linear", "scale": 2.5, "side": "up"}
 RAISED = {"kind": "sigma_filter", "target": 0, "scale": 1, "clip_kernel": "raised_gaussian", "limit": 0.3}
 
 
 def design(detector, progress=None, **question):
-    result = answer(parse_model(Question, {"config": {"detectors": [detector]}, "runs": 2_000} | question), progress)
+    result = study_design(
+        parse_model(Question, {"config": {"detectors": [detector]}, "runs": 2_000} | question), progress
+    )
     return result.detectors[detector["kind"]], result.config["detectors"][0]
 
 

@@ -1,5 +1,8 @@
 """One set of checks that every chart passes."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +10,9 @@ from hypothesis import strategies as st
 
 import monitors
 from monitors.charts.registry import CHARTS
+from monitors.design.changes import Change
+from monitors.design.trials import try_change
+from monitors.limits.simulate import simulate_limit
 from tests.series import eventful, marks, walk
 
 # Their limits are given here, to spare each worker the simulation.
@@ -77,8 +83,8 @@ def test_offset_and_unit_change_nothing(config, unit, offset):
 
 def test_state_is_no_larger_after_a_million_observations_than_after_a_hundred_thousand(config):
     steps = np.random.default_rng(2).standard_normal(1_000_000)
-    values = steps if config["detectors"][0] == {"kind": "sigma_filter"} else np.cumsum(steps)
     monitor = monitors.Monitor(config)
+    [values] = monitor.config.detectors[0].values_from(steps[None])
     monitor.extend(values[:100_000])
     early = len(monitor.to_bytes())
     monitor.extend(values[100_000:])
@@ -96,6 +102,31 @@ def test_every_alarm_is_dated_and_explained(config):
 def test_without_restart_there_is_one_alarm_at_most(config):
     [detector] = config["detectors"]
     assert len(monitors.replay(VALUES, {"detectors": [detector | {"restart": False}]}).alarms) <= 1
+
+
+def test_alarms_lie_where_the_description_says(config):
+    [chart] = monitors.Plan.resolve(config).charts
+    for alarm in monitors.replay(VALUES, config).alarms:
+        x, limit = alarm.statistic, alarm.limit
+        where = {"above": x > limit, "below": x < limit, "below_minus": x < -limit, "outside": abs(x) >= limit}
+        assert where[monitors.describe(chart, None).alarms_when]
+
+
+@pytest.mark.parametrize("kind", CHARTS)
+def test_calibration_gives_the_run_length_that_was_asked_for(kind):
+    config = CHARTS[kind].config_type(arl=300.0)
+    limit = config.stated_limit() or simulate_limit(config, effort=0.05)
+    no_change = Change(kind="jump", size=0.0, at=config.start, within=300)
+    # A wait with a mean of 300 ends by then in 63% of runs if it is exponential, and in 50% if it is uniform.
+    assert 0.35 < try_change(config, limit, no_change, runs=400).any_alarm < 0.8
+
+
+@pytest.mark.parametrize("kind", CHARTS)
+def test_limits_and_designs_name_no_chart(kind):
+    name = re.compile(rf"[\"']{kind}\b|\b{CHARTS[kind].__name__}(Config)?\b")
+    sources = [path for part in ("limits", "design") for path in Path(monitors.__path__[0], part).glob("*.py")]
+    assert sources
+    assert [path.name for path in sources if name.search(path.read_text())] == []
 
 
 awkward = st.sampled_from([0.0, 1.0, -1.0, 1e100, -1e100, 5e-324, 1e-160, 0.1]) | st.floats(-1e100, 1e100)

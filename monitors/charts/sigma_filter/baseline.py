@@ -20,6 +20,8 @@ _CLEARLY_WIDER = 1.8
 
 
 class BaselineSetup(Record):
+    """The constants of learning. `input` is `VALUES`, `INCREMENTS` or `SQUARED_INCREMENTS`."""
+
     input: int
     target: float
     """NaN where it is to be learned, and likewise `scale`."""
@@ -31,6 +33,8 @@ class BaselineSetup(Record):
 
 
 class BaselineState(ChartState):
+    """The normal level and spread as learned so far, and how many inputs each rests on."""
+
     trained: bool
     level: float
     level_count: int
@@ -43,6 +47,7 @@ class BaselineState(ChartState):
 
 @compiled
 def input_of(kind: int, value: float, before: float) -> float:
+    """The input of this kind that a value and the one before it make."""
     if kind == VALUES:
         return value
     return value - before if kind == INCREMENTS else (value - before) * (value - before)

@@ -32,6 +32,8 @@ _MEDIAN_OF_THREE_VARIANCE = 0.449
 
 
 class Setup(baseline.BaselineSetup):
+    """The constants of the sigma filter's step."""
+
     median_pilot: bool
     side: int
     clip: float
@@ -43,6 +45,8 @@ class Setup(baseline.BaselineSetup):
 
 
 class State(baseline.BaselineState):
+    """The baseline, and where the filter stands. It is `settling` while it learns the level after an alarm."""
+
     span: int
     """Inputs in the window: those since the last alarm."""
     window: int
@@ -198,6 +202,8 @@ def _pilot_reach(config: SigmaFilterConfig) -> float:
 
 
 class SigmaFilter(Chart[SigmaFilterConfig, State]):
+    """The sigma filter, ready to run. Its own array is scratch space for the robust fit."""
+
     config_type = SigmaFilterConfig
     loop = staticmethod(_run)
     state_type = State

@@ -114,6 +114,7 @@ class SigmaFilterConfig(FilterConfig):
         return self
 
     def weights(self) -> Floats:
+        """The kernel's weights, oldest first, as far back as they matter."""
         count = kernels.support(self.kernel, self.bandwidth, self._negligible)
         return kernels.weights(self.kernel, self.bandwidth, count)
 

@@ -34,13 +34,7 @@ def test_limits_agree_with_an_independent_simulation(settings, independent):
 @pytest.mark.parametrize(
     "settings",
     [
-        {
-            "kind": "local_linear",
-            "statistic": "slope",
-            "kernel": "laplace",
-            "horizon": 333,
-            "bandwidth": 27.5,
-        },
+        {"kind": "local_linear", "statistic": "slope", "kernel": "laplace", "horizon": 333, "bandwidth": 27.5},
         {"kind": "kpss", "degree": 2, "kernel": "uniform", "horizon": 170, "bandwidth": 41.2, "start": 60},
         {"kind": "dickey_fuller", "correction": "none", "statistic": "t", "horizon": 1_000, "start": 130},
     ],
