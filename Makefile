@@ -3,7 +3,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-cluster test-lowest test-compiling faults fuzz lint limits
+.PHONY: run test test-cluster test-lowest test-compiling coverage faults fuzz lint limits
 
 run: .venv/installed-service
 	$(BIN)/walkwatch demo
@@ -25,6 +25,14 @@ test-lowest: .venv/installed-lowest
 
 test-compiling:
 	TEST_COMPILING=1 $(MAKE) test ARGS="tests/app/cli/test_compiling.py"
+
+# The charts' tests, with their steps run as Python. tests/step_budget.py skips those that are too long for that.
+coverage: .venv/installed-test .venv/installed-coverage
+	$(BIN)/coverage erase
+	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -p tests.step_budget --numprocesses 3 --dist worksteal \
+		$(or $(ARGS),tests/monitors monitors)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report --show-missing --skip-covered
 
 faults:
 	TEST_FAULTS=100 $(MAKE) test ARGS="tests/app/store/test_chaos.py -rP"

@@ -7,30 +7,58 @@ import shutil
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import llvmlite
+import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core.registry import cpu_target
 from platformdirs import user_cache_path
 
 _MARKER = "complete"
 _ROOT_USER = 0
+# Several installations may share a root, so a folder goes only when it is both far from the latest and long unused.
+_FOLDERS_KEPT, _SECONDS_KEPT = 8, 24 * 3600
+_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 
 
 def _user() -> int:
     return os.getuid() if hasattr(os, "getuid") else _ROOT_USER
 
 
+def hash_sources(package: Path) -> str:
+    """A digest of every file of the package, since compiled code freezes any constant or table that it reads.
+
+    Numba itself notices a change only in the file of the function that it caches.
+    """
+    digest = hashlib.sha256()
+    for file in sorted(filter(Path.is_file, package.rglob("[!.]*"))):
+        if "__pycache__" not in (name := file.relative_to(package)).parts:
+            digest.update(name.as_posix().encode() + hashlib.sha256(file.read_bytes()).digest())
+    return digest.hexdigest()
+
+
 def _folder_name(source_hash: str) -> str:
     """Holds all that Numba keys its cache by, so that a folder's code either fits wholly or is not looked at."""
-    processor = cpu_target.target_context.codegen().magic_tuple()
+    processor = [llvm.get_process_triple(), llvm.get_host_cpu_name()]
+    with contextlib.suppress(RuntimeError):
+        processor.append(llvm.get_host_cpu_features().flatten())
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    # A named processor stands in for this one, so that one cache can serve many machines.
+    processor = processor[:1] if None not in settings[:2] else processor
     python = sys.version_info[:2], getattr(sys, "abiflags", "")
     versions = python, numba.__version__, llvmlite.__version__, np.__version__
-    machine = repr((processor, versions, str(Path(__file__).absolute().parent)))
+    machine = repr((processor, settings, versions, str(Path(__file__).absolute().parent)))
     return f"{source_hash[:16]}-{hashlib.sha256(machine.encode()).hexdigest()[:16]}"
+
+
+def _remove_old_folders(root: Path) -> None:
+    folders = sorted(root.glob("-".join(["[0-9a-f]" * 16] * 2)), key=os.path.getmtime)
+    for folder in folders[:-_FOLDERS_KEPT]:
+        if time.time() - folder.stat().st_mtime > _SECONDS_KEPT:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _roots() -> Iterator[Path]:
@@ -90,6 +118,9 @@ def find_folder(source_hash: str) -> Path | None:
                             _copy_if_trusted(source, folder)
                 folder.mkdir(exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
+                with contextlib.suppress(OSError):
+                    os.utime(folder)
+                    _remove_old_folders(root)
                 return folder
         passed_over.append(folder)
     return None

@@ -1,7 +1,9 @@
-"""How steps are compiled, where the machine code is kept, and the records that steps work on."""
+"""The decorators that compile steps with Numba, or run them as Python under `NUMBA_DISABLE_JIT=1`.
 
-import hashlib
-import re
+Some use Numba's private parts, to compile or run sooner. Each is looked for first, and done without if it is missing.
+"""
+
+import pkgutil
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -12,12 +14,20 @@ import numba
 from numba.core import event
 from numba.core.compiler import Compiler
 
-from monitors.engine.code_cache import find_folder
+from monitors.engine.code_cache import find_folder, hash_sources
 from monitors.engine.interpreting import interpreted, interpreted_entry
 from monitors.engine.records import Floats as Floats
 from monitors.engine.records import Record as Record
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "forceinline")
+_LIBRARY_PARTS = (
+    "_final_module",
+    "_get_module_for_linking",
+    "_linking_libraries",
+    "_optimize_final_module",
+    "_verify_declare_only_symbols",
+)
 
 # Steps shared by several charts take any record that begins with the slots that they know.
 warnings.filterwarnings("ignore", "Record.* has been considered a subtype")
@@ -25,15 +35,9 @@ warnings.filterwarnings("ignore", "Record.* has been considered a subtype")
 
 @cache
 def cache_folder() -> str | None:
-    # Numba misses a change in a function called from another file, so each source version has a folder.
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        text = source.read_bytes()
-        if source.parent.name not in ("limits", "design") and (
-            re.search(rb"@(compiled|entry|inlined)|^RAISED_FLOOR|^def entry", text, re.MULTILINE)
-        ):
-            digest.update(text)
-    folder = find_folder(digest.hexdigest())
+    """Where this version's machine code is kept, or None if it cannot be."""
+    # Without this setting Numba would cache beside the source, where it misses a change in another file.
+    folder = find_folder(hash_sources(Path(__file__).parents[1])) if hasattr(numba.config, "CACHE_DIR") else None
     return str(folder) if folder else None
 
 
@@ -53,10 +57,7 @@ def before_compiling(notify: Callable[[], None]) -> None:
 
 
 class _OptimisedByItsCaller(Compiler):  # type: ignore[misc]
-    """Numba optimises a step, with all that it calls, again at every level of calls. Once, in the entry, is enough.
-
-    This reaches into Numba, which is why its version is held.
-    """
+    """Numba optimises a step, with all that it calls, again at every level of calls. Once, in the entry, is enough."""
 
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         library = target.codegen().create_library("step")
@@ -70,35 +71,45 @@ class _OptimisedByItsCaller(Compiler):  # type: ignore[misc]
             for other in dict.fromkeys(called):
                 library._get_module_for_linking().link_in(other._get_module_for_linking(), preserve=True)
 
-        library._optimize_final_module = library._verify_declare_only_symbols = lambda: None
-        library.finalize = finalize
+        if all(hasattr(library, part) for part in _LIBRARY_PARTS):
+            library._optimize_final_module = library._verify_declare_only_symbols = lambda: None
+            library.finalize = finalize
         super().__init__(typing, target, library, *rest)
 
 
-def _step(function: Function, **options: Any) -> Function:
-    if numba.config.DISABLE_JIT:
-        return cast(Function, interpreted(function))
-    step: Any = _jit(function, no_cpython_wrapper=True, pipeline_class=_OptimisedByItsCaller, **options)
-    # Numba would compile it again for each constant that it is called with.
-    template = step.get_call_template
-    step.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
-    return cast(Function, step)
+def _has_option(name: str) -> bool:
+    try:
+        return hasattr(pkgutil.resolve_name("numba.core.cpu:CPUTargetOptions"), name)
+    except (ImportError, AttributeError):
+        return False
 
 
 def _jit(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, interpreted(function))
     # Compiled code never allocates, which spares it all reference counting.
-    settings = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**settings | options)(function))
+    options = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True} | options
+    known = {name: value for name, value in options.items() if name not in _PRIVATE_OPTIONS or _has_option(name)}
+    return cast(Function, numba.njit(**known)(function))
+
+
+def _step(function: Function, **options: Any) -> Function:
+    step: Any = _jit(function, no_cpython_wrapper=True, pipeline_class=_OptimisedByItsCaller, **options)
+    # Numba would compile it again for each constant that it is called with.
+    if template := getattr(step, "get_call_template", None):
+        step.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+    return cast(Function, step)
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, with all that it calls."""
     if numba.config.DISABLE_JIT:
         return cast(Function, interpreted_entry(function))
-    folder, theirs = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or theirs
+    if not (folder := cache_folder()):
+        return _jit(function, nogil=True)
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return _jit(function, cache=folder is not None, nogil=True)
+        return _jit(function, cache=True, nogil=True)
     finally:
         numba.config.CACHE_DIR = theirs
 
@@ -120,4 +131,4 @@ def vectorised(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile into each caller, so that a loop can take steps as arguments and still be cached."""
-    return cast(Function, interpreted(function)) if numba.config.DISABLE_JIT else _jit(function, inline="always")
+    return _jit(function, inline="always")

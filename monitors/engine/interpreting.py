@@ -24,8 +24,10 @@ from monitors.engine.records import as_in_steps
 class _MachineMath:
     """`math`, with NumPy's answer where it would raise."""
 
-    # A product with this is the same number, as a NumPy scalar.
-    one = np.True_
+    @staticmethod
+    def scalar(number: Any) -> Any:
+        """The same number, as NumPy's."""
+        return np.float64(number) if type(number) is float else np.int64(number) if type(number) is int else number
 
     def __getattr__(self, name: str) -> Any:
         exact = getattr(math, name)
@@ -39,32 +41,29 @@ class _MachineMath:
         return vars(self).setdefault(name, lenient if callable(exact) else exact)
 
 
-def _wrapped(template: str, node: ast.expr) -> ast.expr:
-    """The call or product in `template`, with `node` in place of its last operand."""
-    outer: Any = ast.parse(template, mode="eval").body
-    for part in ast.walk(outer):
+def _passed_to(function: str, node: ast.expr) -> ast.expr:
+    callee = ast.parse(function, mode="eval").body
+    for part in ast.walk(callee):
         ast.copy_location(part, node)
-    vars(outer).update({"args": [node]} if isinstance(outer, ast.Call) else {"right": node})
-    return outer  # type: ignore[no-any-return]
+    return ast.copy_location(ast.Call(callee, [node], []), node)
 
 
 class _MachineArithmetic(ast.NodeTransformer):
     def visit(self, node: Any) -> Any:
         self.generic_visit(node)
-        as_numpy = functools.partial(_wrapped, "_machine_math.one * _")
         match node:
             case ast.BinOp(op=ast.Div() | ast.FloorDiv() | ast.Mod() | ast.Pow()):
-                node.right = as_numpy(node.right)
+                node.right = _passed_to("_machine_math.scalar", node.right)
             case ast.AugAssign(op=ast.Div() | ast.FloorDiv() | ast.Mod() | ast.Pow()):
-                node.value = as_numpy(node.value)
+                node.value = _passed_to("_machine_math.scalar", node.value)
             # A cast such as `np.uint64(-1)` wraps only a NumPy integer.
             case ast.Call(func=ast.Attribute(ast.Name("np"), name)) if name.startswith(("int", "uint")):
-                node.args[0] = _wrapped("np.asarray(_)", node.args[0])
+                node.args[0] = _passed_to("np.asarray", node.args[0])
             case ast.Name("math"):
                 node.id = "_machine_math"
             # NumPy's truth values do not add up as 0 and 1.
             case ast.Compare():
-                return _wrapped("bool(_)", node)
+                return _passed_to("bool", node)
         return node
 
 

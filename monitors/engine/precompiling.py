@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+import numba
 import numpy as np
 from filelock import FileLock, Timeout
 
@@ -24,6 +25,7 @@ _COMPILER = (sys.executable, "-P", "-m", "monitors.warm_up")
 
 
 def run_once(kinds: Sequence[str]) -> None:
+    """Runs these charts on a few values, which compiles them or loads them from disk."""
     detectors = [{"kind": kind, "limit": 1.0} for kind in kinds]
     Monitor({"detectors": detectors, "period": None if kinds == ["auto"] else 2}).extend(np.arange(100.0) ** 1.5)
 
@@ -55,9 +57,12 @@ def _compile_side_by_side(stop: threading.Event) -> None:
 
 
 def is_compiled() -> bool:
-    """Whether every chart is on disk for this machine, so that `load_charts` only has to load them."""
+    """Whether every chart is on disk for this machine, so that `load_charts` only has to load them.
+
+    Without the JIT there is nothing to compile.
+    """
     folder = cache_folder()
-    return folder is not None and is_complete(Path(folder))
+    return bool(numba.config.DISABLE_JIT) or (folder is not None and is_complete(Path(folder)))
 
 
 def _compile_once(folder: Path, stop: threading.Event) -> None:

@@ -24,6 +24,9 @@ Float32: TypeAlias = Annotated[float, np.float32]
 Int8: TypeAlias = Annotated[int, np.int8]
 Int16: TypeAlias = Annotated[int, np.int16]
 
+# A uint64 is left as it is, since Python's integers would not wrap.
+_PLAIN = dict.fromkeys([np.float32, np.float64], float) | dict.fromkeys([np.int8, np.int16, np.int32, np.int64], int)
+
 
 class Shape:
     """The lengths of an array slot. It annotates an `NDArray`, or a `Sequence` or `MutableSequence` of any slot."""
@@ -79,12 +82,11 @@ def _layout(slot: Any) -> np.dtype[Any]:
 
 def as_in_steps(stored: Any) -> Any:
     """Stored data as a compiled step sees it: records have attributes, and narrow numbers widen to 64 bits."""
+    if plain := _PLAIN.get(type(stored)):
+        return plain(stored)
     if isinstance(stored, np.ndarray):
         return stored if stored.dtype == np.float64 else stored.view(_ArrayView)
-    if isinstance(stored, np.void):
-        return _RecordView(stored)
-    # Python's integers would not wrap.
-    return stored.item() if isinstance(stored, np.generic) and not isinstance(stored, np.uint64) else stored
+    return _RecordView(stored) if isinstance(stored, np.void) else stored
 
 
 def _to_store(value: Any, dtype: np.dtype[Any]) -> Any:
@@ -99,9 +101,10 @@ class _RecordView:
         object.__setattr__(self, "_stored", stored)
 
     def __getattr__(self, name: str) -> Any:
-        if name == "_stored" or name not in self._stored.dtype.fields:
-            raise AttributeError(f"the record has no slot {name}")
-        return as_in_steps(self._stored[name])
+        try:
+            return as_in_steps(object.__getattribute__(self, "_stored")[name])
+        except ValueError:
+            raise AttributeError(f"the record has no slot {name}") from None
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._stored[name] = _to_store(value, self._stored.dtype[name])
