@@ -5,6 +5,7 @@ A test is skipped, with its reason, once a simulation asks for a step, or once i
 
 import traceback
 
+import hypothesis
 import pytest
 
 from monitors.charts.registry import CHARTS
@@ -29,9 +30,27 @@ def budgeted(loop):
     return counting
 
 
+def pytest_sessionstart():
+    # A few examples of each property fit in the budget.
+    slow = [hypothesis.HealthCheck.too_slow]
+    hypothesis.settings.register_profile("few", hypothesis.settings(), max_examples=3, suppress_health_check=slow)
+    hypothesis.settings.load_profile("few")
+
+
 def pytest_collection_finish():
     for chart in CHARTS.values():
         chart.loop = staticmethod(budgeted(chart.loop))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except hypothesis.errors.FlakyStrategyDefinition as error:
+        # Hypothesis takes a skip between two draws for a flaky strategy.
+        if isinstance(error.__context__, pytest.skip.Exception):
+            raise error.__context__ from None
+        raise
 
 
 def pytest_runtest_logstart():

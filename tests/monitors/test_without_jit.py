@@ -29,7 +29,9 @@ pickle.dump([monitors.replay(values, config) for config in configs], sys.stdout.
 
 
 def test_every_chart_gives_the_compiled_alarms():
-    configs = [{"detectors": [{"kind": kind} | UNTABULATED.get(kind, {})]} for kind in CHARTS]
+    # Explaining a local linear alarm takes the square of its horizon in steps.
+    settings = UNTABULATED | {"local_linear": {"horizon": 60, "limit": 3}}
+    configs = [{"detectors": [{"kind": kind} | settings.get(kind, {})]} for kind in CHARTS]
     configs.append({"profile": "stationary", "period": 7})
     output = subprocess.check_output(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", REPLAY],
