@@ -21,6 +21,7 @@ from app.streams import views
 from app.streams.admission import NO_TIME_YET, admit
 from app.streams.config import StreamConfig
 from app.streams.intervals import even_steps
+from app.streams.options import Options
 from monitors import Alarm, Floats, Monitor, Plan, parse_model
 
 _ROWS_AT_ONCE = 100_000
@@ -47,7 +48,7 @@ class Watched:
         return {"time": None if time is None else times.text(time), "value": float(self.values[index])}
 
 
-def _watch(series: FileSeries, monitor: Monitor, options: dict[str, Any], report: Report) -> Watched:
+def _watch(series: FileSeries, monitor: Monitor, options: Options, report: Report) -> Watched:
     """As the service would, had it been sent the file."""
     values, moments, alarms = [], [], []
     watermark, bucket, transform = NO_TIME_YET, None, monitor.config.transform
@@ -59,7 +60,7 @@ def _watch(series: FileSeries, monitor: Monitor, options: dict[str, Any], report
             watermark = steps.watermark
             for line, reason, code in steps.skips:
                 report.skip(line, "it repeats an earlier row's time" if code in OUT_OF_ORDER else reason)
-            if "interval" in options:
+            if options.interval:
                 steps, bucket = even_steps(steps, bucket, options, transform, _MOST_STEPS_AT_ONCE)
             values.append(np.array(steps.values))
             moments.append(np.array(steps.times, np.int64))

@@ -19,6 +19,8 @@ _FORMS = (
 
 @dataclass(frozen=True, repr=False)
 class Address:
+    """A parsed Redis URL: the servers to start from, and how to log in to them."""
+
     endpoints: list[Endpoint]
     """Servers, a cluster's nodes, or sentinels."""
     options: dict[str, Any]
@@ -55,6 +57,7 @@ def _parse(url: str) -> Address:
 
 
 def parse_address(url: str) -> Address:
+    """Read a Redis URL. Raises `Invalid`, with the forms that it may take and without repeating it."""
     try:
         address = _parse(url)
         address.connection(address.endpoints[0])

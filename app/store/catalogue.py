@@ -15,7 +15,9 @@ _SIFTED_AT_ONCE = 2_000
 
 
 class Census(NamedTuple):
-    edition: int
+    """Counts over all shards. `terms` has the number of streams under each term that was asked for."""
+
+    index_version: int
     """Rises whenever the index changes."""
     streams: int
     active_incidents: int
@@ -23,14 +25,11 @@ class Census(NamedTuple):
 
 
 async def take_census(store: Store, terms: Sequence[str]) -> Census:
-    shards = await asyncio.gather(
-        *(
-            store.connection.run(_CENSUS, [one.names, one.active_incidents, one.index, one.edition], terms)
-            for one in store.shards
-        )
-    )
-    edition, streams, incidents, *counts = map(sum, zip(*shards, strict=True))
-    return Census(edition, streams, incidents, counts)
+    """Count all streams, active incidents, and the streams under each of these terms."""
+    keys = ([one.names, one.active_incidents, one.index, one.index_version] for one in store.shards)
+    shards = await asyncio.gather(*(store.connection.run(_CENSUS, its_keys, terms) for its_keys in keys))
+    index_version, streams, incidents, *counts = map(sum, zip(*shards, strict=True))
+    return Census(index_version, streams, incidents, counts)
 
 
 async def _find_in(store: Store, keys: ShardKeys, terms: Sequence[str], text: str, after: str, count: int) -> list[str]:

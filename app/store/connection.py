@@ -22,12 +22,18 @@ _ASKING = pack_command(("ASKING",))
 
 
 class Script:
-    def __init__(self, *parts: str) -> None:
-        self.source = b"".join((Path(__file__).parent / "scripts" / f"{part}.lua").read_bytes() for part in parts)
+    """A Lua script, joined from these files in `scripts/`. Each of the `constants` becomes a local of its own."""
+
+    def __init__(self, *parts: str, **constants: str | int) -> None:
+        # They share the first line, so that the line numbers in Redis's errors stay true.
+        self.source = "".join(f"local {name} = {value!r}; " for name, value in constants.items()).encode()
+        self.source += b"".join((Path(__file__).parent / "scripts" / f"{part}.lua").read_bytes() for part in parts)
         self.digest = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
 class Connection:
+    """A process's way to Redis, be that one server, a cluster, or a master behind sentinels."""
+
     def __init__(self, url: str) -> None:
         self._topology = Topology(parse_address(url))
         self._log = ThrottledLog()
@@ -35,20 +41,13 @@ class Connection:
         """How many commands have failed."""
 
     async def call(self, *command: Argument, key: str | None = None) -> Any:
-        """It goes to the server that holds `key`, which by default is its first argument."""
-        reply = await self._exchange(pack_command(command), key or str(command[1]))
-        if isinstance(reply, BaseException):
-            raise self._unavailable(reply)
-        return reply
+        """Run a command on the server that holds `key`, which by default is its first argument."""
+        return self._checked(await self._exchange(pack_command(command), key or str(command[1])))
 
     async def ask(self, *command: Argument, key: str) -> Any:
         """Like `call`, for what a server need not tell: None if it refuses."""
         reply = await self._exchange(pack_command(command), key)
-        if isinstance(reply, ResponseError):
-            return None
-        if isinstance(reply, BaseException):
-            raise self._unavailable(reply)
-        return reply
+        return None if isinstance(reply, ResponseError) else self._checked(reply)
 
     def one_for_each_server(self, keys: Iterable[str]) -> list[str]:
         """As few of these keys as reach all their servers."""
@@ -59,12 +58,11 @@ class Connection:
         await asyncio.shield(self._topology.refresh())
 
     async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Argument]) -> Any:
+        """Run a script on the server that holds its keys, and send its source if that server lacks it."""
         reply = await self._exchange(pack_command(("EVALSHA", script.digest, len(keys), *keys, *arguments)), keys[0])
         if isinstance(reply, NoScriptError):
             return await self.call("EVAL", script.source, len(keys), *keys, *arguments, key=keys[0])
-        if isinstance(reply, BaseException):
-            raise self._unavailable(reply)
-        return reply
+        return self._checked(reply)
 
     async def _exchange(self, packed: bytes, key: str) -> Any:
         topology, redirect, has_looked, deadline = self._topology, None, False, 0.0
@@ -120,10 +118,13 @@ class Connection:
             if flat:
                 yield dict(zip(flat[::2], flat[1::2], strict=True))
 
-    def _unavailable(self, error: BaseException) -> Unavailable:
-        self.failures += 1
-        self._log.warn(reason := explain(error), f"Redis failed: {error}")
-        return Unavailable(reason)
+    def _checked(self, reply: Any) -> Any:
+        if isinstance(reply, BaseException):
+            self.failures += 1
+            self._log.warn(reason := explain(reply), f"Redis failed: {reply}")
+            raise Unavailable(reason)
+        return reply
 
     async def close(self) -> None:
+        """Close the links to all servers."""
         await self._topology.close()

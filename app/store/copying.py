@@ -15,19 +15,21 @@ _PARTS_AT_ONCE = 3_000
 
 
 class Copy(NamedTuple):
+    """One key: its Redis type, its time to live (negative if it has none), and its content as a flat list."""
+
     kind: str
     milliseconds_left: int
     parts: list[bytes]
 
 
 async def read_keys(connection: Connection, keys: Sequence[str]) -> dict[str, Copy]:
-    """At one instant, so they must share a slot."""
+    """Copy those of these keys that exist. They are read at one instant, so they must share a cluster slot."""
     found = await connection.run(_DUMP, keys, [])
     return {keys[number - 1]: Copy(kind.decode(), left, parts) for number, kind, left, parts in found}
 
 
 async def keys_beginning(connection: Connection, start: str) -> AsyncIterator[list[str]]:
-    """`start` holds a shard's tag, which says what server to ask."""
+    """The keys that begin with `start`, in pages. It must hold a shard's tag, which says what server to ask."""
     cursor = None
     while cursor != b"0":
         cursor, keys = await connection.call("SCAN", cursor or 0, "MATCH", f"{start}*", "COUNT", 5_000, key=start)
@@ -49,9 +51,8 @@ async def read_everything(store: Store) -> AsyncIterator[tuple[str | None, dict[
         async for receipts in keys_beginning(connection, keys.receipt("")):
             yield None, await read_keys(connection, receipts)
     while names := await store.names("", after, STREAMS_AT_ONCE):
-        copies = await asyncio.gather(
-            *(read_keys(connection, _keys_of(store.shards[shard_of(one)], one)) for one in names)
-        )
+        groups = (_keys_of(store.shards[shard_of(name)], name) for name in names)
+        copies = await asyncio.gather(*(read_keys(connection, group) for group in groups))
         for name, copy in zip(names, copies, strict=True):
             yield name, copy
         after = names[-1]
@@ -72,6 +73,7 @@ def _commands(key: str, kind: str, parts: list[bytes]) -> list[tuple[Argument, .
 
 
 async def write_key(connection: Connection, key: str, copy: Copy) -> None:
+    """Replace a key with a copy. A long one takes several commands."""
     await connection.call("DEL", key)
     for start in range(0, len(copy.parts), _PARTS_AT_ONCE):
         for command in _commands(key, copy.kind, copy.parts[start : start + _PARTS_AT_ONCE]):
@@ -81,4 +83,5 @@ async def write_key(connection: Connection, key: str, copy: Copy) -> None:
 
 
 async def write_keys(connection: Connection, copies: dict[str, Copy]) -> None:
+    """Replace each of these keys with its copy."""
     await asyncio.gather(*(write_key(connection, *pair) for pair in copies.items()))

@@ -14,6 +14,8 @@ _FORGET = Script("queue", "forget")
 
 
 class Letter(NamedTuple):
+    """A message for a webhook's queue: its id, its incident's id, and the JSON of its delivery and its event."""
+
     id: str
     incident: str
     delivery: str
@@ -33,11 +35,14 @@ async def queues_backlog(store: Store, webhook_ids: Iterable[str]) -> Backlog:
 
 
 class Deliveries:
+    """Reads and changes one webhook's queue. Any number of processes may work on it at once."""
+
     def __init__(self, store: Store, webhook_id: str) -> None:
         self._connection, self._skipped = store.connection, store.skipped
         self._keys = QueueKeys.of(store.prefix, webhook_id)
 
     async def add(self, letters: Sequence[Letter]) -> None:
+        """Queue these messages."""
         await self._connection.run(_ADD, self._keys, [part for letter in letters for part in letter])
 
     async def claim(self, count: int, lease: float, pause: float) -> tuple[dict[bytes, bytes], float]:
@@ -53,13 +58,16 @@ class Deliveries:
         await self._connection.run(_SETTLE, self._keys, arguments)
 
     async def record_test(self, name: str, delivery: str) -> None:
+        """Log a test message, which bypassed the queue, as delivered."""
         await self._connection.call("HSET", self._keys.letters, name, delivery)
         await self.settle(name, delivery, "delivered", 0, 0)
 
     async def revive(self, name: str, delivery: str) -> None:
+        """Put a dead letter back in the queue, with this as its record."""
         await self._connection.run(_REVIVE, self._keys, [name, delivery])
 
     async def get(self, names: Sequence[str | bytes]) -> list[bytes]:
+        """The stored JSON of those of these deliveries that exist."""
         found = await self._connection.call("HMGET", self._keys.letters, *names) if names else []
         return [delivery for delivery in found if delivery]
 
@@ -73,12 +81,13 @@ class Deliveries:
         return bool(await self._connection.run(_FORGET, self._keys, [name]))
 
     async def page(self, status: str | None, skip: int, count: int) -> list[bytes]:
-        """Newest first."""
+        """Stored deliveries with this status, or with any, newest first."""
         keys = self._keys
         index = {"pending": keys.pending, "delivered": keys.delivered, "dead": keys.dead, None: keys.log}[status]
         return await self.get(await self._connection.call("ZREVRANGE", index, skip, skip + count - 1))
 
     async def counts(self) -> dict[str, int]:
+        """How many deliveries are pending, and how many are dead."""
         indexes = {"pending": self._keys.pending, "dead": self._keys.dead}
         return {status: await self._connection.call("ZCARD", index) for status, index in indexes.items()}
 
@@ -89,4 +98,5 @@ class Deliveries:
                 yield list(events.values())
 
     async def delete(self) -> None:
+        """Delete the queue, its log and its dead letters."""
         await self._connection.call("UNLINK", *self._keys)

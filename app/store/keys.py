@@ -15,23 +15,27 @@ REGISTRIES: tuple[Noun, ...] = get_args(Noun)
 
 
 def shard_of(name: str) -> int:
+    """The shard that a stream's name, or a webhook's id, belongs to."""
     return zlib.crc32(name.encode()) % SHARDS
 
 
 def index_entry(term: str, name: str) -> str:
-    """Neither can hold a NUL, so a term's entries lie together, in the order of their names."""
+    """A stream's entry under a term. Neither holds a NUL, so a term's entries lie together, ordered by name."""
     return f"{term}\0{name}"
 
 
 def layout_key(prefix: str) -> str:
+    """The key that holds the layout's version, or says that a restore is under way."""
     return f"{prefix}:layout"
 
 
 def limit_key(prefix: str, digest: str) -> str:
+    """The key of a simulated limit that is cached under this digest."""
     return f"{prefix}:v{LAYOUT_VERSION}:limit:{digest}"
 
 
 def registry_key(prefix: str, noun: Noun) -> str:
+    """The key of the hash that holds all webhooks, silences, API keys or rules."""
     return f"{prefix}:v{LAYOUT_VERSION}:{noun}s"
 
 
@@ -55,15 +59,18 @@ class QueueKeys(NamedTuple):
 
     @classmethod
     def of(cls, prefix: str, webhook_id: str) -> "QueueKeys":
+        """The keys of the webhook with this id."""
         return cls(*(f"{_base(prefix, shard_of(webhook_id))}queue:{part}:{webhook_id}" for part in cls._fields))
 
 
 class ShardKeys:
+    """One shard's keys. The attributes are shared by its streams; the methods give one stream's own."""
+
     def __init__(self, prefix: str, shard: int) -> None:
         self._base = _base(prefix, shard)
         self.names = self._base + "names"
         self.index = self._base + "index"
-        self.edition = self._base + "edition"
+        self.index_version = self._base + "edition"
         self.clock = self._base + "clock"
         self.alarms = self._base + "alarms"
         self.incidents = self._base + "incidents"
@@ -76,19 +83,25 @@ class ShardKeys:
         """For trying commands on. It never outlasts a script."""
 
     def stream(self, name: str) -> str:
+        """The hash with a stream's head, plan, state and metadata."""
         return f"{self._base}stream:{name}"
 
     def history(self, name: str) -> str:
+        """The list of a stream's rows."""
         return f"{self._base}history:{name}"
 
     def stream_and_history(self, name: str) -> tuple[str, str]:
+        """Both of those keys, in the order that the scripts take them."""
         return f"{self._base}stream:{name}", f"{self._base}history:{name}"
 
     def alarms_of(self, name: str) -> str:
+        """The sorted set of a stream's alarms."""
         return f"{self._base}alarms:{name}"
 
     def incidents_of(self, name: str) -> str:
+        """The sorted set of a stream's incidents."""
         return f"{self._base}incidents:{name}"
 
     def receipt(self, digest: str) -> str:
+        """The key of what is kept under a digest, such as the reply for an idempotency key."""
         return f"{self._base}receipt:{digest}"

@@ -24,7 +24,7 @@ class NotSent(RedisError):
 
 
 class Link:
-    """Once it has failed it stays so. A reply that is an error, or is lost, is given as an exception, not raised."""
+    """A pipelined connection. Once failed, it stays so. An error or a lost reply is given as a value, not raised."""
 
     def __init__(self, connection: Any, on_silence: Callable[[], None]) -> None:
         """`on_silence` is called every second while replies are overdue."""
@@ -39,6 +39,7 @@ class Link:
         self._task = self._loop.create_task(self._run())
 
     def send(self, packed: bytes) -> asyncio.Future[Any]:
+        """Queue a packed command for the next write, and give a future for its reply."""
         reply = self._loop.create_future()
         self._outgoing.append(packed)
         self._awaited.append(reply)
@@ -50,6 +51,7 @@ class Link:
         self.is_retired = True
 
     async def close(self) -> None:
+        """Close now. Commands that await a reply get a failure."""
         self._task.cancel()
         await asyncio.wait([self._task])
 

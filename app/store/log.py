@@ -8,7 +8,7 @@ import asyncio
 import heapq
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from app.errors import Invalid
 from app.store.connection import Connection
@@ -21,16 +21,19 @@ _MOST_SIFTED = 20_000
 
 
 def entry_id(stamp: int, shard: int) -> str:
+    """The public id of an alarm or incident, from its stamp and its shard."""
     return f"{stamp}-{shard}"
 
 
 def split_id(text: str) -> tuple[int, int] | None:
+    """The stamp and the shard in an `entry_id`, or None if the text is not one."""
     match = _ID.fullmatch(text)
     return (int(match[1]), int(match[2])) if match and int(match[2]) < SHARDS else None
 
 
-@dataclass(frozen=True)
-class Page:
+class Page(NamedTuple):
+    """Some entries of a log, and the cursor from which to read on."""
+
     entries: list[bytes]
     cursor: str | None
     """None if there was nothing further to read."""

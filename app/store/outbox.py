@@ -15,6 +15,8 @@ def _following(entry: bytes) -> str:
 
 
 class Outbox:
+    """Reads a shard's events, and removes those that have been passed on to webhooks' queues."""
+
     def __init__(self, connection: Connection, keys: ShardKeys) -> None:
         self._connection, self._keys = connection, keys
 
@@ -38,6 +40,7 @@ class Outbox:
         return self._connection.hash_items(self._keys.held, 200)
 
     async def release(self, incidents: Sequence[bytes]) -> None:
+        """Put the held events of these incidents back in the outbox."""
         await self._connection.run(_RELEASE, [self._keys.outbox, self._keys.held], incidents)
 
     async def discard_held(self, incident: bytes) -> None:

@@ -15,6 +15,8 @@ _SWAP = Script("swap")
 
 
 class Contents(NamedTuple, Generic[Record]):
+    """All of a registry's records, those that can be read apart from those that cannot."""
+
     records: list[Record]
     """Oldest first."""
     unreadable: dict[str, bytes]
@@ -22,7 +24,7 @@ class Contents(NamedTuple, Generic[Record]):
 
 
 class Registry(Generic[Record]):
-    """Each record has an `id`. One that cannot be read is skipped, and can still be deleted."""
+    """Records of one model in a Redis hash, by `id`. One that cannot be read is skipped, and can still be deleted."""
 
     def __init__(self, store: Store, noun: Noun, model: type[Record], most: int) -> None:
         self._connection, self._key = store.connection, registry_key(store.prefix, noun)
@@ -62,6 +64,7 @@ class Registry(Generic[Record]):
         return stored
 
     async def get(self, name: str) -> Record:
+        """The record with this id. Raises `NotFound` or `Unreadable`."""
         return self._read(name, await self._stored(name))
 
     async def _swap(self, old: bytes, record: Record) -> bool:
@@ -69,19 +72,23 @@ class Registry(Generic[Record]):
         return bool(await self._connection.run(_SWAP, [self._key], arguments))
 
     async def add(self, record: Record) -> None:
+        """Store a new record. Raises `Conflict` if the registry is full."""
         if not await self._swap(b"", record):
             raise Conflict(f"the limit of {self._most:,} {self._noun}s is reached; delete one first")
 
     async def change(self, name: str, edit: Callable[[Record], Record]) -> Record:
+        """Replace a record with `edit` of it, and give that. If another process came first, `edit` runs again."""
         while True:
             stored = await self._stored(name)
             if await self._swap(stored, changed := edit(self._read(name, stored))):
                 return changed
 
     async def discard(self, name: str) -> None:
+        """Delete the record, if there is one."""
         await self._connection.call("HDEL", self._key, name)
         self._skipped.forget(self._noun, name)
 
     async def delete(self, name: str) -> None:
+        """Delete the record. Raises `NotFound` if there is none."""
         await self._stored(name)
         await self.discard(name)

@@ -11,31 +11,38 @@ from typing import NamedTuple
 from app.errors import Conflict, Unavailable
 from app.logs import ThrottledLog
 from app.store.connection import Connection, Script
+from app.store.head import ROWS_SINCE_SNAPSHOT_AT
 from app.store.keys import LAYOUT_VERSION, REGISTRIES, SHARDS, ShardKeys, layout_key, limit_key, registry_key
 from app.store.requirements import Unsuitable, inspect_server
 from app.store.unreadable import Skipped
 
 _RESTORING = b"restoring"
-_LOAD, _PROBE = Script("load"), Script("probe")
+_LOAD, _PROBE = Script("load", ROWS_SINCE_SNAPSHOT_AT=ROWS_SINCE_SNAPSHOT_AT), Script("probe")
 _SECONDS_TO_KEEP_A_LIMIT = 90 * 86_400
 
 
 class StoredStream(NamedTuple):
+    """A stream's fields as Redis holds them, not yet decoded."""
+
     head: bytes
     """Changes with every commit. Empty if there is no such stream."""
     plan: bytes
     state: bytes
-    about: bytes
+    metadata: bytes
     rows: bytes
     """The end of its history."""
 
 
 class Found(Enum):
+    """Given in place of a stream: the caller already has its head, or its keys hold something that is no stream."""
+
     UNCHANGED = 0
     FOREIGN = 1
 
 
 class Store:
+    """walkwatch's data under one prefix in Redis. Streams are read here, and changed through a `Commit`."""
+
     def __init__(self, url: str, prefix: str) -> None:
         self.connection = Connection(url)
         self.prefix = prefix
@@ -115,14 +122,14 @@ class Store:
         self._is_usable = True
 
     async def finish_restoring(self) -> None:
+        """Mark a restore as complete, so that services may use the store."""
         await self.connection.call("SET", layout_key(self.prefix), LAYOUT_VERSION)
 
     async def load(
         self, shard: int, heads: Mapping[str, bytes], receipts: Sequence[str] = (), rows: int = 0
     ) -> tuple[list[StoredStream | Found], list[bytes]]:
         """The streams whose heads are not these, and the receipts with these digests."""
-        if not self._is_usable:
-            await self.check()
+        await self.check_once()
         shard_keys = self.shards[shard]
         keys = [key for name in heads for key in shard_keys.stream_and_history(name)]
         keys += map(shard_keys.receipt, receipts)
@@ -152,26 +159,31 @@ class Store:
         return [name.decode() for name in names]
 
     async def incident(self, shard: int, stamp: int) -> bytes | None:
+        """The JSON of the shard's incident with this stamp, if it is still kept."""
         for log in (self.shards[shard].active_incidents, self.shards[shard].incidents):
             for found in await self.connection.call("ZRANGEBYSCORE", log, stamp, stamp):
                 return bytes(found)
         return None
 
     async def incidents_of(self, shard: int, name: str) -> list[bytes]:
+        """The JSON of each of a stream's kept incidents, oldest first."""
         return list(await self.connection.call("ZRANGE", self.shards[shard].incidents_of(name), 0, -1))
 
     async def cached_limit(self, digest: str) -> bytes | None:
+        """The JSON of the limit that was simulated for this digest, if it is cached."""
         cached: bytes | None = await self.connection.call("GET", limit_key(self.prefix, digest))
         return cached
 
     async def cache_limit(self, digest: str, limit: str) -> None:
+        """Cache a simulated limit's JSON for all processes."""
         await self.connection.call("SET", limit_key(self.prefix, digest), limit, "EX", _SECONDS_TO_KEEP_A_LIMIT)
 
     async def count_streams(self) -> int:
+        """How many streams there are, in all shards."""
         return sum(await asyncio.gather(*(self.connection.call("ZCARD", keys.names) for keys in self.shards)))
 
     async def names(self, prefix: str, after: str, count: int) -> list[str]:
-        """In the order of their bytes."""
+        """The first `count` names of streams that have this prefix and follow `after`, in the order of their bytes."""
         low = b"(" + after.encode() if after.encode() >= prefix.encode() else b"[" + prefix.encode()
         high = b"(" + prefix.encode() + b"\xff"
         pages = await asyncio.gather(

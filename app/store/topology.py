@@ -23,7 +23,7 @@ _SECONDS_BETWEEN_RECONNECTING = 0.25
 
 
 class Topology:
-    """One address is taken for one server, until it redirects a command or says that it is in a cluster."""
+    """Tracks which server holds each key. One address is taken for one server, until it shows itself a cluster."""
 
     def __init__(self, address: Address) -> None:
         self._address = address
@@ -53,23 +53,22 @@ class Topology:
         return link
 
     def reconnect(self, link: Link) -> None:
-        """Its address may lead to another server by now, as on a managed Redis after a failover."""
+        """Retire a link, since its address may lead to another server by now, as on a managed Redis."""
         if not link.is_retired and time.monotonic() > self._reconnected + _SECONDS_BETWEEN_RECONNECTING:
             self._reconnected = time.monotonic()
             link.retire()
 
     def owner(self, key: str) -> Endpoint | None:
-        """None until a node or a sentinel has named one."""
+        """The master that holds this key. None until a node or a sentinel has named one."""
         if self._last_slots:
-            return self._owners[
-                min(bisect.bisect_left(self._last_slots, key_slot(key.encode())), len(self._owners) - 1)
-            ]
+            at = bisect.bisect_left(self._last_slots, key_slot(key.encode()))
+            return self._owners[min(at, len(self._owners) - 1)]
         if self._address.master_name and time.monotonic() > self._refreshed + _SECONDS_BETWEEN_ASKING_SENTINELS:
             self.refresh()
         return self._owners[0] if self._owners else None
 
     def refresh(self) -> asyncio.Task[None]:
-        """Callers that ask at once share one look."""
+        """Start asking who the masters are. Callers that ask at once share one look."""
         if self._refreshing is None or self._refreshing.done():
             self._refreshed = time.monotonic()
             self._refreshing = asyncio.create_task(self._look())
@@ -118,6 +117,7 @@ class Topology:
         self._candidates = [*(one for one in self._candidates if one in known), *known.difference(self._candidates)]
 
     async def close(self) -> None:
+        """Stop any look for masters, and close every link."""
         if self._refreshing:
             self._refreshing.cancel()
         await asyncio.gather(*(link.close() for link in list(self._open_links)))

@@ -21,7 +21,7 @@ _SECONDS_REMEMBERED = 4 * SECONDS_BETWEEN_TRIES
 
 
 def parse(model: type[Record], stored: bytes) -> Record | None:
-    """None if it is unreadable. The library's error is dropped, since it would put secrets in the log."""
+    """A record from its JSON, or None if it is unreadable. The library's error would put secrets in the log."""
     try:
         return model.model_validate_json(stored)
     except ValidationError:
@@ -46,13 +46,13 @@ class Skipped:
         self._last_met[kind][name] = time.monotonic()
 
     def note_all(self, kind: Kind, names: Iterable[str]) -> None:
-        """These are all that there are of their kind."""
+        """Note these records, and forget any others of their kind."""
         for name in (names := set(names)):
             self.note(kind, name)
         self._last_met[kind] = {name: self._last_met[kind][name] for name in names}
 
     def forget(self, kind: Kind, name: str) -> None:
-        """It has been deleted."""
+        """Stop counting a record, because it has been deleted."""
         self._last_met[kind].pop(name, None)
 
     def counts(self) -> dict[Kind, int]:

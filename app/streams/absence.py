@@ -14,7 +14,8 @@ from app.settings import Settings
 from app.store.commit import Commit
 from app.store.store import Store
 from app.streams import incidents
-from app.streams.lane import Lane
+from app.streams.metadata import INCIDENT_KINDS
+from app.streams.shard_queue import ShardQueue
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
 from monitors import quoted
@@ -27,22 +28,25 @@ _LONGEST_BENEFIT_OF_DOUBT = 300 * times.SECOND
 def _due(stream: Stream, seconds: float | None, up_since: int) -> int | None:
     if not seconds:
         return None
-    patience = round(seconds * times.SECOND)
-    return max(stream.arrived + patience, up_since + min(patience, _LONGEST_BENEFIT_OF_DOUBT))
+    wait = round(seconds * times.SECOND)
+    return max(stream.arrived + wait, up_since + min(wait, _LONGEST_BENEFIT_OF_DOUBT))
 
 
 def _deadlines(stream: Stream, up_since: int) -> tuple[int | None, int | None]:
     """For a no-data incident, and for the stream's own expiry."""
-    every = 0 if "no_data" in stream.about else stream.options.get("expect_every", 0)
-    patience = every and every + stream.options.get("grace", every)
-    return _due(stream, patience, up_since), _due(stream, stream.options.get("expire_after"), up_since)
+    options = stream.options
+    every = None if "no_data" in stream.metadata.incidents else options.expect_every
+    silence = every and every + (options.grace or every)
+    return _due(stream, silence, up_since), _due(stream, options.expire_after, up_since)
 
 
 def has_own_deadline(stream: Stream) -> bool:
-    return bool(stream.options.keys() & {"expect_every", "expire_after"})
+    """Whether the stream's options say when it is missing data or expires."""
+    return bool(stream.options.expect_every or stream.options.expire_after)
 
 
 def schedule(transaction: Transaction, stream: Stream, up_since: int = 0) -> None:
+    """Set when the stream is next checked. `up_since` is the time from which it could have been heard."""
     transaction.commit.set_deadline(stream.name, min(filter(None, _deadlines(stream, up_since)), default=None))
 
 
@@ -54,12 +58,15 @@ def _postpone(commit: Commit, name: str, now: int) -> None:
 
 @dataclass
 class CheckAbsence(Operation[None]):
+    """Checks streams whose deadlines have passed."""
+
     names: list[str]
     up_since: int
 
     alone = True
 
     async def apply(self, transaction: Transaction) -> None:
+        """Expire each stream, open its no-data incident, or just set its next deadline."""
         for name in self.names:
             if isinstance(stream := transaction.streams[name], Stream):
                 self._check(transaction, stream)
@@ -72,7 +79,7 @@ class CheckAbsence(Operation[None]):
         no_data, expiry = _deadlines(stream, self.up_since)
         idle = None if has_own_deadline(stream) else transaction.settings.expire_idle_seconds
         if (expiry := expiry or _due(stream, idle, self.up_since)) and expiry <= transaction.now:
-            for kind in incidents.KINDS:
+            for kind in INCIDENT_KINDS:
                 incidents.resolve(transaction, stream, kind, "expired")
             transaction.delete(stream.name)
             return
@@ -84,14 +91,17 @@ class CheckAbsence(Operation[None]):
 
 
 class AbsenceWatch:
-    def __init__(self, store: Store, settings: Settings, lanes: Sequence[Lane]) -> None:
-        self._store, self._settings, self._lanes = store, settings, lanes
-        self._up_since = [times.now()] * len(lanes)
+    """Background work that finds overdue streams, and has their shards' queues check them."""
+
+    def __init__(self, store: Store, settings: Settings, queues: Sequence[ShardQueue]) -> None:
+        self._store, self._settings, self._queues = store, settings, queues
+        self._up_since = [times.now()] * len(queues)
         """For each shard, since one may be down while the others work."""
         self._log = ThrottledLog()
 
     async def step(self) -> float:
-        busy = await each_regardless(map(self._check_shard, range(len(self._lanes))))
+        """One pass over all shards. Gives the seconds to rest."""
+        busy = await each_regardless(map(self._check_shard, range(len(self._queues))))
         return 0.05 if any(busy) else 0.5
 
     async def _check_shard(self, shard: int) -> bool:
@@ -107,7 +117,7 @@ class AbsenceWatch:
 
     async def _check(self, shard: int, names: list[str]) -> None:
         try:
-            await self._lanes[shard].submit(CheckAbsence(names, self._up_since[shard]))
+            await self._queues[shard].submit(CheckAbsence(names, self._up_since[shard]))
         except Unavailable:
             raise
         except Exception as error:

@@ -1,18 +1,21 @@
 """Which observations a stream takes, and why it skips the others."""
 
+from collections.abc import Container
 from dataclasses import dataclass
+from typing import Any
 
 from app import times
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
-from monitors import Transform, why_unwatchable
+from monitors import Floats, Transform, why_unwatchable
 
 NO_TIME_YET = times.EARLIEST - 1
-_NOT_LATER = "its time is not later"
 
 
 @dataclass(slots=True)
 class Admitted:
+    """The observations that a stream takes, in order, and the skips of the others."""
+
     values: list[float]
     times: list[int]
     skips: list[Skip]
@@ -26,27 +29,48 @@ def _too_far_ahead(time: int) -> str:
     return f"its time, {times.text(time)}, lies over an hour in the future"
 
 
-def admit(series: Series, transform: Transform, watermark: int, now: int, waiting: set[int] | None = None) -> Admitted:
-    """`waiting` has the times of held samples, and gains the new ones. With it, any order is taken."""
-    values, moments, skips = [], [], []
-    latest, positive_only = now + times.HOUR, transform == "log"
-    for value, time, position in zip(series.values, series.times, series.positions, strict=True):
-        if value is None:
-            skips.append(Skip(position, "its value is null", SkipCode.NULL))
-        elif time is not None and time <= watermark:
+def why_skipped(
+    value: float | None, time: int | None, transform: Transform, watermark: int, now: int, held: Container[int] = ()
+) -> tuple[str, SkipCode] | None:
+    """The rule of admission: why a stream skips this observation, in words and as a code, or None if it takes it.
+
+    `watermark` is the latest time that the stream has taken, and `held` has the times of its held samples.
+    """
+    if value is None:
+        return "its value is null", SkipCode.NULL
+    if time is not None:
+        if time <= watermark:
             code = SkipCode.SAME_TIME if time == watermark else SkipCode.LATE
-            skips.append(Skip(position, f"{_NOT_LATER} than the stream's last, {times.text(watermark)}", code))
-        elif waiting and time in waiting:
-            skips.append(Skip(position, f"{_NOT_LATER} than a held sample's, but the same", SkipCode.SAME_TIME))
-        elif time is not None and time > latest:
-            skips.append(Skip(position, _too_far_ahead(time), SkipCode.FUTURE))
-        elif positive_only and (reason := why_unwatchable(value, transform)):
-            skips.append(Skip(position, reason, SkipCode.NOT_POSITIVE))
-        else:
-            values.append(value)
-            moments.append(now if time is None else time)
-            if waiting is not None:
-                waiting.add(moments[-1])
-            elif time is not None:
-                watermark = time
+            return f"its time is not later than the stream's last, {times.text(watermark)}", code
+        if time in held:
+            return "its time is not later than a held sample's, but the same", SkipCode.SAME_TIME
+        if time > now + times.HOUR:
+            return _too_far_ahead(time), SkipCode.FUTURE
+    if transform == "log" and (reason := why_unwatchable(value, transform)):
+        return reason, SkipCode.NOT_POSITIVE
+    return None
+
+
+def watchable(values: Floats, transform: Transform) -> list[bool]:
+    """Which of a stream's stored values it would admit under another transform."""
+    return [not why_skipped(value, None, transform, NO_TIME_YET, 0) for value in values.tolist()]
+
+
+def admit(series: Series, transform: Transform, watermark: int, now: int, waiting: set[int] | None = None) -> Admitted:
+    """Sort a series into the observations that are taken and those that are skipped. One with no time is dated `now`.
+
+    `waiting` has the times of held samples, and gains the new ones. With it, any order is taken.
+    """
+    values: list[Any] = []
+    moments, skips, held = [], [], () if waiting is None else waiting
+    for value, time, position in zip(series.values, series.times, series.positions, strict=True):
+        if skipped := why_skipped(value, time, transform, watermark, now, held):
+            skips.append(Skip(position, *skipped))
+            continue
+        values.append(value)
+        moments.append(now if time is None else time)
+        if waiting is not None:
+            waiting.add(moments[-1])
+        elif time is not None:
+            watermark = time
     return Admitted(values, moments, skips, watermark)

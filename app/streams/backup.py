@@ -13,18 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from app import times
-from app.errors import Unreadable
 from app.formats.archive import read_archive, writing_archive
 from app.store.commit import Commit
 from app.store.copying import STREAMS_AT_ONCE, Copy, read_everything, write_keys
 from app.store.keys import shard_of
-from app.store.store import Store, StoredStream
+from app.store.store import Store
+from app.streams import persistence
 from app.streams.absence import has_own_deadline
 from app.streams.stream import Stream
 
 
 async def back_up(store: Store, path: Path, progress: Callable[[float], None]) -> int:
-    """Gives the number of streams."""
+    """Write all that is stored to an archive at this path. Gives the number of streams."""
     await store.check_layout()
     done, total = 0, await store.count_streams()
     with writing_archive(path) as write:
@@ -57,17 +57,15 @@ async def _restore_stream(store: Store, name: str, copies: dict[str, Copy]) -> N
             commit.put_incident(name, incident["id"], stored.decode(), incident["status"] != "resolved")
     [found], _ = await store.load(shard, {name: b""})
     # An unreadable stream is carried over as it is.
-    with suppress(Unreadable):
-        if isinstance(found, StoredStream):
-            stream = Stream.restore(name, found)
-            commit.reindex(name, set(), stream.saved_terms)
-            commit.set_arrival(name, stream.arrived)
-            commit.set_deadline(name, times.now() if has_own_deadline(stream) else None)
+    if isinstance(stream := persistence.restore(name, found), Stream):
+        commit.reindex(name, set(), stream.saved.terms)
+        commit.set_arrival(name, stream.arrived)
+        commit.set_deadline(name, times.now() if has_own_deadline(stream) else None)
     await commit.send(store.connection)
 
 
 async def restore(store: Store, path: Path, progress: Callable[[float], None]) -> int:
-    """Gives the number of streams. If it is cut short, no service uses the store until it has been run again."""
+    """Fill an empty store from an archive, and give the number of streams. Until it ends, no service uses the store."""
     total, done = sum(record["stream"] is not None for record in read_archive(path)), 0
     await store.begin_restoring()
     under_way: list[Any] = []

@@ -1,7 +1,9 @@
 """A stream's standing in one word, and the terms under which it can be found."""
 
-from collections.abc import Mapping
 from typing import Literal, get_args
+
+from app.streams.holding import release_term
+from app.streams.metadata import Metadata
 
 Condition = Literal["no_data", "changed", "watching", "warming_up", "flat", "finished"]
 # Stored by position.
@@ -9,13 +11,16 @@ CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 
 
 def condition_term(condition: Condition) -> str:
+    """The index term of the streams in this condition."""
     return f"is:{condition}"
 
 
 def label_term(label: str) -> str:
-    """Of `name=value`."""
+    """The index term of the streams with a label, given as `name=value`."""
     return f"has:{label}"
 
 
-def terms_of(condition: Condition, labels: Mapping[str, str]) -> set[str]:
-    return {condition_term(condition), *(label_term(f"{name}={value}") for name, value in labels.items())}
+def index_terms(condition: Condition, metadata: Metadata) -> set[str]:
+    """All the terms under which the index lists a stream that has this condition and metadata."""
+    terms = {condition_term(condition), *(label_term(f"{name}={value}") for name, value in metadata.all_labels.items())}
+    return terms | {release_term(metadata.release_at)} if metadata.release_at else terms

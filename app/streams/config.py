@@ -1,42 +1,22 @@
 """A stream's config in the service: the library's, and options of the service's own."""
 
-from typing import Annotated, Any, Self
+from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, model_validator
 
-from app.patterns import Labels
-from app.streams.intervals import Aggregate
-from monitors import Config, Duration, WholeNumber, invalid
+from app.streams.options import Options, read_options
+from monitors import Config, invalid
 
 
-class StreamConfig(Config):
+class StreamConfig(Options, Config):
     """What to watch a stream for. Give either a `profile` or `detectors`; `{}` is the default profile."""
 
-    interval: Duration | None = None
-    """Make one step of all the samples in each such interval, such as `1m`."""
-    aggregate: Aggregate | None = None
-    """How: by default their `mean`, or for a counter its `increase`."""
-    reorder_window: Duration | None = None
-    """Hold each sample that has a time for this long after it arrives, so that late ones fall into order."""
-    labels: Labels = Field(default_factory=dict)
-    """For webhooks and silences to match."""
-    expect_every: Duration | None = None
-    """Open an incident when no observation arrives for this long, and then for `grace`. Such as `5m`."""
-    grace: Duration | None = None
-    """Defaults to `expect_every`."""
-    expire_after: Duration | None = None
-    """Delete the stream when no observation arrives for this long."""
-    resolve_after: Annotated[int, Field(ge=1, le=10**9), WholeNumber] | None = None
-    """Observations with no alarm that resolve an incident. Defaults to the longest horizon, and at least 100."""
+    model_config = ConfigDict(extra="forbid")
 
     @model_validator(mode="after")
-    def _grace_follows_something(self) -> Self:
+    def _options_fit_together(self) -> Self:
         if self.grace and not self.expect_every:
             raise invalid("grace", "it follows expect_every; give that too")
-        return self
-
-    @model_validator(mode="after")
-    def _aggregate_fits(self) -> Self:
         if self.aggregate and not self.interval:
             raise invalid("aggregate", "it sums up an interval; give that too")
         if self.transform == "counter" and not self.suits_a_counter:
@@ -47,6 +27,7 @@ class StreamConfig(Config):
 
     @property
     def suits_a_counter(self) -> bool:
+        """Whether its aggregate, if it has one, makes sense for a counter."""
         return self.aggregate in (None, "increase", "last")
 
     @property
@@ -56,7 +37,9 @@ class StreamConfig(Config):
         return "transform" not in self.model_fields_set and self.history is None and self.suits_a_counter
 
     def for_charts(self) -> Config:
+        """The part that the library takes: all but the options."""
         return Config.model_construct(**{name: getattr(self, name) for name in Config.model_fields})
 
-    def options(self) -> dict[str, Any]:
-        return self.model_dump(exclude=set(Config.model_fields), exclude_defaults=True)
+    def options(self) -> Options:
+        """The part that the service acts on."""
+        return read_options(self.model_dump(exclude=set(Config.model_fields), exclude_defaults=True))

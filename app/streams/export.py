@@ -12,6 +12,7 @@ def _as_text(cell: str) -> str:
 
 
 def history_as_csv(chart: dict[str, Any]) -> str:
+    """The reply of `views.chart` as CSV: a row for each observation, with its tracks and alarms."""
     tracks = {f"{name} {part[:-1]}": chart[part][name] for name in chart["limits"] for part in ("statistics", "limits")}
     messages = defaultdict(list)
     for alarm in chart["alarms"]:

@@ -9,9 +9,9 @@ from app.errors import TooLarge
 from app.store.log import entry_id
 from app.streams import incidents, views
 from app.streams.admission import Admitted
-from app.streams.stream import QUICKER_SINGLY, Stream
+from app.streams.stream import Stream
 from app.streams.transaction import Transaction
-from monitors import Alarm, Monitor, Plan, Result
+from monitors import Alarm, Plan
 
 # In nanoseconds, by the charts' own estimates.
 _WORK_ON_THE_LOOP = 15e6
@@ -19,35 +19,32 @@ _MOST_WORK = 20e9
 
 
 def check_work(plan: Plan, observations: int) -> None:
+    """Raise `TooLarge` if so many observations would keep these charts busy for too long."""
     if observations * plan.nanoseconds_per_step > _MOST_WORK:
         most = int(_MOST_WORK / plan.nanoseconds_per_step)
         raise TooLarge(f"with windows this wide, one request may hold {most:,} observations; send fewer", "body")
 
 
-async def extend(monitor: Monitor, values: list[float], calibrated: Plan | None = None) -> Result:
-    """Long work is done away from the event loop."""
-    if len(values) * monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
-        return await asyncio.to_thread(monitor.extend, values, calibrated)
-    return monitor.extend(values, calibrated)
+async def take(stream: Stream, values: list[float], times: list[int], calibrated: Plan | None = None) -> list[Alarm]:
+    """`Stream.take`, away from the event loop if it is long work."""
+    if len(values) * stream.monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
+        return await asyncio.to_thread(stream.take, values, times, calibrated)
+    return stream.take(values, times, calibrated)
 
 
 async def feed(
     transaction: Transaction, stream: Stream, steps: Admitted, notify: bool, calibrated: Plan | None = None
 ) -> list[dict[str, Any]]:
+    """Give a stream these steps, and log the alarms that they raise. Gives those as the API shows them."""
     if not steps.values:
         return []
-    monitor = stream.monitor
-    if len(steps.values) <= QUICKER_SINGLY and monitor.plan.steps_singly:
-        alarms = [alarm for pair in zip(steps.values, steps.times, strict=True) for alarm in stream.take(*pair)]
-        return await log_alarms(transaction, stream, alarms, notify)
-    result = await extend(monitor, steps.values, calibrated)
-    stream.record(steps.values, steps.times, result)
-    return await log_alarms(transaction, stream, result.alarms, notify)
+    return await log_alarms(transaction, stream, await take(stream, steps.values, steps.times, calibrated), notify)
 
 
 async def log_alarms(
     transaction: Transaction, stream: Stream, alarms: list[Alarm], notify: bool
 ) -> list[dict[str, Any]]:
+    """Log alarms and join them to incidents, or resolve one that has gone quiet. Gives them as the API does."""
     logged = []
     for alarm in alarms:
         time = await transaction.time_of(stream, alarm.index)

@@ -6,22 +6,23 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.formats.counters import Basis, Guess
-from app.streams import behaviour, incidents
-from app.streams.feeding import extend
+from app.formats.series import Series
+from app.streams import behaviour, incidents, persistence
+from app.streams.feeding import take
+from app.streams.history import Rows, pack_rows
 from app.streams.intervals import Bucket, aggregate_of
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
-from monitors import Monitor, Plan, Result
+from monitors import Monitor, Plan
 
 
 class Correction(NamedTuple):
     """A stream as it is to be under the other transform."""
 
     plan: Plan
-    history: NDArray[np.void]
+    history: Rows
     bucket: Bucket | None
 
 
@@ -41,10 +42,9 @@ def _with_evidence(guess: Guess, evidence: Guess | None) -> Guess:
     return evidence if evidence.basis is Basis.SENDER or guess.basis == Basis.NAME else guess
 
 
-def stands(stream: Stream, evidence: Guess | None, value: float) -> bool:
+def stands(stream: Stream, basis: Basis, evidence: Guess | None, value: float) -> bool:
     """Whether one further observation leaves the guess beyond doubt. The usual path asks, so it is kept quick."""
-    before, basis = stream.monitor.state.last_value, stream.about["guessed_by"]
-    is_counter = stream.monitor.plan.config.transform == "counter"
+    before, is_counter = stream.monitor.state.last_value, stream.monitor.plan.config.transform == "counter"
     if value < before and behaviour.may_overturn(is_counter, basis, before, value):
         return False
     if evidence is None or evidence == (is_counter, basis):
@@ -53,7 +53,7 @@ def stands(stream: Stream, evidence: Guess | None, value: float) -> bool:
 
 
 def _aggregate(stream: Stream) -> str | None:
-    return aggregate_of(stream.options, stream.monitor.config.transform) if "interval" in stream.options else None
+    return aggregate_of(stream.options, stream.monitor.config.transform) if stream.options.interval else None
 
 
 def _open_interval(stream: Stream) -> list[tuple[int, float]]:
@@ -63,7 +63,7 @@ def _open_interval(stream: Stream) -> list[tuple[int, float]]:
     return [(bucket.latest, bucket.value / bucket.samples if _aggregate(stream) == "mean" else bucket.value)]
 
 
-async def _history(transaction: Transaction, stream: Stream, count: int) -> NDArray[np.void]:
+async def _history(transaction: Transaction, stream: Stream, count: int) -> Rows:
     rows = (await transaction.recent_rows(stream, count)).copy()
     if _aggregate(stream) == "increase" and (bucket := stream.bucket) and math.isfinite(bucket.previous_value):
         # These steps add up rescaled increases, and so drift away from the samples' own level.
@@ -72,14 +72,11 @@ async def _history(transaction: Transaction, stream: Stream, count: int) -> NDAr
 
 
 async def reconsidered(
-    transaction: Transaction,
-    stream: Stream | None,
-    guess: Guess,
-    evidence: Guess | None,
-    samples: list[tuple[int, float]],
+    transaction: Transaction, series: Series, guess: Guess, samples: list[tuple[int, float]]
 ) -> Guess:
     """The guess in the light of a request's evidence, and of its samples' times and values. Changes nothing."""
-    informed, unfinished = _with_evidence(guess, evidence), _open_interval(stream) if stream else []
+    stream = transaction.find(series.name)
+    informed, unfinished = _with_evidence(guess, series.guess), _open_interval(stream) if stream else []
     last = unfinished[0][1] if unfinished else stream.monitor.state.last_value if stream else math.nan
     steps = pairwise([last, *(value for _, value in samples)])
     if informed == guess and not any(behaviour.may_overturn(*guess, *step) for step in steps):
@@ -101,21 +98,21 @@ def _converted_bucket(stream: Stream) -> Bucket | None:
 
 
 async def correction(transaction: Transaction, stream: Stream, is_counter: bool) -> Correction:
-    """What `correct` needs. Changes nothing."""
-    history = await _history(transaction, stream, stream.kept_rows(transaction.settings.history))
+    """Work out the stream under the other transform, for `correct` to carry out. Changes nothing."""
+    history = await _history(transaction, stream, persistence.kept_rows(stream, transaction.settings.history))
     return Correction(plan_for(stream.monitor.plan, is_counter), history, _converted_bucket(stream))
 
 
 async def correct(transaction: Transaction, stream: Stream, wanted: Correction) -> None:
     """Run the kept history through new charts. Indexes and logs stay, and what the charts find in it is not raised."""
-    monitor, values = Monitor(wanted.plan), wanted.history["value"].tolist()
-    if _aggregate(stream) == "mean":
+    values, moments, count = wanted.history["value"].tolist(), wanted.history["time"].tolist(), stream.monitor.count
+    was_a_mean = _aggregate(stream) == "mean"
+    stream.start_again(Monitor(wanted.plan))
+    if was_a_mean:
         # Means grow more smoothly than the increases that follow, which would then seem volatile. So it learns anew.
-        monitor.state.count = stream.monitor.count
-        result = Result([], wanted.plan.ids, np.full((len(wanted.plan.ids), len(values), 2), np.nan))
+        stream.monitor.state.count = count
+        stream.unsaved = pack_rows(moments, values, np.full((len(wanted.plan.ids), len(values), 2), np.nan))
     else:
-        monitor.state.count = stream.monitor.count - len(values)
-        result = await extend(monitor, values)
-    stream.start_again(monitor)
-    stream.record(values, wanted.history["time"].tolist(), result)
+        stream.monitor.state.count = count - len(values)
+        await take(stream, values, moments)
     incidents.resolve(transaction, stream, "change", "reconfigured")

@@ -4,14 +4,14 @@ The window runs on the service's clock, from a sample's arrival. Measured in the
 passed at once by a batch that spans more than the window, and the batch before that one would be lost.
 """
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app import times
 from app.store.keys import index_entry
+from app.streams.options import Options
 
 Held: TypeAlias = NDArray[np.void]
 """In the order of their times."""
@@ -23,32 +23,32 @@ RELEASE_TERM = "release"
 
 
 def merged(held: Held, values: list[float], moments: list[int], now: int, notify: bool) -> Held:
-    """With these samples, which have just arrived."""
+    """The held samples together with these, which have just arrived, in the order of their times."""
     new = np.empty(len(values), SAMPLE)
     new["time"], new["value"], new["arrived"], new["notify"] = moments, values, now, notify
     whole = np.concatenate([held, new])
     return whole[np.argsort(whole["time"], kind="stable")]
 
 
-def _window(options: Mapping[str, Any]) -> int:
-    return round(float(options.get("reorder_window", 0)) * times.SECOND)
+def _window(options: Options) -> int:
+    return round((options.reorder_window or 0) * times.SECOND)
 
 
-def count_due(held: Held, options: Mapping[str, Any], now: int) -> int:
+def count_due(held: Held, options: Options, now: int) -> int:
     """How many go on now: those that have waited long enough, all that precede them, and any past the bound."""
-    if "reorder_window" not in options:
+    if not options.reorder_window:
         return len(held)
     waited = np.flatnonzero(held["arrived"] <= now - _window(options))
     return max(int(waited[-1]) + 1 if len(waited) else 0, len(held) - MOST_HELD)
 
 
-def next_release(held: Held, options: Mapping[str, Any]) -> int:
-    """When the first of them will have waited long enough."""
+def next_release(held: Held, options: Options) -> int:
+    """When the first of the held samples will have waited long enough."""
     return int(held["arrived"].min()) + _window(options)
 
 
 def release_term(due: int) -> str:
-    """A stream is indexed under this while it holds samples. The index then lists streams as they fall due."""
+    """The index term of a stream whose next release is then. Such terms sort in the order that they fall due."""
     return index_entry(RELEASE_TERM, f"{due:020d}")
 
 

@@ -4,39 +4,45 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic_core import to_json
 
 from app.errors import Conflict, Invalid, Refusal, TooLarge, Unreadable
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
-from app.streams import guessing, skip_counts
-from app.streams.feeding import check_work, log_alarms
-from app.streams.intake import Intake, Limits, carry_out, count_skips, prepare
+from app.streams import skip_counts
+from app.streams.feeding import log_alarms
+from app.streams.intake import Intake, carry_out, count_skips, is_one_plain_step, prepare
 from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
-from app.times import HOUR
 from monitors import Floats, Monitor, Plan, sample_digest
 
-
-class NeedsLimits(Refusal):
-    """Streams have gathered their history for a bootstrap, which is too slow to do inside a commit."""
-
-    def __init__(self, samples: dict[tuple[bytes, str], Floats]) -> None:
-        super().__init__("limits are pending")
-        self.samples = samples
-        """By encoded plan and the sample's digest."""
+_SKIP_CODES: dict[type[Refusal], SkipCode] = {
+    TooLarge: SkipCode.TOO_LARGE, Unreadable: SkipCode.UNREADABLE_STREAM, Conflict: SkipCode.STREAM_LIMIT
+}  # fmt: skip
 
 
-@dataclass(frozen=True)
-class IdempotencyKey:
+class LimitsNeeded(NamedTuple):
+    """The result of an `Ingest` that changed nothing, because streams have gathered their history for a bootstrap.
+
+    That is too slow to do inside a commit. The caller does it, fills in `Ingest.calibrated` and submits it again.
+    """
+
+    samples: dict[tuple[bytes, str], Floats]
+    """By encoded plan and the sample's digest."""
+
+
+class IdempotencyKey(NamedTuple):
+    """A request's `Idempotency-Key`: a digest to find its receipt by, and a fingerprint of its body."""
+
     digest: str
     fingerprint: bytes
 
     @classmethod
     def of(cls, key: str | None, target: str, body: bytes) -> Self | None:
+        """For a request to this target, such as a stream's name. None if it has no key."""
         if not key:
             return None
         digest = hashlib.sha256(f"{target}\n{key}".encode()).hexdigest()[:32]
@@ -44,33 +50,14 @@ class IdempotencyKey:
 
 
 def key_was_reused() -> Invalid:
+    """The refusal of an idempotency key that comes with a different body."""
     return Invalid("this key was used for another body; give each request a key of its own", "Idempotency-Key")
-
-
-def _needs_only_a_step(stream: Stream, series: Series, now: int) -> bool:
-    """The usual case, which has a short way: one observation, with nothing to skip, gather or set up."""
-    if len(series.values) != 1 or (value := series.values[0]) is None:
-        return False
-    plan, about, time = stream.monitor.plan, stream.about, series.times[0]
-    options = about["options"]
-    return (
-        plan.steps_singly
-        and (time is None or stream.watermark < time <= now + HOUR)
-        and (value > 0 or plan.config.transform != "log")
-        and not ("no_data" in about or "release_at" in about or (series.labels and "labels" not in about))
-        and not (options and ("interval" in options or "reorder_window" in options))
-        and ("guessed_by" not in about or guessing.stands(stream, series.guess, value))
-    )
-
-
-def _code_of(refusal: Refusal) -> SkipCode:
-    if isinstance(refusal, TooLarge):
-        return SkipCode.TOO_LARGE
-    return SkipCode.UNREADABLE_STREAM if isinstance(refusal, Unreadable) else SkipCode.STREAM_LIMIT
 
 
 @dataclass(slots=True)
 class Ingested:
+    """What one shard's share of a request led to. With an idempotency key, it is kept as the receipt."""
+
     accepted: int = 0
     skipped: list[dict[str, Any]] = field(default_factory=list)
     alarms: list[dict[str, Any]] = field(default_factory=list)
@@ -83,11 +70,14 @@ class Ingested:
     """Whether this is the receipt of an earlier request with the same key."""
 
     def list_skips(self, skips: list[Skip]) -> None:
+        """Add these skips to the reply."""
         self.skipped += (skip._asdict() for skip in skips)
 
 
 @dataclass
-class Ingest(Operation[Ingested]):
+class Ingest(Operation[Ingested | LimitsNeeded]):
+    """Gives a shard's streams their observations, and creates the streams that are new."""
+
     batch: list[Series]
     rules: Rules
     single: bool = False
@@ -95,7 +85,10 @@ class Ingest(Operation[Ingested]):
     key: IdempotencyKey | None = None
     notify: bool = True
     calibrated: dict[tuple[bytes, str], Plan] = field(default_factory=dict)
-    """The answers to `NeedsLimits`."""
+    """The answers to `LimitsNeeded`."""
+
+    most_released: int | None = None
+    """Given only for the timed release of held samples: how many of a stream's go on in one commit."""
 
     creates = True
 
@@ -103,7 +96,8 @@ class Ingest(Operation[Ingested]):
         self.names = [series.name for series in self.batch]
         self.receipt = self.key.digest if self.key else None
 
-    async def apply(self, transaction: Transaction) -> Ingested:
+    async def apply(self, transaction: Transaction) -> Ingested | LimitsNeeded:
+        """Take the batch, or give the earlier result if the idempotency key has a receipt."""
         if self.key and (receipt := transaction.receipts[self.key.digest]):
             if not receipt.startswith(self.key.fingerprint):
                 raise key_was_reused()
@@ -111,16 +105,16 @@ class Ingest(Operation[Ingested]):
         outcome, streams, now = Ingested(), transaction.streams, transaction.now
         usual, others = [], []
         for series in self.batch:
-            if isinstance(stream := streams[series.name], Stream) and _needs_only_a_step(stream, series, now):
+            if isinstance(stream := streams[series.name], Stream) and is_one_plain_step(stream, series, now):
                 usual.append((stream, series.values[0], series.times[0]))
             else:
                 others.append(series)
         # These may be refused, so they come before anything is changed.
-        if others:
-            await self._take(transaction, others, outcome)
+        if others and (needed := await self._take(transaction, others, outcome)):
+            return needed
         for stream, value, time in usual:
             alarms = stream.step(value, time, now)  # type: ignore[arg-type]
-            if alarms or "change" in stream.about:
+            if alarms or stream.metadata.incidents:
                 outcome.alarms += await log_alarms(transaction, stream, alarms, self.notify)
         outcome.accepted += len(usual)
         if self.single and isinstance(stream := streams[self.batch[0].name], Stream):
@@ -132,7 +126,7 @@ class Ingest(Operation[Ingested]):
             transaction.commit.keep_receipt(self.key.digest, receipt, transaction.settings.idempotency_seconds)
         return outcome
 
-    async def _take(self, transaction: Transaction, batch: list[Series], outcome: Ingested) -> None:
+    async def _take(self, transaction: Transaction, batch: list[Series], outcome: Ingested) -> LimitsNeeded | None:
         has_new_names = any(transaction.streams[series.name] is None for series in batch)
         rules = await self.rules.in_order() if has_new_names else []
         intakes, refused = [], []
@@ -141,43 +135,37 @@ class Ingest(Operation[Ingested]):
                 if (template := self._template(transaction, series, rules)) is None:
                     refused.append((series, "a rule drops this stream", SkipCode.DROPPED_BY_RULE))
                     continue
-                intake = await prepare(transaction, series, template, self.notify, self._limits(transaction))
-                self._check_work(intake)
-                intakes.append(intake)
+                intakes.append(await prepare(transaction, series, template, self.notify, self.most_released))
             except (Conflict, TooLarge) as refusal:
                 refused.append(self._refused(series, refusal))
-        self._calibrate(transaction, intakes)
+        if missing := self._calibrate(transaction, intakes):
+            return LimitsNeeded(missing)
         for intake in intakes:
             try:
                 outcome.alarms += await carry_out(transaction, intake)
-            except Conflict as refusal:
-                refused.append(self._refused(intake.series, refusal))
-            else:
                 outcome.accepted += intake.accepted
                 outcome.held += len(intake.held)
                 outcome.list_skips(intake.skips)
+            except Conflict as refusal:
+                refused.append(self._refused(intake.series, refusal))
         for series, reason, code in refused:
             outcome.list_skips(skips := [Skip(position, reason, code) for position in series.positions])
             if isinstance(stream := transaction.streams[series.name], Stream):
                 count_skips(stream, skips, transaction.now)
+        return None
 
     def _template(self, transaction: Transaction, series: Series, rules: list[Rule]) -> Template | None:
         if stream := transaction.find(series.name):
             return Template(stream.monitor.plan, stream.options, stream.guess)
         return self.rules.template(series, rules)
 
-    def _limits(self, transaction: Transaction) -> Limits:
-        return Limits(steps=transaction.settings.max_batch)
-
-    def _check_work(self, intake: Intake) -> None:
-        check_work(intake.template.plan, sum(len(run.points.values) for run in intake.runs))
-
     def _refused(self, series: Series, refusal: Refusal) -> tuple[Series, str, SkipCode]:
         if self.single:
             raise refusal
-        return series, refusal.reason, _code_of(refusal)
+        return series, refusal.reason, _SKIP_CODES[type(refusal)]
 
-    def _calibrate(self, transaction: Transaction, intakes: list[Intake]) -> None:
+    def _calibrate(self, transaction: Transaction, intakes: list[Intake]) -> dict[tuple[bytes, str], Floats]:
+        """Give each intake the bootstrapped plan that it needs. Gives the samples for which there is none yet."""
         missing = {}
         for intake in intakes:
             if not (plan := intake.template.plan).gathers:
@@ -189,8 +177,7 @@ class Ingest(Operation[Ingested]):
                 intake.calibrated = self.calibrated[key]
             else:
                 missing[key] = sample
-        if missing:
-            raise NeedsLimits(missing)
+        return missing
 
 
 @dataclass
@@ -203,6 +190,7 @@ class CountUnusable(Operation[None]):
         self.names = list(self.counts)
 
     async def apply(self, transaction: Transaction) -> None:
+        """Add the counts to those of the streams that exist."""
         for name, counts in self.counts.items():
             if isinstance(stream := transaction.streams[name], Stream):
                 stream.skips = skip_counts.added(stream.skips, counts, transaction.now)

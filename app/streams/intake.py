@@ -3,19 +3,21 @@
 All of it is worked out before anything changes, because it may yet be refused.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any, NamedTuple
 
 from app.formats.counters import Guess
 from app.formats.series import Series
 from app.formats.skips import Skip
 from app.streams import absence, guessing, holding, incidents, skip_counts
-from app.streams.admission import NO_TIME_YET, Admitted, admit
-from app.streams.feeding import feed
+from app.streams.admission import NO_TIME_YET, Admitted, admit, why_skipped
+from app.streams.feeding import check_work, feed
 from app.streams.holding import Held
 from app.streams.intervals import Bucket, even_steps
+from app.streams.options import NO_OPTIONS
 from app.streams.rules import Template
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
@@ -27,13 +29,6 @@ class Run(NamedTuple):
 
     points: Admitted
     notify: bool
-
-
-class Limits(NamedTuple):
-    """On what one commit does to a stream."""
-
-    steps: float
-    released: int | None = None
 
 
 @dataclass(slots=True)
@@ -52,27 +47,45 @@ class Intake:
 
     @property
     def accepted(self) -> int:
+        """How many of the series' observations are not skipped."""
         return len(self.series.values) - len(self.skips)
 
     @property
     def steps(self) -> list[float]:
+        """All the values that the monitor is to take, in order."""
         return [value for run in self.runs for value in run.points.values]
 
 
 def count_skips(stream: Stream, skips: list[Skip], now: int) -> None:
-    """Add them to the stream's own counts."""
+    """Add these skips to the stream's own counts."""
     if skips:
         stream.skips = skip_counts.added(stream.skips, Counter(skip.code for skip in skips), now)
 
 
-def _part(series: Series, timed: bool) -> Series:
-    kept = [at for at, time in enumerate(series.times) if (time is not None) == timed]
-    return Series(
-        series.name,
-        [series.values[at] for at in kept],
-        [series.times[at] for at in kept],
-        [series.positions[at] for at in kept],
+def is_one_plain_step(stream: Stream, series: Series, now: int) -> bool:
+    """Whether `Stream.step` does all that `prepare` and `carry_out` would: the usual case, and far quicker.
+
+    That is one admitted observation, for a stream with nothing to hold, sum up, gather, resolve or reconsider.
+    """
+    if len(series.values) != 1:
+        return False
+    plan, metadata, value = stream.monitor.plan, stream.metadata, series.values[0]
+    options = metadata.options
+    return not (
+        why_skipped(value, series.times[0], plan.config.transform, stream.watermark, now)
+        or (options is not NO_OPTIONS and (options.interval or options.reorder_window))
+        or metadata.release_at
+        or plan.gathers
+        or "no_data" in metadata.incidents
+        or (series.labels and not metadata.labels)
+        or (metadata.guessed_by and not guessing.stands(stream, metadata.guessed_by, series.guess, value))  # type: ignore[arg-type]
     )
+
+
+def _part(series: Series, timed: bool) -> Series:
+    kept = [(time is not None) == timed for time in series.times]
+    values, positions = list(compress(series.values, kept)), list(compress(series.positions, kept))
+    return Series(series.name, values, list(compress(series.times, kept)), positions)
 
 
 def _in_order(
@@ -81,7 +94,7 @@ def _in_order(
     """With the samples that go on now as its runs."""
     transform = template.plan.config.transform
     watermark, held = (stream.watermark, stream.held) if stream else (NO_TIME_YET, holding.NOTHING)
-    if "reorder_window" not in template.options and not len(held):
+    if not template.options.reorder_window and not len(held):
         samples = admit(series, transform, watermark, now)
         return Intake(series, template, [Run(samples, notify)], samples.skips, samples.watermark, held)
     timed = admit(_part(series, timed=True), transform, watermark, now, waiting=set(held["time"].tolist()))
@@ -99,7 +112,7 @@ def _in_order(
 
 async def _reconsider(transaction: Transaction, stream: Stream | None, intake: Intake, before: Guess) -> None:
     samples = [pair for run in intake.runs for pair in zip(run.points.times, run.points.values, strict=True)]
-    guess = await guessing.reconsidered(transaction, stream, before, intake.series.guess, samples)
+    guess = await guessing.reconsidered(transaction, intake.series, before, samples)
     intake.template = intake.template._replace(guess=guess)
     if guess.is_counter != before.is_counter:
         intake.template = intake.template._replace(plan=guessing.plan_for(intake.template.plan, guess.is_counter))
@@ -108,40 +121,48 @@ async def _reconsider(transaction: Transaction, stream: Stream | None, intake: I
             intake.bucket = intake.correction.bucket
 
 
-async def prepare(transaction: Transaction, series: Series, template: Template, notify: bool, most: Limits) -> Intake:
-    """Changes nothing. May raise `TooLarge`."""
+async def prepare(
+    transaction: Transaction, series: Series, template: Template, notify: bool, most_released: int | None
+) -> Intake:
+    """Work out what the series does to its stream, and change nothing. Raises `TooLarge` if that is too much work.
+
+    Held samples were accepted, so their timed release cannot be refused. It is bounded by `most_released` instead.
+    """
     stream = transaction.find(series.name)
-    intake = _in_order(series, stream, template, transaction.now, notify, most.released)
+    intake = _in_order(series, stream, template, transaction.now, notify, most_released)
     intake.bucket = stream.bucket if stream else None
     if template.guess:
         await _reconsider(transaction, stream, intake, template.guess)
-    if "interval" in template.options:
+    if template.options.interval:
         transform = intake.template.plan.config.transform
+        most_steps = math.inf if most_released else transaction.settings.max_batch
         for at, run in enumerate(intake.runs):
-            steps, intake.bucket = even_steps(run.points, intake.bucket, template.options, transform, most.steps)
+            steps, intake.bucket = even_steps(run.points, intake.bucket, template.options, transform, most_steps)
             intake.runs[at] = Run(steps, run.notify)
+    if not most_released:
+        check_work(intake.template.plan, len(intake.steps))
     return intake
 
 
 async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, Any]]:
-    """Gives the alarms. Raises `Conflict`, having changed nothing, if there is no room for a new stream."""
+    """Do what `prepare` worked out, and give the alarms. With no room for a new stream, only raises `Conflict`."""
     series, (plan, options, guess) = intake.series, intake.template
     if (stream := transaction.find(series.name)) is None:
         stream = transaction.start(series.name, plan, options)
-        if options:
+        if options != NO_OPTIONS:
             absence.schedule(transaction, stream)
-    if series.labels and "labels" not in stream.about:
-        stream.about = stream.about | {"labels": dict(series.labels)}
+    if series.labels and not stream.metadata.labels:
+        stream.metadata = stream.metadata._replace(labels=dict(series.labels))
     if intake.correction:
         await guessing.correct(transaction, stream, intake.correction)
     if guess and guess != stream.guess:
-        stream.about = stream.about | {"guessed_by": guess.basis}
+        stream.metadata = stream.metadata._replace(guessed_by=guess.basis)
     count_skips(stream, intake.skips, transaction.now)
     stream.watermark, stream.bucket = intake.watermark, intake.bucket
     stream.hold(intake.held)
     if intake.accepted:
         stream.arrived = transaction.now
-        if "no_data" in stream.about:
+        if "no_data" in stream.metadata.incidents:
             incidents.resolve(transaction, stream, "no_data", "data_returned")
             absence.schedule(transaction, stream)
     alarms = []

@@ -1,15 +1,15 @@
 """Fast or uneven samples, made into one step for each interval. A step is complete once a later sample comes."""
 
-from collections.abc import Mapping
+import struct
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 from app import times
 from app.errors import TooLarge
 from app.streams.admission import Admitted
+from app.streams.options import Aggregate, Options
 from monitors import LARGEST_VALUE, Transform
 
-Aggregate = Literal["mean", "last", "min", "max", "sum", "count", "increase"]
 # A longer gap is an outage, not a quiet spell.
 _MOST_ZEROS = 1_000
 
@@ -27,8 +27,13 @@ class Bucket(NamedTuple):
     previous_step: float = 0.0
 
 
-def aggregate_of(options: Mapping[str, Any], transform: Transform) -> Aggregate:
-    return options.get("aggregate") or ("increase" if transform == "counter" else "mean")
+BUCKET = struct.Struct("<qqdqqdd")
+"""How a `Bucket` is stored."""
+
+
+def aggregate_of(options: Options, transform: Transform) -> Aggregate:
+    """How an interval's samples are summed up: as the options say, or by the default for this transform."""
+    return options.aggregate or ("increase" if transform == "counter" else "mean")
 
 
 def _added(aggregate: Aggregate, so_far: float, value: float) -> float:
@@ -48,10 +53,10 @@ def _step(aggregate: Aggregate, bucket: Bucket, interval: int) -> float:
 
 
 def even_steps(
-    samples: Admitted, bucket: Bucket | None, options: Mapping[str, Any], transform: Transform, most: float
+    samples: Admitted, bucket: Bucket | None, options: Options, transform: Transform, most: float
 ) -> tuple[Admitted, Bucket | None]:
     """The steps that these samples complete, and the bucket that is left open."""
-    interval, aggregate = round(options["interval"] * times.SECOND), aggregate_of(options, transform)
+    interval, aggregate = round((options.interval or 0) * times.SECOND), aggregate_of(options, transform)
     fills = aggregate in ("sum", "count") and transform == "none"
     values: list[float] = []
     starts: list[int] = []

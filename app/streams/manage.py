@@ -1,23 +1,24 @@
 """What people do to a stream: configure it, delete it, and handle its incidents."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from app.alerts.incidents import Incident
 from app.errors import Conflict
 from app.formats.skips import SkipCode
 from app.streams import absence, incidents, skip_counts
-from app.streams.admission import Admitted
+from app.streams.admission import Admitted, watchable
 from app.streams.config import StreamConfig
 from app.streams.feeding import check_work, feed
 from app.streams.intervals import aggregate_of
+from app.streams.metadata import INCIDENT_KINDS
+from app.streams.options import Options
 from app.streams.stream import Stream
-from app.streams.transaction import Operation, Transaction
+from app.streams.transaction import Operation, Outcome, Transaction
 from monitors import LONGEST_HISTORY, SHORTEST_HISTORY, Config, Floats, Plan, sample_digest, watched_values
 
 
-def _steps_of(options: dict[str, Any], config: Config) -> tuple[float | None, str]:
-    return options.get("interval"), aggregate_of(options, config.transform)
+def _steps_of(options: Options, config: Config) -> tuple[float | None, str]:
+    return options.interval, aggregate_of(options, config.transform)
 
 
 def _keeps_the_guess(stream: Stream, config: StreamConfig) -> bool:
@@ -25,6 +26,7 @@ def _keeps_the_guess(stream: Stream, config: StreamConfig) -> bool:
 
 
 def check_unchanged(stream: Stream, config: StreamConfig) -> None:
+    """Raise `Conflict` unless the stream can take this config without a reset."""
     if _keeps_the_guess(stream, config):
         config = config.model_copy(update={"transform": stream.monitor.config.transform})
     plan, sample = stream.monitor.plan, config.sample()
@@ -37,15 +39,22 @@ def check_unchanged(stream: Stream, config: StreamConfig) -> None:
 
 def gathered_sample(values: Floats, config: Config) -> Floats | None:
     """A stream's own history for a bootstrap, if there is enough that this config could have watched."""
-    values = values[values > 0] if config.transform == "log" else values
+    values = values[watchable(values, config.transform)]
     return watched_values(values[-LONGEST_HISTORY:], config.transform) if len(values) >= SHORTEST_HISTORY else None
 
 
 @dataclass
-class Configure(Operation[bool]):
-    """Gives whether it created the stream."""
-
+class _OnOneStream(Operation[Outcome]):
     name: str
+
+    def __post_init__(self) -> None:
+        self.names = [self.name]
+
+
+@dataclass
+class Configure(_OnOneStream[bool]):
+    """Creates a stream, changes its options, or resets it to a new config."""
+
     config: StreamConfig
     plan: Plan
     reset: bool
@@ -53,29 +62,26 @@ class Configure(Operation[bool]):
 
     creates = True
 
-    def __post_init__(self) -> None:
-        self.names = [self.name]
-
     async def apply(self, transaction: Transaction) -> bool:
+        """Gives whether it created the stream. Raises `Conflict` if the config needs a reset that was not asked for."""
         before, options = transaction.find(self.name), self.config.options()
         if before and not self.reset:
             check_unchanged(before, self.config)
             if before.guess and not _keeps_the_guess(before, self.config):
-                before.about = {name: value for name, value in before.about.items() if name != "guessed_by"}
+                before.metadata = before.metadata._replace(guessed_by=None)
             if options == before.options:
                 return False
             stream = before
-            if any(options.get(name) != before.options.get(name) for name in ("expect_every", "grace")):
+            if (options.expect_every, options.grace) != (before.options.expect_every, before.options.grace):
                 incidents.resolve(transaction, stream, "no_data", "reconfigured")
-            stream.about = stream.about | {"options": options}
+            stream.metadata = stream.metadata._replace(options=options)
             stream.hold(stream.held)
         else:
             history = await self._history(transaction, before) if before and self.keep_history else None
             stream = transaction.start(self.name, self.plan, options)
-            if before and "labels" in before.about:
-                stream.about["labels"] = before.about["labels"]
-            for kind in incidents.KINDS:
-                if before:
+            if before:
+                stream.metadata = stream.metadata._replace(labels=before.metadata.labels)
+                for kind in INCIDENT_KINDS:
                     incidents.resolve(transaction, before, kind, "reconfigured")
             if before and history:
                 stream.watermark, stream.arrived, stream.skips = before.watermark, before.arrived, before.skips
@@ -87,29 +93,27 @@ class Configure(Operation[bool]):
         return before is None
 
     def _carry_over_held(self, before: Stream, stream: Stream, now: int) -> None:
-        stream.hold(before.held[before.held["value"] > 0] if self.config.transform == "log" else before.held)
+        stream.hold(before.held[watchable(before.held["value"], self.config.transform)])
         if lost := len(before.held) - len(stream.held):
             stream.skips = skip_counts.added(stream.skips, {SkipCode.NOT_POSITIVE: lost}, now)
 
     async def _history(self, transaction: Transaction, stream: Stream) -> Admitted:
         rows = await transaction.recent_rows(stream, transaction.settings.history)
-        rows = rows[rows["value"] > 0] if self.config.transform == "log" else rows
+        rows = rows[watchable(rows["value"], self.config.transform)]
         check_work(self.plan, len(rows))
         return Admitted(rows["value"].tolist(), rows["time"].tolist(), [], stream.watermark)
 
 
 @dataclass
-class Delete(Operation[None]):
-    name: str
+class Delete(_OnOneStream[None]):
+    """Deletes a stream, with its history, alarms and incidents."""
 
     alone = True
 
-    def __post_init__(self) -> None:
-        self.names = [self.name]
-
     async def apply(self, transaction: Transaction) -> None:
+        """Resolve its active incidents first, so that webhooks hear of their end."""
         if isinstance(stream := transaction.streams[self.name], Stream):
-            for kind in incidents.KINDS:
+            for kind in INCIDENT_KINDS:
                 incidents.resolve(transaction, stream, kind, "deleted")
         elif stream is not None:
             # An unreadable stream cannot say which of its incidents are open, but their log can.
@@ -120,17 +124,15 @@ class Delete(Operation[None]):
 
 
 @dataclass
-class HandleIncident(Operation[Incident | None]):
-    """Acknowledges or resolves it. Gives None if it is no longer active."""
+class HandleIncident(_OnOneStream[Incident | None]):
+    """Acknowledges or resolves one of a stream's incidents."""
 
     incident: Incident
     resolve: bool
 
-    def __post_init__(self) -> None:
-        self.names = [self.incident.stream]
-
     async def apply(self, transaction: Transaction) -> Incident | None:
-        stream = transaction.get(self.incident.stream)
+        """Gives the incident as it now is, or None if it was no longer active."""
+        stream = transaction.get(self.name)
         incident = incidents.active(stream, self.incident.kind)
         if incident is None or incident.id != self.incident.id:
             return None

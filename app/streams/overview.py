@@ -15,6 +15,8 @@ _INCIDENTS_SHOWN, _RECENT_VALUES, _SEARCHES_KEPT = 5, 120, 64
 
 
 class Filters(NamedTuple):
+    """Which streams a page lists: by text in the name, `name=value` label and condition, `after` a name."""
+
     search: str
     label: str
     condition: Condition | None
@@ -24,15 +26,8 @@ class Filters(NamedTuple):
 
 def _row(name: str, loaded: Loaded | Unreadable) -> dict[str, Any]:
     if isinstance(loaded, Unreadable):
-        return {
-            "name": name,
-            "condition": "unreadable",
-            "labels": {},
-            "count": 0,
-            "needed": None,
-            "seen": None,
-            "recent": [],
-        }
+        nothing = dict.fromkeys(("needed", "seen"))
+        return {"name": name, "condition": "unreadable", "labels": {}, "count": 0, **nothing, "recent": []}
     stream, rows = loaded
     waits = [reading.needed for reading in stream.monitor.detectors.values() if reading.needed]
     return {
@@ -47,25 +42,29 @@ def _row(name: str, loaded: Loaded | Unreadable) -> dict[str, Any]:
 
 
 class Overview:
+    """Builds the dashboard's first page, and remembers what recent searches found."""
+
     def __init__(self, store: Store, reader: Reader) -> None:
         self._store, self._reader = store, reader
         self._found: OrderedDict[Filters, tuple[int, list[str]]] = OrderedDict()
 
-    async def _names(self, filters: Filters, edition: int) -> list[str]:
+    async def _names(self, filters: Filters, index_version: int) -> list[str]:
         """A search may have to read every name, so it is done again only once the index has changed."""
         known = self._found.pop(filters, None)
-        if known is None or known[0] != edition:
+        if known is None or known[0] != index_version:
             terms = [label_term(filters.label)] if filters.label else []
             terms += [condition_term(filters.condition)] if filters.condition else []
-            known = edition, await catalogue.find(self._store, terms, filters.search, filters.after, filters.limit + 1)
+            names = await catalogue.find(self._store, terms, filters.search, filters.after, filters.limit + 1)
+            known = index_version, names
         self._found[filters] = known
         if len(self._found) > _SEARCHES_KEPT:
             self._found.popitem(last=False)
         return known[1]
 
     async def page(self, filters: Filters) -> dict[str, Any]:
+        """Counts of all streams, the newest active incidents, and a row for each stream that passes the filters."""
         census = await catalogue.take_census(self._store, list(map(condition_term, CONDITIONS)))
-        names = await self._names(filters, census.edition)
+        names = await self._names(filters, census.index_version)
         loaded, incidents = await asyncio.gather(
             self._reader.load_many(names[: filters.limit], _RECENT_VALUES),
             self._reader.incidents(None, "active", None, None, _INCIDENTS_SHOWN, newest_first=True),

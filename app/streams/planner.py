@@ -34,6 +34,8 @@ Outcome = TypeVar("Outcome")
 
 
 class Planner:
+    """Turns configs into plans, which hold their limits. Requests that need the same simulation share it."""
+
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store, self._settings = store, settings
         # Each job already takes every core.
@@ -43,14 +45,16 @@ class Planner:
         self._closed = False
 
     def close(self) -> None:
+        """Stop the simulations that are running or waiting."""
         self._closed = True
         self._worker.shutdown(wait=False)
 
     def deadline(self) -> float:
+        """The monotonic time at which simulations for a request that begins now are stopped."""
         return time.monotonic() + self._settings.simulation_seconds
 
     async def plan(self, config: Config, sample: Floats | None, standing: Plan | None = None) -> Plan:
-        """`standing` is a plan whose limits are to be kept, except those that are pending."""
+        """Resolve a config's limits, with `sample` for a bootstrap. A `standing` plan keeps those not pending."""
         deadline, limits = self.deadline(), []
         charts = config.for_charts() if isinstance(config, StreamConfig) else config
         for position, detector in enumerate(config.detectors):
@@ -63,12 +67,12 @@ class Planner:
         return await asyncio.to_thread(lambda: Plan.decode(Plan(charts, limits).encoded))
 
     async def design(self, question: Question) -> Design:
-        plan = None if question.tune else await self.plan(question.config, question.config.sample())
-        if plan is None:
-            return await self._run(partial(study_design, question), self.deadline())
-        return await self._run(
-            partial(study_design, question, limit_of=lambda chart, *_: plan.limits[chart.id]), self.deadline()
-        )
+        """Work out what a config costs in false alarms, and how soon it finds a change."""
+        study = partial(study_design, question)
+        if not question.tune:
+            plan = await self.plan(question.config, question.config.sample())
+            study = partial(study, limit_of=lambda chart, *_: plan.limits[chart.id])
+        return await self._run(study, self.deadline())
 
     async def _limit(self, detector: ChartConfig, sample: Floats | None, deadline: float) -> Limit:
         limit = known_limit(detector, sample)

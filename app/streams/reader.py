@@ -5,24 +5,24 @@ import json
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from app.alerts.incidents import Incident
 from app.errors import NotFound, Unreadable
 from app.settings import Settings
 from app.store.keys import shard_of
 from app.store.log import entry_id, read_page, split_id
 from app.store.store import Found, Store
-from app.streams import views
+from app.streams import persistence, views
+from app.streams.history import Rows
 from app.streams.stream import Stream
 from app.streams.transaction import no_such_stream
 from monitors import quoted
 
-Loaded = tuple[Stream, NDArray[np.void]]
+Loaded = tuple[Stream, Rows]
 
 
 class Reader:
+    """Reads streams, alarms and incidents, and changes nothing."""
+
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store, self._settings = store, settings
 
@@ -35,21 +35,20 @@ class Reader:
         loaded: dict[str, Loaded | Unreadable] = {}
         for asked, (found, _) in zip(by_shard.values(), replies, strict=True):
             for name, stored in zip(asked, found, strict=True):
-                try:
-                    if stored is not Found.UNCHANGED:
-                        stream = Stream.restore(name, stored)
-                        loaded[name] = stream, stream.rows(getattr(stored, "rows", b""))[-rows:]
-                except Unreadable as error:
-                    loaded[name] = error
+                if stored is not Found.UNCHANGED:
+                    stream, packed = persistence.restore(name, stored), getattr(stored, "rows", b"")
+                    loaded[name] = (stream, stream.rows(packed)[-rows:]) if isinstance(stream, Stream) else stream
         return {name: loaded[name] for name in names if name in loaded}
 
     async def load(self, name: str, rows: int = 1) -> Loaded:
+        """A stream, and up to `rows` of its history. Raises `NotFound` or `Unreadable`."""
         loaded = (await self.load_many([name], rows)).get(name) or no_such_stream(name)
         if isinstance(loaded, Exception):
             raise loaded
         return loaded
 
     async def streams(self, prefix: str, after: str, limit: int) -> dict[str, Any]:
+        """A page of summaries of the streams whose names have this prefix."""
         names = await self._store.names(prefix, after, limit + 1)
         items = [
             {"name": name, "status": "unreadable", "error": loaded.reason}
@@ -60,15 +59,17 @@ class Reader:
         return {"items": items, "next": names[limit - 1] if len(names) > limit else None}
 
     async def chart(self, name: str, limit: int | None) -> dict[str, Any]:
+        """A stream's last `limit` observations, or all that are kept, with their tracks and alarms."""
         stream, rows = await self.load(name, min(limit or self._settings.history, self._settings.history))
         # Alarms from before a reset count other observations.
-        since = entry_id(stream.about["created"], shard_of(name))
+        since = entry_id(stream.metadata.created, shard_of(name))
         alarms = await self.alarms(name, None, since, self._settings.max_alarms_per_stream, newest_first=False)
         return views.chart(stream, rows, alarms["items"])
 
     async def alarms(
         self, stream: str | None, detector: str | None, after: str | None, limit: int, newest_first: bool
     ) -> dict[str, Any]:
+        """A page of the alarms of one stream or of all, after a cursor or an alarm's id."""
         shards = self._store.shards
         if stream is None:
             logs = {shard: keys.alarms for shard, keys in enumerate(shards)}
@@ -87,6 +88,7 @@ class Reader:
         limit: int,
         newest_first: bool,
     ) -> dict[str, Any]:
+        """A page of the incidents of one stream or of all. The status `active` means open or acknowledged."""
         shards, statuses = self._store.shards, ("open", "acknowledged") if status == "active" else (status,)
         if stream is not None:
             logs = {shard_of(stream): shards[shard_of(stream)].incidents_of(stream)}
@@ -103,6 +105,7 @@ class Reader:
         return {"items": [json.loads(entry) for entry in page.entries], "next": page.cursor}
 
     async def incident(self, incident_id: str) -> Incident:
+        """The incident with this id. Raises `NotFound`."""
         parts = split_id(incident_id)
         if parts and (stored := await self._store.incident(shard=parts[1], stamp=parts[0])):
             return Incident.model_validate_json(stored)

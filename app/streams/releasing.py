@@ -3,7 +3,6 @@
 Every process does this. Taking samples out of the hold and watching them is one commit, so each counts once.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
@@ -17,8 +16,7 @@ from app.store import catalogue
 from app.store.keys import shard_of
 from app.store.store import Store
 from app.streams import holding
-from app.streams.ingest import Ingest, Ingested
-from app.streams.intake import Intake, Limits
+from app.streams.ingest import Ingest, Ingested, LimitsNeeded
 from app.streams.rules import Rules
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
@@ -37,23 +35,18 @@ class Release(Ingest):
 
     creates = False
 
-    async def apply(self, transaction: Transaction) -> Ingested:
+    async def apply(self, transaction: Transaction) -> Ingested | LimitsNeeded:
+        """Let the samples that are due go on, and clear index entries that no stream stands behind."""
         streams, outcome = transaction.streams, Ingested()
         holders = [series for series in self.batch if isinstance(streams[series.name], Stream)]
-        await self._take(transaction, holders, outcome)
+        if needed := await self._take(transaction, holders, outcome):
+            return needed
         for due, name in self.listed:
             stream, term = streams[name], holding.release_term(due)
             # Deleting an unreadable stream leaves its entry behind.
-            if stream is None or (isinstance(stream, Stream) and term not in stream.saved_terms):
+            if stream is None or (isinstance(stream, Stream) and term not in stream.saved.terms):
                 transaction.commit.reindex(name, {term}, set())
         return outcome
-
-    def _limits(self, transaction: Transaction) -> Limits:
-        # These samples were accepted and cannot be refused now. Much work is spread over several commits instead.
-        return Limits(steps=math.inf, released=_SAMPLES_AT_ONCE)
-
-    def _check_work(self, intake: Intake) -> None:
-        """`_limits` bounds it."""
 
 
 class ReleaseWatch:
@@ -81,7 +74,7 @@ class ReleaseWatch:
     async def _release(self, shard: int, due: list[tuple[int, str]]) -> None:
         batch = [Series(name) for name in {name for _, name in due}]
         try:
-            await self._ingest(shard, Release(batch, self._rules, listed=due))
+            await self._ingest(shard, Release(batch, self._rules, most_released=_SAMPLES_AT_ONCE, listed=due))
         except Unavailable:
             raise
         except Exception as error:

@@ -18,12 +18,15 @@ from app.store.registry import Registry
 from app.store.store import Store
 from app.streams.config import StreamConfig
 from app.streams.guessing import plan_for
+from app.streams.options import Options, read_options
 from monitors import ConfigError, Plan, StrictModel, WholeNumber, invalid, parse_model
 
 MOST_RULES = 200
 
 
 class NewRule(StrictModel):
+    """A rule as it is asked for: which new streams it fits, and the config that they get."""
+
     match: Annotated[Selector, BeforeValidator(pattern_alone, json_schema_input_type=str | Selector)]
     config: StreamConfig | None = None
     drop: bool = False
@@ -40,6 +43,8 @@ class NewRule(StrictModel):
 
 
 class RuleView(BaseModel):
+    """A rule as the API shows it."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     id: str
@@ -53,13 +58,17 @@ class RuleView(BaseModel):
 
 
 class Template(NamedTuple):
+    """What a stream is watched with, or a new one will be."""
+
     plan: Plan
-    options: dict[str, Any]
+    options: Options
     guess: Guess | None = None
     """None if the transform is not open to correction."""
 
 
 class Rule(RuleView):
+    """A rule as it is stored, with its limits resolved, so that creating a stream needs no simulation."""
+
     plan: str = ""
     counter_plan: str = ""
     """For a counter, where the config names no transform."""
@@ -67,19 +76,20 @@ class Rule(RuleView):
 
     @classmethod
     def new(cls, asked: NewRule, plan: Plan | None, name: str | None = None) -> Self:
+        """The rule that was asked for, given its config's plan. Without a `name`, it gets a random id."""
         fields = vars(asked) | {"id": name or f"rule_{secrets.token_hex(8)}", "created": times.text(times.now())}
         if asked.config is None or plan is None:
             return cls(**fields)
         config = asked.config
         counter = plan_for(plan, is_counter=True) if config.leaves_transform_open else plan
         fields["config"] = config.model_dump(exclude_unset=True, exclude={"detectors"} if config.profile else None)
-        return cls(
-            **fields, plan=plan.encoded.decode(), counter_plan=counter.encoded.decode(), options=config.options()
-        )
+        options = config.options().as_stored()
+        return cls(**fields, plan=plan.encoded.decode(), counter_plan=counter.encoded.decode(), options=options)
 
     @cached_property
     def _templates(self) -> list[Template]:
-        return [Template(Plan.decode(plan.encode()), self.options) for plan in (self.plan, self.counter_plan)]
+        options = read_options(self.options)
+        return [Template(Plan.decode(plan.encode()), options) for plan in (self.plan, self.counter_plan)]
 
     @model_validator(mode="after")
     def _has_readable_plans(self) -> Self:
@@ -89,14 +99,17 @@ class Rule(RuleView):
         return self
 
     def template(self, series: Series) -> Template | None:
+        """What this rule gives a new stream for the series. None if it drops the series."""
         if self.drop:
             return None
-        template = self._templates[series.is_counter]
+        guess = series.first_guess
+        template = self._templates[bool(guess and guess.is_counter)]
         # A bootstrap's limits hold for one transform, so there the first guess stands.
         is_open = self.plan != self.counter_plan and not template.plan.config.resamples
-        return template._replace(guess=series.first_guess) if is_open else template
+        return template._replace(guess=guess) if is_open else template
 
     def view(self) -> dict[str, Any]:
+        """Its fields for the API, without the plans."""
         return self.model_dump(include=set(RuleView.model_fields))
 
 
@@ -127,15 +140,18 @@ def read_rules_file(path: Path | None) -> list[Rule]:
 
 
 class Rules:
+    """All rules: those stored through the API, those from the rules file, and the default."""
+
     def __init__(self, store: Store, from_file: Sequence[Rule]) -> None:
         self.stored = Registry(store, "rule", Rule, MOST_RULES)
         self._from_file = from_file
         self._default = _resolved(NewRule(match=Selector(), config=StreamConfig()), "default")
 
     async def in_order(self) -> list[Rule]:
+        """The rules in the order in which they are tried, as Redis now has them."""
         return sorted([*await self.stored.all(), *self._from_file], key=lambda rule: -rule.priority)
 
     def template(self, series: Series, rules: Sequence[Rule]) -> Template | None:
-        """None if the series is to be dropped."""
+        """What the first of these rules that fits gives a new stream. None if the series is to be dropped."""
         fitting = (rule for rule in rules if rule.match.selects(series.name, series.labels or {}))
         return next(fitting, self._default).template(series)

@@ -1,16 +1,16 @@
-"""What can be done to streams. Each change goes down its shard's lane."""
+"""What can be done to streams. Each change goes down its shard's queue."""
 
 import asyncio
 import contextlib
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from app import metrics
 from app.alerts.incidents import Incident
-from app.background import Repeating
+from app.background import Repeating, each_regardless
 from app.errors import Conflict, NotFound
 from app.formats.series import Series
 from app.formats.skips import SkipCode
@@ -22,14 +22,14 @@ from app.streams.absence import AbsenceWatch
 from app.streams.config import StreamConfig
 from app.streams.families import Families
 from app.streams.feeding import check_work
-from app.streams.ingest import CountUnusable, IdempotencyKey, Ingest, Ingested, NeedsLimits, key_was_reused
-from app.streams.lane import Lane
+from app.streams.ingest import CountUnusable, IdempotencyKey, Ingest, Ingested, LimitsNeeded, key_was_reused
 from app.streams.manage import Configure, Delete, HandleIncident, check_unchanged, gathered_sample
 from app.streams.overview import Overview
 from app.streams.planner import Planner
 from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
 from app.streams.rules import Rules, read_rules_file
+from app.streams.shard_queue import ShardQueue
 from monitors import Config, Monitor, Plan, check_values
 
 _WORTH_A_HEAD_START = 16
@@ -55,6 +55,8 @@ class _Timers(Repeating):
 
 
 class Streams:
+    """The one entry to streams for the API. It owns the shard queues, the planner and the background watches."""
+
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store, self.settings = store, settings
         self.reader = Reader(store, settings)
@@ -63,12 +65,13 @@ class Streams:
         self.rules = Rules(store, read_rules_file(settings.rules_file))
         self.families = Families(store)
         creating = asyncio.Lock()
-        self._lanes = [Lane(store, settings, shard, creating) for shard in range(SHARDS)]
+        self._queues = [ShardQueue(store, settings, shard, creating) for shard in range(SHARDS)]
         self.watching_for_absence = _Timers(
-            AbsenceWatch(store, settings, self._lanes), ReleaseWatch(store, self.rules, self._ingest)
+            AbsenceWatch(store, settings, self._queues), ReleaseWatch(store, self.rules, self._ingest)
         )
 
     async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:
+        """Give one stream its observations, and return the API's reply once they are committed."""
         operation = Ingest([series], self.rules, single=True, key=key, notify=notify)
         outcome = await self._ingest(shard_of(series.name), operation)
         return {
@@ -84,7 +87,7 @@ class Streams:
     async def observe_many(
         self, batch: list[Series], key: IdempotencyKey | None = None, notify: bool = True
     ) -> dict[str, Any]:
-        """Each shard commits its share. Should one fail, the others' shares may stand."""
+        """Give many streams their observations. Each shard commits its share; should one fail, others may stand."""
         if key and not await self.store.claim(key.digest, key.fingerprint, self.settings.idempotency_seconds):
             raise key_was_reused()
         shares: defaultdict[int, list[Series]] = defaultdict(list)
@@ -96,11 +99,7 @@ class Streams:
             if len(share) >= _WORTH_A_HEAD_START:
                 # Redis can then commit one shard while the next is worked out.
                 await asyncio.sleep(0)
-        replies = await asyncio.gather(*commits, return_exceptions=True)
-        outcomes = [reply for reply in replies if isinstance(reply, Ingested)]
-        for reply in replies:
-            if isinstance(reply, BaseException):
-                raise reply
+        outcomes = await each_regardless(commits)
         return {
             "accepted": sum(outcome.accepted for outcome in outcomes),
             "held": sum(outcome.held for outcome in outcomes),
@@ -113,21 +112,18 @@ class Streams:
         shares: defaultdict[int, dict[str, dict[SkipCode, int]]] = defaultdict(dict)
         for (name, code), count in unusable.items():
             shares[shard_of(name)].setdefault(name, {})[code] = count
-        await asyncio.gather(*(self._lanes[shard].submit(CountUnusable(share)) for shard, share in shares.items()))
-        for (_, code), count in unusable.items():
-            _count_skips(code, count)
+        await asyncio.gather(*(self._queues[shard].submit(CountUnusable(share)) for shard, share in shares.items()))
+        _count_skips((code, count) for (_, code), count in unusable.items())
 
     async def _ingest(self, shard: int, operation: Ingest) -> Ingested:
-        while True:
-            try:
-                return _counted(await self._lanes[shard].submit(operation))
-            except NeedsLimits as needs:
-                for key, sample in needs.samples.items():
-                    plan = Plan.decode(key[0])
-                    operation.calibrated[key] = await self.planner.plan(plan.config, sample, standing=plan)
+        while isinstance(outcome := await self._queues[shard].submit(operation), LimitsNeeded):
+            for key, sample in outcome.samples.items():
+                plan = Plan.decode(key[0])
+                operation.calibrated[key] = await self.planner.plan(plan.config, sample, standing=plan)
+        return _counted(outcome)
 
     async def configure(self, name: str, config: StreamConfig, reset: bool, keep_history: bool = False) -> bool:
-        """Gives whether it created the stream."""
+        """Create a stream with this config, or give it to one that exists. Gives whether it created the stream."""
         stream, sample = None, config.sample()
         with contextlib.suppress(NotFound):
             stream, rows = await self.reader.load(name, self.settings.history if config.resamples else 1)
@@ -139,20 +135,24 @@ class Streams:
             if stream and config.resamples and sample is None:
                 sample = gathered_sample(rows["value"], config)
             plan = await self.planner.plan(config, sample)
-        return await self._lanes[shard_of(name)].submit(Configure(name, config, plan, reset, keep_history))
+        return await self._queues[shard_of(name)].submit(Configure(name, config, plan, reset, keep_history))
 
     async def delete(self, name: str) -> None:
-        await self._lanes[shard_of(name)].submit(Delete(name))
+        """Delete a stream and all that is kept of it. Raises `NotFound`."""
+        await self._queues[shard_of(name)].submit(Delete(name))
 
     async def handle_incident(self, incident_id: str, resolve: bool) -> Incident:
+        """Resolve an incident, or else acknowledge it, and give it as it now is."""
         incident = await self.reader.incident(incident_id)
-        if handled := await self._lanes[shard_of(incident.stream)].submit(HandleIncident(incident, resolve)):
+        name = incident.stream
+        if handled := await self._queues[shard_of(name)].submit(HandleIncident(name, incident, resolve)):
             return handled
         if not resolve:
             raise Conflict("this incident is already resolved", "id")
         return await self.reader.incident(incident_id)
 
     async def replay(self, config: Config, values: list[float]) -> dict[str, Any]:
+        """Run values through a config's charts, and give the alarms and tracks. No stream is touched."""
         plan, calibrated = await self.planner.plan(config, config.sample()), None
         check_work(plan, len(values))
         monitor = Monitor(plan)
@@ -162,17 +162,17 @@ class Streams:
         return await asyncio.to_thread(lambda: views.replayed(monitor.extend(values, calibrated)))
 
 
-def _count_skips(code: SkipCode, count: int) -> None:
-    metrics.skipped.inc(count)
-    metrics.skips.labels(code.value).inc(count)
+def _count_skips(counts: Iterable[tuple[SkipCode, int]]) -> None:
+    for code, count in counts:
+        metrics.skipped.inc(count)
+        metrics.skips.labels(code.value).inc(count)
 
 
 def _counted(outcome: Ingested) -> Ingested:
     if not outcome.repeated:
         metrics.accepted.inc(outcome.accepted)
         if outcome.skipped:
-            for code, count in Counter(skip["code"] for skip in outcome.skipped).items():
-                _count_skips(code, count)
+            _count_skips(Counter(skip["code"] for skip in outcome.skipped).items())
         for alarm in outcome.alarms:
             metrics.alarms.labels(alarm["direction"]).inc()
     return outcome

@@ -25,6 +25,6 @@ def latest_in(packed: bytes) -> int | None:
 
 
 def added(packed: bytes, further: Mapping[SkipCode, int], now: int) -> bytes:
-    """With these further skips."""
+    """The packed counts with these further skips, which happened `now`."""
     counts = counts_in(packed) + Counter(further)
     return _LATEST.pack(now) + b"".join(_COUNT.pack(_CODES.index(code), count) for code, count in counts.items())

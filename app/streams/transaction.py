@@ -4,10 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Generic, TypeVar
 
 from app import times
 from app.errors import Conflict, NotFound, Unreadable
@@ -15,7 +12,11 @@ from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
 from app.store.store import Store, StoredStream
+from app.streams import persistence
 from app.streams.conditions import CONDITIONS, condition_term
+from app.streams.history import Rows
+from app.streams.metadata import Metadata
+from app.streams.options import Options
 from app.streams.stream import Stream
 from monitors import Monitor, Plan, quoted
 
@@ -23,11 +24,14 @@ Outcome = TypeVar("Outcome")
 
 
 def no_such_stream(name: str) -> NotFound:
+    """The refusal for a name that no stream has."""
     return NotFound(f"there is no stream {quoted(name)}; POST an observation or PUT a config to create it", "name")
 
 
 @dataclass
 class Transaction:
+    """What operations work on: their streams by name (None if there is none), and the commit of the changes."""
+
     store: Store
     settings: Settings
     shard: int
@@ -40,26 +44,28 @@ class Transaction:
 
     def __post_init__(self) -> None:
         self._heads = {
-            name: stream.head if stream else b""
+            name: stream.saved.head if stream else b""
             for name, stream in self.streams.items()
             if not isinstance(stream, Unreadable)
         }
 
     def find(self, name: str) -> Stream | None:
+        """The stream, or None if there is none. Raises `Unreadable`."""
         stream = self.streams[name]
         if isinstance(stream, Unreadable):
             raise stream
         return stream
 
     def get(self, name: str) -> Stream:
+        """The stream. Raises `NotFound` or `Unreadable`."""
         if stream := self.find(name):
             return stream
         raise no_such_stream(name)
 
-    def start(self, name: str, plan: Plan, options: dict[str, Any]) -> Stream:
+    def start(self, name: str, plan: Plan, options: Options) -> Stream:
         """A new stream, in place of any that has this name."""
         if before := self.find(name):
-            self.commit.reindex(name, before.saved_terms, set())
+            self.commit.reindex(name, before.saved.terms, set())
         else:
             if self.room <= 0:
                 raise Conflict(
@@ -67,51 +73,57 @@ class Transaction:
                     "delete some, or raise WALKWATCH_MAX_STREAMS"
                 )
             self.room -= 1
-        stream = self.streams[name] = Stream(name, Monitor(plan), {"created": self.commit.stamp(), "options": options})
+        stream = self.streams[name] = Stream(name, Monitor(plan), Metadata(self.commit.stamp(), options))
         stream.arrived = self.now
         self.commit.set_arrival(name, self.now)
         return stream
 
     def delete(self, name: str) -> None:
+        """Delete the stream and its logs, even if it is unreadable. Raises `NotFound`."""
         if (stream := self.streams[name]) is None:
             raise no_such_stream(name)
         # An unreadable stream cannot say what its labels were. Their entries stay, and find nothing.
-        self.commit.reindex(
-            name, stream.saved_terms if isinstance(stream, Stream) else set(map(condition_term, CONDITIONS)), set()
-        )
+        terms = stream.saved.terms if isinstance(stream, Stream) else set(map(condition_term, CONDITIONS))
+        self.commit.reindex(name, terms, set())
         self.streams[name] = None
         self.commit.delete(name)
         self.trim_alarms(name, 0)
         self.trim_incidents(name, 0)
 
     def trim_incidents(self, name: str, kept: int) -> None:
-        self.commit.trim_incidents(name, kept, math.ceil(self.settings.max_alarms / SHARDS))
+        """Keep so many of the stream's newest incidents, and no more than its share in the shard."""
+        self._trim(self.commit.keys.incidents_of(name), self.commit.keys.incidents, kept)
 
     def trim_alarms(self, name: str, kept: int) -> None:
-        self.commit.trim_alarms(name, kept, math.ceil(self.settings.max_alarms / SHARDS))
+        """Keep so many of the stream's newest alarms, and no more than its share in the shard."""
+        self._trim(self.commit.keys.alarms_of(name), self.commit.keys.alarms, kept)
+
+    def _trim(self, stream_log: str, shard_log: str, kept: int) -> None:
+        self.commit.trim_log(stream_log, shard_log, kept, math.ceil(self.settings.max_alarms / SHARDS))
 
     async def time_of(self, stream: Stream, index: int) -> int:
+        """The time of the stream's observation with this index, from its unsaved rows or from Redis."""
         unsaved = stream.rows(stream.unsaved)
         back = stream.monitor.count - index
         if back <= len(unsaved):
             return int(unsaved["time"][-back])
         row = await self.store.history_row(self.shard, stream.name, back - len(unsaved))
-        # Only if another process has replaced the stream is the row missing, and then the commit will fail.
-        return int.from_bytes(row[:8], "little", signed=True) if row else self.now
+        # Only if another process has replaced the stream is the row amiss, and then the commit will fail.
+        return int(stream.rows(row)["time"][0]) if row and len(row) == stream.row_type.itemsize else self.now
 
-    async def recent_rows(self, stream: Stream, count: int) -> NDArray[np.void]:
+    async def recent_rows(self, stream: Stream, count: int) -> Rows:
         """The end of its history. Should another process change it meanwhile, the commit fails."""
         saved = b""
         if not stream.replaces_history:
             [stored], _ = await self.store.load(self.shard, {stream.name: b""}, rows=count)
-            saved = stored.rows if isinstance(stored, StoredStream) and stored.head == stream.head else b""
+            saved = stored.rows if isinstance(stored, StoredStream) and stored.head == stream.saved.head else b""
         return stream.rows(saved + stream.unsaved)[-count:]
 
     async def finish(self) -> bool:
-        """False if another process changed any of the streams first."""
+        """Save the streams and send the commit. False if another process changed any of them first."""
         for name, head in self._heads.items():
             if isinstance(stream := self.streams[name], Stream):
-                stream.save(self.commit, head, self.settings.history)
+                persistence.save(stream, self.commit, head, self.settings.history)
             else:
                 self.commit.advance(name, head)
         committed = await self.commit.send(self.store.connection)
@@ -132,4 +144,4 @@ class Operation(ABC, Generic[Outcome]):
 
     @abstractmethod
     async def apply(self, transaction: Transaction) -> Outcome:
-        """May raise a `Refusal`, but only before it has changed anything."""
+        """Do the work, and give its outcome. May raise a `Refusal`, but only before it has changed anything."""

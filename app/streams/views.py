@@ -3,20 +3,23 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app import times
 from app.streams import skip_counts
+from app.streams.history import Rows
+from app.streams.metadata import INCIDENT_KINDS
 from app.streams.stream import Stream
 from monitors import Alarm, Floats, Plan, Result, describe
 
 
 def column(numbers: Floats) -> list[float | None]:
+    """Numbers as a JSON list, with null for any that is not finite."""
     cells: list[float | None] = np.where(np.isfinite(numbers), numbers, None).tolist()  # type: ignore[call-overload]
     return cells
 
 
 def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str, Any]:
+    """An alarm's fields, with the times of its observation and of its change, if those are known."""
     return vars(raised) | {
         "time": None if time is None else times.text(time),
         "change_time": None if change_time is None else times.text(change_time),
@@ -24,6 +27,7 @@ def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str,
 
 
 def limits(plan: Plan) -> dict[str, dict[str, Any]]:
+    """Each detector's limit, and how it was found."""
     return {
         name: {
             "value": None if limit.source == "pending" else limit.value,
@@ -35,34 +39,36 @@ def limits(plan: Plan) -> dict[str, dict[str, Any]]:
     }
 
 
-def summary(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
-    monitor = stream.monitor
+def summary(stream: Stream, rows: Rows) -> dict[str, Any]:
+    """A stream as a list shows it. `rows` is the end of its history."""
+    monitor, active = stream.monitor, stream.metadata.incidents
     return {
         "name": stream.name,
         "count": monitor.count,
         "status": monitor.status,
         "condition": stream.condition,
         "labels": stream.labels,
-        "incidents": [stream.about[kind] for kind in ("change", "no_data") if kind in stream.about],
+        "incidents": [active[kind] for kind in INCIDENT_KINDS if kind in active],
         "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])} if len(rows) else None,
         "detectors": monitor.readings(),
     }
 
 
-def _pace(stream: Stream, rows: NDArray[np.void]) -> float | None:
+def _pace(stream: Stream, rows: Rows) -> float | None:
     """The seconds from one observation to the next, if they come evenly enough to say."""
     gaps = np.diff(rows["time"]) / times.SECOND
     is_even = len(gaps) > 4 and 0 < np.median(gaps) < 2 * gaps.mean() < 4 * np.median(gaps)
-    return stream.options.get("interval") or (float(gaps.mean()) if is_even else None)
+    return stream.options.interval or (float(gaps.mean()) if is_even else None)
 
 
-def detail(stream: Stream, rows: NDArray[np.void]) -> dict[str, Any]:
+def detail(stream: Stream, rows: Rows) -> dict[str, Any]:
+    """The `summary`, with the stream's config, limits, skips and what each detector watches for."""
     plan, pace = stream.monitor.plan, _pace(stream, rows)
     last_skip = skip_counts.latest_in(stream.skips)
     return summary(stream, rows) | {
-        "created": times.text(stream.about["created"]),
-        "config": plan.config.model_dump() | stream.options,
-        "transform_guessed_by": stream.about.get("guessed_by"),
+        "created": times.text(stream.metadata.created),
+        "config": plan.config.model_dump() | stream.options.as_stored(),
+        "transform_guessed_by": stream.metadata.guessed_by,
         "held": len(stream.held),
         "skipped": dict(skip_counts.counts_in(stream.skips)),
         "last_skipped_at": None if last_skip is None else times.text(last_skip),
@@ -78,11 +84,12 @@ def _tracks(ids: list[str], tracks: Floats) -> dict[str, Any]:
     }
 
 
-def chart(stream: Stream, rows: NDArray[np.void], alarms: list[dict[str, Any]]) -> dict[str, Any]:
+def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str, Any]:
+    """These last rows of a stream's history as columns, with the alarms that fall among them."""
     count = stream.monitor.count
     return {
         "stream": stream.name,
-        "created": times.text(stream.about["created"]),
+        "created": times.text(stream.metadata.created),
         "count": count,
         "indexes": list(range(count - len(rows), count)),
         "times": [times.text(time) for time in rows["time"].tolist()],
@@ -93,4 +100,5 @@ def chart(stream: Stream, rows: NDArray[np.void], alarms: list[dict[str, Any]]) 
 
 
 def replayed(result: Result) -> dict[str, Any]:
+    """A replay's alarms and tracks."""
     return {"alarms": [vars(alarm) for alarm in result.alarms], **_tracks(result.ids, result.tracks)}

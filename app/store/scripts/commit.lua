@@ -2,7 +2,7 @@
 --
 -- KEYS: the clock; each stream's hash and history; then the keys that the commands refer to by number.
 -- ARGV: the number of streams, the first and last new stamp;
---       for each stream, packed together: the head that it must have, its new head, its rows' width, and its new rows;
+--       for each stream, packed as ADVANCE: the head that it must have, its new head, its rows' width, and its new rows;
 --       then commands, each as: name, key number, number of arguments, arguments.
 local streams, first_stamp, last_stamp = tonumber(ARGV[1]), ARGV[2], ARGV[3]
 local call, try = redis.call, redis.pcall
@@ -24,7 +24,7 @@ if first_stamp ~= '' and tonumber(first_stamp) <= tonumber(clock) then return cl
 local heads, widths, rows = {}, {}, {}
 for stream = 1, streams do
   local expected
-  expected, heads[stream], widths[stream], rows[stream] = struct.unpack('<Bc0Bc0HI4c0', ARGV[3 + stream])
+  expected, heads[stream], widths[stream], rows[stream] = struct.unpack(ADVANCE, ARGV[3 + stream])
   if (try('HGET', KEYS[2 * stream], 'head') or '') ~= expected then return clock end
 end
 

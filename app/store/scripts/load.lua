@@ -13,7 +13,7 @@ for stream = 1, streams do
   elseif head == ARGV[stream + 1] then
     found[stream] = 0
   else
-    local count = math.max(wanted, string.byte(head, 2) or 0, 1)
+    local count = math.max(wanted, string.byte(head, ROWS_SINCE_SNAPSHOT_AT + 1) or 0, 1)
     local rows = redis.pcall('LRANGE', history, -count, -1)
     local fields = redis.call('HMGET', hash, 'plan', 'state', 'about')
     found[stream] = rows.err and 1 or {head, fields[1] or '', fields[2] or '', fields[3] or '', table.concat(rows)}

@@ -7,6 +7,7 @@ import pytest
 
 import monitors
 from app.streams.cache import Cache
+from app.streams.metadata import Metadata
 from app.streams.stream import Stream
 from tests.series import essentials, with_jump
 from tests.servers import eventually
@@ -56,11 +57,11 @@ def test_sigterm_lets_a_request_under_way_commit(launch, start_service, own_redi
 
 def test_the_cache_keeps_to_its_budget_and_stays_useful_when_streams_take_turns():
     plan = monitors.Plan.resolve({"profile": "stationary"})
-    cache, hits = Cache(50 * Stream("", monitors.Monitor(plan), {}).size), 0
+    cache, hits = Cache(50 * Stream("", monitors.Monitor(plan), Metadata(0)).size), 0
     for name in [str(number) for number in range(100)] * 10:
         stream = cache.take(name)
         hits += stream is not None
-        cache.keep(stream or Stream(name, monitors.Monitor(plan), {}))
+        cache.keep(stream or Stream(name, monitors.Monitor(plan), Metadata(0)))
     assert hits > 350
     assert sum(cache.take(str(number)) is not None for number in range(100)) == 50
 

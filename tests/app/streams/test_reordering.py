@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import monitors
 from app.store.keys import ShardKeys, index_entry, shard_of
 from app.streams import holding
+from app.streams.options import Options
 from tests.app.streams.steps import alarms, chart, scraped, shown
 from tests.series import essentials, noise, with_jump
 from tests.servers import eventually
@@ -101,7 +102,7 @@ def test_a_release_is_not_refused_for_the_steps_that_it_makes(start_service):
 
 @given(st.lists(st.floats(0, 0.99), max_size=40))
 def test_samples_that_are_late_by_less_than_the_window_all_come_out_in_order(delays):
-    held, released, options = holding.NOTHING, [], {"reorder_window": 1}
+    held, released, options = holding.NOTHING, [], Options(reorder_window=1)
     arrivals = sorted((round(1e5 * time + 1e6 * delay), time) for time, delay in enumerate(delays))
     for now, time in arrivals:
         due = holding.count_due(held, options, now)

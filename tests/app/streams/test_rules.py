@@ -8,6 +8,7 @@ from app import times
 from app.errors import Invalid
 from app.streams.admission import Admitted
 from app.streams.intervals import even_steps
+from app.streams.options import Options
 from app.streams.rules import read_rules_file
 from tests.app.api.test_senders import RECIPES
 from tests.series import noise
@@ -96,7 +97,7 @@ def test_missed_scrapes_and_a_reset_of_a_counter_raise_no_alarm(api):
 def test_steps_do_not_depend_on_how_samples_are_batched(samples, cut, aggregate):
     def fold(pairs, bucket):
         admitted = Admitted([value for _, value in pairs], [at * times.SECOND for at, _ in pairs], [], 0)
-        return even_steps(admitted, bucket, {"interval": 30, "aggregate": aggregate}, "none", 1_000)
+        return even_steps(admitted, bucket, Options(interval=30, aggregate=aggregate), "none", 1_000)
 
     pairs = sorted(samples.items())
     (whole, end), (first, between) = fold(pairs, None), fold(pairs[:cut], None)

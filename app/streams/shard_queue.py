@@ -13,6 +13,7 @@ from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
 from app.store.store import Found, Store
+from app.streams import persistence
 from app.streams.cache import Cache
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Outcome, Transaction
@@ -24,7 +25,9 @@ _SECONDS_OF_RETRIES = 20
 _WARY_SECONDS = 5
 
 
-class Lane:
+class ShardQueue:
+    """Applies one shard's operations in order, many to a commit, and again if another process came first."""
+
     def __init__(self, store: Store, settings: Settings, shard: int, creating: asyncio.Lock) -> None:
         self._store, self._settings, self._shard, self._creating = store, settings, shard, creating
         self._waiting: deque[_Waiting] = deque()
@@ -34,7 +37,7 @@ class Lane:
         self._wary_until = 0.0
 
     def submit(self, operation: Operation[Outcome]) -> asyncio.Future[Outcome]:
-        """Resolves once the operation is committed."""
+        """Queue an operation. The future gives its outcome once it is committed, or raises its refusal."""
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Outcome] = loop.create_future()
         self._waiting.append((operation, future))
@@ -115,7 +118,7 @@ class Lane:
         digests = [operation.receipt for operation in operations if operation.receipt]
         look_at_all = bool(digests) or time.monotonic() < self._wary_until
         heads = {
-            name: stream.head if isinstance(stream, Stream) else b""
+            name: stream.saved.head if isinstance(stream, Stream) else b""
             for name, stream in streams.items()
             if stream is None or look_at_all
         }
@@ -127,10 +130,7 @@ class Lane:
                     continue
                 if heads[name]:
                     self._wary_until = time.monotonic() + _WARY_SECONDS
-                try:
-                    streams[name] = Stream.restore(name, stored) if stored is Found.FOREIGN or stored.head else None
-                except Unreadable as error:
-                    streams[name] = error
+                streams[name] = persistence.restore(name, stored) if stored is Found.FOREIGN or stored.head else None
         commit = Commit(self._store.shards[self._shard], self._clock)
         kept = dict(zip(digests, receipts, strict=True))
         return Transaction(self._store, self._settings, self._shard, commit, streams, kept)

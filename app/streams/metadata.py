@@ -1,0 +1,53 @@
+"""What is known of a stream that seldom changes. It is stored as JSON, in the field `about`."""
+
+import json
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, Self, get_args
+
+from app.formats.counters import Basis
+from app.streams.options import NO_OPTIONS, Options, read_options
+
+IncidentKind = Literal["change", "no_data"]
+INCIDENT_KINDS: tuple[IncidentKind, ...] = get_args(IncidentKind)
+_EMPTY: Mapping[Any, Any] = MappingProxyType({})
+
+
+class Metadata(NamedTuple):
+    """Never change it or its dicts in place: a stream saves it only once it has been replaced."""
+
+    created: int
+    """The stamp of the commit that created the stream, or last reset it."""
+    options: Options = NO_OPTIONS
+    labels: Mapping[str, str] = _EMPTY
+    """Those that its series came with."""
+    guessed_by: Basis | None = None
+    """The grounds for its transform, if that is a guess."""
+    release_at: int | None = None
+    """When the first of its held samples is due."""
+    incidents: Mapping[IncidentKind, dict[str, Any]] = _EMPTY
+    """The active ones, as `Incident` dumps them."""
+    unknown: Mapping[str, Any] = _EMPTY
+    """Keys that a later release wrote. They are written back as they are."""
+
+    @property
+    def all_labels(self) -> dict[str, str]:
+        """Its series' labels, overridden by its config's."""
+        return {**self.labels, **self.options.labels}
+
+    def encode(self) -> bytes:
+        """One line of JSON, without the keys that hold nothing."""
+        fields = {name: value for name in _OPTIONAL if (value := getattr(self, name))}
+        whole: dict[Any, Any] = {"created": self.created, "options": self.options.as_stored(), **fields}
+        return json.dumps({**whole, **self.incidents, **self.unknown}, separators=(",", ":")).encode()
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self:
+        """The reverse of `encode`."""
+        rest = json.loads(stored)
+        fields = {name: rest.pop(name) for name in _OPTIONAL if name in rest}
+        incidents = {kind: rest.pop(kind) for kind in INCIDENT_KINDS if kind in rest}
+        return cls(rest.pop("created"), read_options(rest.pop("options")), **fields, incidents=incidents, unknown=rest)
+
+
+_OPTIONAL = [name for name in Metadata._fields if name not in ("created", "options", "incidents", "unknown")]

@@ -1,0 +1,42 @@
+"""A stream's metadata and rows of history, as they are stored."""
+
+import json
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import monitors
+from app.streams.config import StreamConfig
+from app.streams.metadata import Metadata
+from app.streams.stream import Stream
+
+
+def test_metadata_keeps_the_keys_of_a_later_release_through_a_change():
+    stored = {
+        "created": 7,
+        "options": {"interval": 60.0, "labels": {"team": "db"}, "later_option": [1]},
+        "labels": {"team": "web", "host": "a"},
+        "guessed_by": "later_basis",
+        "change": {"last_index": 3, "later_field": None},
+        "later_key": {"a": 0},
+    }
+    metadata = Metadata.decode(json.dumps(stored).encode())
+    assert (metadata.options.interval, metadata.options.grace) == (60, None)
+    assert metadata.all_labels == {"team": "db", "host": "a"}
+    assert json.loads(metadata._replace(release_at=9).encode()) == stored | {"release_at": 9}
+
+
+def test_only_the_options_that_were_given_are_stored():
+    options = monitors.parse_model(StreamConfig, {"profile": "stationary", "expect_every": "1m"}).options()
+    assert Metadata(7, options).encode() == b'{"created":7,"options":{"expect_every":60.0}}'
+    assert Metadata.decode(Metadata(7, options).encode()).options == options
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.lists(st.floats(-1e6, 1e6), min_size=40, max_size=80))
+def test_values_taken_singly_or_as_a_batch_make_the_same_rows(values):
+    singly, batched = (Stream("s", monitors.Monitor({"profile": "stationary"}), Metadata(0)) for _ in range(2))
+    alarms = [alarm for time, value in enumerate(values) for alarm in singly.take([value], [time])]
+    assert batched.take(values, list(range(len(values)))) == alarms
+    assert singly.unsaved == batched.unsaved
+    assert singly.rows(singly.unsaved)[["time", "value"]].tolist() == list(enumerate(values))
