@@ -9,7 +9,7 @@ from app.alerts.destinations.base import Event
 from app.alerts.incidents import Incident
 from app.alerts.webhooks import Match, Silence
 from app.errors import Unavailable
-from app.store.deliveries import Deliveries, Letter
+from app.store.deliveries import Deliveries, Message
 from app.store.outbox import Outbox
 from app.store.store import Store
 from app.store.unreadable import SECONDS_BETWEEN_TRIES, parse
@@ -19,11 +19,11 @@ Subscribers = dict[str, Match | None]
 _EVENTS_AT_ONCE = 200
 
 
-def _message(webhook_id: str, event: Event) -> Letter:
+def _message(webhook_id: str, event: Event) -> Message:
     stem, opened = f"msg_{event.incident.id}_{webhook_id[3:]}_", event.type == "incident.opened"
     name = stem + ("opened" if opened else "resolved")
     delivery = Delivery(id=name, event=event).model_dump_json()
-    return Letter(name, event.incident.id, delivery, "" if opened else stem + "opened", event.model_dump_json())
+    return Message(name, event.incident.id, delivery, "" if opened else stem + "opened", event.model_dump_json())
 
 
 def _is_silenced(incident: Incident, silences: list[Silence]) -> bool:
@@ -40,7 +40,7 @@ class Relay:
         self._store, self._shard, self._on_queued = store, shard, on_queued
         self._outbox = Outbox(store.connection, store.shards[shard])
         self._read_up_to: bytes | None = None
-        self._refused: dict[str, list[Letter]] = {}
+        self._refused: dict[str, list[Message]] = {}
         """For each webhook whose queue is failing, the first messages that it did not take."""
         self._reviewed: tuple[list[str], float] = [], 0.0
 
@@ -89,7 +89,7 @@ class Relay:
         if self._refused or len(events) < len(batch):
             self._read_up_to = next(reversed(batch))
 
-    async def _enqueue(self, webhook_id: str, messages: list[Letter]) -> bool:
+    async def _enqueue(self, webhook_id: str, messages: list[Message]) -> bool:
         with suppress(Unavailable):
             await Deliveries(self._store, webhook_id).add(messages)
             self._on_queued(webhook_id)

@@ -13,7 +13,7 @@ _ADD, _CLAIM, _SETTLE, _REVIVE = (Script("queue", name) for name in ("enqueue", 
 _FORGET = Script("queue", "forget")
 
 
-class Letter(NamedTuple):
+class Message(NamedTuple):
     """A message for a webhook's queue: its id, its incident's id, and the JSON of its delivery and its event."""
 
     id: str
@@ -41,9 +41,9 @@ class Deliveries:
         self._connection, self._skipped = store.connection, store.skipped
         self._keys = QueueKeys.of(store.prefix, webhook_id)
 
-    async def add(self, letters: Sequence[Letter]) -> None:
+    async def add(self, messages: Sequence[Message]) -> None:
         """Queue these messages."""
-        await self._connection.run(_ADD, self._keys, [part for letter in letters for part in letter])
+        await self._connection.run(_ADD, self._keys, [part for message in messages for part in message])
 
     async def claim(self, count: int, lease: float, pause: float) -> tuple[dict[bytes, bytes], float]:
         """Deliveries that are due, by id, now ours for `lease` seconds; and the seconds until the next one."""

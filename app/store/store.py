@@ -61,9 +61,8 @@ class Store:
         if layout is None:
             await self.connection.call("SET", key, LAYOUT_VERSION, "NX")
         elif layout == _RESTORING:
-            raise self._unusable(
-                "a restore is under way, or was cut short; wait for it, or run `walkwatch restore` again"
-            )
+            cure = "wait for it, or run `walkwatch restore` again"
+            raise self._unusable(f"a restore is under way, or was cut short; {cure}")
         elif layout != b"%d" % LAYOUT_VERSION:
             raise self._unusable("a later release has rearranged the data in Redis; upgrade walkwatch")
 

@@ -26,10 +26,8 @@ _LONGEST_BENEFIT_OF_DOUBT = 300 * times.SECOND
 
 
 def _due(stream: Stream, seconds: float | None, up_since: int) -> int | None:
-    if not seconds:
-        return None
-    wait = round(seconds * times.SECOND)
-    return max(stream.arrived + wait, up_since + min(wait, _LONGEST_BENEFIT_OF_DOUBT))
+    wait = round((seconds or 0) * times.SECOND)
+    return max(stream.arrived + wait, up_since + min(wait, _LONGEST_BENEFIT_OF_DOUBT)) if seconds else None
 
 
 def _deadlines(stream: Stream, up_since: int) -> tuple[int | None, int | None]:

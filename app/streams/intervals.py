@@ -74,7 +74,6 @@ def even_steps(
             starts += [bucket.start, *zeros]
             bucket = Bucket(start, 1, value, time, bucket.latest, bucket.value, step)
             if len(values) > most:
-                raise TooLarge(
-                    f"with its empty intervals this makes more than {most:,} steps; send it in parts", "body"
-                )
+                reason = f"with its empty intervals this makes more than {most:,} steps; send it in parts"
+                raise TooLarge(reason, "body")
     return replace(samples, values=values, times=starts), bucket

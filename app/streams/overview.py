@@ -26,8 +26,8 @@ class Filters(NamedTuple):
 
 def _row(name: str, loaded: Loaded | Unreadable) -> dict[str, Any]:
     if isinstance(loaded, Unreadable):
-        nothing = dict.fromkeys(("needed", "seen"))
-        return {"name": name, "condition": "unreadable", "labels": {}, "count": 0, **nothing, "recent": []}
+        blank: dict[str, Any] = {"labels": {}, "count": 0, "needed": None, "seen": None, "recent": []}
+        return {"name": name, "condition": "unreadable", **blank}
     stream, rows = loaded
     waits = [reading.needed for reading in stream.monitor.detectors.values() if reading.needed]
     return {
