@@ -140,7 +140,7 @@ async def prepare(
             steps, intake.bucket = even_steps(run.points, intake.bucket, template.options, transform, most_steps)
             intake.runs[at] = Run(steps, run.notify)
     if not most_released:
-        check_work(intake.template.plan, len(intake.steps))
+        check_work(intake.template.plan, sum(len(run.points.values) for run in intake.runs))
     return intake
 
 

@@ -64,8 +64,8 @@ def _restore(name: str, stored: StoredStream | Found) -> Stream:
     checksum = zlib.crc32(plan.encoded + stored.state + since.tobytes())
     if checksum != head.checksum or stream.monitor.count + head.rows_since_snapshot != head.observations:
         raise ValueError
-    stream.take(since["value"].tolist(), since["time"].tolist())
-    stream.unsaved, stream.replaces_history, stream.snapshot_is_due = b"", False, False
+    stream.take(since["value"].tolist(), since["time"].tolist(), new=False)
+    stream.replaces_history = stream.snapshot_is_due = False
     if version > 1:
         stream.skips, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
         stream.held = np.frombuffer(held, holding.SAMPLE)
@@ -95,8 +95,7 @@ def save(stream: Stream, commit: Commit, expected: bytes, history: int) -> None:
         return
     stream.unsaved, width, count = b"", stream.row_type.itemsize, monitor.state.count
     saved.rows_since_snapshot += (new := len(rows) // width)
-    # Streams that advance together would otherwise all write their snapshots together.
-    is_its_turn = (count + zlib.adler32(name.encode())) % SNAPSHOT_EVERY < new
+    is_its_turn = (count + stream.turn) % SNAPSHOT_EVERY < new
     is_overdue = saved.rows_since_snapshot >= SNAPSHOT_EVERY
     if stream.snapshot_is_due or is_its_turn or is_overdue or monitor.plan is not saved.plan:
         rows = rows[-_save_snapshot(stream, commit, history) * width :]

@@ -1,5 +1,6 @@
 """A stream in memory. `Stream.take` is the one place where a stream's observations reach its monitor."""
 
+import zlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -61,9 +62,11 @@ class Stream:
     cached_bytes: int = 0
     """What the cache has charged for it."""
     row_type: np.dtype[np.void] = field(init=False)
+    turn: int = field(init=False)
+    """Staggers snapshots, which streams that advance together would otherwise all write together."""
 
     def __post_init__(self) -> None:
-        self.row_type = row_type(len(self.monitor.plan.ids))
+        self.row_type, self.turn = row_type(len(self.monitor.plan.ids)), zlib.adler32(self.name.encode())
 
     @property
     def options(self) -> Options:
@@ -105,10 +108,11 @@ class Stream:
             self.watermark = time
         return self.take([value], [now if time is None else time])
 
-    def take(self, values: list[float], times: list[int], calibrated: Plan | None = None) -> list[Alarm]:
+    def take(self, values: list[float], times: list[int], then: Plan | None = None, new: bool = True) -> list[Alarm]:
         """Run admitted values through the monitor, add them to the history, and give the alarms that they raise.
 
-        `calibrated` is the plan to go on with, should they complete the sample for a bootstrap.
+        `then` is the calibrated plan to go on with, should they complete the sample for a bootstrap.
+        Values that are not `new` come from the history, and are not added to it again.
         """
         monitor = self.monitor
         if len(values) <= _QUICKER_SINGLY and monitor.plan.steps_singly:
@@ -116,11 +120,11 @@ class Stream:
             for at, value in enumerate(values):
                 raised, tracks = monitor.step(value)
                 alarms += raised
-                self.unsaved += pack_observation(times[at], value) + tracks
+                self.unsaved += pack_observation(times[at], value) + tracks if new else b""
         else:
-            result = monitor.extend(values, calibrated)
+            result = monitor.extend(values, then)
             alarms = result.alarms
-            self.unsaved += pack_rows(times, values, result.tracks)
+            self.unsaved += pack_rows(times, values, result.tracks) if new else b""
         if alarms:
             # Rows that raised an alarm are never run again, so a later release cannot undo one.
             self.snapshot_is_due = True
