@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import noise, report, scores
 from benchmarks.scores import Detector
 from monitors import replay
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 Maker = Callable[[np.random.Generator, int, int], Floats]
 TCPD_CONFIG = Path(__file__).with_name("tcpd.json")

@@ -12,7 +12,7 @@ from benchmarks import noise, report
 from monitors import Plan, replay
 from monitors.config import parse_config
 from monitors.design.trials import first_alarms
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.limits import paths
 from monitors.limits.resolve import known_limit
 from monitors.numerics.kernels import KERNELS

@@ -13,7 +13,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 _SCRIPT = Path(__file__).with_name("walks.lua")
 

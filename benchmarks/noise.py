@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitors.design.changes import autoregression
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 _BURN_IN = 100
 

@@ -18,7 +18,7 @@ from monitors.charts.sigma_filter.chart import SigmaFilter
 from monitors.charts.sigma_filter.config import SigmaFilterConfig
 from monitors.design.changes import autoregression
 from monitors.design.trials import first_alarms
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.limits import paths
 from monitors.limits.runs import Runs
 

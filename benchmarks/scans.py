@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import noise, report
 from benchmarks.papers import Cell, Maker, drifting, settling
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.limits.paths import walks_from
 
 _LEVEL = {"kind": "local_linear", "side": "up", "horizon": 250, "start": 25}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 # From values to the index and the estimated change of each alarm.
 Detector = Callable[[Floats], list[tuple[int, int]]]

@@ -15,10 +15,11 @@ from monitors.config import Config, parse_model
 from monitors.design.describe import Description, describe
 from monitors.design.study import Design, Duration, Question, study_design
 from monitors.design.words import format_duration
-from monitors.engine.compiling import Floats, before_compiling, cache_folder
+from monitors.engine.compiling import before_compiling, cache_folder
 from monitors.engine.monitor import Monitor
 from monitors.engine.plan import Plan
 from monitors.engine.precompiling import is_compiled, load_charts
+from monitors.engine.records import Floats
 from monitors.engine.replay import replay
 from monitors.errors import ConfigError, DataError, StateError
 from monitors.limits.bootstrap import sample_digest

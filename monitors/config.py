@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 from monitors.auto.chart import AutoConfig
 from monitors.charts.base import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, WholeNumber
 from monitors.charts.registry import CHARTS
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import ConfigError, DataError
 from monitors.numerics import transforms
 from monitors.numerics.transforms import Transform

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from monitors.charts.base import ChangeKind, Direction, Status
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 
 @dataclass(frozen=True)

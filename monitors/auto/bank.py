@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from monitors.engine.compiling import Floats, Record, compiled, inlined, standalone
+from monitors.engine.compiling import compiled, inlined, standalone
+from monitors.engine.records import Floats, Record
 from monitors.numerics.scales import student
 
 WINDOWS = 8

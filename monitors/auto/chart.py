@@ -20,7 +20,7 @@ from monitors.auto import bank, layout, steps
 from monitors.auto.layout import AWAKENING, LEVEL, PERSISTENCE, SIZES, STEPS, Setup, State
 from monitors.charts.base import Chart, ChartConfig, Crossing, Diagnosis, Direction, Limit, WholeNumber
 from monitors.charts.persistence import settled, unsettled
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.numerics.change_points import shifted_run
 from monitors.numerics.transforms import Units
 from monitors.validation import invalid
@@ -95,6 +95,7 @@ class Auto(Chart[AutoConfig, State]):
     config_type = AutoConfig
     loop = staticmethod(steps.run)
     state_type = State
+    slow_to_compile = True
     memory_size = layout.MEMORY_SIZE
     lookback = layout.LOOKBACK + 1
 

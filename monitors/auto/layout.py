@@ -3,7 +3,8 @@
 from monitors.auto import bank, regime
 from monitors.auto.bank import BankSetup
 from monitors.charts.base import ChartState
-from monitors.engine.compiling import Floats, inlined
+from monitors.engine.compiling import inlined
+from monitors.engine.records import Floats
 from monitors.numerics import seasonality
 
 # The three banks, and the other causes of an alarm.

@@ -24,7 +24,8 @@ from monitors.auto.layout import (
     recent_values,
 )
 from monitors.charts.base import STEP_PRECISION
-from monitors.engine.compiling import Floats, compiled, standalone
+from monitors.engine.compiling import compiled, standalone
+from monitors.engine.records import Floats
 from monitors.numerics import seasonality
 from monitors.numerics.scales import robust_fit
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from monitors.engine.compiling import Floats, compiled, standalone
+from monitors.engine.compiling import compiled, standalone
+from monitors.engine.records import Floats
 from monitors.numerics.scales import median
 
 BLOCKS = 48

@@ -27,7 +27,8 @@ from monitors.auto.learning import (
     train,
 )
 from monitors.charts.base import ALARM, FLAT, STEP_PRECISION, WARMING_UP, WATCHING, fall_silent
-from monitors.engine.compiling import Floats, compiled, entry
+from monitors.engine.compiling import compiled, entry
+from monitors.engine.records import Floats
 from monitors.numerics import seasonality
 
 

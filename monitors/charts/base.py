@@ -21,7 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from monitors.engine.compiling import Floats, Record, compiled, inlined
+from monitors.engine.compiling import compiled, inlined
+from monitors.engine.records import Floats, Record
 from monitors.numerics.kernels import NEGLIGIBLE
 from monitors.numerics.transforms import LARGEST_VALUE, Units
 from monitors.validation import StrictModel, invalid
@@ -238,6 +239,8 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     state_type: ClassVar[type[ChartState]]
     loop: Callable[..., int]
     """The compiled entry behind `run`."""
+    slow_to_compile: ClassVar[bool] = False
+    """Whether it takes about as long as all the other charts together, and so gets a process to itself."""
 
     config: ConfigT
     lookback: int

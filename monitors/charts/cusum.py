@@ -28,7 +28,8 @@ from pydantic import Field
 from monitors.charts.base import Limit, Side, passes
 from monitors.charts.drift import DriftChart, DriftConfig, DriftSetup, DriftState, absorb_step, scale_of, watched_walk
 from monitors.charts.rounds import watch_rounds
-from monitors.engine.compiling import Floats, compiled, entry
+from monitors.engine.compiling import compiled, entry
+from monitors.engine.records import Floats
 
 
 class CusumConfig(DriftConfig):

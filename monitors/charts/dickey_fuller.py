@@ -33,7 +33,8 @@ import numpy as np
 from monitors.charts.base import Crossing, Diagnosis, Limit
 from monitors.charts.persistence import settled
 from monitors.charts.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
-from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.engine.compiling import compiled, entry, vectorised
+from monitors.engine.records import Floats
 from monitors.numerics.scales import add_lagged_products, lag_count, lag_window
 from monitors.numerics.transforms import Units
 

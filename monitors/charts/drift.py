@@ -20,7 +20,8 @@ from monitors.charts.base import (
     check_distance,
 )
 from monitors.charts.rounds import RoundChart, RoundConfig, RoundSetup, RoundState, share_of_horizon
-from monitors.engine.compiling import Floats, compiled, inlined
+from monitors.engine.compiling import compiled, inlined
+from monitors.engine.records import Floats
 from monitors.numerics.change_points import shifted_run
 from monitors.numerics.scales import add_lagged_products, lag_count, long_run_scale
 from monitors.numerics.transforms import Units

@@ -32,7 +32,8 @@ from pydantic import Field, model_validator
 from monitors.charts.base import Crossing, Diagnosis, Limit, WholeNumber
 from monitors.charts.persistence import unsettled
 from monitors.charts.rounds import KernelRoundConfig, RoundChart, RoundSetup, RoundState, watch_rounds
-from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.engine.compiling import compiled, entry, vectorised
+from monitors.engine.records import Floats
 from monitors.numerics.change_points import settled_run
 from monitors.numerics.transforms import Units
 from monitors.validation import invalid

@@ -32,7 +32,8 @@ import numpy as np
 from monitors.charts.base import CROSSINGS, SIDES, Diagnosis, Limit, passes, strength
 from monitors.charts.drift import DriftChart, DriftConfig, DriftSetup, DriftState, absorb_step, scale_of, watched_walk
 from monitors.charts.rounds import KernelRoundConfig, watch_rounds
-from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.engine.compiling import compiled, entry, vectorised
+from monitors.engine.records import Floats
 from monitors.numerics.stopped import FalseAlarmSlopes
 from monitors.numerics.transforms import Units
 

@@ -1,7 +1,7 @@
 """Diagnoses of a change in persistence: a stream that has stopped wandering, or started to."""
 
 from monitors.charts.base import Diagnosis
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.numerics.change_points import settled_run, wandering_run
 from monitors.numerics.transforms import Units
 

@@ -28,7 +28,8 @@ from monitors.charts.base import (
     fall_silent,
     strength,
 )
-from monitors.engine.compiling import Floats, Record, compiled, inlined
+from monitors.engine.compiling import compiled, inlined
+from monitors.engine.records import Floats, Record
 from monitors.numerics import kernels
 from monitors.numerics.scales import lag_count
 from monitors.validation import invalid

@@ -32,7 +32,8 @@ from pydantic import Field
 from monitors.charts.base import Crossing, Diagnosis, Limit, WholeNumber
 from monitors.charts.persistence import settled
 from monitors.charts.rounds import LONGEST_HORIZON, RoundChart, RoundConfig, RoundSetup, RoundState, watch_rounds
-from monitors.engine.compiling import Floats, compiled, entry, standalone, vectorised
+from monitors.engine.compiling import compiled, entry, standalone, vectorised
+from monitors.engine.records import Floats
 from monitors.numerics.transforms import Units
 
 _WINDOWS = (50, 100, 200, 400)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from monitors.charts.base import ChartConfig, WholeNumber
 from monitors.charts.rounds import LONGEST_HORIZON, RoundConfig
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.validation import StrictModel, invalid
 
 Steps = Annotated[int, Field(ge=1, le=LONGEST_HORIZON), WholeNumber]

@@ -15,7 +15,7 @@ from monitors.design import words
 from monitors.design.changes import Change
 from monitors.design.trials import Detection, count_false_alarms, try_change
 from monitors.design.tuning import Tunable, tuned
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress

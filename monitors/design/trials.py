@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitors.charts.base import Chart, ChartConfig, Limit
 from monitors.charts.registry import build_chart
 from monitors.design.changes import Change
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress

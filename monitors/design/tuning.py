@@ -7,7 +7,7 @@ from typing import Literal
 from monitors.charts.base import ChartConfig
 from monitors.design.changes import Change
 from monitors.design.trials import try_change
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress

@@ -16,11 +16,9 @@ from numba.core.compiler import Compiler
 
 from monitors.engine.code_cache import find_folder, hash_sources
 from monitors.engine.interpreting import interpreted, interpreted_entry
-from monitors.engine.records import Floats as Floats
-from monitors.engine.records import Record as Record
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "forceinline")
+_PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper", "forceinline")
 _LIBRARY_PARTS = (
     "_final_module",
     "_get_module_for_linking",
@@ -88,17 +86,13 @@ def _jit(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, interpreted(function))
     # Compiled code never allocates, which spares it all reference counting.
-    options = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True} | options
+    options = {"error_model": "numpy", "_nrt": False, "fastmath": False} | options
     known = {name: value for name, value in options.items() if name not in _PRIVATE_OPTIONS or _has_option(name)}
     return cast(Function, numba.njit(**known)(function))
 
 
 def _step(function: Function, **options: Any) -> Function:
-    step: Any = _jit(function, no_cpython_wrapper=True, pipeline_class=_OptimisedByItsCaller, **options)
-    # Numba would compile it again for each constant that it is called with.
-    if template := getattr(step, "get_call_template", None):
-        step.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
-    return cast(Function, step)
+    return _jit(function, no_cpython_wrapper=True, pipeline_class=_OptimisedByItsCaller, **options)
 
 
 def entry(function: Function) -> Function:

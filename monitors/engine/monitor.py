@@ -10,8 +10,8 @@ import numpy as np
 
 from monitors.charts.base import STATUSES, WARMING_UP, Status
 from monitors.config import Config, ConfigLike
-from monitors.engine.compiling import Floats
 from monitors.engine.plan import Plan
+from monitors.engine.records import Floats
 from monitors.engine.state import MonitorState, seal, unseal
 from monitors.errors import DataError
 from monitors.numerics import seasonality, transforms

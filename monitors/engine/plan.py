@@ -10,7 +10,7 @@ from itertools import accumulate, compress
 from monitors.charts.base import Limit
 from monitors.charts.registry import build_chart
 from monitors.config import Config, ConfigLike, parse_config
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.engine.stepping import Stepper
 from monitors.errors import StateError
 from monitors.limits.paths import Progress

@@ -27,7 +27,9 @@ _COMPILER = (sys.executable, "-P", "-m", "monitors.warm_up")
 def run_once(kinds: Sequence[str]) -> None:
     """Runs these charts on a few values, which compiles them or loads them from disk."""
     detectors = [{"kind": kind, "limit": 1.0} for kind in kinds]
-    Monitor({"detectors": detectors, "period": None if kinds == ["auto"] else 2}).extend(np.arange(100.0) ** 1.5)
+    # A period brings in the seasonal steps, which a process that has only slow charts leaves to the others.
+    period = None if all(CHARTS[kind].slow_to_compile for kind in kinds) else 2
+    Monitor({"detectors": detectors, "period": period}).extend(np.arange(100.0) ** 1.5)
 
 
 def _pause(stop: threading.Event) -> None:
@@ -36,9 +38,9 @@ def _pause(stop: threading.Event) -> None:
 
 
 def _compile_side_by_side(stop: threading.Event) -> None:
-    # `auto` takes about as long as all the others together, which are left to the remaining cores.
-    others, helpers = [kind for kind in CHARTS if kind != "auto"], min(cores(), _MOST_PROCESSES) - 1
-    shares = [["auto"], *(others[first::helpers] for first in range(helpers))] if helpers else [list(CHARTS)]
+    slow = [kind for kind, chart in CHARTS.items() if chart.slow_to_compile]
+    others, helpers = [kind for kind in CHARTS if kind not in slow], min(cores(), _MOST_PROCESSES) - 1
+    shares = [slow, *(others[first::helpers] for first in range(helpers))] if helpers else [list(CHARTS)]
     places = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(places)}
     with ExitStack() as stack:
@@ -79,6 +81,8 @@ def _compile_once(folder: Path, stop: threading.Event) -> None:
 
 def load_charts(before_compiling: Callable[[], None] = lambda: None, stop: threading.Event | None = None) -> None:
     """Loads every chart, compiling first if need be. Setting `stop` ends that with an InterruptedError."""
+    if numba.config.DISABLE_JIT:
+        return
     if not is_compiled():
         before_compiling()
         if folder := cache_folder():

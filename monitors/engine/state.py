@@ -8,8 +8,8 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.engine.compiling import Floats
 from monitors.engine.plan import Plan
+from monitors.engine.records import Floats
 from monitors.errors import StateError
 from monitors.numerics import seasonality
 

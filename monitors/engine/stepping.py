@@ -7,10 +7,12 @@ import numpy as np
 from numba import typeof
 
 from monitors.charts.base import Chart
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 
 class Call(NamedTuple):
+    """A chart's compiled entry, with those of its arguments that are the same for every stream."""
+
     function: Callable[..., int]
     setup: Any
     weights: Floats

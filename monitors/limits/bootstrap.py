@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 _TAIL_SHARE = 0.025
 _HEAVIEST_TAIL = 0.35

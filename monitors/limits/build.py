@@ -12,7 +12,7 @@ from monitors.charts.base import CROSSINGS, strength
 from monitors.charts.filters import TABULATED_BANDWIDTHS, FilterConfig
 from monitors.charts.registry import CHARTS
 from monitors.charts.rounds import HORIZON_PER_BANDWIDTH, RoundConfig
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.limits import grid, paths
 from monitors.limits.table import FOLDER
 from monitors.limits.waiting import Peaks, WaitingCurve

@@ -13,7 +13,7 @@ import numpy as np
 from monitors.charts.base import ChartConfig, Limit
 from monitors.charts.registry import build_chart
 from monitors.charts.rounds import RoundChart, RoundConfig
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 SEED = 20040301
 UNREACHABLE = 1e200

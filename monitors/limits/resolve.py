@@ -9,7 +9,7 @@ import numpy as np
 from monitors.charts.base import ChartConfig, Limit
 from monitors.charts.filters import FilterConfig
 from monitors.charts.rounds import RoundConfig
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import ConfigError
 from monitors.limits import table
 from monitors.limits.bootstrap import sample_digest

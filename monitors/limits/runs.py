@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitors.charts.base import Criterion
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import ConfigError
 
 _GROUPS = 10

@@ -8,7 +8,7 @@ import numpy as np
 from monitors.charts.base import ChartConfig, Limit, strength
 from monitors.charts.filters import FilterConfig
 from monitors.charts.rounds import RoundConfig
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.limits import grid, paths, table
 from monitors.limits.bootstrap import Resampler, sample_digest
 from monitors.limits.budget import Budget

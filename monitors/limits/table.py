@@ -14,7 +14,7 @@ import numpy as np
 from monitors.charts.base import SIDES, Limit
 from monitors.charts.filters import TABULATED_BANDWIDTHS, FilterConfig
 from monitors.charts.rounds import HORIZON_PER_BANDWIDTH, KernelRoundConfig, RoundConfig
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.limits import grid
 from monitors.numerics.kernels import KERNELS, effective_bandwidth
 

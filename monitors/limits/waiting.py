@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 _FEWEST_FOR_A_FIT = 10
 

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 Kernel = Literal["gaussian", "epanechnikov", "laplace", "uniform"]
 KERNELS: tuple[Kernel, ...] = get_args(Kernel)

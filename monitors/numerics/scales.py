@@ -2,7 +2,8 @@
 
 import math
 
-from monitors.engine.compiling import Floats, compiled, standalone
+from monitors.engine.compiling import compiled, standalone
+from monitors.engine.records import Floats
 
 # Deviations count for no more than this many standard deviations.
 WINSOR = 3.5

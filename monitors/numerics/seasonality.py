@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from monitors.engine.compiling import Floats, compiled, entry, standalone, vectorised
+from monitors.engine.compiling import compiled, entry, standalone, vectorised
+from monitors.engine.records import Floats
 from monitors.numerics.scales import median
 
 CYCLES_TO_LEARN = 3

@@ -12,7 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 
 _WALKS = 4_000
 _FURTHEST_REACH = 30.0

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import DataError
 
 Transform = Literal["none", "log", "counter"]

@@ -1,7 +1,5 @@
 """Steps still compile and run when a private part of Numba has gone."""
 
-from types import SimpleNamespace
-
 import numba
 import numpy as np
 import pytest
@@ -30,7 +28,6 @@ def test_this_numba_has_every_part():
     step = compile_and_run()
     assert all(map(compiling._has_option, compiling._PRIVATE_OPTIONS))
     assert is_optimised_by_its_caller(step)
-    assert len(step.signatures) == 1
 
 
 def test_without_the_private_options(monkeypatch):
@@ -41,11 +38,6 @@ def test_without_the_private_options(monkeypatch):
 def test_without_a_part_of_the_code_library(monkeypatch):
     monkeypatch.setattr(compiling, "_LIBRARY_PARTS", (*compiling._LIBRARY_PARTS, "_renamed"))
     assert not is_optimised_by_its_caller(compile_and_run())
-
-
-def test_without_the_call_template(monkeypatch):
-    monkeypatch.setattr(numba, "njit", lambda **_: lambda function: SimpleNamespace(run=function))
-    assert vars(compiling.compiled(abs)) == {"run": abs}
 
 
 def test_without_the_setting_of_the_cache_s_folder_nothing_is_cached(monkeypatch):

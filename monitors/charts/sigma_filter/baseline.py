@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from monitors.charts.base import STEP_PRECISION, ChartState
-from monitors.engine.compiling import Floats, Record, compiled
+from monitors.engine.compiling import compiled
+from monitors.engine.records import Floats, Record
 from monitors.numerics.scales import WINSOR, median, robust_fit, robust_variance, student
 
 VALUES, INCREMENTS, SQUARED_INCREMENTS = range(3)

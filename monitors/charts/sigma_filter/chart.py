@@ -23,7 +23,8 @@ from monitors.charts.base import (
 from monitors.charts.sigma_filter import baseline
 from monitors.charts.sigma_filter.baseline import SQUARED_INCREMENTS, VALUES, input_at, input_of
 from monitors.charts.sigma_filter.config import RAISED_FLOOR, SETTLED_BANDWIDTHS, ClipKernel, Input, SigmaFilterConfig
-from monitors.engine.compiling import Floats, compiled, entry, vectorised
+from monitors.engine.compiling import compiled, entry, vectorised
+from monitors.engine.records import Floats
 from monitors.numerics.change_points import shifted_run
 from monitors.numerics.transforms import Units
 

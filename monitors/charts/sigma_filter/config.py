@@ -26,7 +26,7 @@ from monitors.charts.base import (
 from monitors.charts.filters import TABULATED_BANDWIDTHS, FilterConfig
 from monitors.charts.rounds import LONGEST_HORIZON
 from monitors.charts.sigma_filter.baseline import MEMORY
-from monitors.engine.compiling import Floats
+from monitors.engine.records import Floats
 from monitors.errors import ConfigError
 from monitors.numerics import kernels
 from monitors.validation import invalid
