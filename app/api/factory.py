@@ -95,13 +95,7 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
     app.state.streams = Streams(store, settings)
     alerts = app.state.alerts = Dispatcher(store, settings, Transport(settings))
     app.state.access = Access(store, settings)
-
-    def start_watching() -> None:
-        # Made anew, since it counts a stream's silence from its own start, and senders were refused until now.
-        app.state.streams = Streams(store, settings)
-        app.state.streams.watching_for_absence.start()
-
-    warm_up = app.state.warm_up = WarmUp(when_ready=start_watching)
+    warm_up = app.state.warm_up = WarmUp(when_ready=app.state.streams.watching_for_absence.start)
     alerts.running.start()
     try:
         await warm_up.start()

@@ -93,12 +93,13 @@ class AbsenceWatch:
 
     def __init__(self, store: Store, settings: Settings, queues: Sequence[ShardQueue]) -> None:
         self._store, self._settings, self._queues = store, settings, queues
-        self._up_since = [times.now()] * len(queues)
-        """For each shard, since one may be down while the others work."""
+        self._up_since: list[int] = []
+        """When each shard could first hear its streams: at the first pass, or at the end of its last outage."""
         self._log = ThrottledLog()
 
     async def step(self) -> float:
         """One pass over all shards. Gives the seconds to rest."""
+        self._up_since = self._up_since or [times.now()] * len(self._queues)
         busy = await each_regardless(map(self._check_shard, range(len(self._queues))))
         return 0.05 if any(busy) else 0.5
 
