@@ -1,5 +1,6 @@
 """Which observations a stream takes, and why it skips the others."""
 
+import operator
 from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
@@ -56,13 +57,27 @@ def watchable(values: Floats, transform: Transform) -> list[bool]:
     return [not why_skipped(value, None, transform, NO_TIME_YET, 0) for value in values.tolist()]
 
 
+def _takes_all(values: list[Any], moments: list[Any], transform: Transform, watermark: int, now: int) -> bool:
+    """Quicker than asking of each: `why_skipped` only sets bounds, so of a series in order it need see the extremes."""
+    if not values or None in values:
+        return False
+    is_in_order = set(moments) == {None} if None in moments else all(map(operator.lt, moments, moments[1:]))
+    lowest = min(values)
+    return is_in_order and not any(why_skipped(lowest, moments[end], transform, watermark, now) for end in (0, -1))
+
+
 def admit(series: Series, transform: Transform, watermark: int, now: int, waiting: set[int] | None = None) -> Admitted:
     """Sort a series into the observations that are taken and those that are skipped. One with no time is dated `now`.
 
     `waiting` has the times of held samples, and gains the new ones. With it, any order is taken.
     """
-    values: list[Any] = []
-    moments, skips, held = [], [], () if waiting is None else waiting
+    values: list[Any] = series.values
+    moments: list[Any] = series.times
+    if waiting is None and _takes_all(values, moments, transform, watermark, now):
+        if moments[-1] is None:
+            return Admitted(values, [now] * len(values), [], watermark)
+        return Admitted(values, moments, [], moments[-1])
+    values, moments, skips, held = [], [], [], () if waiting is None else waiting
     for value, time, position in zip(series.values, series.times, series.positions, strict=True):
         if skipped := why_skipped(value, time, transform, watermark, now, held):
             skips.append(Skip(position, *skipped))

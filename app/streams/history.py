@@ -23,7 +23,7 @@ def row_type(detectors: int) -> np.dtype[np.void]:
     return np.dtype([*((name, f"<{code}") for name, code in _COLUMNS.items()), ("tracks", "<d", (detectors, 2))])
 
 
-def pack_rows(times: Sequence[int], values: Sequence[float], tracks: Floats) -> bytes:
+def pack_rows(times: Sequence[int], values: Sequence[float] | Floats, tracks: Floats) -> bytes:
     """Many rows as they are stored. `tracks` has the shape of a `Result`'s: detector, observation, and the pair."""
     rows = np.empty(len(values), row_type(len(tracks)))
     rows["time"], rows["value"], rows["tracks"] = times, values, tracks.transpose(1, 0, 2)

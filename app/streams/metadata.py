@@ -45,9 +45,13 @@ class Metadata(NamedTuple):
     def decode(cls, stored: bytes) -> Self:
         """The reverse of `encode`."""
         rest = json.loads(stored)
+        created, options = rest.pop("created"), read_options(rest.pop("options"))
+        if not rest:
+            # As for most streams, and each is decoded whenever it is not in the cache.
+            return cls(created, options)
         fields = {name: rest.pop(name) for name in _OPTIONAL if name in rest}
         incidents = {kind: rest.pop(kind) for kind in INCIDENT_KINDS if kind in rest}
-        return cls(rest.pop("created"), read_options(rest.pop("options")), **fields, incidents=incidents, unknown=rest)
+        return cls(created, options, **fields, incidents=incidents, unknown=rest)
 
 
 _OPTIONAL = [name for name in Metadata._fields if name not in ("created", "options", "incidents", "unknown")]

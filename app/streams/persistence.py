@@ -64,7 +64,7 @@ def _restore(name: str, stored: StoredStream | Found) -> Stream:
     checksum = zlib.crc32(plan.encoded + stored.state + since.tobytes())
     if checksum != head.checksum or stream.monitor.count + head.rows_since_snapshot != head.observations:
         raise ValueError
-    stream.take(since["value"].tolist(), since["time"].tolist(), new=False)
+    stream.take(since["value"].copy(), times=None)
     stream.replaces_history = stream.snapshot_is_due = False
     if version > 1:
         stream.skips, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]

@@ -1,6 +1,7 @@
 """A stream in memory. `Stream.take` is the one place where a stream's observations reach its monitor."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +14,7 @@ from app.streams.history import Rows, pack_observation, pack_rows, row_type
 from app.streams.intervals import Bucket
 from app.streams.metadata import Metadata
 from app.streams.options import Options
-from monitors import Alarm, Monitor, Plan
+from monitors import Alarm, Floats, Monitor, Plan
 
 # Up to so many values are quicker one by one than as a batch.
 _QUICKER_SINGLY = 8
@@ -108,23 +109,23 @@ class Stream:
             self.watermark = time
         return self.take([value], [now if time is None else time])
 
-    def take(self, values: list[float], times: list[int], then: Plan | None = None, new: bool = True) -> list[Alarm]:
+    def take(self, values: Sequence[float] | Floats, times: list[int] | None, then: Plan | None = None) -> list[Alarm]:
         """Run admitted values through the monitor, add them to the history, and give the alarms that they raise.
 
         `then` is the calibrated plan to go on with, should they complete the sample for a bootstrap.
-        Values that are not `new` come from the history, and are not added to it again.
+        Values without `times` come from the history, and are not added to it again.
         """
         monitor = self.monitor
         if len(values) <= _QUICKER_SINGLY and monitor.plan.steps_singly:
             alarms = []
             for at, value in enumerate(values):
-                raised, tracks = monitor.step(value)
+                raised, tracks = monitor.step(float(value))
                 alarms += raised
-                self.unsaved += pack_observation(times[at], value) + tracks if new else b""
+                self.unsaved += pack_observation(times[at], value) + tracks if times else b""
         else:
             result = monitor.extend(values, then)
             alarms = result.alarms
-            self.unsaved += pack_rows(times, values, result.tracks) if new else b""
+            self.unsaved += pack_rows(times, values, result.tracks) if times else b""
         if alarms:
             # Rows that raised an alarm are never run again, so a later release cannot undo one.
             self.snapshot_is_due = True
