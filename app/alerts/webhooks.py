@@ -124,7 +124,7 @@ class Webhook(WebhookWithSecret):
 
     def secrets_at(self, now: int) -> list[str]:
         """The secrets to sign with at this time: two, soon after a rotation."""
-        overlapping = self.previous_secret and now < self.rotated + OVERLAP
+        overlapping = now < self.rotated + OVERLAP
         return [self.secret, self.previous_secret] if overlapping and self.previous_secret else [self.secret]
 
     def view(self, with_secret: bool = False) -> dict[str, Any]:

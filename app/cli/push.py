@@ -91,12 +91,10 @@ def push(
     names = [check_name(prefix + (stream or _stream_name(one, file, len(every) == 1)), "--stream") for one in every]
     if every[0].times is None:
         report.note("It has no times, so pushing it again would add its values again.")
-    outcomes = []
     with connect(url, key) as client:
         for name in names if fields or reset else ():
             client.configure(name, fields or _present_config(client, name), reset)
-        for series, name in zip(every, names, strict=True):
-            outcomes.append(_send(client, series, name, notify, report))
+        outcomes = [_send(client, series, name, notify, report) for series, name in zip(every, names, strict=True)]
     if as_json:
         print(json.dumps({"streams": outcomes} | report_as_json(report)))
         return

@@ -104,9 +104,7 @@ class NumberColumn:
         return values
 
     def _read_one(self, mark: Decimal, cell: str) -> float:
-        if cell.lower() in self._missing:
-            return math.nan
-        if self._hints.missing and shown(cell).lower() in self._missing:
+        if cell.lower() in self._missing or (self._hints.missing and shown(cell).lower() in self._missing):
             return math.nan
         if_missing = "if it marks a missing value, give "
         written = _WRITTEN.fullmatch(cell)

@@ -38,6 +38,13 @@ def compact_pattern(sample: Sequence[str]) -> str | None:
     return pattern if min(years) >= 1500 and max(years) <= 2200 and len(set(map(len, sample))) == 1 else None
 
 
+def cure_for_unread_times(cells: Sequence[str], hints: Hints) -> str:
+    """What to tell a user whose times cannot be read: the patterns that fit them, if any do."""
+    if flags := " or ".join(hints.flag("time_format", pattern) for pattern in fitting_patterns(cells)):
+        return f"give {flags}"
+    return f"write the times like 2026-01-31 09:30, or go by row with {hints.flag('time_column', NONE)}"
+
+
 def _unevenness(moments: Integers) -> float:
     """The longest gap between times over the usual one."""
     gaps = np.diff(np.unique(moments))
@@ -80,15 +87,9 @@ class WrittenTimes:
                 self._has_read = True
             except (ValueError, OverflowError, re.error):
                 reason = f"{quoted(cell)} is not a time, or not written like the others"
-                raise BadCell(position, f"{reason}; {self._cure(cells)}") from None
+                cure = "mend it" if self._has_read else cure_for_unread_times(cells[:_CELLS_TRIED], self._hints)
+                raise BadCell(position, f"{reason}; {cure}") from None
         return moments
-
-    def _cure(self, cells: Sequence[str]) -> str:
-        if self._has_read:
-            return "mend it"
-        flags = [self._hints.flag("time_format", pattern) for pattern in fitting_patterns(cells[:_CELLS_TRIED])]
-        by_row = f"go by row with {self._hints.flag('time_column', NONE)}"
-        return f"give {' or '.join(flags)}" if flags else f"write the times like 2026-01-31 09:30, or {by_row}"
 
     def _placed(self, moment: datetime, order: DateOrder) -> int:
         self._lacks_offsets |= not moment.tzinfo

@@ -6,11 +6,10 @@ from itertools import pairwise
 
 from app.errors import Invalid
 from app.formats.files.contents import Report
-from app.formats.files.dates import fitting_patterns
 from app.formats.files.headers import TIME_NAME
 from app.formats.files.hints import NONE, Hints
 from app.formats.files.layout import Column
-from app.formats.files.time_column import compact_pattern
+from app.formats.files.time_column import compact_pattern, cure_for_unread_times
 from app.formats.files.time_parts import (
     TimeParts,
     holds,
@@ -58,10 +57,8 @@ def _refuse_to_drop_times(columns: Sequence[Column], hints: Hints) -> None:
     by_row = f"go by row with {hints.flag('time_column', NONE)}"
     for column in columns:
         if _resembles_times(column):
-            cells = column.sample
-            flags = " or ".join(hints.flag("time_format", pattern) for pattern in fitting_patterns(cells))
-            cure = f"give {flags}" if flags else f"write the times like 2026-01-31 09:30, or {by_row}"
-            raise Invalid(f"{quoted(cells[0])} looks like a time, but cannot be read as one; {cure}")
+            cure = cure_for_unread_times(column.sample, hints)
+            raise Invalid(f"{quoted(column.sample[0])} looks like a time, but cannot be read as one; {cure}")
     for month, day in pairwise(columns):
         if all(is_called(one.name, part) and holds(one, part) for one, part in ((month, "month"), (day, "day"))):
             raise Invalid(f"it has columns of months and days, but none of years; add one, or {by_row}")
