@@ -1,0 +1,1 @@
+"""The measurements of the default detector, which `benchmarks.accuracy` runs and the tests sample."""
