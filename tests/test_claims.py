@@ -20,9 +20,23 @@ def measured_table(name, title):
     return [[cell.strip() for cell in line.strip("|").split("|")] for line in text.splitlines()[2:]]
 
 
-def test_the_readme_gives_the_whole_range_of_the_false_alarm_table():
-    spacings = [int(row[1].replace(",", "")) for row in measured_table("docs/auto.md", "false_alarms")]
-    assert f"one in {min(spacings):,} to {max(spacings):,} on {len(spacings)} kinds" in page("README.md")
+def figures_in_the_readme():
+    return {float(figure) for figure in re.findall(r"\d+\.\d+", page("README.md"))}
+
+
+def test_the_readme_gives_the_worst_cell_of_the_false_alarm_table():
+    ratios = [float(cell.split()[0]) for row in measured_table("docs/accuracy.md", "false_alarms") for cell in row[1:]]
+    assert max(ratios) in figures_in_the_readme()
+
+
+def test_the_readme_gives_the_worst_row_of_the_detection_table():
+    assert min(float(row[2]) for row in measured_table("docs/accuracy.md", "detection")) in figures_in_the_readme()
+
+
+def test_the_readme_gives_the_score_on_every_labelled_set():
+    scores = {float(row[2]) for row in measured_table("docs/accuracy.md", "real_data")}
+    assert len(scores) > 1
+    assert scores <= figures_in_the_readme()
 
 
 @pytest.mark.parametrize("kind", ["drift_scan", "stationarity_scan"])

@@ -97,7 +97,7 @@ SETS = {
     "mscloud": LabelledSet("mscloud, event F1", _read_metrics, _event_f1),
     "asd": LabelledSet("asd, event F1", partial(_read_metrics, scored_rows=_ASD_S_SCORED_ROWS), _event_f1),
     "nab": LabelledSet("NAB, standard score", _read_nab, _nab_score, decimals=1),
-    # Several of its series have about 60 values, of which the default warm-up would leave ten to watch.
+    # Its shortest series have under 60 values, which the default warm-up would use up.
     "tcpd": LabelledSet("TCPD, F1", _read_tcpd, _change_point_f1, decimals=3, config={"warmup": 20}),
 }
 """By the name of its folder."""
