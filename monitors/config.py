@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, Type
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from monitors.auto.chart import AutoConfig
+from monitors.auto.config import AutoConfig
 from monitors.charts.base import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, WholeNumber
 from monitors.charts.registry import CHARTS
 from monitors.engine.records import Floats

@@ -1,146 +1,250 @@
-"""The compiled step of the `auto` chart."""
+"""The default detector's compiled step, which takes one observation through every stage."""
 
 import math
 from typing import Any
 
-from monitors.auto import bank
-from monitors.auto.layout import (
-    AWAKENING,
-    LEVEL,
-    LOOK_EVERY,
-    PERSISTENCE,
-    SHAPE_AT,
-    STEPS,
-    Setup,
-    State,
-    bank_of,
-    recent_values,
+import numpy as np
+
+from monitors.auto import evidence, incidents, layout, papers, seasons
+from monitors.auto.beginning import begin
+from monitors.auto.clock import DAY, WEEK
+from monitors.auto.forecasts import (
+    BASELINE,
+    WALK,
+    best_smoother,
+    is_ready,
+    learn_forecasts,
+    predict,
+    wanders,
+    weight_of,
 )
-from monitors.auto.learning import (
-    CHANGE_IN_ROAMING,
-    change_regime,
-    feed,
-    look_at_the_regime,
-    look_for_a_cycle,
-    set_limits,
-    settle,
-    train,
-)
-from monitors.charts.base import ALARM, FLAT, STEP_PRECISION, WARMING_UP, WATCHING, fall_silent
-from monitors.engine.compiling import compiled, entry
+from monitors.auto.layout import HAS_BEGUN, Setup, State
+from monitors.auto.parameters import FEWEST, LONG_MEMORY, OUTLIER, SETTLING
+from monitors.auto.scores import is_record, learn_score, note_move, note_step, score, width_of_tie
+from monitors.charts.base import ALARM, WARMING_UP, WATCHING, fall_silent
+from monitors.engine.compiling import compiled, entry, standalone
 from monitors.engine.records import Floats
-from monitors.numerics import seasonality
+from monitors.numerics.ranks import tie_breaker
+from monitors.numerics.robust import clip, minmod
+
+SCRATCH_SIZE = papers.SCRATCH_SIZE + seasons.SCRATCH_SIZE
+SHORTEST_ARL = 20.0
+# Standardised errors are kept in 32 bits, and their sums must fit.
+_LARGEST_ERROR = 1e18
 
 
 @compiled
-def _is_a_further_jump(state: State, memory: Floats) -> bool:
-    """While settling: far from the old normal, far from the values since, and no mere aftershock."""
-    recent, one = recent_values(memory), bank_of(memory, STEPS if state.wanders else LEVEL)
-    step, away = recent[-1] - recent[-2], one[bank.NEWEST]
-    limit = bank.limit_of(one, 0, away)
-    further = (
-        min(abs(step), abs(away)) > max(1.5 * limit, (1.25 if state.wanders else 0.6) * state.excursion)
-        and step * away > 0
+def _arl(setup: Setup, state: State) -> float:
+    step = state.seasons.clock.step
+    return (
+        min(max(setup.false_alarm_every / step, SHORTEST_ARL), 1e15) if setup.false_alarm_every and step else setup.arl
     )
-    state.excursion = max(state.excursion, abs(away) if state.wanders else min(abs(away), abs(step)))
-    return bool(further)
 
 
 @compiled
-def _watch(
-    setup: Setup, state: State, memory: Floats, quantiles: Floats, value: float, scratch: Floats, grain: float
-) -> bool:
-    state.age += 1
-    state.recent_alarms *= setup.fading
-    state.unease *= setup.calming
-    share, cause, window = feed(setup, state, memory, value, 0 if state.settling else 1)
-    state.statistic, state.limit = share, 1.0
-    if state.settling:
-        state.settling -= 1
-        if not _is_a_further_jump(state, memory):
-            state.statistic = min(max(share, -1.0), 1.0)
-            if state.settling == 0:
-                settle(setup, state, memory, scratch)
-                set_limits(setup, state, memory, quantiles, grain)
-            return False
-        cause, window = STEPS if state.wanders else LEVEL, 0
-        away = bank_of(memory, cause)[bank.NEWEST]
-        state.statistic = away / bank.limit_of(bank_of(memory, cause), 0, away)
-    elif abs(share) <= 1:
-        if state.age % 8 == 0:
-            set_limits(setup, state, memory, quantiles, grain)
-        if state.age % LOOK_EVERY or not look_at_the_regime(state, memory, scratch):
-            return False
-        cause, state.statistic = PERSISTENCE, (state.roaming - state.usual_roaming) / CHANGE_IN_ROAMING
-    state.cause, state.window, state.settling = cause, window, setup.settling_steps
-    state.sign = math.copysign(1, state.statistic)
-    state.excursion = abs(bank_of(memory, STEPS if state.wanders else LEVEL)[bank.NEWEST])
-    state.recent_alarms, state.unease = state.recent_alarms + 1, 1.0
-    return True
+def _usable_pattern(state: State, at_most: int) -> int:
+    kind = at_most
+    while kind and not (seasons.is_in_use(state.seasons, kind) and is_ready(state.forecasts.panels[kind])):
+        kind -= 1
+    return kind
 
 
-@compiled
-def _note_move(state: State, step: float, grain: float) -> None:
-    """The finest move so far is the unit of rounded data."""
-    if abs(step) > grain:
-        state.finest = min(state.finest, abs(step)) if state.finest else abs(step)
+@standalone
+def _expect(state: State) -> None:
+    """Sets the outlook and the band, from the past alone."""
+    outlook, incident, known = state.outlook, state.incident, state.seasons
+    if known.has_new_cycle:
+        known.has_new_cycle = 0
+        for panel in (state.forecasts.panels[seasons.CYCLE], incident.before.panels[seasons.CYCLE]):
+            panel.level_count = panel.variance_count = 0
+    kind = _usable_pattern(state, known.pattern + 0)
+    panel = state.forecasts.panels[kind]
+    if kind != outlook.pattern:
+        evidence.come_to_rest(state.evidence, state.scores, state.papers)
+    # A quicker smoother would hide a change that the statistics are still weighing.
+    if kind != outlook.pattern or outlook.is_calm or state.seen % FEWEST == 0 or state.evidence.learned < SETTLING:
+        outlook.pattern, outlook.smoother, outlook.wanders = kind, best_smoother(panel), int(wanders(panel))
+    outlook.forecast, outlook.scale = predict(state.forecasts, known, kind, outlook.smoother + 0)
+    outlook.baseline, outlook.baseline_scale = predict(state.forecasts, known, kind, BASELINE)
+    least = max(state.granularity.resolution / 1_000, 1e-300)
+    outlook.scale = max(outlook.scale, least)
+    outlook.normal, outlook.normal_scale = outlook.forecast, outlook.scale
+    incident.age *= is_ready(incident.before.panels[kind])
+    if incident.age:
+        outlook.normal, scale = predict(incident.before, known, kind, best_smoother(incident.before.panels[kind]))
+        outlook.normal_scale = max(scale, least)
+        if incidents.is_settling(state) and outlook.scale < outlook.normal_scale:
+            outlook.baseline_scale *= outlook.normal_scale / outlook.scale
+            outlook.scale = outlook.normal_scale
+    outlook.baseline_scale = max(outlook.baseline_scale, outlook.scale)
+    # A walk has no level to come back to.
+    follows = incident.wandered and kind == seasons.NO_PATTERN
+    state.expected, scale = (outlook.forecast, outlook.scale) if follows else (outlook.normal, outlook.normal_scale)
+    state.upper = state.expected + scale * state.evidence.band[0] + state.granularity.resolution / 2
+    state.lower = state.expected - scale * state.evidence.band[1] - state.granularity.resolution / 2
 
 
-@compiled
-def _step(
-    setup: Setup, state: State, memory: Floats, quantiles: Floats, past: Floats, scratch: Floats, grain: float
-) -> bool:
-    if state.status == ALARM and not setup.restart:
+@standalone
+def _doubt_a_single_cycle(state: State, value: float) -> None:
+    """A bin that was seen once may hold an incident. Then only as much counts as the simpler pattern misses too."""
+    outlook, known, kind = state.outlook, state.seasons, state.outlook.pattern + 0
+    simpler = _usable_pattern(state, kind - 1)
+    if abs(value - outlook.forecast) > OUTLIER * outlook.scale:
+        other = predict(state.forecasts, known, simpler, best_smoother(state.forecasts.panels[simpler]))[0]
+        outlook.forecast = value - minmod(value - outlook.forecast, value - other)
+    if abs(value - outlook.baseline) > OUTLIER * outlook.baseline_scale:
+        other = predict(state.forecasts, known, simpler, BASELINE)[0]
+        outlook.baseline = value - minmod(value - outlook.baseline, value - other)
+
+
+@standalone
+def _weigh(setup: Setup, state: State, value: float, scratch: Floats, length: int) -> int:
+    """Updates the scores and every statistic. Gives the new length of the papers' walk."""
+    outlook, granularity, scores, index = state.outlook, state.granularity, state.scores, state.seasons.count
+    error = clip((value - outlook.forecast) / outlook.scale, _LARGEST_ERROR)
+    width = min(
+        width_of_tie(granularity, value - outlook.forecast, state.seasons.noise) / outlook.scale, _LARGEST_ERROR
+    )
+    at_least = 0.0
+    if abs(error) > width / 2 + 1 and is_record(scores, error, width):
+        at_least = evidence.score_beyond_ranks(setup.evidence, state.evidence, error - math.copysign(width / 2, error))
+    score(scores, error, width, at_least, granularity.repeats > 0, index)
+    length = papers.step_papers(setup.evidence.papers, state.papers, scores.level, scores.dithered, scratch, length)
+    departure = clip((value - outlook.baseline) / outlook.baseline_scale, _LARGEST_ERROR)
+    weight = weight_of(state.forecasts.panels[outlook.pattern], outlook.smoother)
+    rounding = granularity.resolution / outlook.scale, granularity.resolution / outlook.baseline_scale
+    evidence.weigh_errors(state.evidence, error, departure, weight, rounding, tie_breaker(index))
+    evidence.weigh_scores(setup.evidence, state.evidence, scores, state.papers, granularity, outlook.wanders > 0)
+    return length
+
+
+@standalone
+def _learn(setup: Setup, state: State, value: float) -> None:
+    """Takes in a value that has passed no limit."""
+    granularity, is_settling = state.granularity, incidents.is_settling(state)
+    # An outage that sits at zero says nothing of the noise.
+    is_dead = state.incident.age > 0 and granularity.repeats > 2
+    bound = 0.0 if is_dead else OUTLIER - is_settling
+    learn_forecasts(state.forecasts, state.seasons, value, granularity.move, bound)
+    if not (is_settling or is_dead):
+        note_move(granularity, abs(value - state.outlook.forecast) / state.seasons.noise)
+        learn_score(state.scores)
+        evidence.learn_evidence(setup.evidence, state.evidence, granularity.moves)
+    evidence.follow_excursions(setup.evidence, state.evidence, not (is_settling or is_dead))
+    state.scores.previous = state.scores.plain
+
+
+@standalone
+def _decide(setup: Setup, state: State, past: Floats, scratch: Floats) -> bool:
+    """Holds the statistics against their limits, and learns what may be learned. Gives whether there is an alarm."""
+    outlook, value, was_settling = state.outlook, past[-1], incidents.is_settling(state)
+    cause, share = evidence.strongest(setup.evidence, state.evidence)
+    outlook.is_calm = int(share < 1 / OUTLIER)
+    has_passed = share > 1 and state.seen > setup.warmup and not incidents.is_return_to_baseline(state, value, cause)
+    is_alarm = False
+    incidents.let_time_pass(state)
+    if not (state.incident.age and incidents.has_recovered(setup, state, value)):
+        if has_passed:
+            is_alarm = incidents.respond(setup, state, past, cause)
+        else:
+            _learn(setup, state, value)
+            is_alarm = state.incident.age > 0 and incidents.has_become_wanted(setup, state)
+    error = (
+        abs(value - outlook.normal) if was_settling else min(abs(value - outlook.normal), abs(value - outlook.forecast))
+    )
+    error = np.nan if state.granularity.repeats else min(error / outlook.normal_scale * state.seasons.noise, 1e6)
+    in_incident = (was_settling or has_passed) and state.incident.crowding < 1.5
+    seasons.learn_patterns(state.seasons, value, error, in_incident, setup.finds_patterns > 0, scratch)
+    if state.seen <= setup.warmup:
+        fall_silent(state, WARMING_UP)
+        state.expected = state.lower = state.upper = np.nan
         return False
+    is_down = state.verdict.sign < 0 if is_alarm else cause % 2 == 1 or cause >= evidence.DICKEY_FULLER
+    size = max(share, 1 + 1e-9) if is_alarm else min(share, 1.0)
+    state.status, state.statistic, state.limit = ALARM if is_alarm else WATCHING, -size if is_down else size, 1.0
+    return is_alarm
+
+
+@standalone
+def _step(setup: Setup, state: State, past: Floats, inputs: Floats, scratch: Floats, length: int) -> tuple[bool, int]:
+    known, value, grain, rest = state.seasons, past[-1], inputs[layout.GRAIN], scratch[papers.SCRATCH_SIZE :]
     state.seen += 1
-    step = past[-1] - past[-2] if state.seen > 1 else 0.0
-    step_before = past[-2] - past[-3] if state.seen > 2 else step
-    same = abs(step - step_before) <= grain + STEP_PRECISION * abs(step)
-    rested, state.still = state.still, state.still + 1 if same else 0
-    if state.status == ALARM and state.cause == PERSISTENCE:
-        change_regime(setup, state, memory, quantiles, scratch, grain)
-    if not state.trained:
-        if state.status == FLAT and not same and rested >= 2 * setup.warmup:
-            state.cause, state.status, state.statistic, state.limit = (
-                AWAKENING,
-                ALARM,
-                math.copysign(2, step - step_before),
-                1.0,
-            )
-            state.seen = 1
-            return True
-        if state.seen > setup.warmup:
-            state.trained = train(setup, state, memory, quantiles, past[-setup.warmup - 1 : -1], scratch, grain)
-        if not state.trained:
-            fall_silent(state, FLAT if state.seen > setup.warmup else WARMING_UP)
-            _note_move(state, step, grain)
-            return False
-    value = seasonality.seasonally_adjusted(memory[SHAPE_AT:], state.period, past[-1]) if state.period else past[-1]
-    alarmed = _watch(setup, state, memory, quantiles, value, scratch, grain)
-    if not alarmed:
-        _note_move(state, step, grain)
-    state.status = ALARM if alarmed else WATCHING
-    if setup.finds_cycles and state.seen >= state.next_search and not state.settling:
-        look_for_a_cycle(setup, state, memory, quantiles, past, scratch, grain)
-    return alarmed
+    state.verdict.local_time, state.verdict.removed = inputs[layout.LOCAL_TIME], inputs[layout.REMOVED]
+    seasons.advance(known, inputs[layout.TIME], inputs[layout.LOCAL_TIME], setup.finds_patterns > 0)
+    known.noise = known.noise if setup.uses_noise_patterns else 1.0
+    arl, has_begun = _arl(setup, state), state.traits & HAS_BEGUN
+    if has_begun:
+        if abs(arl / state.evidence.arl - 1) > 0.05:
+            evidence.set_limits(setup.evidence, state.evidence, arl)
+        _expect(state)
+    if known.count:
+        step = value - past[-2]
+        note_step(state.granularity, step, step - (past[-2] - past[-3]) if known.count > 1 else 0.0, grain, known.count)
+    if not has_begun:
+        is_alarm = begin(setup, state, past, grain, arl, rest)
+        seasons.learn_patterns(known, value, np.nan, False, setup.finds_patterns > 0, rest)
+        return is_alarm, length
+    if state.outlook.pattern and known.visits[state.outlook.pattern] == 1:
+        _doubt_a_single_cycle(state, value)
+    length = _weigh(setup, state, value, scratch, length)
+    return _decide(setup, state, past, rest), length
+
+
+@standalone
+def _show(setup: Setup, state: State) -> None:
+    """Fills in the slots that the reading is made from."""
+    for chart in range(len(state.papers.statistics)):
+        statistic = state.papers.statistics[chart] if state.papers.count else np.nan
+        if chart <= papers.LOCAL_LINEAR:
+            which = evidence.SIGMA_FILTER + 2 * chart + (statistic < 0)
+        else:
+            which = evidence.DICKEY_FULLER + chart - papers.DICKEY_FULLER
+        limit = papers.statistic_at(setup.evidence.papers.laws[chart], state.evidence.statistics[which].limit + 0.0)
+        state.shown[2 * chart], state.shown[2 * chart + 1] = (
+            statistic,
+            -limit if chart == papers.DICKEY_FULLER else limit,
+        )
+    if not state.traits & HAS_BEGUN:
+        return
+    known, panel = state.seasons, state.forecasts.panels[state.outlook.pattern]
+    walk, age = panel.smoothers[WALK], known.clock.latest - known.clock.first
+    trend = walk.bias * state.outlook.wanders * math.sqrt(min(panel.bias_count, LONG_MEMORY))
+    has_clock, bound = setup.finds_patterns and age > 0, OUTLIER * math.sqrt(walk.variance)
+    state.traits = (
+        HAS_BEGUN
+        | layout.WANDERS * state.outlook.wanders
+        | layout.TRENDS_UP * (trend > bound)
+        | layout.TRENDS_DOWN * (trend < -bound)
+        | layout.NOISE_PATTERN * (known.noise != 1)
+        | layout.LEARNING_DAY * bool(has_clock and age < 2 * DAY and known.clock.step < DAY / 1.5)
+        | layout.LEARNING_WEEK * bool(has_clock and age < 2 * WEEK and known.clock.step < 2 * DAY)
+    )
+    state.pattern, state.period = state.outlook.pattern, known.profiles[seasons.CYCLE - 1].size
 
 
 @entry
 def run(
-    setups: Any,
-    states: Any,
-    memory: Floats,
-    quantiles: Floats,
-    scratch: Floats,
-    values: Floats,
-    grains: Floats,
-    track: Floats,
+    setups: Any, states: Any, _: Floats, __: Floats, scratch: Floats, values: Floats, inputs: Floats, track: Floats
 ) -> int:
-    setup, state = setups[0], states[0]
-    known = len(values) - len(grains)
-    for position in range(len(grains)):
-        alarmed = _step(setup, state, memory, quantiles, values[: known + position + 1], scratch, grains[position])
+    """`Chart.run`, for a chart that forecasts."""
+    setup, state, known, alarm = setups[0], states[0], len(values) - len(inputs), -1
+    length = papers.lay_out_walk(state.papers, scratch)
+    for position in range(len(inputs)):
+        is_alarm = False
+        if setup.restart or state.status != ALARM:
+            is_alarm, length = _step(setup, state, values[: known + position + 1], inputs[position], scratch, length)
+            removed = inputs[position, layout.REMOVED]
+            state.expected, state.lower, state.upper = (
+                state.expected + removed,
+                state.lower + removed,
+                state.upper + removed,
+            )
+        else:
+            state.expected = state.lower = state.upper = np.nan
         track[position, 0], track[position, 1] = state.statistic, state.limit
-        if alarmed:
-            return position
-    return -1
+        track[position, 2], track[position, 3], track[position, 4] = state.expected, state.lower, state.upper
+        if is_alarm:
+            alarm = position
+            break
+    _show(setup, state)
+    return alarm

@@ -225,7 +225,7 @@ class Diagnosis:
     changed: int
     """How many observations have come since the change, the alarm's own included."""
     message: str
-    details: dict[str, float] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
 
 
 ConfigT = TypeVar("ConfigT", bound=ChartConfig)
@@ -240,6 +240,9 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     loop: Callable[..., int]
     """The compiled entry behind `run`."""
     slow_to_compile: ClassVar[bool] = False
+    # Such a chart gets four columns in place of each grain: the grain, Unix and local seconds or NaN, and what has been
+    # taken out of the value. Its track has three more: the expected value, and the band's lower and upper edge.
+    forecasts: ClassVar[bool] = False
     """Whether it takes about as long as all the other charts together, and so gets a process to itself."""
 
     config: ConfigT
@@ -252,6 +255,14 @@ class Chart(ABC, Generic[ConfigT, StateT]):
 
     def __init__(self, config: ConfigT, limit: Limit) -> None:
         self.config, self.start = config, config.start
+
+    def adopt(self, units: Units) -> None:
+        """Learns how watched values relate to the data's own, for settings that are in the data's units."""
+        return
+
+    def details(self, record: NDArray[np.void], units: Units) -> dict[str, Any]:
+        """Further fields of its reading."""
+        return {}
 
     def own_array(self) -> Floats:
         """The `own` argument of its step: further constants, or scratch space."""

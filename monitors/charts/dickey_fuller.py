@@ -99,7 +99,8 @@ class State(RoundState):
 
 
 @compiled
-def _absorb(setup: Setup, state: State, products: Floats, _: Floats, walk: Floats) -> None:
+def absorb(setup: Setup, state: State, products: Floats, _: Floats, walk: Floats) -> None:
+    """Adds the last value of the round so far to the running sums."""
     t = len(walk) - 1
     if t == 0:
         state.height_squares = state.height_by_step = 0.0
@@ -144,9 +145,10 @@ def _limit_at(curve: Floats, theta: float, studentised: bool) -> float:
 
 
 @compiled
-def _measure(
+def measure(
     setup: Setup, state: State, products: Floats, weights: Floats, curve: Floats, walk: Floats, grain: float
 ) -> bool:
+    """Sets the statistic and the limit, and says whether the limit is passed."""
     t = len(walk) - 1
     count = min(t, len(weights))
     pull, total_weight = _weighted_pull(weights[-count:], walk[t - count : t], walk[-count:], walk[0])
@@ -172,7 +174,7 @@ def _measure(
 def _run(
     setup: Any, state: Any, memory: Floats, weights: Floats, own: Floats, values: Floats, grains: Floats, track: Floats
 ) -> int:
-    return watch_rounds(_absorb, _measure, setup[0], state[0], memory, weights, own, values, grains, track)
+    return watch_rounds(absorb, measure, setup[0], state[0], memory, weights, own, values, grains, track)
 
 
 class DickeyFuller(RoundChart[DickeyFullerConfig, State]):

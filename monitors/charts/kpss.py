@@ -155,15 +155,16 @@ def _coefficients(fit: Floats) -> tuple[float, float, float, float]:
 
 
 @compiled
-def _accumulate(heights: Floats, walk: Floats, t: int) -> None:
+def accumulate(heights: Floats, walk: Floats, t: int) -> None:
     """Keep heights[t] = Y_1 + … + Y_t."""
     heights[t] = heights[t - 1] + (walk[t] - walk[0]) if t else 0.0
 
 
 @compiled
-def _absorb(setup: Setup, state: State, memory: Floats, heights: Floats, walk: Floats) -> None:
+def absorb(setup: Setup, state: State, memory: Floats, heights: Floats, walk: Floats) -> None:
+    """Adds the last value of the round so far to the running sums."""
     t = len(walk) - 1
-    _accumulate(heights, walk, t)
+    accumulate(heights, walk, t)
     if t == 0:
         for slot in range(_FIT_SIZE):
             memory[slot] = 0.0
@@ -221,9 +222,10 @@ def _measure_wandering(
 
 
 @compiled
-def _measure(
+def measure(
     setup: Setup, state: State, memory: Floats, weights: Floats, heights: Floats, walk: Floats, grain: float
 ) -> bool:
+    """Sets the statistic and the limit, and says whether the limit is passed."""
     t = len(walk) - 1
     count = min(t - setup.first_term + 1, len(weights))
     squares = state.residual_squares
@@ -251,8 +253,8 @@ def _run(
     # The summed heights are quicker to add up again than to store.
     walk = values[len(values) - len(grains) - state[0].seen :]
     for t in range(state[0].seen):
-        _accumulate(own, walk, t)
-    return watch_rounds(_absorb, _measure, setup[0], state[0], memory, weights, own, values, grains, track)
+        accumulate(own, walk, t)
+    return watch_rounds(absorb, measure, setup[0], state[0], memory, weights, own, values, grains, track)
 
 
 class Kpss(RoundChart[KpssConfig, State]):

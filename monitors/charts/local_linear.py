@@ -103,9 +103,10 @@ def _line_constants(weights: Floats) -> Floats:
 
 
 @compiled
-def _measure(
+def measure(
     setup: Setup, state: State, memory: Floats, weights: Floats, constants: Floats, walk: Floats, grain: float
 ) -> bool:
+    """Sets the statistic and the limit, and says whether the limit is passed."""
     t = len(walk) - 1
     watched = watched_walk(setup, memory, walk)
     scale = scale_of(setup, state, memory, watched, grain)
@@ -124,7 +125,7 @@ def _measure(
 def _run(
     setup: Any, state: Any, memory: Floats, weights: Floats, own: Floats, values: Floats, grains: Floats, track: Floats
 ) -> int:
-    return watch_rounds(absorb_step, _measure, setup[0], state[0], memory, weights, own, values, grains, track)
+    return watch_rounds(absorb_step, measure, setup[0], state[0], memory, weights, own, values, grains, track)
 
 
 class LocalLinear(DriftChart[LocalLinearConfig, State]):

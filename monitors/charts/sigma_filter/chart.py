@@ -59,7 +59,7 @@ class State(baseline.BaselineState):
 
 
 @vectorised
-def _clipped_mean(
+def clipped_mean(
     weights: Floats, window: Floats, before: Floats, kind: int, pilot: float, radius: float, shape: int
 ) -> float:
     """Σ w_i k_i x_i / Σ w_i k_i, less the pilot."""
@@ -100,7 +100,7 @@ def _pilot(setup: Setup, past: Floats) -> float:
 def _filter(setup: Setup, state: State, weights: Floats, past: Floats) -> bool:
     count, end = min(state.span, len(weights)), len(past)
     lag = int(setup.input != VALUES)
-    offset = _clipped_mean(
+    offset = clipped_mean(
         weights[len(weights) - count :],
         past[end - count :],
         past[end - count - lag : end - lag],

@@ -1,0 +1,216 @@
+"""What happens once a limit is passed: whether it is news, and how the stream is watched until it is back.
+
+The forecasts are set aside as they were, and a copy goes on from the new level, so that a further change is found. If
+the stream comes back, the copy and all that it learned are thrown away. If it stays, the copy becomes the new normal.
+"""
+
+import math
+
+from monitors.auto.clock import DAY, MINUTE, WEEK
+from monitors.auto.evidence import (
+    DEPARTURE,
+    ERROR,
+    LOCAL_LINEAR,
+    RECENT,
+    SIGMA_FILTER,
+    VOLATILITY,
+    come_to_rest,
+    learn_peak,
+    rarity_of,
+)
+from monitors.auto.forecasts import WALK, learn_forecasts, rewind, start_from, weight_of
+from monitors.auto.layout import DRIFTING, JUMP, PERSISTENT, SPIKE, Setup, State
+from monitors.auto.parameters import (
+    CROWDED_WITHIN,
+    ESCALATION,
+    FEWEST,
+    OUTLIER,
+    PROOF,
+    RARITY_WHILE_LEARNING,
+    SETTLING,
+)
+from monitors.auto.seasons import DAILY, MOST_BINS
+from monitors.auto.verdicts import is_wanted, judge
+from monitors.engine.compiling import compiled, standalone
+from monitors.engine.records import Floats
+from monitors.numerics.robust import SD_PER_MEAN_DEVIATION
+
+_BIN_SECONDS = DAY / MOST_BINS[DAILY]
+# A change is accepted after a day, and at least so many observations.
+_FEWEST_TO_ACCEPT = 100
+
+
+@compiled
+def is_settling(state: State) -> bool:
+    """Whether a limit was passed so lately that what followed is not yet known."""
+    return state.incident.age > 0 and state.incident.since_alarm < SETTLING
+
+
+@compiled
+def is_crowded(state: State) -> bool:
+    """Whether alarms come too often to be incidents."""
+    return state.incident.crowding > 2.2
+
+
+@compiled
+def is_return_to_baseline(state: State, value: float, cause: int) -> bool:
+    """Whether the error is only that of a quick forecast which had followed a spike."""
+    outlook = state.outlook
+    away = abs(outlook.forecast - outlook.baseline)
+    return cause < DEPARTURE and away > OUTLIER * outlook.baseline_scale and abs(value - outlook.baseline) < away / 2
+
+
+@standalone
+def has_recovered(setup: Setup, state: State, value: float) -> bool:
+    """Follows an open incident by one value. If the stream is back, restores its forecasts and says so."""
+    incident, outlook, errors = state.incident, state.outlook, state.evidence.errors
+    incident.saw_step |= abs(errors[0]) > OUTLIER + 0.5 and abs(errors[1]) < OUTLIER - 1 and incident.since_alarm >= 2
+    incident.age, incident.since_alarm = incident.age + 1, incident.since_alarm + 1
+    # A CUSUM of Laplace likelihoods, old forecast against new, which leans a little to the old.
+    from_normal = abs(value - outlook.normal) / outlook.normal_scale
+    gain = math.log(outlook.scale / outlook.normal_scale) + SD_PER_MEAN_DEVIATION * (abs(errors[0]) - from_normal)
+    is_near = from_normal < max(state.evidence.statistics[ERROR + (value < outlook.normal)].limit / 2, OUTLIER + 1)
+    incident.recovery = max(incident.recovery + gain + 1 / (2 * PROOF), 0.0) if is_near else 0.0
+    differ = abs(outlook.normal - outlook.forecast) > outlook.normal_scale / OUTLIER
+    if setup.rolls_back and incident.recovery > PROOF / 2 and (differ or incident.age > SETTLING):
+        state.forecasts, incident.age, incident.afterglow = incident.before, 0, SETTLING // 2
+        come_to_rest(state.evidence, state.scores, state.papers)
+        learn_forecasts(state.forecasts, state.seasons, value, state.granularity.move, OUTLIER)
+        return True
+    # A young stream's normal is too little known to be held for long.
+    a_day = DAY / max(state.seasons.clock.step, MINUTE)
+    if incident.age > max(_FEWEST_TO_ACCEPT, min(a_day, state.evidence.learned / 2)):
+        incident.age = 0
+    return False
+
+
+@compiled
+def may_be_a_new_pattern(setup: Setup, state: State) -> bool:
+    """Whether the stream has yet to show this time of its day, or of its week, twice."""
+    seasons = state.seasons
+    age = seasons.clock.latest - seasons.clock.first
+    is_young = _BIN_SECONDS < age < 2 * (WEEK if seasons.had_daily else DAY)
+    return bool(setup.finds_patterns and seasons.is_timed and is_young)
+
+
+@compiled
+def _is_abrupt(state: State, past: Floats) -> bool:
+    """Whether half of what one value needs for an alarm came at once, which a morning's rise does not."""
+    errors, step = state.evidence.errors, abs(past[-1] - past[-2]) / state.outlook.scale
+    in_one_bin = abs(0.0 + errors[0] - errors[1]) * min(_BIN_SECONDS / state.seasons.clock.step, 1.0)
+    return 2 * min(abs(errors[0]), max(step, in_one_bin)) >= state.evidence.statistics[ERROR + (errors[0] < 0)].limit
+
+
+@compiled
+def _is_news(state: State, past: Floats, cause: int) -> bool:
+    incident, outlook = state.incident, state.outlook
+    size, is_of_level = abs(past[-1] - outlook.normal), cause < VOLATILITY
+    if not (incident.age or incident.afterglow):
+        return True
+    is_recovering = incident.age > 0 and is_of_level and size < abs(outlook.forecast - outlook.normal)
+    if not is_settling(state) and incident.age:
+        # That an outage is calm, or stuck, adds nothing to it.
+        return not is_recovering and not (
+            state.verdict.change > DRIFTING and state.verdict.sign < 0 and incident.is_told
+        )
+    if incident.is_held:
+        return is_of_level and not is_recovering
+    # One slope must not give an alarm every few values: a further change has to be a step, or follow a pause.
+    is_leap = abs(past[-1] - past[-2]) > max(1.5 * OUTLIER * outlook.scale, incident.size / 2)
+    is_separate = is_leap or incident.saw_step or incident.since_alarm >= FEWEST - 1
+    return is_of_level and size > ESCALATION * incident.size and bool(is_separate)
+
+
+@compiled
+def _learn_from_alarm(setup: Setup, state: State, cause: int) -> None:
+    """A chart on the scores learns that it reached its limit, since that mostly shows scores that are not independent.
+
+    The size of an incident is not learned, unless alarms crowd, or the stream has hardly moved before.
+    """
+    statistics, is_untried = state.evidence.statistics, state.granularity.moves < SETTLING
+    state.incident.crowding += 1
+    if cause >= SIGMA_FILTER:
+        learn_peak(setup.evidence, state.evidence, cause, statistics[cause].limit + 0.0)
+    elif is_crowded(state) or is_untried or not setup.rolls_back:
+        for which in range(SIGMA_FILTER):
+            most = statistics[which].limit * (OUTLIER + 1 if is_untried or not setup.rolls_back else 1.0)
+            learn_peak(setup.evidence, state.evidence, which, min(statistics[which].strength, most))
+
+
+@compiled
+def _open(state: State, is_of_level: bool) -> None:
+    incident, outlook, errors = state.incident, state.outlook, state.evidence.errors
+    incident.before, incident.age, incident.wandered = state.forecasts, 1, outlook.wanders
+    if not incident.afterglow:
+        incident.is_told, incident.is_held, incident.size = 0, 0, 0.0
+    # The forecasts have already learned from the values that led up to the alarm.
+    run = 0.0
+    for back in range(1, RECENT):
+        if not is_of_level or errors[back] * math.copysign(1.0, errors[0]) <= 0:
+            break
+        run += abs(errors[back]) if outlook.smoother == WALK else min(abs(errors[back]), OUTLIER)
+    weight = weight_of(state.forecasts.panels[outlook.pattern], outlook.smoother)
+    rewind(incident.before, math.copysign(run * outlook.scale, errors[0]), weight)
+
+
+@standalone
+def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
+    """Acts on a statistic that has passed its limit. Gives whether that is an alarm."""
+    incident, verdict, value, clock = state.incident, state.verdict, past[-1], state.seasons.clock
+    judge(state, past, cause)
+    verdict.rarity = rarity_of(setup.evidence, state.evidence, cause)
+    is_news = _is_news(state, past, cause)
+    if may_be_a_new_pattern(setup, state) and not _is_abrupt(state, past):
+        verdict.rarity = min(verdict.rarity, RARITY_WHILE_LEARNING)
+        is_news = is_news and verdict.rarity >= state.evidence.arl and clock.latest >= incident.quiet_until
+        incident.quiet_until = clock.latest + DAY if is_news else incident.quiet_until
+    if not is_settling(state):
+        _learn_from_alarm(setup, state, cause)
+    if not incident.age:
+        _open(state, cause < VOLATILITY)
+    is_alarm = is_news and is_wanted(setup, verdict, state.outlook.normal)
+    size = abs(value - state.outlook.normal)
+    incident.size = size if is_alarm else max(incident.size, size)
+    incident.is_told |= is_alarm
+    incident.is_held = int(not incident.is_told and (is_news or incident.is_held))
+    incident.since_alarm, incident.recovery, incident.saw_step = 0, 0.0, 0
+    start_from(state.forecasts, state.seasons, value, SETTLING, cause < VOLATILITY, cause >= LOCAL_LINEAR)
+    come_to_rest(state.evidence, state.scores, state.papers)
+    return is_alarm
+
+
+@standalone
+def has_become_wanted(setup: Setup, state: State) -> bool:
+    """Judges an incident again that the user's filters held back: a spike may last, and a small change grow."""
+    incident, verdict, outlook = state.incident, state.verdict, state.outlook
+    if not incident.is_held or incident.since_alarm < 2:
+        return False
+    verdict.changed = min(verdict.changed + (2 if incident.since_alarm == 2 else 1), state.seasons.count)
+    if outlook.wanders != incident.wandered and incident.since_alarm >= SETTLING:
+        verdict.change, verdict.sign, verdict.is_stuck = PERSISTENT, 2 * outlook.wanders - 1, 0
+    elif verdict.change <= DRIFTING and not verdict.is_walk:
+        verdict.change = JUMP if verdict.change == SPIKE else verdict.change
+        # The new level counts only as far as it is certain.
+        doubt = OUTLIER * outlook.scale / math.sqrt(min(incident.since_alarm, SETTLING))
+        shift = max(verdict.sign * (outlook.forecast - outlook.normal) - doubt, 0.0)
+        if shift == 0 or not is_wanted_at(setup, state, outlook.normal + verdict.sign * shift):
+            return False
+        verdict.now = outlook.forecast
+    if not is_wanted(setup, verdict, outlook.normal):
+        return False
+    incident.is_told, incident.is_held = 1, 0
+    return True
+
+
+@compiled
+def is_wanted_at(setup: Setup, state: State, level: float) -> bool:
+    """Whether a change from normal to this level passes the user's filters."""
+    state.verdict.was, state.verdict.now = state.outlook.normal, level
+    return is_wanted(setup, state.verdict, state.outlook.normal)
+
+
+@compiled
+def let_time_pass(state: State) -> None:
+    """Ages what is remembered of earlier incidents by one observation."""
+    state.incident.afterglow = max(state.incident.afterglow - 1, 0)
+    state.incident.crowding *= 1 - 1 / CROWDED_WITHIN
