@@ -11,10 +11,12 @@ from monitors.charts.base import (
     Status,
     WholeNumber,
 )
+from monitors.clock import ZoneName
 from monitors.config import Config, parse_model
 from monitors.design.describe import Description, describe
-from monitors.design.study import Design, Duration, Question, study_design
+from monitors.design.study import Design, Question, study_design
 from monitors.design.words import format_duration
+from monitors.durations import Duration
 from monitors.engine.compiling import before_compiling, cache_folder
 from monitors.engine.monitor import Monitor
 from monitors.engine.plan import Plan
@@ -25,6 +27,7 @@ from monitors.errors import ConfigError, DataError, StateError
 from monitors.limits.bootstrap import sample_digest
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import known_limit, of_detector, resolve_limit, simulation_key
+from monitors.numerics.counters import came_back
 from monitors.numerics.transforms import (
     LARGEST_VALUE,
     Transform,
@@ -43,13 +46,13 @@ __all__ = [  # noqa: RUF022
     "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",
     "ChangeKind", "ChartConfig", "Direction", "Floats", "Status", "Transform",
     # Checking values before a monitor takes them.
-    "check_values", "watched_values", "why_unwatchable",
+    "came_back", "check_values", "watched_values", "why_unwatchable",
     # Resolving limits one by one, to cache them or to simulate them elsewhere.
     "Limit", "Progress", "known_limit", "of_detector", "resolve_limit", "sample_digest", "simulation_key",
     # Saying what a config watches for, and what it costs and buys.
     "Description", "Design", "Question", "describe", "format_duration", "format_number", "study_design",
     # Validating its own models with the same rules and wording as a config.
-    "Duration", "Quantity", "StrictModel", "WholeNumber",
+    "Duration", "Quantity", "StrictModel", "WholeNumber", "ZoneName",
     "field_and_reason", "invalid", "parse_model", "quoted", "unknown",
     # Compiling the charts before they are needed.
     "before_compiling", "cache_folder", "is_compiled", "load_charts",

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, TypeVar
@@ -9,9 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, Type
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from monitors.auto.config import AutoConfig
-from monitors.charts.base import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, WholeNumber
+from monitors.auto.config import ADJUSTABLE, AutoConfig, Changes, MinChange
+from monitors.charts.base import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, Side, WholeNumber
 from monitors.charts.registry import CHARTS
+from monitors.clock import ZoneName
+from monitors.durations import Duration, seconds_of
 from monitors.engine.records import Floats
 from monitors.errors import ConfigError, DataError
 from monitors.numerics import transforms
@@ -32,13 +35,33 @@ PROFILES: dict[str, list[dict[str, Any]]] = {
     ],
     "stationary": [{"kind": "sigma_filter"}],
 }
+_OF_AUTO = ("arl", "warmup", "false_alarm_every", "min_change", "changes")
+OF_A_PROFILE = ("profile", "side", *_OF_AUTO)
+"""The keys that only say which `detectors` to make."""
 
 
 def _charts_of(profile: str, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    side = {} if given.get("side") is None else {"side": given["side"]}
     if profile != "auto":
-        return PROFILES[profile]
-    stated = {name: given[name] for name in ("arl", "warmup") if given.get(name) is not None}
-    return [PROFILES[profile][0] | stated | {"find_cycles": given.get("period") is None}]
+        return [
+            chart | side if "side" in CHARTS[chart["kind"]].config_type.model_fields else chart
+            for chart in PROFILES[profile]
+        ]
+    stated = {name: given[name] for name in _OF_AUTO if given.get(name) is not None}
+    # What is no duration is refused by the config's own field, under its own name.
+    with suppress(KeyError, ValueError):
+        stated["false_alarm_every"] = seconds_of(stated["false_alarm_every"])
+    return [PROFILES[profile][0] | side | stated | {"find_cycles": given.get("period") is None}]
+
+
+def _check_keys_of_a_profile(given: Mapping[str, Any], profile: str | None) -> None:
+    for name in _OF_AUTO:
+        if given.get(name) is not None and profile != "auto":
+            raise invalid(name, "this belongs to the auto profile; other charts have settings of their own")
+    if given.get("side") is not None and profile is None:
+        raise invalid("side", "this belongs to a profile; give each of the detectors its own side")
+    if given.get("arl") is not None and given.get("false_alarm_every") is not None:
+        raise invalid("false_alarm_every", "arl and false_alarm_every both set the rate of false alarms; give only one")
 
 
 if TYPE_CHECKING:
@@ -58,6 +81,18 @@ class Config(StrictModel):
     """For `auto`: the mean number of observations up to a false alarm, of any kind. Defaults to 10,000."""
     warmup: Annotated[int, Field(ge=8, le=1_000), WholeNumber] | None = None
     """For `auto`: how many observations it learns from before it watches. Defaults to 50."""
+    false_alarm_every: Duration | None = None
+    """For `auto`, in place of `arl`: the mean time up to a false alarm, such as `30d`."""
+    side: Side | None = None
+    """For a profile: which way a change must go to raise an alarm. Defaults to `both`."""
+    min_change: MinChange | None = None
+    """For `auto`: a smaller change raises no alarm. A number in the data's units, or text such as `5%`."""
+    changes: Changes | None = None
+    """For `auto`: the kinds of change that raise an alarm. Defaults to all."""
+    timezone: ZoneName | None = None
+    """An IANA name: whose clock the daily and weekly patterns follow. Defaults to UTC."""
+    patterns: bool = False
+    """Take out daily and weekly patterns for the papers' charts, as `auto` always does for itself."""
     period: Annotated[int, Field(ge=2, le=LONGEST_PERIOD), WholeNumber] | None = None
     """The length of a cycle to take out, in observations. Nothing is watched until three have been seen."""
     detectors: list[Detector] = Field(default_factory=list, min_length=1, max_length=MOST_DETECTORS)
@@ -77,13 +112,13 @@ class Config(StrictModel):
         if profile is not None and not (isinstance(profile, str) and profile in PROFILES):
             raise invalid("profile", unknown("profile", profile, PROFILES))
         is_auto = profile == "auto" or (profile is None and given.get("detectors") is None)
-        for name in ("arl", "warmup"):
-            if given.get(name) is not None and not is_auto:
-                raise invalid(name, "this belongs to the auto profile; other charts have settings of their own")
+        _check_keys_of_a_profile(given, "auto" if is_auto else profile)
         if given.get("detectors") is not None:
             return given
         if is_auto:
-            usual = {"arl": AutoConfig.default_criterion[1], "warmup": AutoConfig.model_fields["warmup"].default}
+            usual = {"warmup": AutoConfig.model_fields["warmup"].default}
+            if given.get("false_alarm_every") is None:
+                usual["arl"] = AutoConfig.default_criterion[1]
             given = given | {name: value for name, value in usual.items() if given.get(name) is None}
         return given | {"profile": profile or "auto", "detectors": _charts_of(profile or "auto", given)}
 
@@ -105,6 +140,8 @@ class Config(StrictModel):
     def _history_is_of_use(self) -> Self:
         if self.period and self.resamples:
             raise invalid("period", "a bootstrap would resample the cycle as noise; use the auto profile, or no period")
+        if self.patterns and self.resamples:
+            raise invalid("patterns", "a bootstrap would resample them as noise; use the auto profile, or no patterns")
         if self.history is not None:
             if not self.resamples:
                 raise invalid("history", 'no detector resamples it; give one "calibration": "bootstrap"')
@@ -121,13 +158,40 @@ class Config(StrictModel):
         """Whether any detector takes its limit from a bootstrap of the stream's own values."""
         return any(chart.calibration == "bootstrap" and chart.limit is None for chart in self.detectors)
 
+    @property
+    def takes_out_patterns(self) -> bool:
+        """Whether `patterns` is asked for, and some detector does not take them out for itself."""
+        return self.patterns and not all(isinstance(chart, AutoConfig) for chart in self.detectors)
+
     def sample(self) -> Floats | None:
         """The history, as the charts would watch it."""
         return None if self.history is None else transforms.watched_values(np.array(self.history), self.transform)
 
     def watches_like(self, other: "Config") -> bool:
         """Whether the two give the same alarms, however they were written."""
-        return (self.transform, self.period, self.detectors) == (other.transform, other.period, other.detectors)
+        same_clock = (self.timezone or "UTC") == (other.timezone or "UTC")
+        return same_clock and self._watches_the_same_series(other) and self.detectors == other.detectors
+
+    def keeps_state_of(self, other: "Config") -> bool:
+        """Whether a monitor can go from one to the other and keep all that it has learned.
+
+        They may differ in `timezone`, in a profile's `side`, and in the settings that say which of `auto`'s
+        findings raise an alarm.
+        """
+        of_the_profile = {"side"} if self.profile and self.profile == other.profile else set()
+
+        def fixed(chart: ChartConfig) -> dict[str, Any]:
+            return chart.model_dump(exclude=set(ADJUSTABLE) if isinstance(chart, AutoConfig) else of_the_profile)
+
+        same_charts = list(map(fixed, self.detectors)) == list(map(fixed, other.detectors))
+        return same_charts and self._watches_the_same_series(other)
+
+    def _watches_the_same_series(self, other: "Config") -> bool:
+        return (self.transform, self.period, self.takes_out_patterns) == (
+            other.transform,
+            other.period,
+            other.takes_out_patterns,
+        )
 
 
 ConfigLike: TypeAlias = Config | Mapping[str, Any] | None

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from monitors.charts.base import ChangeKind, Direction, Status
 from monitors.engine.records import Floats
 
@@ -29,6 +31,17 @@ class Alarm:
     """For a local linear alarm, how far the statistic went past the limit."""
     slope_percentile: float | None = None
     """For a local linear alarm, how many false alarms in a hundred have a gentler slope."""
+    chart: str | None = None
+    """The statistic that raised it: the detector's kind, or one of the charts within `auto`."""
+    value: float | None = None
+    """The observation that raised it; for a counter, its increase."""
+    expected: float | None = None
+    """For `auto`, what `value` was expected to be."""
+    rarity: float | None = None
+    """For `auto`, once in how many observations chance alone would give as much."""
+    time: float | None = None
+    """Of `index`, in Unix seconds, if times were given. Likewise `change_time`, of `change_index`."""
+    change_time: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,12 @@ class Reading:
     """While warming up, how many more observations it needs."""
     summary: str | None = None
     """For `auto`: what it has concluded about the stream, and what it watches for."""
+    expected: float | None = None
+    """For `auto`: what it expected of the latest observation, and the range from `lower` to `upper`."""
+    lower: float | None = None
+    upper: float | None = None
+    charts: dict[str, dict[str, float | None]] | None = None
+    """For `auto`: the `statistic` and `limit` of each of the papers' charts within it."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +71,29 @@ class Result:
     ids: list[str]
     tracks: Floats
     """By detector and value: the statistic and the limit."""
+    forecasts: Floats | None = None
+    """By value: `expected`, `lower` and `upper`. None if no detector forecasts."""
+
+    def _forecast(self, column: int) -> Floats:
+        return np.full(self.tracks.shape[1], np.nan) if self.forecasts is None else self.forecasts[:, column]
+
+    @property
+    def expected(self) -> Floats:
+        """What `auto` expected of each value from the past alone, in the data's units; for a counter, its increase.
+
+        NaN while it warms up, at a gap, and without `auto`.
+        """
+        return self._forecast(0)
+
+    @property
+    def lower(self) -> Floats:
+        """The lower end of the range around `expected`."""
+        return self._forecast(1)
+
+    @property
+    def upper(self) -> Floats:
+        """The upper end of the range around `expected`."""
+        return self._forecast(2)
 
     @property
     def statistics(self) -> dict[str, Floats]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
 from monitors.charts.base import ChartConfig, DelayBound, Limit, WholeNumber
 from monitors.charts.registry import CHARTS
@@ -15,14 +15,13 @@ from monitors.design import words
 from monitors.design.changes import Change
 from monitors.design.trials import Detection, count_false_alarms, try_change
 from monitors.design.tuning import Tunable, tuned
+from monitors.durations import Duration
 from monitors.engine.records import Floats
 from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
 from monitors.validation import StrictModel, invalid
-
-Duration = Annotated[float, BeforeValidator(words.seconds_of), WithJsonSchema({"type": ["string", "number"]})]
 
 
 class Question(StrictModel):

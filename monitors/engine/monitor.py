@@ -2,28 +2,35 @@
 
 import math
 import struct
-from collections.abc import Iterable, Sequence
-from numbers import Real
+import zlib
+from collections.abc import Iterable
+from copy import copy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from monitors.charts.base import STATUSES, WARMING_UP, Status
 from monitors.config import Config, ConfigLike
+from monitors.engine import format_1
+from monitors.engine.envelope import seal, unseal
+from monitors.engine.inputs import Time, own_times, read_time, read_times, read_values
 from monitors.engine.plan import Plan
 from monitors.engine.records import Floats
-from monitors.engine.state import MonitorState, seal, unseal
-from monitors.errors import DataError
+from monitors.engine.state import MAGIC, MonitorState
+from monitors.engine.watching import make_alarm, put_in_order, watch
+from monitors.errors import ConfigError, DataError, StateError
 from monitors.numerics import seasonality, transforms
 from monitors.numerics.transforms import why_unwatchable
 from monitors.results import Alarm, Reading, Result
-from monitors.validation import quoted
 
 _MAGIC = b"WWMO"
 _PRECEDENCE: tuple[Status, ...] = ("alarm", "watching", "flat", "warming_up", "finished")
 _RANKS = [_PRECEDENCE.index(status) for status in STATUSES]
 # How every chart's record begins: seen, status, statistic and limit.
 _STANDING, _STATUS_AT = struct.Struct("<qqdd"), 8
+_NO_DETAILS = dict.fromkeys(("expected", "lower", "upper", "charts"))
+_packed = lru_cache(maxsize=256)(zlib.compress)
 
 
 class Monitor:
@@ -38,7 +45,38 @@ class Monitor:
 
     def __init__(self, config: ConfigLike | Plan = None, state: bytes | None = None) -> None:
         self.plan = config if isinstance(config, Plan) else Plan.resolve(config)
-        self.state = MonitorState.fresh(self.plan) if state is None else MonitorState.from_bytes(self.plan, state)
+        self.carried_over = False
+        """Whether it was opened from format 1, so that `auto` had to learn anew from the values that were kept."""
+        if state is None:
+            self.state = MonitorState.fresh(self.plan)
+            return
+        version, body = unseal(MAGIC, state)
+        self.state = (format_1.read_state if version == 1 else MonitorState.from_body)(self.plan, body)
+        self.carried_over = version == 1 and self.plan.forecasts
+
+    @classmethod
+    def resumed(
+        cls, plan: Plan, values: Floats | list[float], times: Iterable[Time] | None, count: int
+    ) -> tuple["Monitor", Result]:
+        """A monitor that has taken only these values, as the last of `count` observations; and what they gave."""
+        if count < len(values):
+            raise DataError(f"{len(values):,} values cannot be the last of {count:,} observations")
+        monitor = cls(plan)
+        monitor.state.count = count - len(values)
+        return monitor, monitor.extend(values, times=times)
+
+    def reconfigure(self, plan: Plan | ConfigLike) -> None:
+        """Go on under another plan or config, with all that has been learned. See `Config.keeps_state_of`."""
+        plan = plan if isinstance(plan, Plan) else Plan.resolve(plan)
+        if not plan.config.keeps_state_of(self.config):
+            raise ConfigError(
+                "only timezone, side, min_change, changes and auto's rate of false alarms can change while the "
+                "state is kept; for this config start a new monitor"
+            )
+        # A bootstrap that this monitor has been through is not waited for again.
+        limits = zip(plan.limits.values(), self.plan.limits.values(), strict=True)
+        kept = [own if new.source == "pending" else new for new, own in limits]
+        self.plan = plan if kept == list(plan.limits.values()) else Plan(plan.config, kept)
 
     @property
     def config(self) -> Config:
@@ -76,6 +114,8 @@ class Monitor:
                 "limit": limit if watching else None,
                 "needed": max(chart.start + 1 - seen, 1) + self._unwatched(at) if status == WARMING_UP else None,
                 "summary": chart.conclusion(state.records[at], state.memories[at]),
+                **_NO_DETAILS,
+                **chart.details(state.records[at], plan.units),
             }
         return readings
 
@@ -83,114 +123,73 @@ class Monitor:
         """How many observations must pass before this one begins to warm up."""
         if self.plan.pending[detector]:
             return self.plan.gathers - self.count
-        is_first = self.config.transform == "counter" and self.count == 0
+        is_first = self.state.counter is not None and math.isnan(self.state.last_value)
         return is_first + seasonality.still_needed(self.state.seasonality, self.plan.period)
 
-    def update(self, value: float) -> list[Alarm]:
-        """Take one value, and return the alarms that it raised."""
-        plan = self.plan
+    def update(self, value: float, time: Time | None = None, *, skip_missing: bool = False) -> list[Alarm]:
+        """Take one value, and return the alarms that it raised. The arguments are as for `extend`."""
+        plan, seconds = self.plan, None if time is None else read_time(time)
         if isinstance(value, float) and plan.steps_singly and not why_unwatchable(value, plan.config.transform):
-            return self.step(float(value))[0]
-        return self.extend([value]).alarms
+            return self.step(float(value), seconds)[0]
+        return self.extend([value], times=None if seconds is None else [seconds], skip_missing=skip_missing).alarms
 
-    def step(self, value: float) -> tuple[list[Alarm], bytes]:
-        """`update` for a value that has been checked, if the plan `steps_singly`. Also gives its tracks, packed."""
+    def step(self, value: float, time: float | None = None) -> tuple[list[Alarm], bytes]:
+        """`update` for a value and Unix seconds that have been checked, if the plan `steps_singly`.
+
+        Also gives packed doubles: each detector's statistic and limit, and if the plan `forecasts`, the value that
+        was expected and the lower and upper ends of its range.
+        """
         plan, state = self.plan, self.state
-        stepper, index = plan.stepper(), state.count
-        watched, stepper.grain[0] = transforms.apply_to_one(value, plan.config.transform, state.last_value)
-        state.count, state.last_value = index + 1, value
+        stepper, time = plan.stepper(), math.nan if time is None else time
+        watched, grain = transforms.apply_to_one(value, plan.config.transform, state.counter)
+        state.last_value = value
+        state.append(watched, time)
         if watched != watched:
-            return [], np.full_like(stepper.tracks, np.nan).tobytes()
-        if state.end == len(state.past):
-            state.keep_tail(state.past, state.indexes)
-        state.past[state.end] = watched
-        if plan.has_gaps:
-            state.indexes[state.end] = index
-        state.end += 1
-        past, grain, alarms = state.past[: state.end], stepper.grain, []
-        for at, (function, setup, weights, own, track) in enumerate(stepper.calls):
-            if function(setup, state.records[at], state.memories[at], weights, own, past, grain, track) >= 0:
-                indexes = state.indexes.tolist() if plan.has_gaps else range(state.count - state.end, state.count)
-                alarms.append(self._alarm(at, past, indexes))
-        return alarms and _in_order(alarms), stepper.tracks.tobytes()
+            return [], stepper.unwatched
+        stepper.set_inputs(grain, time, plan.clock.local(time))
+        past, alarms = state.values[: state.end], []
+        for at, (function, setup, weights, own, inputs, track) in enumerate(stepper.calls):
+            if function(setup, state.records[at], state.memories[at], weights, own, past, inputs, track) >= 0:
+                tail = state.tail
+                so_far = tail.window(len(tail.values), plan.lookback)
+                alarms.append(make_alarm(plan, state, at, so_far, watched if state.counter else value))
+                put_in_order(alarms)
+        return alarms, stepper.packed()
 
-    def extend(self, values: Iterable[float], calibrated: Plan | None = None) -> Result:
-        """Take values in order. If any cannot be watched, raises `DataError` and takes none.
+    def extend(
+        self,
+        values: Iterable[float],
+        calibrated: Plan | None = None,
+        *,
+        times: Iterable[Time] | None = None,
+        skip_missing: bool = False,
+    ) -> Result:
+        """Take values in the order given. If any value or time is unfit, raises `DataError` and takes none.
 
+        `times` are Unix seconds, datetimes or datetime64, in UTC unless they say otherwise. They may repeat or go
+        back. A pandas Series brings its own. With `skip_missing`, NaN is a gap that keeps its index.
         `calibrated` is `plan.calibrated(sample_due(values))`, for a caller that has worked it out already.
         """
-        raw = _as_floats(values)
-        tracks = np.full((len(self.plan.charts), len(raw), 2), np.nan)
-        if not len(raw):
-            return Result([], self.plan.ids, tracks)
-        transforms.check_values(raw, self.config.transform)
-        if (sample := self.sample_due(raw)) is None:
-            return Result(self._take(raw, tracks), self.plan.ids, tracks)
-        calibrated = calibrated or self.plan.calibrated(sample)
-        last = self.plan.gathers - self.count
-        alarms = self._take(raw[:last], tracks[:, :last])
-        self.plan = calibrated
-        if last < len(raw):
-            alarms += self._take(raw[last:], tracks[:, last:])
-        return Result(alarms, self.plan.ids, tracks)
+        plan = self.plan
+        raw = read_values(values, plan.config.transform, skip_missing)
+        seconds = own_times(values, len(raw)) if times is None else read_times(times, len(raw))
+        forecasts = np.full((len(raw), 3), np.nan) if plan.forecasts else None
+        result, done = Result([], plan.ids, np.full((len(plan.charts), len(raw), 2), np.nan), forecasts), 0
+        if (sample := self.sample_due(raw)) is not None:
+            calibrated, done = calibrated or plan.calibrated(sample), plan.gathers - self.count
+            watch(plan, self.state, raw[:done], seconds[:done], result)
+            self.plan = calibrated
+        if done < len(raw):
+            watch(self.plan, self.state, raw[done:], seconds[done:], result, done)
+        return result
 
     def sample_due(self, values: Floats | list[float]) -> Floats | None:
         """The history to bootstrap from, if these values would complete it."""
         missing = self.plan.gathers - self.count
         if not 0 < missing <= len(values):
             return None
-        new = transforms.watched_values(np.array(values[:missing]), self.config.transform, self.state.last_value)
-        return np.concatenate([self.state.tail, new])
-
-    def _take(self, raw: Floats, tracks: Floats) -> list[Alarm]:
-        state, transform = self.state, self.config.transform
-        watched, grains = transforms.apply(raw, transform, state.last_value)
-        if period := self.plan.period:
-            watched, scratch = watched.copy(), np.empty(2 * seasonality.CYCLES_TO_LEARN)
-            seasonality.remove_seasonality(state.seasonality, period, watched, scratch)
-        if self.plan.has_gaps:
-            present = np.flatnonzero(~np.isnan(watched))
-            values = np.concatenate([state.tail, watched[present]])
-            indexes = np.concatenate([state.tail_indexes, state.count + present])
-            dense = np.full((len(tracks), len(present), 2), np.nan)
-            alarms = self._watch(values, grains[present], dense, indexes.tolist())
-            tracks[:, present] = dense
-            state.keep_tail(values, indexes)
-        else:
-            values = np.concatenate([state.tail, watched])
-            alarms = self._watch(values, grains, tracks, range(state.count + len(raw) - len(values), 2**62))
-            state.keep_tail(values)
-        state.count += len(raw)
-        state.last_value = float(raw[-1])
-        return alarms
-
-    def _watch(self, values: Floats, grains: Floats, tracks: Floats, indexes: Sequence[int]) -> list[Alarm]:
-        """The last `len(grains)` of the values are new."""
-        state, known, alarms = self.state, len(values) - len(grains), []
-        for at, chart in enumerate(self.plan.charts):
-            if self.plan.pending[at]:
-                continue
-            record, memory, done = state.records[at], state.memories[at], 0
-            while (position := chart.run(record, memory, values, grains[done:], tracks[at, done:])) >= 0:
-                done += position + 1
-                alarms.append(self._alarm(at, values[: known + done], indexes))
-        return _in_order(alarms)
-
-    def _alarm(self, detector: int, past: Floats, indexes: Sequence[int]) -> Alarm:
-        chart = self.plan.charts[detector]
-        stopped = chart.state_type.read(self.state.records[detector])
-        diagnosis = chart.explain(stopped, self.state.memories[detector], past[-chart.lookback :], self.plan.units)
-        return Alarm(
-            detector=chart.config.id,
-            index=indexes[len(past) - 1],
-            change_index=indexes[len(past) - diagnosis.changed],
-            direction=diagnosis.direction,
-            statistic=stopped.statistic,
-            limit=stopped.limit,
-            message=diagnosis.message,
-            change=diagnosis.change,
-            **diagnosis.details,
-        )
+        new = transforms.apply(np.array(values[:missing], float), self.config.transform, copy(self.state.counter))[0]
+        return np.concatenate([self.state.tail.values, new[~np.isnan(new)]])
 
     def __reduce__(self) -> tuple[object, ...]:
         """For `copy` and `multiprocessing`, which would part the state's arrays from their buffer."""
@@ -198,31 +197,18 @@ class Monitor:
 
     def to_bytes(self) -> bytes:
         """The config, its limits and the state, for `from_bytes` to carry on from."""
-        return seal(_MAGIC, self.plan.encoded + b"\n" + self.state.to_bytes())
+        return seal(_MAGIC, _packed(self.plan.encoded) + self.state.to_bytes(with_times=True))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Monitor":
         """The monitor that `to_bytes` saved. Raises `StateError` if the data is damaged or too new."""
-        plan, _, state = unseal(_MAGIC, data).partition(b"\n")
-        return cls(Plan.decode(plan), state)
-
-
-def _in_order(alarms: list[Alarm]) -> list[Alarm]:
-    # A jump can set off the other charts too. It comes first, as the better account of what happened.
-    return sorted(alarms, key=lambda alarm: (alarm.index, alarm.change not in ("jump", "spike")))
-
-
-def _as_floats(values: Iterable[float]) -> Floats:
-    if not hasattr(values, "dtype") or values.dtype.kind not in "fiu":
-        values = list(values)
-        for kind in set(map(type, values)) - {float}:
-            if issubclass(kind, bool) or not issubclass(kind, Real):
-                position = list(map(type, values)).index(kind)
-                raise DataError(f"position {position}: a value must be a number, not {quoted(values[position])}")
-    try:
-        floats = np.asarray(values, dtype=np.float64)
-    except OverflowError:
-        raise DataError("a value must lie between -1e100 and 1e100") from None
-    if floats.ndim != 1:
-        raise DataError(f"values must be one series, not an array of shape {floats.shape}")
-    return floats
+        version, body = unseal(_MAGIC, data)
+        if version == 1:
+            plan, _, state = body.partition(b"\n")
+            return cls(Plan.decode(plan), state)
+        unpacker = zlib.decompressobj()
+        try:
+            plan = unpacker.decompress(body)
+        except zlib.error:
+            raise StateError("the saved config is damaged") from None
+        return cls(Plan.decode(plan), unpacker.unused_data)

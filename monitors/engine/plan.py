@@ -7,9 +7,11 @@ from dataclasses import asdict
 from functools import lru_cache
 from itertools import accumulate, compress
 
+from monitors.auto.seasons import Seasons
 from monitors.charts.base import Limit
 from monitors.charts.registry import build_chart
-from monitors.config import Config, ConfigLike, parse_config
+from monitors.clock import Clock
+from monitors.config import OF_A_PROFILE, Config, ConfigLike, parse_config
 from monitors.engine.records import Floats
 from monitors.engine.stepping import Stepper
 from monitors.errors import StateError
@@ -18,7 +20,8 @@ from monitors.limits.resolve import of_detector, resolve_limit
 from monitors.numerics import seasonality
 from monitors.numerics.transforms import Units
 
-_OF_A_PROFILE = ("profile", "arl", "warmup")
+# Stored only where they are used, so that they cost other plans nothing.
+_STORED_IF_SET = ("false_alarm_every", "side", "min_change", "changes", "timezone", "patterns")
 
 
 class Plan:
@@ -30,23 +33,30 @@ class Plan:
         self.limits = dict(zip(self.ids, limits, strict=True))
         self.charts = [build_chart(*pair) for pair in zip(config.detectors, limits, strict=True)]
         self.units = Units(config.transform)
+        for chart in self.charts:
+            chart.adopt(self.units)
+        self.forecaster = next((at for at, chart in enumerate(self.charts) if chart.forecasts), None)
+        """The position of the first chart that says what it expects."""
+        self.forecasts = self.forecaster is not None
         self.period = config.period or 0
-        self.has_gaps = config.transform == "counter" or bool(config.period)
-        """Whether some observations go unwatched, so that the watched ones need their indexes kept."""
+        self.seasons_size = Seasons.dtype().itemsize if config.takes_out_patterns else 0
+        """In bytes, of the record that patterns are learned in."""
+        self.clock = Clock(config.timezone if self.forecasts or self.seasons_size else None)
         self.pending = [limit.source == "pending" for limit in limits]
         self.gathers = max((chart.training for chart in compress(config.detectors, self.pending)), default=0)
         """How many observations must come before the pending limits can be resolved."""
         self.lookback = max(self.gathers, *(chart.lookback for chart in self.charts))
-        self.state_size = (
-            self.lookback + seasonality.memory_size(self.period) + sum(chart.memory_size for chart in self.charts)
-        )
         sizes = [chart.state_type.dtype().itemsize for chart in self.charts]
         *self.record_offsets, self.records_size = accumulate(sizes, initial=0)
+        memories = seasonality.memory_size(self.period) + sum(chart.memory_size for chart in self.charts)
+        self.state_size = 2 * self.lookback + memories + (self.records_size + self.seasons_size) // 8
+        """About how many 8-byte numbers a monitor holds, with the times of its latest values."""
         self.longest_horizon = max(getattr(detector, "horizon", 0) for detector in config.detectors)
-        self.steps_singly = not (self.period or self.gathers)
+        self.steps_singly = not (self.period or self.gathers or self.seasons_size)
         self._of_this_thread = threading.local()
         self.nanoseconds_per_step = sum(detector.nanoseconds_per_step() for detector in config.detectors)
-        stored = {"config": config.model_dump(), "limits": [asdict(limit) for limit in limits]}
+        unused = {name for name in _STORED_IF_SET if getattr(config, name) == Config.model_fields[name].default}
+        stored = {"config": config.model_dump(exclude=unused), "limits": [asdict(limit) for limit in limits]}
         self.encoded = json.dumps(stored, separators=(",", ":")).encode()
 
     def stepper(self) -> Stepper:
@@ -54,7 +64,7 @@ class Plan:
         try:
             stepper: Stepper = self._of_this_thread.stepper
         except AttributeError:
-            stepper = self._of_this_thread.stepper = Stepper(self.charts)
+            stepper = self._of_this_thread.stepper = Stepper(self.charts, self.units)
         return stepper
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -85,8 +95,8 @@ class Plan:
             stored = json.loads(encoded)
             limits = [Limit.from_fields(limit) for limit in stored["limits"]]
             # The stored detectors stand, whatever the profile of that name has become.
-            config = parse_config(stored["config"] | dict.fromkeys(_OF_A_PROFILE))
-            plan = Plan(config.model_copy(update={name: stored["config"].get(name) for name in _OF_A_PROFILE}), limits)
+            config = parse_config(stored["config"] | dict.fromkeys(OF_A_PROFILE))
+            plan = Plan(config.model_copy(update={name: stored["config"].get(name) for name in OF_A_PROFILE}), limits)
         except (ValueError, KeyError, TypeError) as error:
             raise StateError(f"the saved config is damaged, or a later release wrote it: {error}") from None
         plan.encoded = encoded

@@ -27,9 +27,9 @@ _COMPILER = (sys.executable, "-P", "-m", "monitors.warm_up")
 def run_once(kinds: Sequence[str]) -> None:
     """Runs these charts on a few values, which compiles them or loads them from disk."""
     detectors = [{"kind": kind, "limit": 1.0} for kind in kinds]
-    # A period brings in the seasonal steps, which a process that has only slow charts leaves to the others.
-    period = None if all(CHARTS[kind].slow_to_compile for kind in kinds) else 2
-    Monitor({"detectors": detectors, "period": period}).extend(np.arange(100.0) ** 1.5)
+    # A period and patterns bring in the seasonal steps, which a process with only slow charts leaves to the others.
+    seasonal = {} if all(CHARTS[kind].slow_to_compile for kind in kinds) else {"period": 2, "patterns": True}
+    Monitor({"detectors": detectors, **seasonal}).extend(np.arange(100.0) ** 1.5)
 
 
 def _pause(stop: threading.Event) -> None:

@@ -1,4 +1,9 @@
-"""A monitor's state as bytes: flat little-endian arrays behind a format version and a checksum."""
+"""All that a monitor remembers, and its saved form: flat little-endian arrays in an envelope.
+
+Format 2 has, in turn: the head; the charts' records and memories, a period's memory and the patterns' record; the
+tail of watched values; for a counter, the rest of its `Counter`; and, only if the tail has gaps or is saved with its
+times, a byte that says which, and those columns packed.
+"""
 
 import math
 import struct
@@ -8,16 +13,20 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
+from monitors.auto.seasons import Seasons
+from monitors.engine.envelope import seal
+from monitors.engine.past import Indexes, Past, pack_columns, unpack_columns
 from monitors.engine.plan import Plan
 from monitors.engine.records import Floats
 from monitors.errors import StateError
 from monitors.numerics import seasonality
+from monitors.numerics.counters import Counter
 
-FORMAT_VERSION = 1
-_MAGIC = b"WWST"
-_ENVELOPE = struct.Struct("<4sHxxI")  # magic, version, checksum of the rest
-_HEAD = struct.Struct("<qdI")  # count, last value, length of the tail
-_NO_INDEXES = np.zeros(0, np.int64)
+MAGIC = b"WWST"
+HEAD = struct.Struct("<qdI")  # count, last value, length of the tail
+OF_ANOTHER_CONFIG = "the saved state does not belong to its config"
+_COUNTER = struct.Struct("<dqdq")
+_HAS_INDEXES, _HAS_TIMES = 1, 2
 
 
 class MonitorState:
@@ -28,52 +37,89 @@ class MonitorState:
         "_lookback",
         "buffer",
         "count",
+        "counter",
         "end",
         "indexes",
         "last_value",
         "memories",
-        "past",
         "records",
         "seasonality",
+        "seasons",
+        "times",
+        "values",
     )
 
     def __init__(self, plan: Plan) -> None:
         self.count, self.last_value, self.end, self._lookback = 0, math.nan, 0, plan.lookback
+        self.counter = Counter() if plan.config.transform == "counter" else None
         # With room to spare, the past has to be moved up only now and then.
         room = plan.lookback + 32 + plan.lookback // 16
-        sizes = [*(chart.memory_size for chart in plan.charts), seasonality.memory_size(plan.period), room]
-        self._fixed = plan.records_size + 8 * sum(sizes[:-1])
+        sizes = [*(chart.memory_size for chart in plan.charts), seasonality.memory_size(plan.period)]
+        *starts, seasons_at = accumulate((8 * size for size in sizes), initial=plan.records_size)
+        self._fixed = seasons_at + plan.seasons_size
         self.buffer = bytearray(self._fixed + 8 * room)
         whole = np.frombuffer(self.buffer, np.uint8)
         self.records: list[NDArray[np.void]] = [
             np.ndarray(1, chart.state_type.dtype(), whole, offset)
             for chart, offset in zip(plan.charts, plan.record_offsets, strict=True)
         ]
-        starts = accumulate((8 * size for size in sizes), initial=plan.records_size)
         arrays: list[Floats] = [
-            np.ndarray(size, "<f8", whole, start) for size, start in zip(sizes, starts, strict=False)
+            np.ndarray(size, "<f8", whole, start) for size, start in zip(sizes, starts, strict=True)
         ]
-        *self.memories, self.seasonality, self.past = arrays
-        """Up to `end`, `past` holds the latest watched values, which all charts share."""
-        self.indexes = np.zeros(room, np.int64) if plan.has_gaps else _NO_INDEXES
-        """Theirs. Kept only where there are gaps, such as a counter's resets."""
+        *self.memories, self.seasonality = arrays
+        self.seasons: NDArray[np.void] | None = (
+            np.ndarray(1, Seasons.dtype(), whole, seasons_at) if plan.seasons_size else None
+        )
+        self.values: Floats = np.ndarray(room, "<f8", whole, self._fixed)
+        """Up to `end`, the latest watched values, which all charts share."""
+        self.indexes: Indexes | None = None
+        """Theirs, or None while they are the latest observations with no gap among them."""
+        self.times: Floats | None = None
+        """Theirs, or None while none of them has a time."""
 
     @property
-    def tail(self) -> Floats:
+    def tail(self) -> Past:
         """The latest watched values, as far back as any chart may read."""
-        return self.past[max(self.end - self._lookback, 0) : self.end]
+        start, end = max(self.end - self._lookback, 0), self.end
+        return Past(
+            self.values[start:end],
+            np.arange(self.count - end + start, self.count) if self.indexes is None else self.indexes[start:end],
+            np.full(end - start, np.nan) if self.times is None else self.times[start:end],
+        )
 
-    @property
-    def tail_indexes(self) -> NDArray[np.int64]:
-        """The index in the stream of each value of `tail`. Empty unless the plan has gaps."""
-        return self.indexes[max(self.end - self._lookback, 0) : self.end]
+    def keep_tail(self, past: Past) -> None:
+        """Replaces its past with the end of this one. `count` must be up to date."""
+        values, indexes, times = past.window(len(past.values), self._lookback)
+        self.end = len(values)
+        self.values[: self.end] = values
+        self.indexes = np.resize(indexes, len(self.values)) if self._has_gaps(indexes) else None
+        self.times = None if np.isnan(times).all() else np.resize(times, len(self.values))
 
-    def keep_tail(self, values: Floats, indexes: NDArray[np.int64] = _NO_INDEXES) -> None:
-        """Replaces the past with the last of these values, and of their indexes."""
-        self.end = min(len(values), self._lookback)
-        self.past[: self.end] = values[len(values) - self.end :]
-        if len(indexes):
-            self.indexes[: self.end] = indexes[len(indexes) - self.end :]
+    def _has_gaps(self, indexes: Indexes) -> bool:
+        return len(indexes) > 0 and bool(indexes[0] != self.count - len(indexes))
+
+    def append(self, watched: float, time: float) -> None:
+        """Counts one observation, and keeps it unless it is NaN."""
+        if watched != watched:
+            tail = self.tail
+            self.count += 1
+            self.keep_tail(tail)
+            return
+        if self.end == len(self.values):
+            for column in (self.values, self.indexes, self.times):
+                if column is not None:
+                    column[: self._lookback] = column[-self._lookback :]
+            self.end = self._lookback
+        end = self.end
+        self.values[end] = watched
+        if self.indexes is not None:
+            self.indexes[end] = self.count
+        if self.times is None and time == time:
+            self.times = np.full(len(self.values), np.nan)
+        if self.times is not None:
+            self.times[end] = time
+        self.end = end + 1
+        self.count += 1
 
     @classmethod
     def fresh(cls, plan: Plan) -> "MonitorState":
@@ -83,40 +129,52 @@ class MonitorState:
             record[:], memory[:] = chart.fresh_state()
         return state
 
-    def to_bytes(self) -> bytes:
-        """The state without its plan, sealed."""
-        head = _HEAD.pack(self.count, self.last_value, len(tail := self.tail))
-        return seal(_MAGIC, b"".join([head, self.buffer[: self._fixed], tail.tobytes(), self.tail_indexes.tobytes()]))
+    def to_bytes(self, with_times: bool = False) -> bytes:
+        """The state without its plan, sealed.
+
+        The tail's times serve only to date a change, which a host that keeps a history can do for itself.
+        """
+        values, indexes, times = self.tail
+        parts = [HEAD.pack(self.count, self.last_value, len(values)), self.buffer[: self._fixed], values.tobytes()]
+        if counter := self.counter:
+            parts.append(_COUNTER.pack(counter.increase, counter.missed, counter.before_drop, counter.steps_of_drop))
+        columns = {_HAS_INDEXES: indexes} if self._has_gaps(indexes) else {}
+        if with_times and not np.isnan(times).all():
+            columns[_HAS_TIMES] = times.view(np.int64)
+        if columns:
+            parts += [bytes([sum(columns)]), pack_columns(list(columns.values()))]
+        return seal(MAGIC, b"".join(parts))
 
     @classmethod
-    def from_bytes(cls, plan: Plan, data: bytes) -> "MonitorState":
-        """The state that `to_bytes` saved under this plan. Raises `StateError`."""
-        body, state = unseal(_MAGIC, data), cls(plan)
-        state.count, state.last_value, kept = _HEAD.unpack_from(body)
-        start = _HEAD.size + state._fixed
-        if len(body) != start + 8 * kept * (1 + plan.has_gaps):
-            raise StateError("the saved state does not belong to its config")
-        state.buffer[: state._fixed] = body[_HEAD.size : start]
+    def from_body(cls, plan: Plan, body: bytes) -> "MonitorState":
+        """The state that `to_bytes` saved under this plan, once it is unsealed. Raises `StateError`."""
+        state = cls(plan)
+        state.count, state.last_value, kept = HEAD.unpack_from(body)
+        tail_at = HEAD.size + state._fixed
+        counter_at = tail_at + 8 * kept
+        columns_at = counter_at + (_COUNTER.size if state.counter else 0)
+        if len(body) < columns_at:
+            raise StateError(OF_ANOTHER_CONFIG)
+        state.buffer[: state._fixed] = body[HEAD.size : tail_at]
+        if state.counter:
+            state.counter = Counter(state.last_value, *_COUNTER.unpack_from(body, counter_at))
+        columns = _read_columns(body[columns_at:], kept)
         # A finished bootstrap may have gathered more values than its charts look back on.
-        state.keep_tail(np.frombuffer(body, "<f8", kept, start), np.frombuffer(body, "<i8", -1, start + 8 * kept))
+        dropped = max(kept - plan.lookback, 0)
+        state.end = kept - dropped
+        state.values[: state.end] = np.frombuffer(body, "<f8", kept, tail_at)[dropped:]
+        if _HAS_INDEXES in columns:
+            state.indexes = np.resize(columns[_HAS_INDEXES][dropped:], len(state.values))
+        if _HAS_TIMES in columns:
+            state.times = np.resize(columns[_HAS_TIMES][dropped:].view(np.float64), len(state.values))
         return state
 
 
-def seal(magic: bytes, body: bytes) -> bytes:
-    """Puts four bytes that name the content, the format's version and a checksum before `body`."""
-    return _ENVELOPE.pack(magic, FORMAT_VERSION, zlib.crc32(body)) + body
-
-
-def unseal(magic: bytes, data: bytes) -> bytes:
-    """The body that `seal` wrapped. Raises `StateError` if it is something else, damaged, or too new."""
-    if len(data) <= _ENVELOPE.size or data[:4] != magic:
-        raise StateError("this is not a saved walkwatch monitor")
-    _, version, checksum = _ENVELOPE.unpack_from(data)
-    if version != FORMAT_VERSION:
-        raise StateError(
-            f"the saved state has format {version}, this release reads {FORMAT_VERSION}; upgrade walkwatch"
-        )
-    body = bytes(data[_ENVELOPE.size :])
-    if zlib.crc32(body) != checksum:
-        raise StateError("the saved state is damaged: its checksum does not match")
-    return body
+def _read_columns(stored: bytes, length: int) -> dict[int, Indexes]:
+    if not stored:
+        return {}
+    try:
+        present = [flag for flag in (_HAS_INDEXES, _HAS_TIMES) if stored[0] & flag]
+        return dict(zip(present, unpack_columns(stored[1:], length), strict=True))
+    except (ValueError, zlib.error):
+        raise StateError(OF_ANOTHER_CONFIG) from None

@@ -1,6 +1,8 @@
 """Taking one value quickly: the same compiled steps as for a batch, with nothing looked up or allocated."""
 
+import struct
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ from numba import typeof
 
 from monitors.charts.base import Chart
 from monitors.engine.records import Floats
+from monitors.numerics.transforms import Units
 
 
 class Call(NamedTuple):
@@ -17,22 +20,45 @@ class Call(NamedTuple):
     setup: Any
     weights: Floats
     own: Floats
+    inputs: Floats
     track: Floats
 
 
 class Stepper:
     """It holds scratch space, so each thread needs its own."""
 
-    def __init__(self, charts: list[Chart[Any, Any]]) -> None:
-        self.grain = np.zeros(1)
-        self.tracks = np.zeros((len(charts), 1, 2))
-        """Of the latest step."""
-        self.calls = [self._call(chart, track) for chart, track in zip(charts, self.tracks, strict=True)]
+    def __init__(self, charts: list[Chart[Any, Any]], units: Units) -> None:
+        self._inputs, self._units = np.zeros((1, 4)), units
+        self.set_inputs = partial(struct.Struct("ddd").pack_into, self._inputs.data.cast("B"), 0)
+        """Takes the next value's grain, Unix seconds and local seconds."""
+        forecasters = [at for at, chart in enumerate(charts) if chart.forecasts]
+        self._packed = np.zeros(2 * len(charts) + 3 * bool(forecasters))
+        self._forecast = self._packed[2 * len(charts) :]
+        self._is_converted = bool(forecasters) and units.logarithmic
+        self.unwatched = np.full_like(self._packed, np.nan).tobytes()
+        """What `packed` would give for a value that no chart sees."""
+        # Charts write straight into the packed row, but for one whose forecast would overwrite the next chart's place.
+        tracks = [self._packed[2 * at : 2 * at + (5 if chart.forecasts else 2)] for at, chart in enumerate(charts)]
+        self._copies: list[tuple[Floats, Floats]] = []
+        if forecasters and forecasters != [len(charts) - 1]:
+            for at in forecasters:
+                tracks[at] = np.zeros(5)
+                self._copies.append((self._packed[2 * at : 2 * at + 2], tracks[at][:2]))
+            self._copies.append((self._forecast, tracks[forecasters[0]][2:]))
+        self.calls = [self._call(chart, track[None]) for chart, track in zip(charts, tracks, strict=True)]
 
     def _call(self, chart: Chart[Any, Any], track: Floats) -> Call:
         dispatcher: Any = type(chart).loop
-        own = chart.own_array()
-        example = (chart.setup, *chart.fresh_state(), chart.weights, own, self.grain, self.grain, track)
+        own, inputs = chart.own_array(), self._inputs if chart.forecasts else self._inputs[0, :1]
+        example = (chart.setup, *chart.fresh_state(), chart.weights, own, np.zeros(1), inputs, track)
         # Numba's choice among signatures costs more than the step does. These types never vary, so it is made once.
         function = dispatcher.compile(tuple(map(typeof, example))) if hasattr(dispatcher, "compile") else dispatcher
-        return Call(function, chart.setup, chart.weights, own, track)
+        return Call(function, chart.setup, chart.weights, own, inputs, track)
+
+    def packed(self) -> bytes:
+        """Once after a step: each chart's statistic and limit, and then any forecast in the data's units."""
+        for target, source in self._copies:
+            target[:] = source
+        if self._is_converted:
+            self._units.convert(self._forecast)
+        return self._packed.tobytes()

@@ -6,6 +6,7 @@ A seasonal profile holds the usual offset from the level at each phase, or posit
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitors.engine.compiling import compiled, entry, standalone, vectorised
 from monitors.engine.records import Floats
@@ -121,6 +122,12 @@ def memory_size(period: int) -> int:
 def still_needed(memory: Floats, period: int) -> int:
     """How many more values `remove_seasonality` must see before it has a profile."""
     return CYCLES_TO_LEARN * period - int(memory[CYCLES_TO_LEARN * period]) if period else 0
+
+
+def recent_offsets(memory: Floats, period: int, ages: NDArray[np.int64]) -> Floats:
+    """What `remove_seasonality` would now subtract from past values of these ages, where the latest has age 1."""
+    profile = memory[CYCLES_TO_LEARN * period + 1 :]
+    return profile[(int(profile[PHASE]) - ages) % period]
 
 
 @entry

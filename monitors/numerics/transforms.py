@@ -7,11 +7,14 @@ import numpy as np
 
 from monitors.engine.records import Floats
 from monitors.errors import DataError
+from monitors.numerics.counters import Counter
 
 Transform = Literal["none", "log", "counter"]
 
 # Sums of squares of anything larger could overflow.
 LARGEST_VALUE = 1e100
+# Its exponential is finite, with room for sums.
+_LARGEST_LOG = 300.0
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
 
@@ -32,34 +35,31 @@ def check_values(values: Floats, transform: Transform) -> None:
                 raise DataError(f"position {position}: {reason}")
 
 
-def apply(values: Floats, transform: Transform, previous: float) -> tuple[Floats, Floats]:
-    """The watched values, and each one's grain: the largest difference that could be mere rounding.
+def grains_of(numbers: Floats, transform: Transform) -> Floats:
+    """For each of a stream's values, or logarithms, the largest difference that could be mere rounding."""
+    return _ROUNDING * (np.abs(numbers) + 1 if transform == "log" else np.abs(numbers))
 
-    A counter's first value, and one after a reset, give NaN: the increase is unknown.
+
+def apply(values: Floats, transform: Transform, counter: Counter | None) -> tuple[Floats, Floats]:
+    """The watched values, and their grains. A `counter`, which that transform needs, is moved on.
+
+    A counter's first value, and one that drops, give NaN: the increase is unknown.
     """
-    if transform == "log":
-        logs = np.log(values)
-        return logs, _ROUNDING * (np.abs(logs) + 1)
-    grains = _ROUNDING * np.abs(values)
-    if transform == "counter":
-        increases = np.diff(values, prepend=previous)
-        return np.where(increases >= 0, increases, np.nan), grains
-    return values, grains
+    numbers = np.log(values) if transform == "log" else values
+    return counter.increases(values) if counter else numbers, grains_of(numbers, transform)
 
 
-def apply_to_one(value: float, transform: Transform, previous: float) -> tuple[float, float]:
+def apply_to_one(value: float, transform: Transform, counter: Counter | None) -> tuple[float, float]:
     """`apply` for a single value: quicker, and the same to the last bit."""
     if transform == "log":
         log = float(np.log(value))
         return log, _ROUNDING * (abs(log) + 1)
-    if transform == "counter":
-        return value - previous if value >= previous else math.nan, _ROUNDING * abs(value)
-    return value, _ROUNDING * abs(value)
+    return counter.take(value) if counter else value, _ROUNDING * abs(value)
 
 
 def watched_values(values: Floats, transform: Transform, previous: float = np.nan) -> Floats:
     """The values as the charts would watch them, without those that are unknown, such as a counter's resets."""
-    transformed = apply(values, transform, previous)[0]
+    transformed = apply(values, transform, Counter(previous) if transform == "counter" else None)[0]
     return transformed[~np.isnan(transformed)]
 
 
@@ -80,7 +80,12 @@ class Units:
 
     def value(self, watched: float) -> float:
         """A watched value in the data's units."""
-        return math.exp(min(watched, 300.0)) if self.logarithmic else watched
+        return math.exp(min(watched, _LARGEST_LOG)) if self.logarithmic else watched
+
+    def convert(self, watched: Floats) -> None:
+        """`value` for an array, in place."""
+        if self.logarithmic:
+            np.exp(np.minimum(watched, _LARGEST_LOG), out=watched)
 
     def slope(self, watched_slope: float, at: float) -> float:
         """A watched change per step in the data's units, at the watched level `at`."""
@@ -96,7 +101,7 @@ class Units:
     def amount(self, difference: float) -> str:
         """The size of a move, without its sign."""
         if self.logarithmic:
-            return format_number(abs(math.expm1(min(difference, 300.0))) * 100) + "%"
+            return format_number(abs(math.expm1(min(difference, _LARGEST_LOG))) * 100) + "%"
         return format_number(abs(difference))
 
     def signed(self, difference: float) -> str:

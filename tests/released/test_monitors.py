@@ -33,6 +33,8 @@ def test_a_fresh_monitor_gives_the_same_tracks_and_alarms(release, name):
 def test_a_saved_monitor_opens_and_goes_on(release, name, saved_again):
     case = load(release, "monitors")[name]
     monitor = monitors.Monitor.from_bytes(base64.b64decode(case["bytes"]))
+    assert monitor.carried_over == bool(autos_in(case["standing"]["config"]))
+    assert monitor.status != "alarm" or not monitor.carried_over
     if saved_again:
         monitor = monitors.Monitor.from_bytes(monitor.to_bytes())
     assert_holds(stored_standing(case["standing"]), standing(monitor))

@@ -1,0 +1,85 @@
+"""Local time: what the clock in a time zone shows at a Unix time.
+
+>>> berlin = Clock("Europe/Berlin")
+>>> berlin.local(0.0)
+3600.0
+"""
+
+from bisect import bisect_left
+from datetime import UTC, datetime, timedelta
+from difflib import get_close_matches
+from functools import cache, lru_cache
+from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+from pydantic import AfterValidator
+
+from monitors.engine.records import Floats
+from monitors.validation import quoted
+
+DAY = 86_400
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# The years 1 to 9999, which a datetime can hold, in Unix seconds.
+EARLIEST, LATEST = -62_135_596_800, 253_402_300_800
+_DAYS_REMEMBERED = 4_096
+
+
+@cache
+def _zone_names() -> frozenset[str]:
+    # Some systems list their own zone as `localtime`, which would mean another clock on another machine.
+    return frozenset(available_timezones() - {"localtime"})
+
+
+def _known_zone(name: str) -> str:
+    if name in _zone_names():
+        return name
+    spellings = {part.lower(): zone for zone in sorted(_zone_names()) for part in (zone, zone.rpartition("/")[2])}
+    nearest = get_close_matches(name[:60].lower(), spellings, n=1, cutoff=0.75)
+    hint = f"did you mean '{spellings[nearest[0]]}'? " if nearest else ""
+    raise ValueError(f"unknown time zone {quoted(name)}; {hint}Give an IANA name, such as Europe/Berlin or UTC")
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
+
+
+def _offset(zone: ZoneInfo, second: int) -> float:
+    # At the very ends of the calendar, the local date might not exist.
+    moment = EPOCH + timedelta(seconds=min(max(second, EARLIEST + 2 * DAY), LATEST - 2 * DAY))
+    return (moment.astimezone(zone).utcoffset() or timedelta()).total_seconds()
+
+
+@lru_cache(maxsize=_DAYS_REMEMBERED)
+def _offsets_on(zone: ZoneInfo, day: float) -> tuple[int, float, float]:
+    """When the clocks change on this UTC day, and the offsets before and after. No zone changes twice in a day."""
+    start = int(day) * DAY
+    before, after = _offset(zone, start), _offset(zone, start + DAY)
+    if before == after:
+        return start, before, after
+    seconds = range(start, start + DAY + 1)
+    return seconds[bisect_left(seconds, True, key=lambda second: _offset(zone, second) != before)], before, after
+
+
+class Clock:
+    """Gives local seconds: Unix seconds plus the zone's offset at that moment. NaN, for no time, stays NaN."""
+
+    def __init__(self, zone: str | None) -> None:
+        self._zone = None if zone in (None, "UTC") else ZoneInfo(zone or "")
+
+    def local(self, time: float) -> float:
+        """For one time."""
+        if self._zone is None or time != time:
+            return time
+        change, before, after = _offsets_on(self._zone, time // DAY)
+        return time + (before if time < change else after)
+
+    def all_local(self, times: Floats) -> Floats:
+        """For many, in any order. The zone is asked only once about each day among them."""
+        if self._zone is None or not len(times):
+            return times
+        days = np.nan_to_num(np.floor(times)).astype(np.int64) // DAY
+        starts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
+        distinct, which = np.unique(days[starts], return_inverse=True)
+        table = np.array([_offsets_on(self._zone, day) for day in distinct.astype(float).tolist()])
+        change, before, after = np.repeat(table[which].T, np.diff(starts, append=len(days)), axis=1)
+        return times + np.where(times < change, before, after)

@@ -1,0 +1,86 @@
+"""Opening state of format 1, in which `auto` was another detector.
+
+It has, in turn: the head; the charts' records; their memories; a period's memory; the tail of watched values; and,
+for a counter or a period, their indexes. The other charts' parts are as they are now. Of the former `auto` only the
+status is read, and the present one learns from the tail instead.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitors.charts.base import ALARM, FINISHED, WATCHING, Chart, ChartState
+from monitors.charts.registry import build_chart
+from monitors.engine.past import Past
+from monitors.engine.plan import Plan
+from monitors.engine.records import Floats
+from monitors.engine.state import HEAD, OF_ANOTHER_CONFIG, MonitorState
+from monitors.errors import StateError
+from monitors.numerics import seasonality, transforms
+
+# Of the former `auto`, in bytes.
+_RECORD_SIZE = 192
+_MEMORY_SIZE = 8 * 2_169
+
+
+def read_state(plan: Plan, body: bytes) -> MonitorState:
+    """The state that was saved under this plan, once it is unsealed. Raises `StateError`."""
+    state = MonitorState.fresh(plan)
+    state.count, state.last_value, kept = HEAD.unpack_from(body)
+    has_indexes = bool(state.counter or plan.period)
+    sizes = [
+        *(_RECORD_SIZE if chart.forecasts else chart.state_type.dtype().itemsize for chart in plan.charts),
+        *(_MEMORY_SIZE if chart.forecasts else 8 * chart.memory_size for chart in plan.charts),
+        state.seasonality.nbytes,
+        8 * kept,
+        8 * kept * has_indexes,
+    ]
+    if len(body) != HEAD.size + sum(sizes):
+        raise StateError(OF_ANOTHER_CONFIG)
+    *parts, of_period, values, indexes = np.split(np.frombuffer(body, np.uint8)[HEAD.size :], np.cumsum(sizes)[:-1])
+    state.seasonality[:] = of_period.view("<f8")
+    if state.counter:
+        state.counter.last = state.last_value
+    past = Past(
+        values.view("<f8").copy(),
+        indexes.view("<i8") if has_indexes else np.arange(state.count - kept, state.count),
+        np.full(kept, np.nan),
+    )
+    state.keep_tail(past)
+    for at, chart in enumerate(plan.charts):
+        if chart.forecasts:
+            former = ChartState.view(np.frombuffer(parts[at], ChartState.dtype(), 1))
+            _learn(plan, at, state, past)
+            _settle_status(chart, state.records[at], former.status)
+        else:
+            state.records[at][:] = parts[at].view(chart.state_type.dtype())
+            state.memories[at][:] = parts[len(plan.charts) + at].view("<f8")
+    return state
+
+
+def _learn(plan: Plan, at: int, state: MonitorState, past: Past) -> None:
+    """Runs the kept values through a detector. What it finds in them is not reported, and must not finish it."""
+    config = plan.config.detectors[at]
+    chart = build_chart(config.model_copy(update={"restart": True}), plan.limits[config.id])
+    chart.adopt(plan.units)
+    offsets: Floats | float = 0.0
+    if plan.period:
+        offsets = seasonality.recent_offsets(state.seasonality, plan.period, state.count - past.indexes)
+    # A counter's earlier readings are gone. Its latest gives their size.
+    sizes = np.full(len(past.values), state.last_value) if state.counter else past.values + offsets
+    grains = transforms.grains_of(sizes, plan.config.transform)
+    inputs = np.column_stack(np.broadcast_arrays(grains, past.times, past.times, offsets))
+    track, done = np.empty((len(inputs), 5)), 0
+    while (position := chart.run(state.records[at], state.memories[at], past.values, inputs[done:], track[done:])) >= 0:
+        done += position + 1
+
+
+def _settle_status(chart: Chart[Any, Any], record: NDArray[np.void], former: int) -> None:
+    """A detector that has had its one alarm stays finished, and no other is left in an alarm of the past."""
+    standing = chart.state_type.view(record)
+    if not chart.config.restart and former in (ALARM, FINISHED):
+        standing.status, standing.statistic, standing.limit = FINISHED, math.nan, math.nan
+    elif standing.status == ALARM:
+        standing.status = WATCHING

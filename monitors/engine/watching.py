@@ -1,0 +1,85 @@
+"""Running a batch of checked values through a plan's charts, and making alarms of what they find."""
+
+import numpy as np
+
+from monitors.auto.seasons import SCRATCH_SIZE, remove_patterns
+from monitors.engine.past import Past
+from monitors.engine.plan import Plan
+from monitors.engine.records import Floats
+from monitors.engine.state import MonitorState
+from monitors.numerics import seasonality, transforms
+from monitors.results import Alarm, Result
+
+
+def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Result, start: int = 0) -> None:
+    """Takes these values, of which NaN is a gap. What they give goes `into` a result, from its position `start` on."""
+    watched, grains = transforms.apply(raw, plan.config.transform, state.counter)
+    local_times = plan.clock.all_local(times)
+    adjusted = _seasonally_adjusted(plan, state, watched, times, local_times)
+    is_gap = np.isnan(adjusted)
+    # Slices spare the usual batch, which has no gaps, a copy of each column.
+    present = np.flatnonzero(~is_gap) if is_gap.any() else slice(None)
+    rows = slice(start, start + len(raw))
+    indexes, tail = np.arange(state.count, state.count + len(raw)), state.tail
+    past = tail.followed_by(Past(adjusted[present], indexes[present], times[present]))
+    grains, shown = grains[present], (watched if state.counter else raw)[present]
+    for at, chart in enumerate(plan.charts):
+        if plan.pending[at]:
+            continue
+        inputs, track, done = grains, np.empty((len(grains), 5 if chart.forecasts else 2)), 0
+        if chart.forecasts:
+            inputs = np.column_stack([grains, times[present], local_times[present], (watched - adjusted)[present]])
+        record, memory = state.records[at], state.memories[at]
+        while (position := chart.run(record, memory, past.values, inputs[done:], track[done:])) >= 0:
+            done += position + 1
+            so_far = past.window(len(tail.values) + done, plan.lookback)
+            into.alarms.append(make_alarm(plan, state, at, so_far, float(shown[done - 1])))
+        into.tracks[at, rows][present] = track[:, :2]
+        if at == plan.forecaster and into.forecasts is not None:
+            into.forecasts[rows][present] = track[:, 2:]
+            plan.units.convert(into.forecasts[rows])
+    put_in_order(into.alarms)
+    state.count += len(raw)
+    state.keep_tail(past)
+    if len(readings := raw[-1:] if raw[-1] == raw[-1] else raw[~np.isnan(raw)]):
+        state.last_value = float(readings[-1])
+
+
+def _seasonally_adjusted(plan: Plan, state: MonitorState, watched: Floats, times: Floats, local: Floats) -> Floats:
+    """The values less a stated period and any patterns. NaN while a period is being learned."""
+    if not plan.period and state.seasons is None:
+        return watched
+    adjusted = watched.copy()
+    if plan.period:
+        scratch = np.empty(2 * seasonality.CYCLES_TO_LEARN)
+        seasonality.remove_seasonality(state.seasonality, plan.period, adjusted, scratch)
+    if state.seasons is not None:
+        remove_patterns(state.seasons, adjusted, times, local, np.empty(SCRATCH_SIZE))
+    return adjusted
+
+
+def make_alarm(plan: Plan, state: MonitorState, detector: int, past: Past, value: float) -> Alarm:
+    """The alarm that the last of `past` has just raised. `value` is that observation in the data's units."""
+    chart = plan.charts[detector]
+    stopped = chart.state_type.read(state.records[detector])
+    diagnosis = chart.explain(stopped, state.memories[detector], past.values[-chart.lookback :], plan.units)
+    (index, time), (change_index, change_time) = past.date(1), past.date(diagnosis.changed)
+    return Alarm(
+        detector=chart.config.id,
+        index=index,
+        change_index=change_index,
+        direction=diagnosis.direction,
+        statistic=stopped.statistic,
+        limit=stopped.limit,
+        message=diagnosis.message,
+        change=diagnosis.change,
+        value=value,
+        time=time,
+        change_time=change_time,
+        **{"chart": chart.config.kind, **diagnosis.details},
+    )
+
+
+def put_in_order(alarms: list[Alarm]) -> None:
+    """Sorts by index. A jump can set off the other charts too: it comes first, as the better account."""
+    alarms.sort(key=lambda alarm: (alarm.index, alarm.change not in ("jump", "spike")))
