@@ -60,6 +60,8 @@ Spread = Annotated[float, Field(ge=1 / LARGEST_VALUE, le=LARGEST_VALUE)]
 
 Criterion = Literal["alpha", "arl", "median_run_length", "conditional_arl"]
 RunLength = Annotated[float, Field(ge=2, le=1e6)]
+# Of a chart that calibrates itself, which needs quiet stretches to learn from.
+SHORTEST_ARL = 20.0
 SHORTEST_HISTORY = 100
 LONGEST_HISTORY = 100_000
 
@@ -280,10 +282,16 @@ class Chart(ABC, Generic[ConfigT, StateT]):
         """The state record and the memory of a stream that has had no observation."""
         return self.state_type.new(statistic=np.nan, limit=np.nan), np.zeros(self.memory_size)
 
+    def blank_run(self, count: int) -> tuple[Floats, Floats]:
+        """`run`'s grains for so many values that have no rounding and no times, and a track for it to fill."""
+        if self.forecasts:
+            return np.tile([0.0, np.nan, np.nan, 0.0], (count, 1)), np.empty((count, 5))
+        return np.zeros(count), np.empty((count, 2))
+
     def track(self, values: Floats) -> tuple[Floats, int]:
         """Runs from a fresh state, ignoring rounding. Gives each value's statistic and limit, and `run`'s result."""
-        track = np.empty((len(values), 2))
-        return track, self.run(*self.fresh_state(), values, np.zeros(len(values)), track)
+        grains, track = self.blank_run(len(values))
+        return track[:, :2], self.run(*self.fresh_state(), values, grains, track)
 
     def conclusion(self, record: NDArray[np.void], memory: Floats) -> str | None:
         """For a chart that decides for itself what to watch for: what it has decided."""

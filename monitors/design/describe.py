@@ -3,8 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from monitors.charts.base import Chart, ChartConfig, Crossing
-from monitors.design.words import one_in
+from monitors.charts.base import ChangeKind, Chart, ChartConfig, Crossing
+from monitors.design.words import format_duration, one_in
+from monitors.numerics.transforms import format_number
+
+_CHANGES: dict[ChangeKind, str] = {
+    "jump": "jumps",
+    "spike": "spikes",
+    "drift": "changes of drift",
+    "volatility": "changes of volatility",
+    "persistence": "changes of stability",
+}
 
 
 @dataclass(frozen=True)
@@ -16,6 +25,19 @@ class Description:
     """Where the statistic then lies: above or below the limit, below minus the limit, or outside both."""
 
 
+def _watched(chart: Chart[Any, Any]) -> str:
+    """What it watches for. One that forecasts watches for everything, unless its settings narrow that."""
+    config = chart.config
+    if not chart.forecasts:
+        return str(config.watches_for())
+    *others, last = [words for change, words in _CHANGES.items() if change in (config.changes or _CHANGES)]
+    kinds = f"{', '.join(others)}{' and ' * bool(others)}{last}" if config.changes else config.watches_for()
+    conditions = [f"go {config.side}"] * (config.side != "both")
+    if least := config.min_change:
+        conditions.append(f"come to at least {least if isinstance(least, str) else format_number(least, 6)}")
+    return f"{kinds}, if they {' and '.join(conditions)}" if conditions else str(kinds)
+
+
 def _errors(config: ChartConfig, interval: float | None) -> str:
     if (limit := config.stated_limit()) and limit.source == "given":
         return "its limit was given, so its rate of false alarms is not known"
@@ -23,6 +45,8 @@ def _errors(config: ChartConfig, interval: float | None) -> str:
         return f"its one round has a {100 * alpha:g}% chance of a false alarm"
     if config.criterion[0] == "conditional_arl":
         return "its limit is set by how early false alarms come, not by how often"
+    if every := getattr(config, "false_alarm_every", None):
+        return f"it raises a false alarm about once in {format_duration(every)}, {config.proviso}"
     rate = one_in(config.mean_run_length, interval).removeprefix("one")
     return f"it raises a false alarm about once{rate}, {config.proviso}"
 
@@ -30,4 +54,4 @@ def _errors(config: ChartConfig, interval: float | None) -> str:
 def describe(chart: Chart[Any, Any], interval: float | None) -> Description:
     """Describes a chart. With `interval`, the seconds between observations, its false alarms are put in time."""
     config = chart.config
-    return Description(f"It watches for {config.watches_for()}; {_errors(config, interval)}.", config.alarms_when)
+    return Description(f"It watches for {_watched(chart)}; {_errors(config, interval)}.", config.alarms_when)

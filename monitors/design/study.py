@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from monitors.charts.base import ChartConfig, DelayBound, Limit, WholeNumber
+from monitors.charts.base import SHORTEST_ARL, ChartConfig, DelayBound, Limit, WholeNumber
 from monitors.charts.registry import CHARTS
 from monitors.charts.rounds import RoundConfig
 from monitors.config import Config
@@ -89,6 +89,20 @@ class Design:
     summary: str
 
 
+def _as_tried(config: ChartConfig, interval: float | None) -> tuple[ChartConfig, str]:
+    """The config for simulated values, which have no times and no units; and a remark on what that leaves out."""
+    remarks = ""
+    if every := getattr(config, "false_alarm_every", None):
+        if interval is None:
+            remarks += " With no interval given, false_alarm_every does not apply."
+        else:
+            config = config.with_criterion("arl", max(every / interval, SHORTEST_ARL))
+    if getattr(config, "min_change", None):
+        config = config.model_copy(update={"min_change": None})
+        remarks += " This leaves out min_change, which can only make alarms fewer."
+    return config, remarks
+
+
 def _false_alarms(config: ChartConfig, limit: Limit, interval: float | None, progress: Progress) -> FalseAlarms:
     promised = None
     if limit.source != "given" and config.criterion[0] != "conditional_arl":
@@ -140,11 +154,13 @@ def study_design(
                 _delay_bound(chart, change)
             chart = tuned(chart, question.tune, change, sample, tuning) if change else chart
             limit = limit_of(chart, sample, resolving)
-            false_alarms = _false_alarms(chart, limit, interval, counting)
-            detection = try_change(chart, limit, change, question.runs, trying) if change else None
+            tried, remarks = _as_tried(chart, interval)
+            false_alarms = _false_alarms(tried, limit, interval, counting)
+            detection = try_change(tried, limit, change, question.runs, trying) if change else None
             bound = _delay_bound(chart, change)(limit.value, change.mean) if change and question.bound else None
         summary = f"False alarms: {false_alarms.summary}."
         summary += _detection_in_words(change, detection, interval) if change and detection else ""
+        summary += remarks
         charts.append(chart)
         designs[chart.id] = ChartDesign(
             limit.value, limit.standard_error, limit.source, limit.replications, false_alarms, detection, bound, summary

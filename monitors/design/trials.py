@@ -46,7 +46,7 @@ def count_false_alarms(config: ChartConfig, limit: Limit, progress: Progress = N
     def piece(generator: np.random.Generator, runs: int) -> int:
         alarms = 0
         for values in chart.config.values_from(generator.standard_normal((runs, steps))):
-            state, grains, track, done = chart.fresh_state(), np.zeros(steps), np.empty((steps, 2)), 0
+            state, (grains, track), done = chart.fresh_state(), chart.blank_run(steps), 0
             while (position := chart.run(*state, values, grains[done:], track[done:])) >= 0:
                 done, alarms = done + position + 1, alarms + 1
         return alarms

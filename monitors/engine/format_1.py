@@ -2,16 +2,15 @@
 
 It has, in turn: the head; the charts' records; their memories; a period's memory; the tail of watched values; and,
 for a counter or a period, their indexes. The other charts' parts are as they are now. Of the former `auto` only the
-status is read, and the present one learns from the tail instead.
+standing is read, and the present one learns from the tail instead.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.charts.base import ALARM, FINISHED, WATCHING, Chart, ChartState
+from monitors.charts.base import ALARM, WATCHING, Chart, ChartState
 from monitors.charts.registry import build_chart
 from monitors.engine.past import Past
 from monitors.engine.plan import Plan
@@ -53,7 +52,7 @@ def read_state(plan: Plan, body: bytes) -> MonitorState:
         if chart.forecasts:
             former = ChartState.view(np.frombuffer(parts[at], ChartState.dtype(), 1))
             _learn(plan, at, state, past)
-            _settle_status(chart, state.records[at], former.status)
+            _settle_status(chart, state.records[at], former)
         else:
             state.records[at][:] = parts[at].view(chart.state_type.dtype())
             state.memories[at][:] = parts[len(plan.charts) + at].view("<f8")
@@ -71,16 +70,16 @@ def _learn(plan: Plan, at: int, state: MonitorState, past: Past) -> None:
     # A counter's earlier readings are gone. Its latest gives their size.
     sizes = np.full(len(past.values), state.last_value) if state.counter else past.values + offsets
     grains = transforms.grains_of(sizes, plan.config.transform)
-    inputs = np.column_stack(np.broadcast_arrays(grains, past.times, past.times, offsets))
-    track, done = np.empty((len(inputs), 5)), 0
+    (inputs, track), done = chart.blank_run(len(grains)), 0
+    inputs[:, 0], inputs[:, 3] = grains, offsets
     while (position := chart.run(state.records[at], state.memories[at], past.values, inputs[done:], track[done:])) >= 0:
         done += position + 1
 
 
-def _settle_status(chart: Chart[Any, Any], record: NDArray[np.void], former: int) -> None:
-    """A detector that has had its one alarm stays finished, and no other is left in an alarm of the past."""
+def _settle_status(chart: Chart[Any, Any], record: NDArray[np.void], former: ChartState) -> None:
+    """A detector that has had its one alarm stays in it, and no other is left in an alarm of the past."""
     standing = chart.state_type.view(record)
-    if not chart.config.restart and former in (ALARM, FINISHED):
-        standing.status, standing.statistic, standing.limit = FINISHED, math.nan, math.nan
+    if not chart.config.restart and former.status == ALARM:
+        standing.status, standing.statistic, standing.limit = ALARM, former.statistic, former.limit
     elif standing.status == ALARM:
         standing.status = WATCHING

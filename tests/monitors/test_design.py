@@ -1,6 +1,6 @@
 import pytest
 
-from monitors import ConfigError
+from monitors import ConfigError, Plan, describe
 from monitors.config import parse_model
 from monitors.design import words
 from monitors.design.study import Question, study_design
@@ -20,6 +20,22 @@ def test_false_alarms_are_put_in_the_user_s_terms():
     chart, _ = design({"kind": "sigma_filter", "arl": 23 * 24 * 60}, interval="1m")
     assert chart.false_alarms.summary == "about one in 23 days at one value a minute"
     assert chart.standard_error > 0
+
+
+def test_a_time_between_false_alarms_is_tried_at_the_question_s_interval():
+    chart, resolved = design({"kind": "auto", "false_alarm_every": 86_400.0, "min_change": 50.0}, interval="5m")
+    # One in 288 is asked for. Were min_change applied to noise of size 1, there would be none.
+    assert 144 < chart.false_alarms.every < 1_200
+    assert "leaves out min_change" in chart.summary
+    assert (resolved["false_alarm_every"], resolved["min_change"]) == (86_400, 50)
+
+
+def test_a_description_says_how_the_default_was_narrowed():
+    config = {"false_alarm_every": "30d", "side": "down", "min_change": "5%", "changes": ["drift", "jump"]}
+    assert describe(Plan.resolve(config).charts[0], 60).sentence.startswith(
+        "It watches for jumps and changes of drift, if they go down and come to at least 5%; "
+        "it raises a false alarm about once in 30 days"
+    )
 
 
 def test_the_false_alarms_of_a_given_limit_are_measured():
