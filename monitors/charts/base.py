@@ -242,10 +242,10 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     loop: Callable[..., int]
     """The compiled entry behind `run`."""
     slow_to_compile: ClassVar[bool] = False
+    """Whether it takes about as long as all the other charts together, and so gets a process to itself."""
     # Such a chart gets four columns in place of each grain: the grain, Unix and local seconds or NaN, and what has been
     # taken out of the value. Its track has three more: the expected value, and the band's lower and upper edge.
     forecasts: ClassVar[bool] = False
-    """Whether it takes about as long as all the other charts together, and so gets a process to itself."""
 
     config: ConfigT
     lookback: int
