@@ -11,6 +11,8 @@ from pydantic import Field, field_validator
 from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from monitors import Config, ConfigError, parse_model
+
 PREFIX = "WALKWATCH_"
 _SERVICE_LINK = re.compile(r"(tcp|udp|sctp)://[^/\s]+:\d+")
 
@@ -31,6 +33,7 @@ class Settings(BaseSettings):
     key_prefix: str = Field("walkwatch", pattern=r"^[A-Za-z0-9_.:-]{1,64}$")
 
     rules_file: Path | None = None
+    timezone: str | None = None
 
     api_key: str | None = Field(None, min_length=16, pattern=r"^[!-~]+$", repr=False)
     allow_no_key: bool = False
@@ -65,6 +68,14 @@ class Settings(BaseSettings):
         if isinstance(value, str) and _SERVICE_LINK.fullmatch(value):
             raise PydanticUseDefault
         return value
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and parse_model(Config, {"timezone": name}).timezone
+        except ConfigError as error:
+            raise ValueError(error.reason) from None
 
     @cached_property
     def is_exposed(self) -> bool:

@@ -2,9 +2,13 @@
 
 import re
 import time
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 
-from monitors import quoted
+import numpy as np
+from numpy.typing import NDArray
+
+from monitors import Floats, quoted
 
 SECOND = 1_000_000
 HOUR = 3_600 * SECOND
@@ -29,6 +33,11 @@ _LEAP_SECOND = re.compile(r"(?<=:59:)60(\.[0-9]+)?")
 def now() -> int:
     """The present, by this machine's clock."""
     return time.time_ns() // 1_000
+
+
+def seconds(moments: Sequence[int] | NDArray[np.int64]) -> Floats:
+    """Times as Unix seconds, which a monitor takes. For one time, `float(moment) / SECOND` is the same to the bit."""
+    return np.asarray(moments, np.float64) / SECOND
 
 
 def from_datetime(moment: datetime) -> int:

@@ -111,6 +111,10 @@ class Client:
             if refusal.status != 404:
                 raise
 
+    def chart(self, name: str) -> dict[str, Any]:
+        """The history that the service keeps, by column: `times`, `values`, `expected`, `lower`, `upper` and more."""
+        return self._json("GET", _path(name, "/chart"))
+
     def export(self, name: str) -> str:
         """The history that the service keeps, as CSV."""
         return request(self._http, self._patience, "GET", _path(name, "/export")).text

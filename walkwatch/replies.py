@@ -24,11 +24,18 @@ class Alarm:
     incident: str
     json: dict[str, Any] = field(repr=False, compare=False)
     """All its fields, as they came."""
+    chart: str | None = None
+    """Which statistic raised it. This and the rest are None if release 0.1.0 logged the alarm."""
+    value: float | None = None
+    expected: float | None = None
+    """For `auto`: what it expected in place of `value`."""
+    rarity: float | None = None
+    """For `auto`: once in how many observations chance alone would give as much."""
 
     @classmethod
     def of(cls, json: dict[str, Any]) -> Self:
         """Reads an alarm from the API's JSON."""
-        fields = {name: json[name] for name in cls.__dataclass_fields__ if name != "json"}
+        fields = {name: json[name] for name in cls.__dataclass_fields__ if name in json}
         fields |= {name: datetime.fromisoformat(json[name]) for name in ("time", "change_time")}
         return cls(**fields, json=json)
 
@@ -72,10 +79,17 @@ class Stream:
     last_value: float | None
     json: dict[str, Any] = field(repr=False, compare=False)
     """All its fields, as they came."""
+    expected: float | None = None
+    """What `auto` expected of the last value. None while it warms up, and without it."""
+    lower: float | None = None
+    """With `upper`, the range that it held to be usual."""
+    upper: float | None = None
 
     @classmethod
     def of(cls, json: dict[str, Any]) -> Self:
         """Reads a stream from the API's JSON."""
         last = json.get("last")
         time, value = (datetime.fromisoformat(last["time"]), last["value"]) if last else (None, None)
-        return cls(json["name"], json["status"], json.get("count", 0), json.get("labels", {}), time, value, json)
+        forecasts = [reading for reading in json.get("detectors", {}).values() if reading.get("expected") is not None]
+        band = [forecasts[0][name] for name in ("expected", "lower", "upper") if forecasts]
+        return cls(json["name"], json["status"], json.get("count", 0), json.get("labels", {}), time, value, json, *band)

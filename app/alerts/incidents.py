@@ -48,6 +48,11 @@ class Incident(BaseModel):
     change: ChangeKind | None = None
     direction: Direction | None = None
     change_index: int | None = None
+    chart: str | None = None
+    """This and the next three are those of its first alarm."""
+    value: float | None = None
+    expected: float | None = None
+    rarity: float | None = None
     last_index: int = 0
     """The index of its latest alarm."""
     detectors: list[str] = []
@@ -63,7 +68,8 @@ class Incident(BaseModel):
     def of_alarm(cls, alarm: dict[str, Any], **fields: Any) -> Self:
         """The incident that an alarm opens. `joined_by` then counts that alarm in."""
         told = ("stream", "message", "change_time", "time", "change", "direction", "change_index")
-        return cls(kind="change", **{name: alarm[name] for name in told}, **fields)
+        measured = {name: alarm.get(name) for name in ("chart", "value", "expected", "rarity")}
+        return cls(kind="change", **{name: alarm[name] for name in told}, **measured, **fields)
 
     @classmethod
     def of_no_data(cls, arrived: int, now: int, expect_every: float, **fields: Any) -> Self:

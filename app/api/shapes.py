@@ -50,6 +50,13 @@ class Skipped(Shape):
     """The reason, for programs. Only a preview of a file has none."""
 
 
+class InnerChart(Shape):
+    """Where one of the papers' charts stands inside `auto`. Null while it is not watching."""
+
+    statistic: float | None
+    limit: float | None
+
+
 class Reading(Shape):
     """Where one detector stands after the latest observation."""
 
@@ -60,10 +67,17 @@ class Reading(Shape):
     """While warming up, how many more observations it needs."""
     summary: str | None = None
     """For `auto`: what it has concluded about the stream, and what it watches for."""
+    expected: float | None = None
+    """For `auto`: what it expected of the latest observation, from the past alone."""
+    lower: float | None = None
+    """With `upper`, the range that it held to be usual."""
+    upper: float | None = None
+    charts: dict[str, InnerChart] | None = None
+    """For `auto`: the papers' charts that it runs."""
 
 
 class Finding(Shape):
-    """An alarm as a replay gives it: placed by index, with no stream, time or incident."""
+    """An alarm as a replay gives it: with no stream or incident."""
 
     detector: str = Field(examples=["sigma_filter"])
     index: int = Field(examples=[1546])
@@ -83,6 +97,17 @@ class Finding(Shape):
     """For a local linear alarm, how far the statistic went past the limit."""
     slope_percentile: float | None = None
     """For a local linear alarm, how many false alarms in a hundred have a gentler slope."""
+    chart: str | None = Field(None, examples=["tail"])
+    """Which statistic raised it. This and the next three are null in alarms that release 0.1.0 logged."""
+    value: float | None = None
+    """The observation that raised it."""
+    expected: float | None = None
+    """For `auto`: what it expected in its place."""
+    rarity: float | None = None
+    """For `auto`: once in how many observations chance alone would give as much."""
+    time: Time | None = None
+    """Null in a replay without times. Likewise `change_time`."""
+    change_time: Time | None = None
 
 
 class Alarm(Finding):
@@ -231,7 +256,16 @@ class Overview(Page[OverviewRow]):
     """The newest five of them."""
 
 
-class Chart(Shape):
+class Banded(Shape):
+    """What `auto` expected of each observation, from the past alone. Null while it warms up, and without it."""
+
+    expected: list[float | None]
+    lower: list[float | None]
+    """With `upper`, the range that it held to be usual."""
+    upper: list[float | None]
+
+
+class Chart(Banded):
     """A stream's recent history, in columns of equal length, and the alarms in it."""
 
     stream: str
@@ -247,7 +281,7 @@ class Chart(Shape):
     alarms: list[Alarm]
 
 
-class Replayed(Shape):
+class Replayed(Banded):
     """What a stream with this config would have made of these values."""
 
     alarms: list[Finding]

@@ -13,7 +13,6 @@ from app.api.parameters import After, Alerts, Name, PageSize, Service
 from app.api.problems import documented
 from app.streams import views
 from app.streams.config import StreamConfig
-from app.streams.export import history_as_csv
 from app.streams.service import Streams
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
@@ -58,7 +57,10 @@ async def configure_stream(
         bool, Query(description="With `reset`: run the history that is kept through the new charts, notifying nobody.")
     ] = False,
 ) -> Response:
-    """Create a stream with this config. The same one again changes nothing; other charts need `reset`."""
+    """Create a stream with this config. The same one again changes nothing; other charts need `reset`.
+
+    Its options, its `timezone`, and what `auto` alarms on and how often it may err, change without one.
+    """
     created = await streams.configure(name, await read_model(request, StreamConfig), reset, keep_history)
     return json_reply(await _detail(name, streams, alerts), 201 if created else 200)
 
@@ -87,7 +89,7 @@ async def show_chart(
     streams: Service,
     limit: Annotated[int | None, Query(ge=1, description="Only the newest so many.")] = None,
 ) -> Response:
-    """Recent values, statistics, limits and alarms, by column."""
+    """Recent values, expected ranges, statistics, limits and alarms, by column."""
     return json_reply(await streams.reader.chart(name, limit))
 
 
@@ -98,7 +100,7 @@ async def show_chart(
     dependencies=READ,
 )
 async def export_history(name: Name, streams: Service) -> Response:
-    """The history that is kept, as CSV: values, statistics, limits and alarms."""
+    """The history that is kept, as CSV: values, statistics, limits, alarms and expected ranges."""
     file_name = re.sub(r"[^A-Za-z0-9_]+", "_", name)[:100].strip("_") or "stream"
     headers = {"Content-Disposition": f'attachment; filename="{file_name}.csv"'}
-    return Response(history_as_csv(await streams.reader.chart(name, None)), headers=headers, media_type="text/csv")
+    return Response(await streams.reader.export(name), headers=headers, media_type="text/csv")

@@ -1,7 +1,7 @@
 """Pictures for `--plot`."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -77,14 +77,24 @@ def _extremes(values: Floats) -> Integers:
     return np.unique(picks)
 
 
-def plot_series(name: str, values: Floats, times: Integers | None, alarms: Sequence[Alarm], path: Path) -> None:
-    """Draws a series with its alarms and the estimated starts of their changes."""
+def plot_series(
+    name: str, values: Floats, times: Integers | None, alarms: Sequence[Alarm], band: Mapping[str, Floats], path: Path
+) -> None:
+    """Draws a series before its band, if it has one, with its alarms and the estimated starts of their changes."""
     from matplotlib.dates import ConciseDateFormatter
 
     figure = _figure(11, 4.5)
     axes, shown = figure.subplots(), _extremes(values)
     across = np.arange(len(values)) if times is None else times.view("datetime64[us]")
     axes.plot(across[shown], values[shown], linewidth=0.9, color="#2458a6")
+    if band:
+        # The values set the scale, so that a wide band while it is learning does not flatten them.
+        low, high = axes.get_ylim()
+        expected, lower, upper = (band[part][shown] for part in ("expected", "lower", "upper"))
+        axes.fill_between(across[shown], lower, upper, color="#2458a6", alpha=0.15, linewidth=0, label="Usual range")
+        axes.plot(across[shown], expected, linewidth=0.7, color="#777777", zorder=1.5, label="Expected")
+        room = (high - low) / 4
+        axes.set_ylim(max(axes.get_ylim()[0], low - room), min(axes.get_ylim()[1], high + room))
     if alarms:
         changes = across[[alarm.change_index for alarm in alarms]]
         style = {"colors": "#777777", "linestyles": "dotted", "linewidths": 1, "label": "Estimated change"}
@@ -94,7 +104,8 @@ def plot_series(name: str, values: Floats, times: Integers | None, alarms: Seque
                 axes.scatter(
                     across[raised], values[raised], marker=marker, c="#c62828", zorder=3, label=f"Alarm: {direction}"
                 )
-        figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    if alarms or band:
+        figure.legend(loc="outside lower center", ncols=7, frameon=False)
     if times is not None and len(times):
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     axes.set_title(name[:120], loc="left")

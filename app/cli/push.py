@@ -3,14 +3,14 @@
 import json
 import math
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from app import times
-from app.cli import terminal
-from app.cli.config_file import ConfigOption, TransformOption, read_config_fields
+from app.cli import config_file, terminal
 from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
 from app.cli.remote import Key, Url, connect
 from app.errors import Invalid
@@ -35,16 +35,29 @@ def _stream_name(series: FileSeries, file: Path, is_alone: bool) -> str:
     return stem if is_alone else f"{stem}_{series.name}"
 
 
-def _present_config(client: Client, name: str) -> dict[str, Any]:
+def _detail(client: Client, name: str) -> dict[str, Any]:
+    """Empty if there is no such stream."""
     try:
-        return dict(client.stream(name).json["config"])
+        return client.stream(name).json
     except Refused as refusal:
         if refusal.status != 404:
             raise
         return {}
 
 
-def _send(client: Client, series: FileSeries, name: str, notify: bool, report: Report) -> dict[str, Any]:
+def _set_clock(client: Client, name: str, clock: str) -> None:
+    """Leaves all else as the service's rules made it, and a guess of counter or gauge open to correction."""
+    if detail := _detail(client, name):
+        config = detail["config"] | {"timezone": clock}
+        if detail["transform_guessed_by"]:
+            del config["transform"]
+        client.configure(name, config)
+
+
+def _send(
+    client: Client, series: FileSeries, name: str, notify: bool, report: Report, clock: str | None
+) -> dict[str, Any]:
+    """`clock` is for the stream, should this create it."""
     outcome: dict[str, Any] = {
         "stream": name,
         "accepted": 0,
@@ -52,11 +65,16 @@ def _send(client: Client, series: FileSeries, name: str, notify: bool, report: R
         "missing": series.missing,
         "alarms": [],
     }
+    # The first row goes by itself, so that the rules make the stream before its clock is set.
+    alone = int(bool(clock) and not _detail(client, name))
+    starts = [0] * alone + list(range(alone, len(series.values), _ROWS_AT_ONCE))
     with terminal.progress_bar("Sending") as progress:
-        for start in range(0, len(series.values), _ROWS_AT_ONCE):
-            if start:
+        for start, end in pairwise([*starts, len(series.values)]):
+            if start > alone:
                 progress(start / len(series.values))
-            part = series.part(name, start, _ROWS_AT_ONCE)
+            if clock and alone and start == 1:
+                _set_clock(client, name, clock)
+            part = series.part(name, start, end - start)
             with client.batch(_ROWS_AT_ONCE, math.inf, notify) as batch:
                 for at, (value, time) in enumerate(zip(part.values, part.times, strict=True)):
                     batch.add(name, value, None if time is None else times.text(time), None if at else part.labels)
@@ -78,23 +96,34 @@ def push(
     key: Key = None,
     stream: Annotated[str | None, typer.Option(help="The stream's name.", show_default="its column's")] = None,
     prefix: Annotated[str, typer.Option(help="Put before each stream's name.")] = "",
-    config: ConfigOption = None,
-    transform: TransformOption = None,
+    config: config_file.ConfigOption = None,
+    transform: config_file.TransformOption = None,
+    false_alarm_every: config_file.FalseAlarmOption = None,
+    side: config_file.SideOption = None,
+    min_change: config_file.MinChangeOption = None,
+    changes: config_file.ChangesOption = None,
+    patterns: config_file.PatternsOption = None,
     reset: Annotated[bool, typer.Option("--reset", help="Discard the streams' state and history first.")] = False,
     notify: Annotated[bool, typer.Option(help="Whether new incidents reach webhooks.")] = True,
     as_json: terminal.AsJson = False,
 ) -> None:
     """Send a file to a service: each column of numbers, or each series, as a stream."""
-    fields = read_config_fields(config, transform)
+    fields = config_file.read_config_fields(config) | config_file.keys_from_flags(
+        min_change, changes, transform=transform, false_alarm_every=false_alarm_every, side=side, patterns=patterns
+    )
     contents = read_file(file, replace(hints, only_one=stream is not None))
     every, report = contents.series, contents.report
     names = [check_name(prefix + (stream or _stream_name(one, file, len(every) == 1)), "--stream") for one in every]
     if every[0].times is None:
         report.note("It has no times, so pushing it again would add its values again.")
+    clock = config_file.clock_of(hints)
     with connect(url, key) as client:
         for name in names if fields or reset else ():
-            client.configure(name, fields or _present_config(client, name), reset)
-        outcomes = [_send(client, series, name, notify, report) for series, name in zip(every, names, strict=True)]
+            stated = fields or _detail(client, name).get("config", {})
+            client.configure(
+                name, stated | {"timezone": clock} if clock and not stated.get("timezone") else stated, reset
+            )
+        outcomes = [_send(client, one, name, notify, report, clock) for one, name in zip(every, names, strict=True)]
     if as_json:
         print(json.dumps({"streams": outcomes} | report_as_json(report)))
         return

@@ -12,7 +12,7 @@ from typing import Any
 
 from app.errors import Invalid
 
-_NAME, VERSION = "walkwatch backup", 1
+_NAME, VERSION = "walkwatch backup", 2
 
 
 @contextmanager

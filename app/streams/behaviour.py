@@ -34,8 +34,17 @@ def _could_be_restarts(values: Floats, moments: NDArray[np.int64]) -> NDArray[np
     return (values[1:] >= 0) & (values[1:] <= np.maximum(_NEAR_ZERO * values[:-1], _INCREASES * usual_increase * steps))
 
 
+def _lone_zeros(values: Floats) -> NDArray[np.bool_]:
+    """Which are failed readings: a single 0, and then at least the value before it. So many as a gauge has are not."""
+    is_lone = np.zeros(len(values), np.bool_)
+    is_lone[1:-1] = (values[1:-1] == 0) & (values[:-2] > 0) & (values[2:] >= values[:-2])
+    return is_lone & (is_lone.sum() < _FALLS_OF_A_GAUGE * max(len(values) / RECENT, 1))
+
+
 def judged(guess: Guess, values: Floats, moments: NDArray[np.int64], exact_from: int = 0) -> Guess:
     """The guess, corrected by these values. Those before `exact_from` show only whether it rose or fell."""
+    is_sound = ~_lone_zeros(values)
+    values, moments, exact_from = values[is_sound], moments[is_sound], int(is_sound[:exact_from].sum())
     changes = np.diff(values)
     falls, rises = changes < 0, changes > 0
     if guess.basis == Basis.SENDER or not falls.any():

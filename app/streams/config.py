@@ -36,6 +36,10 @@ class StreamConfig(Options, Config):
         # Limits that were resampled from values would not fit their increases.
         return "transform" not in self.model_fields_set and self.history is None and self.suits_a_counter
 
+    def with_default_zone(self, timezone: str | None) -> Self:
+        """Itself on this zone's clock, unless it names one."""
+        return self.model_copy(update={"timezone": timezone}) if timezone and not self.timezone else self
+
     def for_charts(self) -> Config:
         """The part that the library takes: all but the options."""
         return Config.model_construct(**{name: getattr(self, name) for name in Config.model_fields})

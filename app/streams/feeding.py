@@ -5,9 +5,10 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from app import times
 from app.errors import TooLarge
 from app.store.log import entry_id
-from app.streams import incidents, views
+from app.streams import incidents, persistence, views
 from app.streams.admission import Admitted
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
@@ -25,11 +26,11 @@ def check_work(plan: Plan, observations: int) -> None:
         raise TooLarge(f"with windows this wide, one request may hold {most:,} observations; send fewer", "body")
 
 
-async def take(stream: Stream, values: list[float], times: list[int], calibrated: Plan | None = None) -> list[Alarm]:
+async def take(stream: Stream, values: list[float], moments: list[int], calibrated: Plan | None = None) -> list[Alarm]:
     """`Stream.take`, away from the event loop if it is long work."""
     if len(values) * stream.monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
-        return await asyncio.to_thread(stream.take, values, times, calibrated)
-    return stream.take(values, times, calibrated)
+        return await asyncio.to_thread(stream.take, values, moments, calibrated)
+    return stream.take(values, moments, calibrated)
 
 
 async def feed(
@@ -41,6 +42,14 @@ async def feed(
     return await log_alarms(transaction, stream, await take(stream, steps.values, steps.times, calibrated), notify)
 
 
+async def _change_time(transaction: Transaction, stream: Stream, alarm: Alarm) -> int:
+    """From the history, or by the monitor's estimate if the change is older than the rows that are kept."""
+    is_kept = alarm.index - alarm.change_index < persistence.kept_rows(stream, transaction.settings.history)
+    if is_kept or alarm.change_time is None:
+        return await transaction.time_of(stream, alarm.change_index)
+    return max(round(alarm.change_time * times.SECOND), times.EARLIEST)
+
+
 async def log_alarms(
     transaction: Transaction, stream: Stream, alarms: list[Alarm], notify: bool
 ) -> list[dict[str, Any]]:
@@ -48,7 +57,7 @@ async def log_alarms(
     logged = []
     for alarm in alarms:
         time = await transaction.time_of(stream, alarm.index)
-        change_time = await transaction.time_of(stream, alarm.change_index)
+        change_time = await _change_time(transaction, stream, alarm)
         stamp = transaction.commit.stamp()
         view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(alarm, time, change_time)
         view["incident"] = incidents.take_alarm(transaction, stream, view, notify)

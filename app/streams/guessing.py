@@ -1,7 +1,6 @@
 """Correcting the guess of whether a stream is a counter, where no user or rule has stated its transform."""
 
 import math
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,8 +10,9 @@ from app.formats.counters import Basis, Guess
 from app.formats.series import Series
 from app.streams import behaviour, incidents, persistence
 from app.streams.feeding import take
-from app.streams.history import Rows, pack_rows
+from app.streams.history import Rows, unwatched_rows
 from app.streams.intervals import Bucket, aggregate_of
+from app.streams.plans import plan_for
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
 from monitors import Monitor, Plan
@@ -26,11 +26,11 @@ class Correction(NamedTuple):
     bucket: Bucket | None
 
 
-@lru_cache(maxsize=256)
-def plan_for(plan: Plan, is_counter: bool) -> Plan:
-    """The same charts and limits, for a counter or for a gauge."""
-    config = plan.config.model_copy(update={"transform": "counter" if is_counter else "none"})
-    return Plan.decode(Plan(config, list(plan.limits.values())).encoded)
+class Verdict(NamedTuple):
+    """A guess, and whether it stands only because a final 0 may yet turn out to be a failed reading."""
+
+    guess: Guess
+    doubts_a_zero: bool = False
 
 
 def _with_evidence(guess: Guess, evidence: Guess | None) -> Guess:
@@ -57,10 +57,11 @@ def _aggregate(stream: Stream) -> str | None:
 
 
 def _open_interval(stream: Stream) -> list[tuple[int, float]]:
-    """The time and value that stand for the samples which have made no step yet, if there are any."""
+    """The times and values that stand for the samples which have made no step yet, if there are any."""
     if not (bucket := stream.bucket):
         return []
-    return [(bucket.latest, bucket.value / bucket.samples if _aggregate(stream) == "mean" else bucket.value)]
+    so_far = (bucket.latest, bucket.value / bucket.samples if _aggregate(stream) == "mean" else bucket.value)
+    return [so_far, (bucket.latest, 0.0)] if stream.metadata.doubts_a_zero else [so_far]
 
 
 async def _history(transaction: Transaction, stream: Stream, count: int) -> Rows:
@@ -73,21 +74,27 @@ async def _history(transaction: Transaction, stream: Stream, count: int) -> Rows
 
 async def reconsidered(
     transaction: Transaction, series: Series, guess: Guess, samples: list[tuple[int, float]]
-) -> Guess:
+) -> Verdict:
     """The guess in the light of a request's evidence, and of its samples' times and values. Changes nothing."""
     stream = transaction.find(series.name)
     informed, unfinished = _with_evidence(guess, series.guess), _open_interval(stream) if stream else []
-    last = unfinished[0][1] if unfinished else stream.monitor.state.last_value if stream else math.nan
+    last = unfinished[-1][1] if unfinished else stream.monitor.state.last_value if stream else math.nan
     steps = pairwise([last, *(value for _, value in samples)])
-    if informed == guess and not any(behaviour.may_overturn(*guess, *step) for step in steps):
-        return guess
+    was_in_doubt = stream is not None and stream.metadata.doubts_a_zero
+    if informed == guess and not (was_in_doubt or any(behaviour.may_overturn(*guess, *step) for step in steps)):
+        return Verdict(guess)
     if informed.basis == Basis.SENDER:
-        return informed
+        return Verdict(informed)
     past = (await _history(transaction, stream, behaviour.RECENT))[["time", "value"]].tolist() if stream else []
     points = [*past, *unfinished, *samples]
     exact_from = len(past) if stream and _aggregate(stream) == "increase" else 0
     moments, values = np.array([time for time, _ in points], np.int64), np.array([value for _, value in points])
-    return behaviour.judged(informed, values, moments, exact_from)
+    judged = behaviour.judged(informed, values, moments, exact_from)
+    if len(values) > 1 and values[-1] == 0 < values[-2]:
+        without_it = behaviour.judged(informed, values[:-1], moments[:-1], exact_from)
+        if without_it.is_counter != judged.is_counter:
+            return Verdict(without_it, doubts_a_zero=True)
+    return Verdict(judged)
 
 
 def _converted_bucket(stream: Stream) -> Bucket | None:
@@ -111,7 +118,7 @@ async def correct(transaction: Transaction, stream: Stream, wanted: Correction) 
     if was_a_mean:
         # Means grow more smoothly than the increases that follow, which would then seem volatile. So it learns anew.
         stream.monitor.state.count = count
-        stream.unsaved = pack_rows(moments, values, np.full((len(wanted.plan.ids), len(values), 2), np.nan))
+        stream.unsaved = unwatched_rows(wanted.plan, moments, values).tobytes()
     else:
         stream.monitor.state.count = count - len(values)
         await take(stream, values, moments)

@@ -1,4 +1,4 @@
-"""The layout of a row of a stream's history: an observation, and each detector's statistic and limit after it."""
+"""The layout of a row of a stream's history: an observation, each detector's statistic and limit, and any band."""
 
 import struct
 from collections.abc import Sequence
@@ -8,23 +8,38 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors import Floats
+from monitors import Floats, Plan, Result
 
 Rows: TypeAlias = NDArray[np.void]
+BAND = ("expected", "lower", "upper")
+"""What a plan that forecasts says of each observation, named as in a `Result`."""
 # In codes that both `struct` and NumPy read.
 _COLUMNS = {"time": "q", "value": "d"}
 pack_observation = struct.Struct("<" + "".join(_COLUMNS.values())).pack
-"""The start of one row. Its tracks follow, as `Monitor.step` packs them."""
+"""The start of one row. The rest follows as `Monitor.step` packs it."""
 
 
 @cache
-def row_type(detectors: int) -> np.dtype[np.void]:
+def row_type(detectors: int, has_band: bool) -> np.dtype[np.void]:
     """The NumPy type of a row, for a stream with so many detectors."""
-    return np.dtype([*((name, f"<{code}") for name, code in _COLUMNS.items()), ("tracks", "<d", (detectors, 2))])
+    observation = [(name, f"<{code}") for name, code in _COLUMNS.items()]
+    return np.dtype([*observation, ("tracks", "<d", (detectors, 2)), *((name, "<d") for name in BAND if has_band)])
 
 
-def pack_rows(times: Sequence[int], values: Sequence[float] | Floats, tracks: Floats) -> bytes:
-    """Many rows as they are stored. `tracks` has the shape of a `Result`'s: detector, observation, and the pair."""
-    rows = np.empty(len(values), row_type(len(tracks)))
-    rows["time"], rows["value"], rows["tracks"] = times, values, tracks.transpose(1, 0, 2)
-    return rows.tobytes()
+def unwatched_rows(plan: Plan, times: Sequence[int] | NDArray[np.int64], values: Sequence[float] | Floats) -> Rows:
+    """Rows for these observations, with NaN for all that the charts would add."""
+    rows = np.empty(len(values), row_type(len(plan.ids), plan.forecasts))
+    rows.view("<d")[:] = np.nan
+    rows["time"], rows["value"] = times, values
+    return rows
+
+
+def rows_of(
+    plan: Plan, times: Sequence[int] | NDArray[np.int64], values: Sequence[float] | Floats, result: Result
+) -> Rows:
+    """Rows for these observations, with what a monitor made of them."""
+    rows = unwatched_rows(plan, times, values)
+    rows["tracks"] = result.tracks.transpose(1, 0, 2)
+    for name in BAND if plan.forecasts else ():
+        rows[name] = getattr(result, name)
+    return rows

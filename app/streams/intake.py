@@ -5,7 +5,7 @@ All of it is worked out before anything changes, because it may yet be refused.
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress, groupby
 from typing import Any, NamedTuple
 
@@ -14,10 +14,11 @@ from app.formats.series import Series
 from app.formats.skips import Skip
 from app.streams import absence, guessing, holding, incidents, skip_counts
 from app.streams.admission import NO_TIME_YET, Admitted, admit, why_skipped
-from app.streams.feeding import check_work, feed
+from app.streams.feeding import check_work, feed, take
 from app.streams.holding import Held
 from app.streams.intervals import Bucket, even_steps
 from app.streams.options import NO_OPTIONS
+from app.streams.plans import plan_for
 from app.streams.rules import Template
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
@@ -44,6 +45,9 @@ class Intake:
     bucket: Bucket | None = None
     correction: guessing.Correction | None = None
     calibrated: Plan | None = None
+    doubts_a_zero: bool = False
+    zero_time: int | None = None
+    """The time of the 0 in doubt, if it came with this series. It is in none of the runs."""
 
     @property
     def accepted(self) -> int:
@@ -75,6 +79,7 @@ def is_one_plain_step(stream: Stream, series: Series, now: int) -> bool:
         why_skipped(value, series.times[0], plan.config.transform, stream.watermark, now)
         or (options is not NO_OPTIONS and (options.interval or options.reorder_window))
         or metadata.release_at
+        or metadata.doubts_a_zero
         or plan.gathers
         or "no_data" in metadata.incidents
         or (series.labels and not metadata.labels)
@@ -110,12 +115,20 @@ def _in_order(
     return Intake(series, template, [*runs, Run(untimed, notify)], skips, watermark, held[len(released) :].copy())
 
 
+def _set_last_sample_aside(intake: Intake) -> None:
+    *intake.runs, (points, notify) = (run for run in intake.runs if run.points.values)
+    intake.runs.append(Run(replace(points, values=points.values[:-1], times=points.times[:-1]), notify))
+    intake.zero_time = points.times[-1]
+
+
 async def _reconsider(transaction: Transaction, stream: Stream | None, intake: Intake, before: Guess) -> None:
     samples = [pair for run in intake.runs for pair in zip(run.points.times, run.points.values, strict=True)]
-    guess = await guessing.reconsidered(transaction, intake.series, before, samples)
+    guess, intake.doubts_a_zero = await guessing.reconsidered(transaction, intake.series, before, samples)
+    if intake.doubts_a_zero and samples:
+        _set_last_sample_aside(intake)
     intake.template = intake.template._replace(guess=guess)
     if guess.is_counter != before.is_counter:
-        intake.template = intake.template._replace(plan=guessing.plan_for(intake.template.plan, guess.is_counter))
+        intake.template = intake.template._replace(plan=plan_for(intake.template.plan, guess.is_counter))
         if stream:
             intake.correction = await guessing.correction(transaction, stream, guess.is_counter)
             intake.bucket = intake.correction.bucket
@@ -157,6 +170,8 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
         await guessing.correct(transaction, stream, intake.correction)
     if guess and guess != stream.guess:
         stream.metadata = stream.metadata._replace(guessed_by=guess.basis)
+    if intake.doubts_a_zero != stream.metadata.doubts_a_zero:
+        stream.metadata = stream.metadata._replace(doubts_a_zero=intake.doubts_a_zero)
     count_skips(stream, intake.skips, transaction.now)
     stream.watermark, stream.bucket = intake.watermark, intake.bucket
     stream.hold(intake.held)
@@ -168,4 +183,7 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
     alarms = []
     for steps, notify in intake.runs:
         alarms += await feed(transaction, stream, steps, notify, intake.calibrated)
+    if intake.zero_time is not None and not options.interval:
+        # A restart or a failed reading: neither is worth an alarm. An interval's step does without it altogether.
+        await take(stream, [0.0], [intake.zero_time])
     return alarms

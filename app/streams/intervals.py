@@ -25,9 +25,11 @@ class Bucket(NamedTuple):
     previous_time: int = 0
     previous_value: float = float("inf")
     previous_step: float = 0.0
+    left_out_zero: bool = False
+    """Whether the counter's last sample was a 0 that was passed over."""
 
 
-BUCKET = struct.Struct("<qqdqqdd")
+BUCKET = struct.Struct("<qqdqqdd?")
 """How a `Bucket` is stored."""
 
 
@@ -64,8 +66,12 @@ def even_steps(
         start = max(time - time % interval, times.EARLIEST)
         if bucket is None:
             bucket = Bucket(start, 1, value, time)
+        elif value == 0 < bucket.value and aggregate == "increase" and not bucket.left_out_zero:
+            # It may be a failed reading. If the counter was reset, the next sample shows that just as well.
+            bucket = bucket._replace(left_out_zero=True)
         elif start <= bucket.start:
-            bucket = Bucket(bucket.start, bucket.samples + 1, _added(aggregate, bucket.value, value), time, *bucket[4:])
+            total = _added(aggregate, bucket.value, value)
+            bucket = Bucket(bucket.start, bucket.samples + 1, total, time, *bucket[4:-1])
         else:
             step = float(min(max(_step(aggregate, bucket, interval), -LARGEST_VALUE), LARGEST_VALUE))
             empty = range(bucket.start + interval, start, interval)

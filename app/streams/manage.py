@@ -12,6 +12,7 @@ from app.streams.feeding import check_work, feed
 from app.streams.intervals import aggregate_of
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.options import Options
+from app.streams.plans import adjusted
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Outcome, Transaction
 from monitors import LONGEST_HISTORY, SHORTEST_HISTORY, Config, Floats, Plan, sample_digest, watched_values
@@ -25,14 +26,19 @@ def _keeps_the_guess(stream: Stream, config: StreamConfig) -> bool:
     return stream.guess is not None and config.leaves_transform_open
 
 
-def check_unchanged(stream: Stream, config: StreamConfig) -> None:
-    """Raise `Conflict` unless the stream can take this config without a reset."""
+def _as_it_would_apply(stream: Stream, config: StreamConfig) -> StreamConfig:
     if _keeps_the_guess(stream, config):
-        config = config.model_copy(update={"transform": stream.monitor.config.transform})
+        return config.model_copy(update={"transform": stream.monitor.config.transform})
+    return config
+
+
+def check_needs_no_reset(stream: Stream, config: StreamConfig) -> None:
+    """Raise `Conflict` unless the stream can take this config without a reset."""
+    config = _as_it_would_apply(stream, config)
     plan, sample = stream.monitor.plan, config.sample()
     same_history = sample is None or sample_digest(sample) in [limit.sample for limit in plan.limits.values()]
     same_steps = _steps_of(stream.options, plan.config) == _steps_of(config.options(), config)
-    if not (plan.config.watches_like(config) and same_history and same_steps):
+    if not (config.for_charts().keeps_state_of(plan.config) and same_history and same_steps):
         cure = "add ?reset=true to start it again with this one, which discards its state and history"
         raise Conflict(f"the stream exists with another config; {cure}", "reset")
 
@@ -53,7 +59,7 @@ class _OnOneStream(Operation[Outcome]):
 
 @dataclass
 class Configure(_OnOneStream[bool]):
-    """Creates a stream, changes its options, or resets it to a new config."""
+    """Creates a stream, changes what needs no reset, or resets it to a new config."""
 
     config: StreamConfig
     plan: Plan
@@ -66,9 +72,12 @@ class Configure(_OnOneStream[bool]):
         """Gives whether it created the stream. Raises `Conflict` if the config needs a reset that was not asked for."""
         before, options = transaction.find(self.name), self.config.options()
         if before and not self.reset:
-            check_unchanged(before, self.config)
+            check_needs_no_reset(before, self.config)
+            plan = adjusted(before.monitor.plan, _as_it_would_apply(before, self.config).for_charts(), self.plan.limits)
+            if plan is not before.monitor.plan:
+                before.monitor.reconfigure(plan)
             if before.guess and not _keeps_the_guess(before, self.config):
-                before.metadata = before.metadata._replace(guessed_by=None)
+                before.metadata = before.metadata._replace(guessed_by=None, doubts_a_zero=False)
             if options == before.options:
                 return False
             stream = before

@@ -23,6 +23,8 @@ class Metadata(NamedTuple):
     """Those that its series came with."""
     guessed_by: Basis | None = None
     """The grounds for its transform, if that is a guess."""
+    doubts_a_zero: bool = False
+    """Whether its last sample was a 0 that overturns the guess, unless the next one shows that it was a glitch."""
     release_at: int | None = None
     """When the first of its held samples is due."""
     incidents: Mapping[IncidentKind, dict[str, Any]] = _EMPTY

@@ -3,9 +3,9 @@
 The stored state is a snapshot of the monitor and the few rows of history that have come since.
 So the usual commit writes one short row, not kilobytes.
 
-After the head's fixed part come, in format 2, a byte for the length of the counts of skips and those counts; then the
-open interval, if there is one. Format 2 also puts held samples after the metadata and a newline. A stream that has no
-use for format 2 is written in format 1, which older releases read too.
+After the head's fixed part come a byte for the length of the counts of skips, those counts, and the open interval if
+there is one. Held samples follow the metadata and a newline. Format 1, which is read but never written, has no skips
+and no held samples, a shorter interval, and no band in its rows.
 """
 
 import struct
@@ -20,6 +20,7 @@ from app.store.head import HEAD, Head
 from app.store.store import Found, StoredStream
 from app.streams import holding
 from app.streams.conditions import CONDITIONS, Condition, index_terms
+from app.streams.history import row_type
 from app.streams.intervals import BUCKET, Bucket
 from app.streams.metadata import Metadata
 from app.streams.stream import Saved, Stream
@@ -41,11 +42,15 @@ def restore(name: str, stored: StoredStream | Found) -> Stream | Unreadable:
     try:
         return _restore(name, stored)
     except (ValueError, LookupError, struct.error, zlib.error) as error:
-        cause = error if isinstance(error, StateError) else "it is damaged"
-        return Unreadable(
-            f"the stored stream {quoted(name)} cannot be read: {cause}. "
-            "It is left as it is; to start it again, delete it"
-        )
+        return unreadable(name, error)
+
+
+def unreadable(name: str, error: Exception) -> Unreadable:
+    """The refusal for a stored stream that raised this error."""
+    cause = error if isinstance(error, StateError) else "it is damaged"
+    return Unreadable(
+        f"the stored stream {quoted(name)} cannot be read: {cause}. It is left as it is; to start it again, delete it"
+    )
 
 
 def _restore(name: str, stored: StoredStream | Found) -> Stream:
@@ -59,18 +64,19 @@ def _restore(name: str, stored: StoredStream | Found) -> Stream:
         raise ValueError
     metadata, _, held = stored.metadata.partition(b"\n")
     stream = Stream(name, Monitor(plan, stored.state), Metadata.decode(metadata), head.watermark, head.arrived)
-    rows = stream.rows(stored.rows)
+    stream.is_outdated = stream.monitor.carried_over
+    rows = np.frombuffer(stored.rows, row_type(len(plan.ids), False) if stream.is_outdated else stream.row_type)
     since = rows[len(rows) - head.rows_since_snapshot :]
     checksum = zlib.crc32(plan.encoded + stored.state + since.tobytes())
     if checksum != head.checksum or stream.monitor.count + head.rows_since_snapshot != head.observations:
         raise ValueError
-    stream.take(since["value"].copy(), times=None)
+    stream.catch_up(since)
     stream.replaces_history = stream.snapshot_is_due = False
     if version > 1:
         stream.skips, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
         stream.held = np.frombuffer(held, holding.SAMPLE)
     if rest:
-        stream.bucket = Bucket(*BUCKET.unpack(rest))
+        stream.bucket = Bucket(*BUCKET.unpack(rest if len(rest) == BUCKET.size else rest + b"\0"))
     condition, checks = CONDITIONS[head.condition], (head.rows_since_snapshot, checksum, head.metadata_checksum)
     stream.saved = Saved(stored.head, plan, stream.metadata, condition, *checks)
     return stream
@@ -87,17 +93,16 @@ def save(stream: Stream, commit: Commit, expected: bytes, history: int) -> None:
     Should the commit fail, the stream must be thrown away.
     """
     name, rows, monitor, metadata, saved = stream.name, stream.unsaved, stream.monitor, stream.metadata, stream.saved
-    version, rest = 1, BUCKET.pack(*stream.bucket) if stream.bucket else b""
-    if stream.skips or metadata.release_at or metadata.options.reorder_window:
-        version, rest = 2, bytes([len(stream.skips)]) + stream.skips + rest
-    if not rows and metadata is saved.metadata and rest == saved.head[HEAD.size :]:
+    rest = bytes([len(stream.skips)]) + stream.skips + (BUCKET.pack(*stream.bucket) if stream.bucket else b"")
+    needs_snapshot = stream.snapshot_is_due or monitor.plan is not saved.plan
+    if not (rows or needs_snapshot) and metadata is saved.metadata and rest == saved.head[HEAD.size :]:
         commit.advance(name, expected)
         return
     stream.unsaved, width, count = b"", stream.row_type.itemsize, monitor.state.count
     saved.rows_since_snapshot += (new := len(rows) // width)
     is_its_turn = (count + stream.turn) % SNAPSHOT_EVERY < new
     is_overdue = saved.rows_since_snapshot >= SNAPSHOT_EVERY
-    if stream.snapshot_is_due or is_its_turn or is_overdue or monitor.plan is not saved.plan:
+    if needs_snapshot or is_its_turn or is_overdue:
         rows = rows[-_save_snapshot(stream, commit, history) * width :]
     else:
         saved.checksum = zlib.crc32(rows, saved.checksum)
@@ -107,7 +112,7 @@ def save(stream: Stream, commit: Commit, expected: bytes, history: int) -> None:
         commit.create(name, rows, width)
         rows, stream.replaces_history = b"", False
     saved.head = HEAD.pack(
-        version, saved.rows_since_snapshot, CONDITIONS.index(condition), saved.checksum, saved.metadata_checksum,
+        FORMAT_VERSION, saved.rows_since_snapshot, CONDITIONS.index(condition), saved.checksum, saved.metadata_checksum,
         count, stream.watermark, stream.arrived, commit.nonce,
     ) + rest  # fmt: skip
     commit.advance(name, expected, saved.head, rows, width)

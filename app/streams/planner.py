@@ -14,6 +14,7 @@ from app.errors import Unavailable
 from app.settings import Settings
 from app.store.store import Store
 from app.streams.config import StreamConfig
+from app.streams.plans import shared
 from monitors import (
     ChartConfig,
     Config,
@@ -54,17 +55,19 @@ class Planner:
         return time.monotonic() + self._settings.simulation_seconds
 
     async def plan(self, config: Config, sample: Floats | None, standing: Plan | None = None) -> Plan:
-        """Resolve a config's limits, with `sample` for a bootstrap. A `standing` plan keeps those not pending."""
+        """Resolve a config's limits, with `sample` for a bootstrap.
+
+        Detectors that a `standing` plan has in the same place keep their limits, unless those are pending.
+        """
         deadline, limits = self.deadline(), []
         charts = config.for_charts() if isinstance(config, StreamConfig) else config
         for position, detector in enumerate(config.detectors):
             with of_detector(position):
-                if standing and not standing.pending[position]:
+                if standing and not standing.pending[position] and standing.config.detectors[position] == detector:
                     limits.append(standing.limits[detector.id])
                 else:
                     limits.append(await self._limit(detector, sample, deadline))
-        # Decoding shares one plan among all streams that have it.
-        return await asyncio.to_thread(lambda: Plan.decode(Plan(charts, limits).encoded))
+        return await asyncio.to_thread(shared, charts, limits)
 
     async def design(self, question: Question) -> Design:
         """Work out what a config costs in false alarms, and how soon it finds a change."""

@@ -11,13 +11,16 @@ from app.settings import Settings
 from app.store.keys import shard_of
 from app.store.log import entry_id, read_page, split_id
 from app.store.store import Found, Store
-from app.streams import persistence, views
+from app.streams import persistence, upgrading, views
+from app.streams.export import history_as_csv
 from app.streams.history import Rows
 from app.streams.stream import Stream
 from app.streams.transaction import no_such_stream
 from monitors import quoted
 
 Loaded = tuple[Stream, Rows]
+# Alarms that release 0.1.0 logged lack these.
+_NEWER_FIELDS = dict.fromkeys(("chart", "value", "expected", "rarity"))
 
 
 class Reader:
@@ -33,11 +36,22 @@ class Reader:
             by_shard[shard_of(name)][name] = b""
         replies = await asyncio.gather(*(self._store.load(*asked, rows=rows) for asked in by_shard.items()))
         loaded: dict[str, Loaded | Unreadable] = {}
-        for asked, (found, _) in zip(by_shard.values(), replies, strict=True):
+
+        def keep(name: str, stream: Stream | Unreadable, packed: bytes) -> None:
+            loaded[name] = (stream, stream.rows(packed)[-rows:]) if isinstance(stream, Stream) else stream
+
+        for (shard, asked), (found, _) in zip(by_shard.items(), replies, strict=True):
+            outdated = []
             for name, stored in zip(asked, found, strict=True):
-                if stored is not Found.UNCHANGED:
-                    stream, packed = persistence.restore(name, stored), getattr(stored, "rows", b"")
-                    loaded[name] = (stream, stream.rows(packed)[-rows:]) if isinstance(stream, Stream) else stream
+                if stored is Found.UNCHANGED:
+                    continue
+                if isinstance(stream := persistence.restore(name, stored), Stream) and stream.is_outdated:
+                    outdated.append(name)
+                else:
+                    keep(name, stream, getattr(stored, "rows", b""))
+            async for some in upgrading.upgraded(self._store, self._settings, shard, outdated):
+                for name, (stream, packed) in some.items():
+                    keep(name, stream, packed)
         return {name: loaded[name] for name in names if name in loaded}
 
     async def load(self, name: str, rows: int = 1) -> Loaded:
@@ -60,11 +74,19 @@ class Reader:
 
     async def chart(self, name: str, limit: int | None) -> dict[str, Any]:
         """A stream's last `limit` observations, or all that are kept, with their tracks and alarms."""
+        return (await self._chart(name, limit))[1]
+
+    async def export(self, name: str) -> str:
+        """All of a stream's `chart`, as CSV."""
+        stream, chart = await self._chart(name, None)
+        return history_as_csv(chart, with_band=stream.monitor.plan.forecasts)
+
+    async def _chart(self, name: str, limit: int | None) -> tuple[Stream, dict[str, Any]]:
         stream, rows = await self.load(name, min(limit or self._settings.history, self._settings.history))
         # Alarms from before a reset count other observations.
         since = entry_id(stream.metadata.created, shard_of(name))
         alarms = await self.alarms(name, None, since, self._settings.max_alarms_per_stream, newest_first=False)
-        return views.chart(stream, rows, alarms["items"])
+        return stream, views.chart(stream, rows, alarms["items"])
 
     async def alarms(
         self, stream: str | None, detector: str | None, after: str | None, limit: int, newest_first: bool
@@ -77,7 +99,8 @@ class Reader:
             logs = {shard_of(stream): shards[shard_of(stream)].alarms_of(stream)}
         wanted = (lambda entry: json.loads(entry)["detector"] == detector) if detector else None
         page = await read_page(self._store.connection, logs, after, limit, newest_first, wanted)
-        return {"items": [json.loads(entry) for entry in page.entries], "next": page.cursor}
+        alarms = map(json.loads, page.entries)
+        return {"items": [one if "chart" in one else one | _NEWER_FIELDS for one in alarms], "next": page.cursor}
 
     async def incidents(
         self,

@@ -17,8 +17,8 @@ from app.patterns import Selector, Text, pattern_alone
 from app.store.registry import Registry
 from app.store.store import Store
 from app.streams.config import StreamConfig
-from app.streams.guessing import plan_for
 from app.streams.options import Options, read_options
+from app.streams.plans import plan_for, with_default_zone
 from monitors import ConfigError, Plan, StrictModel, WholeNumber, invalid, parse_model
 
 MOST_RULES = 200
@@ -142,9 +142,9 @@ def read_rules_file(path: Path | None) -> list[Rule]:
 class Rules:
     """All rules: those stored through the API, those from the rules file, and the default."""
 
-    def __init__(self, store: Store, from_file: Sequence[Rule]) -> None:
+    def __init__(self, store: Store, from_file: Sequence[Rule], timezone: str | None = None) -> None:
         self.stored = Registry(store, "rule", Rule, MOST_RULES)
-        self._from_file = from_file
+        self._from_file, self._timezone = from_file, timezone
         self._default = _resolved(NewRule(match=Selector(), config=StreamConfig()), "default")
 
     async def in_order(self) -> list[Rule]:
@@ -154,4 +154,6 @@ class Rules:
     def template(self, series: Series, rules: Sequence[Rule]) -> Template | None:
         """What the first of these rules that fits gives a new stream. None if the series is to be dropped."""
         fitting = (rule for rule in rules if rule.match.selects(series.name, series.labels or {}))
-        return next(fitting, self._default).template(series)
+        template = next(fitting, self._default).template(series)
+        # Here and not in the stored rule, so that rules follow the setting as it now is.
+        return template and template._replace(plan=with_default_zone(template.plan, self._timezone))

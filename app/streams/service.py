@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from app import metrics
+from app import metrics, times
 from app.alerts.incidents import Incident
 from app.background import Repeating, each_regardless
 from app.errors import Conflict, NotFound
@@ -23,14 +23,14 @@ from app.streams.config import StreamConfig
 from app.streams.families import Families
 from app.streams.feeding import check_work
 from app.streams.ingest import CountUnusable, IdempotencyKey, Ingest, Ingested, LimitsNeeded, key_was_reused
-from app.streams.manage import Configure, Delete, HandleIncident, check_unchanged, gathered_sample
+from app.streams.manage import Configure, Delete, HandleIncident, check_needs_no_reset, gathered_sample
 from app.streams.overview import Overview
 from app.streams.planner import Planner
 from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
 from app.streams.rules import Rules, read_rules_file
 from app.streams.shard_queue import ShardQueue
-from monitors import Config, Monitor, Plan, check_values
+from monitors import Monitor, Plan, check_values
 
 _WORTH_A_HEAD_START = 16
 
@@ -62,7 +62,7 @@ class Streams:
         self.reader = Reader(store, settings)
         self.overview = Overview(store, self.reader)
         self.planner = Planner(store, settings)
-        self.rules = Rules(store, read_rules_file(settings.rules_file))
+        self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone)
         self.families = Families(store)
         creating = asyncio.Lock()
         self._queues = [ShardQueue(store, settings, shard, creating) for shard in range(SHARDS)]
@@ -124,13 +124,14 @@ class Streams:
 
     async def configure(self, name: str, config: StreamConfig, reset: bool, keep_history: bool = False) -> bool:
         """Create a stream with this config, or give it to one that exists. Gives whether it created the stream."""
+        config = config.with_default_zone(self.settings.timezone)
         stream, sample = None, config.sample()
         with contextlib.suppress(NotFound):
             stream, rows = await self.reader.load(name, self.settings.history if config.resamples else 1)
         if stream and not reset:
-            # Settled without a simulation, and without looking its limits up again.
-            check_unchanged(stream, config)
-            plan = stream.monitor.plan
+            # Refused before any simulation. Limits that it has already are not looked up again.
+            check_needs_no_reset(stream, config)
+            plan = await self.planner.plan(config, sample, standing=stream.monitor.plan)
         else:
             if stream and config.resamples and sample is None:
                 sample = gathered_sample(rows["value"], config)
@@ -151,15 +152,19 @@ class Streams:
             raise Conflict("this incident is already resolved", "id")
         return await self.reader.incident(incident_id)
 
-    async def replay(self, config: Config, values: list[float]) -> dict[str, Any]:
+    async def replay(self, config: StreamConfig, values: list[float], moments: list[int] | None) -> dict[str, Any]:
         """Run values through a config's charts, and give the alarms and tracks. No stream is touched."""
+        config = config.with_default_zone(self.settings.timezone)
         plan, calibrated = await self.planner.plan(config, config.sample()), None
         check_work(plan, len(values))
         monitor = Monitor(plan)
         if plan.gathers and len(values) >= plan.gathers:
             check_values(np.array(values), config.transform)
             calibrated = await self.planner.plan(config, monitor.sample_due(values), standing=plan)
-        return await asyncio.to_thread(lambda: views.replayed(monitor.extend(values, calibrated)))
+        seconds = None if moments is None else times.seconds(moments)
+        return await asyncio.to_thread(
+            lambda: views.replayed(monitor.extend(values, calibrated, times=seconds), moments)
+        )
 
 
 def _count_skips(counts: Iterable[tuple[SkipCode, int]]) -> None:

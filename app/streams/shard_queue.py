@@ -13,7 +13,7 @@ from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
 from app.store.store import Found, Store
-from app.streams import persistence
+from app.streams import persistence, upgrading
 from app.streams.cache import Cache
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Outcome, Transaction
@@ -89,7 +89,8 @@ class ShardQueue:
         return outcomes
 
     async def _attempt(self, operations: list[Operation[Any]]) -> list[Any] | None:
-        transaction = await self._begin(operations)
+        if (transaction := await self._begin(operations)) is None:
+            return None
         streams = transaction.streams
         creates = None in streams.values() and any(operation.creates for operation in operations)
         outcomes: list[Any] = []
@@ -112,7 +113,8 @@ class ShardQueue:
                 self._cache.keep(stream)
         return outcomes
 
-    async def _begin(self, operations: list[Operation[Any]]) -> Transaction:
+    async def _begin(self, operations: list[Operation[Any]]) -> Transaction | None:
+        """None if another process came first."""
         names = dict.fromkeys(name for operation in operations for name in operation.names)
         streams: dict[str, Stream | Unreadable | None] = {name: self._cache.take(name) for name in names}
         digests = [operation.receipt for operation in operations if operation.receipt]
@@ -131,6 +133,20 @@ class ShardQueue:
                 if heads[name]:
                     self._wary_until = time.monotonic() + _WARY_SECONDS
                 streams[name] = persistence.restore(name, stored) if stored is Found.FOREIGN or stored.head else None
+            if (outdated := upgrading.outdated_among(streams)) and not await self._upgrade(streams, outdated):
+                return None
+        return self._transaction(streams, dict(zip(digests, receipts, strict=True)))
+
+    async def _upgrade(self, streams: dict[str, Stream | Unreadable | None], outdated: list[str]) -> bool:
+        """Whole histories are rewritten, which is too much for one commit of many streams. So these come first."""
+        all_committed = True
+        streams |= dict.fromkeys(outdated)
+        async for some in upgrading.upgraded(self._store, self._settings, self._shard, outdated):
+            carried: dict[str, Stream | Unreadable | None] = {name: stream for name, (stream, _) in some.items()}
+            all_committed &= await self._transaction(carried, {}).finish()
+            streams |= carried
+        return all_committed
+
+    def _transaction(self, streams: dict[str, Stream | Unreadable | None], receipts: dict[str, bytes]) -> Transaction:
         commit = Commit(self._store.shards[self._shard], self._clock)
-        kept = dict(zip(digests, receipts, strict=True))
-        return Transaction(self._store, self._settings, self._shard, commit, streams, kept)
+        return Transaction(self._store, self._settings, self._shard, commit, streams, receipts)

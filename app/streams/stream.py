@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from app import times
 from app.formats.counters import Guess
 from app.streams import holding
 from app.streams.admission import NO_TIME_YET
 from app.streams.conditions import Condition, index_terms
-from app.streams.history import Rows, pack_observation, pack_rows, row_type
+from app.streams.history import Rows, pack_observation, row_type, rows_of
 from app.streams.intervals import Bucket
 from app.streams.metadata import Metadata
 from app.streams.options import Options
@@ -59,6 +60,8 @@ class Stream:
     replaces_history: bool = True
     """Whether `unsaved` is all of its history."""
     snapshot_is_due: bool = True
+    is_outdated: bool = False
+    """Whether it is stored with `auto` in format 1. Then `upgrading` must carry it over before it is used."""
     saved: Saved = field(default_factory=Saved)
     cached_bytes: int = 0
     """What the cache has charged for it."""
@@ -67,7 +70,8 @@ class Stream:
     """Staggers snapshots, which streams that advance together would otherwise all write together."""
 
     def __post_init__(self) -> None:
-        self.row_type, self.turn = row_type(len(self.monitor.plan.ids)), zlib.adler32(self.name.encode())
+        plan = self.monitor.plan
+        self.row_type, self.turn = row_type(len(plan.ids), plan.forecasts), zlib.adler32(self.name.encode())
 
     @property
     def options(self) -> Options:
@@ -109,27 +113,35 @@ class Stream:
             self.watermark = time
         return self.take([value], [now if time is None else time])
 
-    def take(self, values: Sequence[float] | Floats, times: list[int] | None, then: Plan | None = None) -> list[Alarm]:
+    def take(self, values: Sequence[float] | Floats, moments: list[int], then: Plan | None = None) -> list[Alarm]:
         """Run admitted values through the monitor, add them to the history, and give the alarms that they raise.
 
         `then` is the calibrated plan to go on with, should they complete the sample for a bootstrap.
-        Values without `times` come from the history, and are not added to it again.
         """
         monitor = self.monitor
         if len(values) <= _QUICKER_SINGLY and monitor.plan.steps_singly:
             alarms = []
-            for at, value in enumerate(values):
-                raised, tracks = monitor.step(float(value))
+            for value, moment in zip(values, moments, strict=True):
+                raised, tracks = monitor.step(float(value), float(moment) / times.SECOND)
                 alarms += raised
-                self.unsaved += pack_observation(times[at], value) + tracks if times else b""
+                self.unsaved += pack_observation(moment, value) + tracks
         else:
-            result = monitor.extend(values, then)
+            result = monitor.extend(values, then, times=times.seconds(moments))
             alarms = result.alarms
-            self.unsaved += pack_rows(times, values, result.tracks) if times else b""
+            self.unsaved += rows_of(monitor.plan, moments, values, result).tobytes()
         if alarms:
             # Rows that raised an alarm are never run again, so a later release cannot undo one.
             self.snapshot_is_due = True
         return alarms
+
+    def catch_up(self, rows: Rows) -> None:
+        """Run the rows that were stored after its snapshot through the monitor. They are not added again."""
+        monitor, moments = self.monitor, times.seconds(rows["time"])
+        if len(rows) <= _QUICKER_SINGLY and monitor.plan.steps_singly:
+            for value, moment in zip(rows["value"].tolist(), moments.tolist(), strict=True):
+                monitor.step(value, moment)
+        else:
+            monitor.extend(rows["value"].copy(), times=moments)
 
     def start_again(self, monitor: Monitor) -> None:
         """Go on with another monitor of the same detectors. What it takes from now on replaces the history."""

@@ -1,12 +1,14 @@
 """Streams, alarms and results as JSON."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app import times
 from app.streams import skip_counts
-from app.streams.history import Rows
+from app.streams.history import BAND, Rows
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.stream import Stream
 from monitors import Alarm, Floats, Plan, Result, describe
@@ -24,6 +26,13 @@ def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str,
         "time": None if time is None else times.text(time),
         "change_time": None if change_time is None else times.text(change_time),
     }
+
+
+def dated(alarms: list[Alarm], moments: Sequence[int] | NDArray[np.int64] | None) -> list[dict[str, Any]]:
+    """The alarms of a whole series, whose observations have these times or none."""
+    if moments is None:
+        return [alarm(one, None, None) for one in alarms]
+    return [alarm(one, int(moments[one.index]), int(moments[one.change_index])) for one in alarms]
 
 
 def limits(plan: Plan) -> dict[str, dict[str, Any]]:
@@ -86,7 +95,7 @@ def _tracks(ids: list[str], tracks: Floats) -> dict[str, Any]:
 
 def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str, Any]:
     """These last rows of a stream's history as columns, with the alarms that fall among them."""
-    count = stream.monitor.count
+    count, has_band = stream.monitor.count, stream.monitor.plan.forecasts
     return {
         "stream": stream.name,
         "created": times.text(stream.metadata.created),
@@ -94,11 +103,13 @@ def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str,
         "indexes": list(range(count - len(rows), count)),
         "times": [times.text(time) for time in rows["time"].tolist()],
         "values": rows["value"].tolist(),
+        **{name: column(rows[name]) if has_band else [None] * len(rows) for name in BAND},
         **_tracks(stream.monitor.plan.ids, rows["tracks"].transpose(1, 0, 2)),
         "alarms": [alarm for alarm in alarms if count - len(rows) <= alarm["index"] < count],
     }
 
 
-def replayed(result: Result) -> dict[str, Any]:
-    """A replay's alarms and tracks."""
-    return {"alarms": [vars(alarm) for alarm in result.alarms], **_tracks(result.ids, result.tracks)}
+def replayed(result: Result, moments: list[int] | None) -> dict[str, Any]:
+    """A replay's alarms, band and tracks."""
+    band = {name: column(getattr(result, name)) for name in BAND}
+    return {"alarms": dated(result.alarms, moments), **band, **_tracks(result.ids, result.tracks)}

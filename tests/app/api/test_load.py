@@ -9,6 +9,7 @@ import monitors
 from app.streams.cache import Cache
 from app.streams.metadata import Metadata
 from app.streams.stream import Stream
+from tests.app.streams.steps import chart, replay_of
 from tests.series import essentials, with_jump
 from tests.servers import eventually
 
@@ -69,7 +70,7 @@ def test_the_cache_keeps_to_its_budget_and_stays_useful_when_streams_take_turns(
 def test_with_no_cache_the_alarms_are_the_same(start_service):
     api = start_service(cache_megabytes=0)
     alarms = [alarm for value in with_jump() for alarm in api.post(ROUTE, json={"value": value}).json()["alarms"]]
-    assert essentials(alarms) == essentials(monitors.replay(with_jump()).alarms)
+    assert essentials(alarms) == essentials(replay_of(chart(api, "s")).alarms) != []
 
 
 def test_a_request_that_fails_fails_alone(api, monkeypatch):

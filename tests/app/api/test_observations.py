@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-import monitors
+from tests.app.streams.steps import chart, replay_of
 from tests.series import FX_CONFIG, essentials, eur_chf, eventful, walk, with_jump
 
 ROUTE = "/v1/streams/s/observations"
@@ -25,7 +25,7 @@ def test_batches_give_the_library_s_alarms(api):
     values = eventful().tolist()
     alarms = [one for at in range(0, 1200, 37) for one in api.post(ROUTE, json=values[at : at + 37]).json()["alarms"]]
     assert alarms
-    assert essentials(alarms) == essentials(monitors.replay(values).alarms)
+    assert essentials(alarms) == essentials(replay_of(chart(api, "s")).alarms)
 
 
 def test_an_alarm_is_dated_from_history_that_earlier_requests_brought(start_service):

@@ -41,9 +41,9 @@ def test_a_stream_shows_its_last_value(api):
 
 def test_the_chart_has_the_library_s_columns_for_the_newest_values(start_service):
     api, values = start_service(history=700), eventful()
-    for part in np.array_split(values, 40):
-        api.post("/v1/streams/s/observations", json=part.tolist())
-    chart, expected = api.get("/v1/streams/s/chart").json(), monitors.replay(values)
+    for part in np.array_split(np.arange(len(values)), 40):
+        api.post("/v1/streams/s/observations", json=[{"time": 60 * at, "value": values[at]} for at in part.tolist()])
+    chart, expected = api.get("/v1/streams/s/chart").json(), monitors.replay(values, times=60 * np.arange(1200))
     assert (chart["indexes"], chart["values"]) == (list(range(500, 1200)), values[500:].tolist())
     for name in expected.ids:
         np.testing.assert_array_equal(np.array(chart["statistics"][name], float), expected.statistics[name][500:])

@@ -46,7 +46,9 @@ def test_a_name_is_text_and_its_page_keeps_its_zoom_and_acts_on_it(api, visit):
     expect(zoom := page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
     zoomed = zoom.get_attribute("data-range")
     post(api, name, with_jump()[70:])
-    expect(page.get_by_role("img", name="120 values with 1 alarm marked")).to_be_visible()
+    expect(page.get_by_role("img", name="120 values with 1 alarm marked, over their usual range")).to_be_visible()
+    expected = api.get(f"/v1/stream/chart?name={quote(name)}").json()["expected"][-1]
+    expect(page.locator(".readout").first).to_contain_text(f"expected {expected:.5g} (")
     expect(zoom).to_have_attribute("data-range", zoomed)
     assert [url.partition("limit=")[2] for url in page.requested if "/v1/" in url and "/chart" in url] == ["", "70"]
     press(page, "Silence…")

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import numpy as np
 
-import monitors
+from tests.app.streams.steps import replay_of
 from tests.proxies import LossyProxy
 from tests.series import essentials, noise
 from tests.servers import client_of, eventually
@@ -127,7 +127,7 @@ def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(la
         for (name, values), config in zip(producer.values.items(), CONFIGS, strict=True):
             chart = chance.choice(deployment.replicas).client.get(f"/v1/streams/{name}/chart").json()
             assert chart["values"] == values[: producer.sent].tolist()
-            assert essentials(chart["alarms"]) == essentials(monitors.replay(chart["values"], config).alarms)
+            assert essentials(chart["alarms"]) == essentials(replay_of(chart, config).alarms)
             alarms += len(chart["alarms"])
     retries = sum(producer.retries for producer in producers)
     assert alarms

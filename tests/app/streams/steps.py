@@ -1,5 +1,7 @@
 """Things that the tests of streams keep doing."""
 
+import monitors
+from app import times
 from tests.app.alerts.steps import path
 from tests.wire import snappy, write_request
 
@@ -24,6 +26,11 @@ def shown(api, name):
 
 def chart(api, name):
     return api.get(path(name) + "/chart").raise_for_status().json()
+
+
+def replay_of(chart, config=None):
+    """What the library makes of a stream's history, with its times."""
+    return monitors.replay(chart["values"], config, times=times.seconds(list(map(times.parse, chart["times"]))))
 
 
 def alarms(api, **filters):

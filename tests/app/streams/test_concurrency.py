@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-import monitors
+from tests.app.streams.steps import replay_of
 from tests.series import essentials, eventful, walk
 
 
@@ -10,7 +10,7 @@ def assert_consistent(api, name, values):
     """Each value counted once, and the alarms are those of the order in which they were taken."""
     chart = api.get(f"/v1/streams/{name}/chart").json()
     assert sorted(chart["values"]) == sorted(values)
-    assert essentials(chart["alarms"]) == essentials(monitors.replay(chart["values"]).alarms)
+    assert essentials(chart["alarms"]) == essentials(replay_of(chart).alarms)
 
 
 @pytest.mark.parametrize("cache_megabytes", [0, 64])

@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import monitors
 from app.formats.counters import Basis, Guess
 from app.streams.behaviour import judged
-from tests.app.streams.steps import alarms, chart, remote_write, scraped, shown, write_lines
+from tests.app.streams.steps import alarms, chart, remote_write, replay_of, scraped, shown, write_lines
 from tests.series import essentials, noise
 from tests.wire import metadata
 
@@ -82,7 +81,7 @@ def test_values_correct_a_guess_however_they_are_batched(api, size):
             scraped(api, metric, values[at : at + size], start=at)
         assert chart(api, metric)["values"] == values
     assert (kind(api, "requests"), kind(api, "seats_total")) == (("counter", "values"), ("none", "values"))
-    assert essentials(alarms(api)) == essentials(monitors.replay(fell).alarms) != []
+    assert essentials(alarms(api)) == essentials(replay_of(chart(api, "seats_total")).alarms) != []
 
 
 @pytest.mark.parametrize("aggregate", [None, "last"])

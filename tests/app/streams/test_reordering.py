@@ -26,7 +26,11 @@ def set_window(api, window, name="s", **config):
 def assert_released_as_a_replay(api):
     eventually(lambda: shown(api, "s")["held"] == 0)
     assert chart(api, "s")["values"] == VALUES
-    assert essentials(alarms(api)) == essentials(monitors.replay(VALUES).alarms) != []
+    assert (
+        essentials(alarms(api))
+        == essentials(monitors.replay(VALUES, times=[one["time"] for one in POINTS]).alarms)
+        != []
+    )
 
 
 def test_samples_in_any_order_to_any_replica_are_released_once_and_in_order(start_service, shared_redis, prefix):

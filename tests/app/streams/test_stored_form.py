@@ -33,10 +33,11 @@ def test_only_the_options_that_were_given_are_stored():
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)
-@given(st.lists(st.floats(-1e6, 1e6), min_size=40, max_size=80))
-def test_values_taken_singly_or_as_a_batch_make_the_same_rows(values):
-    singly, batched = (Stream("s", monitors.Monitor({"profile": "stationary"}), Metadata(0)) for _ in range(2))
-    alarms = [alarm for time, value in enumerate(values) for alarm in singly.take([value], [time])]
-    assert batched.take(values, list(range(len(values)))) == alarms
+@given(st.lists(st.floats(-1e6, 1e6), min_size=60, max_size=80), st.sampled_from(["stationary", "auto"]))
+def test_values_taken_singly_or_as_a_batch_make_the_same_rows(values, profile):
+    singly, batched = (Stream("s", monitors.Monitor({"profile": profile}), Metadata(0)) for _ in range(2))
+    moments = [1_700_000_000_123_457 + 60_000_001 * at for at in range(len(values))]
+    alarms = [alarm for time, value in zip(moments, values, strict=True) for alarm in singly.take([value], [time])]
+    assert batched.take(values, moments) == alarms
     assert singly.unsaved == batched.unsaved
-    assert singly.rows(singly.unsaved)[["time", "value"]].tolist() == list(enumerate(values))
+    assert singly.rows(singly.unsaved)[["time", "value"]].tolist() == list(zip(moments, values, strict=True))

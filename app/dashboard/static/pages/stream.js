@@ -1,5 +1,5 @@
 import { address, get, nameOfThisPage, request, send, streamPath, withQuery } from "../api.js";
-import { AlarmList, Key, Statistic, Values, Zoom, useView } from "../parts/charts.js";
+import { AlarmList, Key, Statistic, Values, Zoom, hasBand, useView } from "../parts/charts.js";
 import { Action, Ago, Asking, Status } from "../parts/controls.js";
 import { Incidents, Silencing } from "../parts/incidents.js";
 import { Trial } from "../parts/trial.js";
@@ -10,6 +10,7 @@ import { CONDITIONS, capitalised, counted, figure } from "../words.js";
 // More may arrive between asking how many are new and fetching them.
 const SPARE_ROWS = 20;
 const FEWEST_ROWS_KEPT = 2_500;
+const COLUMNS = ["times", "values", "expected", "lower", "upper"];
 const CROSSINGS = { above: "rises above", below: "falls below", below_minus: "falls below", outside: "leaves" };
 
 function joined(old, recent) {
@@ -19,8 +20,8 @@ function joined(old, recent) {
   const joinEach = (part) => Object.fromEntries(Object.entries(recent[part]).map(([id, column]) => [id, join(old[part][id], column)]));
   const indexes = join(old.indexes, recent.indexes);
   const earlier = old.alarms.filter(({ index }) => index >= indexes[0] && index < recent.indexes[0]);
-  const columns = { indexes, times: join(old.times, recent.times), values: join(old.values, recent.values) };
-  return { ...recent, ...columns, statistics: joinEach("statistics"), limits: joinEach("limits"), alarms: [...earlier, ...recent.alarms] };
+  const columns = Object.fromEntries(COLUMNS.map((name) => [name, join(old[name], recent[name])]));
+  return { ...recent, ...columns, indexes, statistics: joinEach("statistics"), limits: joinEach("limits"), alarms: [...earlier, ...recent.alarms] };
 }
 
 // After the first time, only the rows that are new are fetched.
@@ -80,8 +81,8 @@ function Charts({ stream, chart }) {
   return html`
     <section class="card" ref=${card}>
       <div class="heading"><h2>Values</h2><${Zoom} view=${view} /></div>
-      <div class="panel"><${Values} view=${view} values=${chart.values} alarms=${chart.alarms} /></div>
-      <${Key} view=${view} />
+      <div class="panel"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} /></div>
+      <${Key} view=${view} hasBand=${hasBand(chart)} />
       ${Object.entries(stream.descriptions).map(([id, description]) => html`<div class="panel ruled" key=${id}>
         <${Explanation} id=${id} reading=${stream.detectors[id]} description=${description} />
         <${Statistic} view=${view} chart=${chart} id=${id} alarmsWhen=${description.alarms_when} />

@@ -44,14 +44,22 @@ function useMarks(view, alarms, heights) {
   return useMemo(() => alarms.map(mark), [view.xs, alarms, heights]);
 }
 
-export function Values({ view, values, alarms, height = 260 }) {
-  const lines = useMemo(() => [values], [values]);
-  const label = `${counted(values.length, "value")} with ${counted(alarms.length, "alarm")} marked`;
+export const hasBand = (band) => band.expected.some((value) => value != null);
+
+// `band` has the columns `expected`, `lower` and `upper`. A counter's is of its increases, so it is drawn from the reading before.
+export function Values({ view, values, band, transform, alarms, height = 260 }) {
+  const added = (column) => column.map((increase, at) => (increase != null && values[at - 1] ? values[at - 1] + increase : null));
+  const lines = useMemo(() => {
+    const columns = hasBand(band) ? [band.expected, band.lower, band.upper] : [];
+    return [values, ...(transform === "counter" ? columns.map(added) : columns)];
+  }, [values, band, transform]);
+  const label = `${counted(values.length, "value")} with ${counted(alarms.length, "alarm")} marked${lines.length > 1 ? ", over their usual range" : ""}`;
   return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, values)} height=${height} label=${label} />`;
 }
 
-export const Key = ({ view }) =>
+export const Key = ({ view, hasBand }) =>
   html`<p class="key quiet">
+    ${hasBand && html`<span><i class="band"></i>Usual range</span>`}
     <span><i class="diamond"></i>Alarm</span>
     <span><i class="began"></i>Estimated start of the change</span>
     <span>${view.isTime ? "Times in UTC." : "By observation."} Drag to zoom.</span>
@@ -86,7 +94,7 @@ export function AlarmList({ view, alarms, onShow, noteOf = () => null }) {
         <h3><span>${headline(alarm)}</span><span class="quiet">${place(alarm.index)}</span>${noteOf(alarm) && html`<span class="badge plain">${noteOf(alarm)}</span>`}</h3>
         <p>${alarm.message}</p>
         <p class="quiet">
-          Found by ${alarm.detector}${alarm.change_index < alarm.index
+          Found by ${alarm.detector}${alarm.chart && alarm.chart !== alarm.detector ? ` (${alarm.chart})` : ""}${alarm.change_index < alarm.index
             ? ` · began about ${alarm.change_time ? moment(alarm.change_time) : place(alarm.change_index)}`
             : ", at once"}
         </p>

@@ -39,6 +39,28 @@ function ticks(_, values, __, ___, step) {
   return values.map((value) => value.toLocaleString("en", { notation, maximumSignificantDigits: digits }));
 }
 
+// uPlot's own bands are filled after the lines before them, and this one belongs behind the values.
+function drawBand(plot, fill) {
+  const { ctx, bbox } = plot;
+  const [xs, , , lower, upper] = plot.data;
+  const [first, last] = plot.series[0].idxs ?? [0, -1];
+  const height = (value) => Math.min(Math.max(plot.valToPos(value, "y", true), -bbox.height), 3 * bbox.height);
+  const point = (at, edge) => [plot.valToPos(xs[at], "x", true), height(edge[at])];
+  const [area, end] = [new Path2D(), Math.min(last + 2, xs.length)];
+  for (let at = Math.max(first - 1, 0); at < end; at++) {
+    const start = at;
+    for (; at < end && lower[at] != null && upper[at] != null; at++) area[at === start ? "moveTo" : "lineTo"](...point(at, upper));
+    for (let back = at - 1; back >= start; back--) area.lineTo(...point(back, lower));
+  }
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  ctx.fillStyle = fill;
+  ctx.fill(area);
+  ctx.restore();
+}
+
 function drawMarks(plot, marks, colours, showsChanges) {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
@@ -76,11 +98,22 @@ function rangeNearLimits(plot, low, high) {
   return uPlot.rangeNum(Math.max(low, -reach), Math.min(high, reach), 0.12, true);
 }
 
+// The values set the scale. The band may widen it a little, but a wide one must not flatten them.
+function rangeNearValues(plot, low, high) {
+  const { min, max } = plot.series[1];
+  if (low == null || min == null) return [0, 1];
+  const room = (max - min) / 4;
+  return uPlot.rangeNum(Math.max(low, min - room), Math.min(high, max + room), 0.1, true);
+}
+
 function create(element, latest, onCursor) {
   const { view, lines, height, isStatistic, isLogarithmic } = latest.current;
-  const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card"].map((name) => [name, colour(name)]));
+  const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card", "band"].map((name) => [name, colour(name)]));
   const axis = { stroke: colours.quiet, font: "12px system-ui, sans-serif", grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
   const limit = { stroke: colours.bad, dash: [6, 4], width: 1, points: { show: false } };
+  // After a panel's own line come a statistic's limits, or the values' expected, lower and upper, which draw no line.
+  const hasBand = !isStatistic && lines.length > 1;
+  const further = hasBand ? { paths: () => null, points: { show: false } } : limit;
   const width = element.clientWidth;
   const options = {
     width,
@@ -95,13 +128,14 @@ function create(element, latest, onCursor) {
       drag: { x: true, y: false, setScale: false, dist: 6 },
       bind: { dblclick: () => () => latest.current.view.setZoom(null) },
     },
-    scales: { x: { time: view.isTime, range: (_, low, high) => [low, high] }, y: isLogarithmic ? { distr: 3 } : isStatistic ? { range: rangeNearLimits } : {} },
+    scales: { x: { time: view.isTime, range: (_, low, high) => [low, high] }, y: isLogarithmic ? { distr: 3 } : isStatistic ? { range: rangeNearLimits } : hasBand ? { range: rangeNearValues } : {} },
     axes: [
       { ...axis, space: width < 500 ? 52 : 80, size: 36, gap: 4, ...(view.isTime ? { values: SHORT_DATES } : { incrs: WHOLE_STEPS }) },
       { ...axis, size: AXIS_WIDTH, space: 28, gap: 4, values: ticks, ...(isLogarithmic && POWERS_OF_TEN) },
     ],
-    series: [{}, { stroke: isStatistic ? colours.quiet : colours.line, width: isStatistic ? 1 : 1.4 }, ...lines.slice(1).map(() => ({ ...limit }))],
+    series: [{}, { stroke: isStatistic ? colours.quiet : colours.line, width: isStatistic ? 1 : 1.4 }, ...lines.slice(1).map(() => ({ ...further }))],
     hooks: {
+      drawAxes: hasBand ? [(plot) => drawBand(plot, colours.band)] : [],
       draw: [(plot) => drawMarks(plot, latest.current.marks, colours, !isStatistic)],
       setCursor: [(plot) => onCursor(plot.cursor.idx)],
       setSelect: [
@@ -143,7 +177,8 @@ export function Plot(properties) {
   }, [theme, view.xs, lines, marks, properties.isLogarithmic, ...view.range]);
   const at = cursor ?? view.xs.length - 1;
   const place = view.times?.[at] ? moment(view.times[at]) : `No. ${count(view.xs[at] ?? 0)}`;
+  const usual = !isStatistic && lines[1]?.[at] != null && `, expected ${figure(lines[1][at])} (${figure(lines[2][at])} to ${figure(lines[3][at])})`;
   return html`
-    <p class="readout">${place}: <b>${figure(lines[0][at], isStatistic ? 3 : 6)}</b>${isStatistic && `, limit ${figure(lines[1][at], 3)}`}</p>
+    <p class="readout">${place}: <b>${figure(lines[0][at], isStatistic ? 3 : 6)}</b>${isStatistic && `, limit ${figure(lines[1][at], 3)}`}${usual}</p>
     <div class="plot" ref=${element} role="img" aria-label=${label}></div>`;
 }

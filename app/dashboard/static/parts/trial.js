@@ -2,13 +2,14 @@
 import { send, streamPath } from "../api.js";
 import { html, useMemo, useState } from "../vendor/htm-preact.min.js";
 import { counted } from "../words.js";
-import { AlarmList, Key, Values, Zoom, useView } from "./charts.js";
+import { AlarmList, Key, Values, Zoom, hasBand, useView } from "./charts.js";
 import { Asking } from "./controls.js";
 
 const PROFILES = { auto: "auto: learn what it is like", random_walk: "random_walk: it wanders", stationary: "stationary: it holds a level" };
 const TRANSFORMS = { none: "The values", log: "Relative change (log)", counter: "A counter’s increase" };
 // Two alarms this close, in one direction, tell of the same thing.
 const NEAR = 3;
+const ONLY_FOR_AUTO = { arl: null, warmup: null, false_alarm_every: null, min_change: null, changes: null };
 
 function editable(config) {
   const given = Object.entries(config).filter(([name, value]) => value != null && !(name === "detectors" && config.profile));
@@ -27,11 +28,18 @@ function parsed(text) {
 }
 
 // As the service would, this leaves out what the log transform cannot take.
-async function alarmsOf(series, config) {
+async function replayed(series, config) {
   const kept = series.values.flatMap((value, at) => (config.transform === "log" && value <= 0 ? [] : [at]));
-  const { alarms } = await send("POST", "v1/replay", { config, values: kept.map((at) => series.values[at]) });
+  const pick = (column) => column && kept.map((at) => column[at]);
+  const reply = await send("POST", "v1/replay", { config, values: pick(series.values), times: pick(series.times) });
   const index = (at) => series.indexes[kept[at]];
-  return alarms.map((alarm) => ({ ...alarm, index: index(alarm.index), change_index: index(alarm.change_index) }));
+  const alarms = reply.alarms.map((alarm) => ({ ...alarm, index: index(alarm.index), change_index: index(alarm.change_index) }));
+  function putBack(column) {
+    const whole = series.values.map(() => null);
+    kept.forEach((at, position) => (whole[at] = column[position]));
+    return whole;
+  }
+  return { alarms, transform: config.transform, expected: putBack(reply.expected), lower: putBack(reply.lower), upper: putBack(reply.upper) };
 }
 
 function unmatched(before, after) {
@@ -46,13 +54,13 @@ function unmatched(before, after) {
 function Settings({ text, setText }) {
   const config = parsed(text) ?? {};
   const change = (fields) => setText(written(editable({ ...config, ...fields })));
-  const number = (name) => (event) => change({ [name]: event.target.value === "" ? null : Number(event.target.value) });
+  const number = (name, others) => (event) => change({ ...others, [name]: event.target.value === "" ? null : Number(event.target.value) });
   const options = (names) => Object.entries(names).map(([value, words]) => html`<option value=${value}>${words}</option>`);
   const profile = config.profile ?? (config.detectors ? "" : "auto");
   return html`
     <div class="fields">
       <label>Profile
-        <select value=${profile} onChange=${(event) => change({ profile: event.target.value, detectors: null, arl: null, warmup: null })}>
+        <select value=${profile} onChange=${(event) => change({ profile: event.target.value, detectors: null, ...ONLY_FOR_AUTO })}>
           ${!profile && html`<option value="">Its own charts</option>`}${options(PROFILES)}
         </select>
       </label>
@@ -60,7 +68,7 @@ function Settings({ text, setText }) {
         <select value=${config.transform ?? "none"} onChange=${(event) => change({ transform: event.target.value })}>${options(TRANSFORMS)}</select>
       </label>
       ${profile === "auto" && html`<label>Observations per false alarm
-        <input type="number" min="20" max="1000000" placeholder="10000" value=${config.arl ?? ""} onInput=${number("arl")} />
+        <input type="number" min="20" max="1000000" placeholder="10000" value=${config.arl ?? ""} onInput=${number("arl", { false_alarm_every: null })} />
       </label>`}
       <label>Cycle length <input type="number" min="2" placeholder="None given" value=${config.period ?? ""} onInput=${number("period")} /></label>
     </div>
@@ -72,18 +80,18 @@ function Settings({ text, setText }) {
 
 function Comparison({ series, before, after }) {
   const view = useView("trial", series);
-  const [lost, fresh] = unmatched(before, after);
+  const [lost, fresh] = unmatched(before.alarms, after.alarms);
   const noteOf = (alarm) => (lost.includes(alarm) ? "− No longer raised" : fresh.includes(alarm) ? "+ New" : "= Both");
-  const every = [...after, ...lost].sort((one, other) => one.index - other.index);
+  const every = [...after.alarms, ...lost].sort((one, other) => one.index - other.index);
   return html`
     <div class="card">
       <div class="heading">
-        <p role="status"><b>${counted(after.length, "alarm")} instead of ${before.length}</b>: ${fresh.length} new, ${lost.length} no longer raised.</p>
+        <p role="status"><b>${counted(after.alarms.length, "alarm")} instead of ${before.alarms.length}</b>: ${fresh.length} new, ${lost.length} no longer raised.</p>
         <${Zoom} view=${view} />
       </div>
-      <div class="panel"><h3>Present settings</h3><${Values} view=${view} values=${series.values} alarms=${before} height=${170} /></div>
-      <div class="panel"><h3>These settings</h3><${Values} view=${view} values=${series.values} alarms=${after} height=${170} /></div>
-      <${Key} view=${view} />
+      <div class="panel"><h3>Present settings</h3><${Values} view=${view} values=${series.values} band=${before} transform=${before.transform} alarms=${before.alarms} height=${170} /></div>
+      <div class="panel"><h3>These settings</h3><${Values} view=${view} values=${series.values} band=${after} transform=${after.transform} alarms=${after.alarms} height=${170} /></div>
+      <${Key} view=${view} hasBand=${hasBand(before) || hasBand(after)} />
     </div>
     ${every.length > 0 && html`<${AlarmList} view=${view} alarms=${every} noteOf=${noteOf} />`}`;
 }
@@ -132,7 +140,7 @@ export function Trial({ stream, chart, may }) {
     const series = { indexes: source.values.map((_, at) => at), ...source };
     setOutcome({ result, isBusy: true });
     try {
-      const [before, after] = await Promise.all([present, config].map((one) => alarmsOf(series, one)));
+      const [before, after] = await Promise.all([present, config].map((one) => replayed(series, one)));
       setOutcome({ result: { series, before, after, text } });
     } catch (error) {
       setOutcome({ fault: error.message });

@@ -1,0 +1,34 @@
+"""A plan's near relatives, which need no simulation: for another transform, clock or sensitivity."""
+
+from functools import lru_cache
+
+from monitors import Config, Limit, Plan
+
+
+def shared(config: Config, limits: list[Limit]) -> Plan:
+    """The plan of this config and these limits, as the one object that all streams with it share."""
+    return Plan.decode(Plan(config, limits).encoded)
+
+
+def _with(plan: Plan, **fields: str) -> Plan:
+    return shared(plan.config.model_copy(update=fields), list(plan.limits.values()))
+
+
+@lru_cache(maxsize=256)
+def plan_for(plan: Plan, is_counter: bool) -> Plan:
+    """The same charts and limits, for a counter or for a gauge."""
+    return _with(plan, transform="counter" if is_counter else "none")
+
+
+@lru_cache(maxsize=256)
+def with_default_zone(plan: Plan, timezone: str | None) -> Plan:
+    """The same charts and limits on this zone's clock, unless the plan names one."""
+    return _with(plan, timezone=timezone) if timezone and not plan.config.timezone else plan
+
+
+def adjusted(plan: Plan, config: Config, limits: dict[str, Limit]) -> Plan:
+    """The plan for a config that keeps this one's state. `limits` are taken only for the detectors that change."""
+    if plan.config.watches_like(config) and plan.config.timezone == config.timezone:
+        return plan
+    trios = zip(config.detectors, plan.config.detectors, plan.limits.values(), strict=True)
+    return shared(config, [limit if new == old else limits[new.id] for new, old, limit in trios])
