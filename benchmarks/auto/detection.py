@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks import noise, report
 from benchmarks.auto import peers
 from benchmarks.auto.detector import DEFAULT_ARL, watch
+from benchmarks.auto.labelled import Alarms
 from benchmarks.parallel import spread
 from monitors.engine.records import Floats
 
@@ -55,7 +56,7 @@ def share_found(kind: str, runs: int, without: Sequence[str] = ()) -> float:
     return _share(alarms, CHANGE_AT, CHANGES[kind][0])
 
 
-def _at_the_default_rate(detect: Callable[[Floats, float], peers.Alarms], loose: float, strict: float) -> float:
+def _at_the_default_rate(detect: Callable[[Floats, float], Alarms], loose: float, strict: float) -> float:
     """The threshold at which a peer has the default's rate of false alarms on white noise, by bisection."""
     series = noise.arma(np.random.default_rng(1), 30, DEFAULT_ARL)
     for _ in range(7):
@@ -65,9 +66,7 @@ def _at_the_default_rate(detect: Callable[[Floats, float], peers.Alarms], loose:
     return math.sqrt(loose * strict)
 
 
-def _peer_s_column(
-    detect: Callable[[Floats, float], peers.Alarms], loose: float, strict: float, runs: int
-) -> list[str]:
+def _peer_s_column(detect: Callable[[Floats, float], Alarms], loose: float, strict: float, runs: int) -> list[str]:
     threshold, cells = _at_the_default_rate(detect, loose, strict), []
     for kind, (within, _) in CHANGES.items():
         alarms = [[at for at, _ in detect(values, threshold)] for values in changed(kind, runs)]
