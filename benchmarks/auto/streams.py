@@ -47,7 +47,7 @@ def during(times: Floats, start: float, seconds: float) -> NDArray[np.bool_]:
 def office_hours(times: Floats) -> Floats:
     """0 at night and 1 from about 08:00 to 18:00, with ramps of about an hour."""
     hours = times % DAY / HOUR
-    return np.subtract(1 / (1 + np.exp(-(hours - 8) * 3)), 1 / (1 + np.exp(-(hours - 18) * 3)))
+    return np.asarray(1 / (1 + np.exp(-(hours - 8) * 3)) - 1 / (1 + np.exp(-(hours - 18) * 3)))
 
 
 def traffic(times: Floats, weekly: bool = False) -> Floats:

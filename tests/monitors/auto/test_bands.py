@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import norm
 
 import monitors
 from benchmarks.auto import streams
 from benchmarks.auto.false_alarms import unchanged
+from monitors.auto.parameters import BAND_CHANCE
 from tests.monitors.auto.watching import most_by_chance, reading_after
 from tests.series import noise, walk
 
@@ -17,18 +19,17 @@ def bands(result):
 
 
 @pytest.mark.parametrize("kind", ["white noise", "walk", "AR(1) at 0.9", "lognormal", "Poisson counts", "GARCH"])
-def test_the_band_covers_all_but_chance_s_share_of_values(kind):
+def test_the_band_leaves_out_at_most_twice_its_share_on_each_side(kind):
     values = next(unchanged(kind, 1, 20_000))
-    lower, expected, upper = bands(monitors.replay(values, {"arl": 1_000}))[:, 100:]
+    lower, expected, upper = bands(monitors.replay(values))[:, 100:]
     assert ((lower <= expected) & (expected <= upper)).all()
-    assert ((values[100:] < lower) | (values[100:] > upper)).sum() <= most_by_chance(20_000, 1_000)
+    assert max((values[100:] < lower).sum(), (values[100:] > upper).sum()) <= most_by_chance(20_000, 1 / BAND_CHANCE)
 
 
 @pytest.mark.parametrize("make", [noise, walk])
 def test_the_band_is_not_much_wider_than_gaussian_noise_needs(make):
     result = monitors.replay(make(10_000))
-    # A Gaussian value passes 3.9σ once in 10,000, and single values have only a share of the false alarms.
-    assert 3.9 < np.median((result.upper - result.lower)[5_000:]) / 2 < 6.5
+    assert 0.9 < np.median((result.upper - result.lower)[5_000:]) / 2 / norm.isf(BAND_CHANCE) < 1.5
 
 
 def test_there_is_no_band_while_it_warms_up():
@@ -54,7 +55,7 @@ def test_the_band_is_in_the_data_s_units(config):
 def test_a_value_well_outside_the_band_alarms_and_its_alarm_says_what_was_expected():
     values = 100 + noise(1_001)
     before = monitors.replay(values)
-    values[-1] = before.upper[-1] + 0.1
+    values[-1] = before.expected[-1] + 3 * (before.upper[-1] - before.expected[-1])
     alarm = monitors.replay(values).alarms[-1]
     assert (alarm.index, alarm.value) == (1_000, values[-1])
     assert alarm.expected == pytest.approx(before.expected[-1], abs=0.5)
