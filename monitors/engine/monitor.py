@@ -146,7 +146,9 @@ class Monitor:
         state.append(watched, time)
         if watched != watched:
             return [], stepper.unwatched
-        stepper.set_inputs(grain, time, plan.clock.local(time))
+        stepper.inputs[0] = grain
+        if plan.forecasts:
+            stepper.inputs[1], stepper.inputs[2] = time, plan.clock.local(time)
         past, alarms = state.values[: state.end], []
         for at, (function, setup, weights, own, inputs, track) in enumerate(stepper.calls):
             if function(setup, state.records[at], state.memories[at], weights, own, past, inputs, track) >= 0:

@@ -1,7 +1,7 @@
 """The latest watched values with their indexes and times, and how a change among or before them is dated."""
 
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,8 @@ class Past(NamedTuple):
 
     def followed_by(self, later: "Past") -> "Past":
         """Both, as one."""
-        return Past(*map(np.concatenate, zip(self, later, strict=True)))
+        columns: list[Any] = list(map(np.concatenate, zip(self, later, strict=True)))
+        return Past(*columns)
 
     def window(self, end: int, length: int) -> "Past":
         """The last `length` of its first `end` values, or as many as there are."""

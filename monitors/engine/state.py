@@ -114,9 +114,10 @@ class MonitorState:
         self.values[end] = watched
         if self.indexes is not None:
             self.indexes[end] = self.count
-        if self.times is None and time == time:
-            self.times = np.full(len(self.values), np.nan)
         if self.times is not None:
+            self.times[end] = time
+        elif time == time:
+            self.times = np.full(len(self.values), np.nan)
             self.times[end] = time
         self.end = end + 1
         self.count += 1
@@ -135,7 +136,8 @@ class MonitorState:
         The tail's times serve only to date a change, which a host that keeps a history can do for itself.
         """
         values, indexes, times = self.tail
-        parts = [HEAD.pack(self.count, self.last_value, len(values)), self.buffer[: self._fixed], values.tobytes()]
+        head = HEAD.pack(self.count, self.last_value, len(values))
+        parts: list[bytes | bytearray] = [head, self.buffer[: self._fixed], values.tobytes()]
         if counter := self.counter:
             parts.append(_COUNTER.pack(counter.increase, counter.missed, counter.before_drop, counter.steps_of_drop))
         columns = {_HAS_INDEXES: indexes} if self._has_gaps(indexes) else {}

@@ -1,8 +1,6 @@
 """Taking one value quickly: the same compiled steps as for a batch, with nothing looked up or allocated."""
 
-import struct
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +27,8 @@ class Stepper:
 
     def __init__(self, charts: list[Chart[Any, Any]], units: Units) -> None:
         self._inputs, self._units = np.zeros((1, 4)), units
-        self.set_inputs = partial(struct.Struct("ddd").pack_into, self._inputs.data.cast("B"), 0)
-        """Takes the next value's grain, Unix seconds and local seconds."""
+        self.inputs: Any = self._inputs[0].data
+        """Where to put the next value's grain and, for a chart that forecasts, its Unix and local seconds."""
         forecasters = [at for at, chart in enumerate(charts) if chart.forecasts]
         self._packed = np.zeros(2 * len(charts) + 3 * bool(forecasters))
         self._forecast = self._packed[2 * len(charts) :]

@@ -37,7 +37,8 @@ def check_values(values: Floats, transform: Transform) -> None:
 
 def grains_of(numbers: Floats, transform: Transform) -> Floats:
     """For each of a stream's values, or logarithms, the largest difference that could be mere rounding."""
-    return _ROUNDING * (np.abs(numbers) + 1 if transform == "log" else np.abs(numbers))
+    sizes: Floats = np.abs(numbers)
+    return _ROUNDING * (sizes + 1 if transform == "log" else sizes)
 
 
 def apply(values: Floats, transform: Transform, counter: Counter | None) -> tuple[Floats, Floats]:

@@ -137,7 +137,8 @@ def test_with_patterns_a_daily_pattern_is_quiet_and_a_step_is_not():
     times = MONDAY + 600.0 * np.flatnonzero(generator.random(21 * 144) > 0.1)
     local = times + HOUR * (1 + (times >= MONDAY + 13 * DAY + HOUR))
     step = np.searchsorted(times, MONDAY + 20 * DAY)
-    values = 10 * np.sin(2 * np.pi * local / DAY) + generator.normal(size=len(times)) + 8 * (times >= times[step])
+    is_office_hours = (local % DAY >= 9 * HOUR) & (local % DAY < 17 * HOUR)
+    values = 10 * is_office_hours + generator.normal(size=len(times)) + 8 * (times >= times[step])
     config = {"detectors": [FILTER | {"arl": 100_000}], "timezone": "Europe/Berlin"}
 
     def late_alarms(patterns):

@@ -52,7 +52,7 @@ def test_without_choosing_a_signature_beforehand(monkeypatch):
     expected, loop = monitors.replay(values, config).alarms, Cusum.loop
     monkeypatch.setattr(Cusum, "loop", staticmethod(lambda *arguments: loop(*arguments)))
     monitor = monitors.Monitor(config)
-    stepper = Stepper(monitor.plan.charts)
+    stepper = Stepper(monitor.plan.charts, monitor.plan.units)
     monkeypatch.setattr(monitor.plan, "stepper", lambda: stepper)
     assert stepper.calls[0].function is Cusum.loop
     assert [alarm for value in values for alarm in monitor.update(value)] == expected != []
