@@ -118,7 +118,7 @@ class Peer(NamedTuple):
 
 PEERS = {
     "Random Cut Forest": Peer(_forest, (1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5)),
-    "SPOT": Peer(_spot, (3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)),
+    "SPOT": Peer(_spot, (3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7, 1e-9)),
     "ADWIN": Peer(_standardised(adwin), tuple(math.pow(10, -power) for power in (0, 1, 3, 10, 30, 100))),
-    "PageHinkley": Peer(_standardised(page_hinkley), (10, 25, 50, 100, 200, 400, 800, 1_600)),
+    "PageHinkley": Peer(_standardised(page_hinkley), (2, 5, 10, 25, 50, 100, 200, 400, 800, 1_600)),
 }

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import monitors
+from benchmarks.auto import detection
 from benchmarks.auto.streams import DAY, HOUR, during, grid, moment, office_hours, traffic
-from tests.monitors.auto.watching import most_by_chance, reading_after
+from tests.monitors.auto.watching import alarms_in, most_by_chance, reading_after
 from tests.series import noise
 
 
@@ -98,3 +99,18 @@ def test_times_that_repeat_or_go_back_do_not_stop_it(times):
     indexes = [alarm.index for alarm in monitors.replay(values, times=times).alarms]
     assert 1_000 in indexes
     assert len(indexes) <= 1 + most_by_chance(1_300)
+
+
+@pytest.mark.parametrize("config", [{}, {"false_alarm_every": "30d"}], ids=str)
+@pytest.mark.parametrize("fault", ["leaks", "sticks"])
+def test_a_young_stream_that_knows_its_day_is_watched_while_it_learns_its_week(fault, config):
+    times, start = grid(10.6, 60), moment(10, 11)
+    broken = noisy(times) - (times - start) / 30 if fault == "leaks" else np.full(len(times), 1_000.0)
+    alarms = monitors.replay(np.where(times < start, noisy(times), broken), config, times=times).alarms
+    assert any(start <= alarm.time < start + 2 * HOUR for alarm in alarms)
+
+
+def test_a_young_stream_s_times_do_not_hide_a_step():
+    times, series = grid(1, 60)[:1_300], detection.changed("3σ step in white noise", 60)
+    found = [sum(bool(alarms_in(values, 1_000, 1_020, times=one)) for values in series) for one in (times, None)]
+    assert found[0] >= found[1] - 3

@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import poisson
 
 import monitors
-from benchmarks.auto import false_alarms, streams
+from benchmarks.auto import streams
 from benchmarks.auto.false_alarms import UNCHANGED, learned_by, raised, unchanged
 from tests.monitors.auto.watching import most_by_chance
-from tests.series import noise
+from tests.series import marks, noise
 
 
 @pytest.mark.parametrize("kind", UNCHANGED)
@@ -44,9 +44,12 @@ def test_a_larger_spike_is_rarer():
 
 @pytest.mark.parametrize(("step", "every"), [(1, "1000s"), (3_600, "1000h")])
 def test_false_alarm_every_follows_the_stream_s_own_sampling(step, every):
-    times = streams.MONDAY + step * np.arange(100_000.0)
-    count = len(monitors.replay(noise(100_000), {"false_alarm_every": every}, times=times).alarms)
-    assert poisson.ppf(0.001, 100 / 4) <= count <= most_by_chance(100_000, 1_000)
+    values, times = noise(30_000), streams.MONDAY + step * np.arange(30_000.0)
+    by_time, by_count = (
+        monitors.replay(values, one, times=times) for one in ({"false_alarm_every": every}, {"arl": 1_000})
+    )
+    assert 1 <= len(by_time.alarms) <= most_by_chance(30_000, 1_000)
+    assert marks(by_time.alarms) == marks(by_count.alarms)
 
 
 def test_it_never_announces_that_a_stable_stream_is_stable():
@@ -56,5 +59,5 @@ def test_it_never_announces_that_a_stable_stream_is_stable():
 
 
 def test_the_benchmark_s_kinds_do_not_share_their_noise():
-    steps = np.diff(next(false_alarms.unchanged("walk", 1, 1_000)))
+    steps = np.diff(next(unchanged("walk", 1, 1_000)))
     assert abs(np.corrcoef(steps, next(unchanged("white noise", 1, 1_000))[1:])[0, 1]) < 0.15

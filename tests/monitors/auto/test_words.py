@@ -25,7 +25,7 @@ def test_a_message_says_what_is_usual_at_that_time_of_the_week(zone, hours_ahead
 
 @pytest.mark.parametrize("config", [{}, {"period": 50}, {"transform": "log"}], ids=str)
 def test_a_message_is_in_the_data_s_terms_whatever_was_taken_out(config):
-    usual = 500 + 200 * np.cos(np.arange(1_300) * np.pi / 25)
+    usual = 600 + 100 * np.cos(np.arange(1_300) * np.pi / 25)
     [alarm] = alarms_in(usual + noise(1_300) - 300 * AFTER, 1_000, 1_001, config)
     assert mentions(alarm, 400, 700), alarm.message
     assert alarm.expected == pytest.approx(700, rel=0.02)

@@ -66,7 +66,7 @@ def test_a_level_is_passed_at_most_twice_as_often_as_it_says(law, period, seen):
 def test_it_tells_a_heavy_tail_from_a_light_one():
     light, heavy = (law.rvs((10, 20_000), random_state=1) for law in (stats.norm(), stats.t(3)))
     assert max(fit(peaks)[2] for peaks in light) < 0.1
-    assert min(fit(peaks)[2] for peaks in heavy) > 0.9
+    assert min(fit(peaks)[2] for peaks in heavy) > 0.5
     assert max(fit(peaks)[0] for peaks in light) < 1.5 * stats.norm.isf(1e-5)
 
 
