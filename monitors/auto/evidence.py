@@ -51,7 +51,7 @@ _BOTH_SIDES = [*["tail"] * _VIEWS, *papers.NAMES[:2], "drift_scan", "volatility_
 CHART_NAMES = (*(name for name in _BOTH_SIDES for _ in "+-"), *papers.NAMES[2:], "stuck")
 _SHIFTS = (SCAN_SHIFTS["drift"], SCAN_SHIFTS["volatility"], SCAN_SHIFTS["persistence"])
 # Limits are worked out again this often, and more often while there are few peaks.
-_REFIT_EVERY = 128
+_REFIT_EVERY = 256
 # Siegmund's correction of a CUSUM's limit for whole steps, from "Sequential Analysis".
 _OVERSHOOT = 1.166
 
@@ -251,7 +251,8 @@ def weigh_scores(
             applies = is_real and wanders and (chart == papers.KPSS or statistic < 0)
             _set(evidence, DICKEY_FULLER + chart - papers.DICKEY_FULLER, strength if applies else 0.0)
     # Even where values never repeat, a few in a row may be one sample sent again.
-    _set(evidence, STUCK, -granularity.repeats * math.log(max(granularity.repeat_share, 0.25)))
+    repeats = granularity.repeats
+    _set(evidence, STUCK, -repeats * math.log(max(granularity.repeat_share, 0.25)) if repeats else 0.0)
 
 
 @compiled

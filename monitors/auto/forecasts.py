@@ -1,7 +1,7 @@
 """Forecasts of the next value: exponential smoothers that compete, for each pattern that may be taken out.
 
-A smoother with weight α has a level ℓ and a bias b, which is its mean error and so carries any drift. It predicts ℓ + b,
-and then ℓ += α (error + b). With α = 1 that is a random walk with drift; with the smallest α it is a fixed level.
+A smoother with weight α has a level m and a bias b, its mean error, which carries any drift. It predicts m + b,
+and then m += α (error + b). With α = 1 that is a random walk with drift; with the smallest α it is a fixed level.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from monitors.auto.parameters import FEWEST, LONG_MEMORY, OUTLIER, SCALE_MEMORY, SMOOTHING_WEIGHTS, WANDERING_RATIO
-from monitors.auto.seasons import NO_PATTERN, PATTERNS, Seasons
+from monitors.auto.seasons import CYCLE, NO_PATTERN, PATTERNS, Seasons, is_hopeless
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Floats, Record, Shape
 from monitors.numerics.robust import clip
@@ -97,16 +97,22 @@ def _learn(panel: Panel, value: float, noise: float, gap: float, move: float, bo
     panel.bias_count += 1
     variance_gain = (bound > 0) / min(max(panel.variance_count, 1), SCALE_MEMORY)
     bias_gain = (gap == 1) / min(panel.bias_count + 2, LONG_MEMORY)
+    per_noise = 1 / noise
     for each in range(SMOOTHERS):
         one, weight = panel.smoothers[each], weight_of(panel, each)
         predicted, widening = _prediction(panel, each, gap)
-        error, unit = value - predicted, noise * math.sqrt(widening)
+        error = taken = value - predicted
+        square = (error * per_noise) ** 2 if widening == 1 else (error * per_noise) ** 2 / widening
         # A stream that seldom moves has a small variance, and yet its moves are no outliers.
-        scale = max(math.sqrt(one.variance), move) * unit
-        scale = abs(error) if is_young or scale == 0 else scale
-        taken = clip(error, OUTLIER * scale)
-        one.variance += variance_gain * ((clip(error, bound * scale) / unit) ** 2 - one.variance)
-        weight = 1 - (1 - weight) / (1 + (gap - 1) * weight * weight)
+        usual = max(one.variance, move * move)
+        if square > usual > 0 and not is_young:
+            taken = (
+                error * math.sqrt(OUTLIER * OUTLIER * usual / square) if square > OUTLIER * OUTLIER * usual else error
+            )
+            square = min(square, bound * bound * usual)
+        one.variance += variance_gain * (square - one.variance)
+        if gap > 1:
+            weight = 1 - (1 - weight) / (1 + (gap - 1) * weight * weight)
         one.level += weight * (predicted - one.level + (error if each == WALK or gap > 1 else taken))
         one.bias += bias_gain * taken * (each < _FIRST_SLOW)
     panel.level_count += 1
@@ -120,6 +126,13 @@ def _begin(panel: Panel, value: float, drift: float) -> None:
     panel.level_count, panel.bias_count, panel.variance_count = 1, FEWEST * (drift != 0), 0
 
 
+@compiled
+def _copy_scales(source: Panel, panel: Panel) -> None:
+    panel.variance_count = source.variance_count
+    for each in range(SMOOTHERS):
+        panel.smoothers[each].variance = source.smoothers[each].variance
+
+
 @standalone
 def learn_forecasts(forecasts: Forecasts, seasons: Seasons, value: float, move: float, bound: float) -> None:
     """Takes in a value. Errors count towards variances up to `bound` standard deviations, or not at all for 0.
@@ -128,11 +141,16 @@ def learn_forecasts(forecasts: Forecasts, seasons: Seasons, value: float, move: 
     """
     for kind in range(PATTERNS):
         panel, adjusted = forecasts.panels[kind], value - seasons.effects[kind]
-        if seasons.visits[kind] and panel.level_count:
+        if kind and is_hopeless(seasons, kind):
+            panel.level_count = panel.variance_count = 0
+        elif seasons.visits[kind] and panel.level_count:
             _learn(panel, adjusted, seasons.noise, seasons.clock.gap, move, bound)
         elif seasons.visits[kind]:
             plain = forecasts.panels[NO_PATTERN]
             _begin(panel, adjusted, plain.smoothers[WALK].bias * wanders(plain))
+            if seasons.visits[kind] > 2 and kind != CYCLE:
+                # A pattern that is back from being hopeless is about as good as the one in use.
+                _copy_scales(forecasts.panels[seasons.pattern], panel)
 
 
 @standalone

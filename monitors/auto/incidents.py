@@ -64,7 +64,6 @@ def is_return_to_baseline(state: State, value: float, cause: int) -> bool:
 def has_recovered(setup: Setup, state: State, value: float) -> bool:
     """Follows an open incident by one value. If the stream is back, restores its forecasts and says so."""
     incident, outlook, errors = state.incident, state.outlook, state.evidence.errors
-    incident.saw_step |= abs(errors[0]) > OUTLIER + 0.5 and abs(errors[1]) < OUTLIER - 1 and incident.since_alarm >= 2
     incident.age, incident.since_alarm = incident.age + 1, incident.since_alarm + 1
     # A CUSUM of Laplace likelihoods, old forecast against new, which leans a little to the old.
     from_normal = abs(value - outlook.normal) / outlook.normal_scale
@@ -115,10 +114,14 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
         )
     if incident.is_held:
         return is_of_level and not is_recovering
-    # One slope must not give an alarm every few values: a further change has to be a step, or follow a pause.
-    is_leap = abs(past[-1] - past[-2]) > max(1.5 * OUTLIER * outlook.scale, incident.size / 2)
-    is_separate = is_leap or incident.saw_step or incident.since_alarm >= FEWEST - 1
-    return is_of_level and size > ESCALATION * incident.size and bool(is_separate)
+    # One slope must not give an alarm every few values, so most of a further change has to come in one step.
+    step, errors = 0.0, state.evidence.errors
+    for back in range(FEWEST):
+        step = max(step, abs(0.0 + errors[back] - errors[back + 1]))
+    is_a_step = step > max(
+        OUTLIER, 0.4 * abs(0.0 + errors[0] + errors[1]), (size - incident.size) / (2 * outlook.scale)
+    )
+    return is_of_level and size > ESCALATION * incident.size and is_a_step
 
 
 @compiled
@@ -173,7 +176,7 @@ def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
     incident.size = size if is_alarm else max(incident.size, size)
     incident.is_told |= is_alarm
     incident.is_held = int(not incident.is_told and (is_news or incident.is_held))
-    incident.since_alarm, incident.recovery, incident.saw_step = 0, 0.0, 0
+    incident.since_alarm, incident.recovery = 0, 0.0
     start_from(state.forecasts, state.seasons, value, SETTLING, cause < VOLATILITY, cause >= LOCAL_LINEAR)
     come_to_rest(state.evidence, state.scores, state.papers)
     return is_alarm

@@ -75,7 +75,6 @@ class Incident(Record):
     is_told: Int8
     """Whether an alarm has been raised. The user's filters may have held it back."""
     is_held: Int8
-    saw_step: Int8
     wandered: Int8
     before: Forecasts
 

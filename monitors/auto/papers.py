@@ -16,7 +16,7 @@ from monitors.auto.parameters import PAPER_CHARTS
 from monitors.charts import dickey_fuller, kpss, local_linear
 from monitors.charts.base import Limit
 from monitors.charts.drift import absorb_step
-from monitors.charts.rounds import watch_rounds
+from monitors.charts.rounds import RoundChart, watch_rounds
 from monitors.charts.sigma_filter.chart import clipped_mean
 from monitors.charts.sigma_filter.config import SigmaFilterConfig
 from monitors.engine.compiling import compiled, standalone
@@ -37,8 +37,8 @@ _WALK_ROOM = 2 * KEPT
 SCRATCH_SIZE = _WALK_ROOM + KEPT
 # Scores are kept as whole multiples of this. Their sums are then exact, wherever the walk is begun from.
 _STEP = 2.0**-11
-# Each chart's chance of passing a limit falls exponentially in this power of it: as a normal tail for the first two, and
-# as a small ball's for KPSS. The sigma filter's clipping makes its far tail heavier, about exponential in the limit.
+# Each chart's chance of passing a limit falls exponentially in this power of it: as a normal tail for the first two,
+# and as a small ball's for KPSS. The sigma filter's clipping makes its far tail heavier: exponential in the limit.
 _POWERS, _FAR_POWERS = (2.0, 2.0, 1.0, -0.5), (1.0, 2.0, 1.0, -0.5)
 
 
@@ -116,7 +116,8 @@ def _law(chart: int) -> NDArray[np.void]:
 def papers_setup() -> NDArray[np.void]:
     """The one `PapersSetup` that all streams share."""
     setup = PapersSetup.new()
-    for name, chart in {"line": _LINE, "pull": _PULL, "sums": _SUMS}.items():
+    charts: dict[str, RoundChart[Any, Any]] = {"line": _LINE, "pull": _PULL, "sums": _SUMS}
+    for name, chart in charts.items():
         setup[name], setup[f"{name}_weights"] = chart.setup, chart.weights
         setup[name]["muted"] = True
     setup["filter_weights"], setup["line_constants"] = _FILTER_WEIGHTS, _LINE.constants
@@ -127,7 +128,10 @@ def papers_setup() -> NDArray[np.void]:
 @compiled
 def strength_of(law: Law, statistic: float) -> float:
     """The strength of a statistic that lies on the side of an alarm."""
-    return max(law.gain * math.pow(abs(statistic), law.power) - law.offset, 0.0)
+    size = abs(statistic)
+    # The same as `pow`, which would take a tenth of the whole step.
+    powered = size * size if law.power == 2 else size if law.power == 1 else 1 / math.sqrt(size)
+    return max(law.gain * powered - law.offset, 0.0)
 
 
 @compiled

@@ -1,6 +1,6 @@
 """Every constant of the default detector that could be tuned, with its meaning and its origin.
 
-"Simulation" means the unchanged and changed series of `benchmarks/`. "Real data" means kpi and mscloud, and no other set.
+"Simulation" means the made-up series of `benchmarks/`. "Real data" means kpi and mscloud, and no other set.
 """
 
 from typing import Any
@@ -49,7 +49,7 @@ SHARES = {"one_value": 0.3, "mean_of_values": 0.03, "sigma_filter": 0.14, "drift
 SCAN_SHIFTS = {"drift": 0.4, "volatility": 0.7, "persistence": 0.5}
 # The prior for errors' tails: even odds of an exponential one, like normal noise's, and a power law like that of
 # Student's t with 3 degrees of freedom, the heaviest for which the rate is promised. The power is held firmly, since
-# on real data incidents that raised no alarm would inflate it. A light tail needs little of its share, and gives up 4/5.
+# on real data incidents that raised no alarm would inflate it. A light tail gives up 4/5 of its share.
 ERROR_TAIL = {
     "lowest": 0.8, "shift": 1.0, "heavy_chance": 0.5,
     "light_mean": 0.5, "light_weight": 4.0, "light_caution": 5.0,

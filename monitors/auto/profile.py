@@ -163,8 +163,8 @@ def _wrap(profile: Profile, bins: Bins, mean: float, elapsed: int) -> None:
 
 
 @compiled
-def _learn_level(one: Bin, surprise: float, bound: float) -> None:
-    """A bin averages its visits. A surprise counts for little, unless it keeps coming."""
+def _learn_level(one: Bin, surprise: float, bound: float, is_lone: bool) -> None:
+    """A bin averages its visits. A lone surprise counts for little and a run for nothing, unless they keep coming."""
     sign = int(surprise > bound) - int(surprise < -bound)
     one.streak = one.streak + sign if sign * one.streak > 0 else sign
     if abs(one.streak) >= min(one.visits + 1, _REPEATS):
@@ -172,7 +172,7 @@ def _learn_level(one: Bin, surprise: float, bound: float) -> None:
     elif sign and one.visits == 1:
         one.level = minmod(one.level + 0.0, one.level + surprise)
     else:
-        step = clip(surprise, bound) / min(one.visits + 1, CYCLES_REMEMBERED)
+        step = clip(surprise, bound) * (is_lone or not sign) / min(one.visits + 1, CYCLES_REMEMBERED)
         one.level, one.visits = clip(one.level + step, _LARGEST_FLOAT32), min(one.visits + 1, 2 * CYCLES_REMEMBERED)
 
 
@@ -223,7 +223,7 @@ def close_visit(profile: Profile, bins: Bins, next_visit: int, noise: float) -> 
             gain -= student_log_density(rival.whitened, scale, FREEDOM)
             profile.evidence = _weighed(profile.evidence, gain, CYCLES_REMEMBERED / 2 * profile.size)
             profile.in_use = int(profile.evidence > (0 if profile.in_use else PROOF))
-        _learn_level(one, own.residual + profile.height - one.level, bound)
+        _learn_level(one, own.residual + profile.height - one.level, bound, own.outliers < 2)
     _learn_noise(profile, bins)
 
 

@@ -1,7 +1,7 @@
 """From errors to scores that are standard normal and uncorrelated, whatever the errors' distribution.
 
 A rounded or repeated value stands for a range of errors. The scans take the middle rank of that range, so that chance
-alone never raises their alarms. The papers' charts need a walk that always moves, so for them ties are broken at random.
+alone never raises their alarms. The papers' charts need a walk that always moves, so they break ties at random.
 """
 
 import math

@@ -1,6 +1,6 @@
 """A stream's patterns: a cycle counted in observations, a day and a week, and which of them is in use.
 
-They are alternatives, in that order of complexity. Each must beat the best simpler one, for the level and for the noise.
+They are alternatives, in order of complexity. Each must beat the best simpler one, for the level and for the noise.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from monitors.auto.clock import DAY, Clock, check_for_a_shift, tick
-from monitors.auto.parameters import FEWEST, SCALE_MEMORY
+from monitors.auto.parameters import FEWEST, PROOF, SCALE_MEMORY
 from monitors.auto.profile import (
     Bin,
     Profile,
@@ -80,6 +80,12 @@ def is_in_use(seasons: Seasons, kind: int) -> bool:
     return kind == NO_PATTERN or bool(seasons.visits[kind] and seasons.profiles[kind - 1].in_use)
 
 
+@compiled
+def is_hopeless(seasons: Seasons, kind: int) -> bool:
+    """Whether this pattern has been tried and is far from use, so that forecasts with it would be wasted."""
+    return seasons.visits[kind] > 2 and seasons.profiles[kind - 1].evidence < -PROOF / 2
+
+
 @standalone
 def _effect_at(seasons: Seasons, kind: int, position: float, noise: float) -> float:
     profile, bins = seasons.profiles[kind - 1], seasons.bins[_FIRST_BIN[kind] :]
@@ -138,7 +144,7 @@ def advance(seasons: Seasons, time: float, local_time: float, finds_patterns: bo
 @standalone
 def _search_for_a_cycle(seasons: Seasons, scratch: Floats, finds_cycles: bool) -> None:
     count, profile = min(seasons.count, _RECENT), seasons.profiles[CYCLE - 1]
-    seasons.next_search = seasons.count + min(max(seasons.count // 6, FEWEST), SCALE_MEMORY)
+    seasons.next_search = seasons.count + min(max(seasons.count // 6, FEWEST), 2 * SCALE_MEMORY)
     values = scratch[:count]
     for at in range(count):
         values[at] = value_before(seasons, count - at)

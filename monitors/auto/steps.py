@@ -128,7 +128,9 @@ def _learn(setup: Setup, state: State, value: float) -> None:
     learn_forecasts(state.forecasts, state.seasons, value, granularity.move, bound)
     if not (is_settling or is_dead):
         note_move(granularity, abs(value - state.outlook.forecast) / state.seasons.noise)
-        learn_score(state.scores)
+        # Outliers in a row may be the start of an incident, and would make its ranks look ordinary.
+        if abs(minmod(state.evidence.errors[0] + 0.0, state.evidence.errors[1] + 0.0)) < OUTLIER:
+            learn_score(state.scores)
         evidence.learn_evidence(setup.evidence, state.evidence, granularity.moves)
     evidence.follow_excursions(setup.evidence, state.evidence, not (is_settling or is_dead))
     state.scores.previous = state.scores.plain

@@ -1,4 +1,4 @@
-"""What kind of change a statistic has found, how large it is, when it began, and whether the user wants to hear of it."""
+"""What kind of change a statistic has found, its size and start, and whether the user wants to hear of it."""
 
 import math
 
@@ -91,7 +91,7 @@ def judge(state: State, past: Floats, cause: int) -> None:
     shift = max(rises.strength, falls.strength)
     if verdict.is_stuck:
         verdict.change, verdict.sign, verdict.changed = VOLATILE, -1, min(granularity.repeats + 1, KEPT)
-    elif (cause == VOLATILITY or cause == PERSISTENCE) and shift > 0.75 * evidence.statistics[cause].strength:
+    elif cause in (VOLATILITY, PERSISTENCE) and shift > 0.75 * evidence.statistics[cause].strength:
         # A shifted level also makes errors large, and alike.
         _judge_level(state, past, DRIFT, 1 if rises.strength > falls.strength else -1)
     elif cause >= PERSISTENCE:

@@ -43,7 +43,8 @@ def _of_a_level(state: State, was: float, now: float, units: Units) -> str:
     if verdict.is_first_move:
         return f"{story}, where {units.level(was, now)} was expected after {state.constancy.rested:,} steady values"
     story += f" over {verdict.changed} observations" * (verdict.changed > 1)
-    return f"{story}, where about {units.level(was, now)} is usual{_when(state)}, give or take {units.amount(verdict.spread)}"
+    usual = f"about {units.level(was, now)} is usual{_when(state)}"
+    return f"{story}, where {usual}, give or take {units.amount(verdict.spread)}"
 
 
 def alarm_message(state: State, past: Floats, units: Units) -> str:
@@ -59,8 +60,8 @@ def alarm_message(state: State, past: Floats, units: Units) -> str:
         )
     elif verdict.change == layout.VOLATILE:
         story = (
-            f"became {'more' if verdict.sign > 0 else 'less'} volatile: it varies by about {units.amount(verdict.now)}, "
-            f"where {units.amount(verdict.was)} is usual{_when(state)}"
+            f"became {'more' if verdict.sign > 0 else 'less'} volatile: it varies by about "
+            f"{units.amount(verdict.now)}, where {units.amount(verdict.was)} is usual{_when(state)}"
         )
     elif verdict.change == layout.PERSISTENT and verdict.sign > 0:
         story = f"has started to wander: in {len(recent)} observations it has roamed {between}"

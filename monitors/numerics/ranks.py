@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from monitors.engine.compiling import compiled
+from monitors.engine.compiling import compiled, vectorised
 from monitors.engine.records import Float32, Record, Shape
 
 # Bins are even in asinh, so a twelfth of a standard deviation wide in the middle, and reach to 28 on either side.
@@ -29,12 +29,19 @@ def _place(value: float) -> float:
     return min(max(_BINS / 2 + _BINS_PER_UNIT * math.asinh(value), 0.0), _BINS - 1e-6)
 
 
+@vectorised
+def _total(counts: MutableSequence[float], end: int) -> float:
+    total = 0.0
+    for at in range(end):
+        total += counts[at]
+    return total
+
+
 @compiled
 def share_below(ranks: Ranks, value: float) -> float:
     """The value's rank as a share, which lies strictly between 0 and 1."""
-    place, below = _place(value), 0.5
-    for lower in range(int(place)):
-        below += ranks.counts[lower]
+    place = _place(value)
+    below = 0.5 + _total(ranks.counts, int(place))
     return min(below + (place - int(place)) * ranks.counts[int(place)], ranks.total + 0.5) / (ranks.total + 1)
 
 

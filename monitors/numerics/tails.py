@@ -1,8 +1,8 @@
 """How often a statistic will pass a level, judged from the largest peaks that it has shown.
 
 The peaks over a threshold u are fitted by two models: a light tail, in which x - u is exponential, and a heavy one, in
-which ln((x + c) / (u + c)) is. Each has a gamma prior on its rate, worth k₀ peaks with a stated mean. After k peaks in n
-observations, whose excesses and the prior's add up to S, a peak with an excess over y comes at the rate
+which ln((x + c) / (u + c)) is. Each has a gamma prior on its rate, worth k₀ peaks with a stated mean. After k peaks in
+n observations, whose excesses and the prior's add up to S, an excess over y comes at the rate
 
     (k + 1) / n · (1 + y / S) ** -(k + k₀)
 
