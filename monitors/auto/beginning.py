@@ -43,7 +43,10 @@ def begin(setup: Setup, state: State, past: Floats, grain: float, arl: float, sc
     state.expected = state.lower = state.upper = expected
     fall_silent(state, FLAT if state.seen > setup.warmup else WARMING_UP)
     # An outage of a constant stream is forgotten when it ends. A single blip is how a quiet stream moves.
-    if constancy.rested and constancy.count > 2 and abs(value - constancy.left) <= grain:
+    is_back = constancy.rested > 0 and abs(value - constancy.left) <= grain
+    if is_back and constancy.count == 2:
+        constancy.rested = 0
+    elif is_back:
         constancy.count, constancy.rested, constancy.has_varied, step = constancy.rested, 0, 0, 0.0
         state.seen, state.status = max(state.seen, setup.warmup + 1), FLAT
     elif constancy.count > 2 and abs(step - constancy.step) > grain + STEP_PRECISION * abs(step):

@@ -42,7 +42,7 @@ class Auto(Chart[AutoConfig, State]):
     config_type = AutoConfig
     loop = staticmethod(steps.run)
     state_type = State
-    lookback = 32
+    lookback = 96
     forecasts = True
     slow_to_compile = True
 
@@ -86,10 +86,6 @@ class Auto(Chart[AutoConfig, State]):
         for slot in ("expected", "lower", "upper", "shown"):
             record[slot] = np.nan
         return record, memory
-
-    def track(self, values: Floats) -> tuple[Floats, int]:
-        inputs, track = np.tile([0.0, np.nan, np.nan, 0.0], (len(values), 1)), np.empty((len(values), 5))
-        return track[:, :2], self.run(*self.fresh_state(), values, inputs, track)
 
     def conclusion(self, record: NDArray[np.void], memory: Floats) -> str:
         traits = _TRAITS.unpack_from(record.view(np.uint8).data, _BAND_AT + _BAND_AND_CHARTS.size)

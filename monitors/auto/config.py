@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from monitors.auto.parameters import FEWEST
-from monitors.auto.steps import SHORTEST_ARL
-from monitors.charts.base import ChangeKind, ChartConfig, Crossing, Limit, Side, WholeNumber
+from monitors.charts.base import SHORTEST_ARL, ChangeKind, ChartConfig, Crossing, Limit, Side, WholeNumber
+from monitors.durations import Duration
 from monitors.numerics.transforms import LARGEST_VALUE
 from monitors.validation import invalid
 
@@ -40,8 +40,8 @@ class AutoConfig(ChartConfig):
     """How many observations it learns from before it watches."""
     find_cycles: bool = True
     """Look for daily, weekly and other patterns, and allow for them."""
-    false_alarm_every: float | None = Field(None, gt=0, le=1e12)
-    """The mean time from one false alarm to the next, in seconds. It replaces `arl` once observations have times."""
+    false_alarm_every: Duration | None = None
+    """The mean time from one false alarm to the next, such as `30d`. It replaces `arl` once observations have times."""
     side: Side = "both"
     """Which direction of change raises an alarm."""
     min_change: MinChange | None = None

@@ -15,7 +15,9 @@ from monitors.auto import papers
 from monitors.auto.papers import Papers, PapersSetup
 from monitors.auto.parameters import (
     BAND_CHANCE,
+    CHECKABLE_ARL,
     ERROR_TAIL,
+    FAR_CAUTION,
     FEWEST,
     LONG_MEMORY,
     OUTLIER,
@@ -23,6 +25,7 @@ from monitors.auto.parameters import (
     SCAN_SHIFTS,
     SCORE_TAIL,
     SHARES,
+    YOUTH,
 )
 from monitors.auto.scores import Granularity, Scores
 from monitors.engine.compiling import compiled, standalone
@@ -50,6 +53,7 @@ _VIEWS = len(_LENGTHS)
 _BOTH_SIDES = [*["tail"] * _VIEWS, *papers.NAMES[:2], "drift_scan", "volatility_scan", "persistence_scan"]
 CHART_NAMES = (*(name for name in _BOTH_SIDES for _ in "+-"), *papers.NAMES[2:], "stuck")
 _SHIFTS = (SCAN_SHIFTS["drift"], SCAN_SHIFTS["volatility"], SCAN_SHIFTS["persistence"])
+_ERROR_CAUTION, _SCORE_CAUTION = FAR_CAUTION["errors"], FAR_CAUTION["scores"]
 # Limits are worked out again this often, and more often while there are few peaks.
 _REFIT_EVERY = 256
 # Siegmund's correction of a CUSUM's limit for whole steps, from "Sequential Analysis".
@@ -130,9 +134,8 @@ def _scan_intercept(which: int) -> float:
 
 
 @compiled
-def _observations(evidence: Evidence) -> float:
-    # A young stream's few peaks are taken to stand for more. Strictly, they would allow no alarm short of 20σ.
-    return float(max(evidence.learned - evidence.older_from, LONG_MEMORY))
+def _observations(evidence: Evidence, which: int) -> float:
+    return float(max(evidence.learned - evidence.older_from, YOUTH if which < SIGMA_FILTER else LONG_MEMORY))
 
 
 @compiled
@@ -149,14 +152,19 @@ def _set_limit(setup: EvidenceSetup, evidence: Evidence, which: int) -> None:
     # A stream that has seldom moved has shown little of how far it can.
     weight = min(model.heavy_weight, evidence.moves / 2 + 1) if is_error else model.heavy_weight
     fit_tail(one.tail, model, evidence.learned // FEWEST, weight, is_error)
+    if paper_chart(which) > papers.SIGMA_FILTER:
+        # A slow chart has few peaks of its own, so it also goes by what the scan has seen of the same scores.
+        rises, falls = evidence.statistics[DRIFT].tail, evidence.statistics[DRIFT + 1].tail
+        one.tail.heavy_log_odds += max(rises.heavy_log_odds, falls.heavy_log_odds)
     log_period = math.log(evidence.arl) - _log_share(setup, evidence, which)
+    log_period += (_ERROR_CAUTION if is_error else _SCORE_CAUTION) * max(math.log(evidence.arl / CHECKABLE_ARL), 0.0)
     if is_error:
         in_theory = -normal_quantile(math.exp(-log_period) / model.light_caution)
     elif paper_chart(which) >= 0:
         in_theory = papers.limit_for(setup.papers.laws[paper_chart(which)], log_period)
     else:
         in_theory = log_period - _scan_intercept(which)
-    one.limit = max(return_level(one.tail, model, _observations(evidence), log_period), in_theory)
+    one.limit = max(return_level(one.tail, model, _observations(evidence, which), log_period), in_theory)
     if which <= ERROR + 1:
         shown = return_level(one.tail, model, evidence.learned - evidence.older_from + 1.0, -math.log(BAND_CHANCE))
         evidence.band[which] = min(max(shown, -normal_quantile(BAND_CHANCE)), one.limit + 0.0)
@@ -181,9 +189,12 @@ def rarity_of(setup: EvidenceSetup, evidence: Evidence, which: int) -> float:
         in_theory = papers.log_run_length(setup.papers.laws[paper_chart(which)], strength)
     else:
         in_theory = strength + _scan_intercept(which)
-    log_period = min(log_return_period(one.tail, model, _observations(evidence), strength), in_theory)
+    log_period = min(log_return_period(one.tail, model, _observations(evidence, which), strength), in_theory)
+    log_rarity = log_period + _log_share(setup, evidence, which)
+    caution = _ERROR_CAUTION if which < SIGMA_FILTER else _SCORE_CAUTION
+    log_rarity -= caution / (1 + caution) * max(log_rarity - math.log(CHECKABLE_ARL), 0.0)
     # Limits lag their data a little, and no model can vouch for more than 10¹⁸.
-    return max(math.exp(min(log_period + _log_share(setup, evidence, which), 41.45)), evidence.arl)
+    return max(math.exp(min(log_rarity, 41.45)), evidence.arl)
 
 
 @compiled
@@ -247,8 +258,8 @@ def weigh_scores(
                 evidence, SIGMA_FILTER + 2 * chart, strength * (is_real or chart == papers.SIGMA_FILTER), statistic
             )
         else:
-            # Only a stream that wanders can settle.
-            applies = is_real and wanders and (chart == papers.KPSS or statistic < 0)
+            # Only a stream that has wandered for a round can settle.
+            applies = is_real and wanders and charts.count > papers.KEPT and (chart == papers.KPSS or statistic < 0)
             _set(evidence, DICKEY_FULLER + chart - papers.DICKEY_FULLER, strength if applies else 0.0)
     # Even where values never repeat, a few in a row may be one sample sent again.
     repeats = granularity.repeats
@@ -292,7 +303,10 @@ def follow_excursions(setup: EvidenceSetup, evidence: Evidence, learns: bool) ->
             strength = evidence.dithered[which // 2] + 0.0
             strength = strength if is_its_side and strength > setup.error_model.lowest else 0.0
         if strength > 0:
-            one.peak, one.length = max(one.peak, min(strength, one.limit) * learns), min(one.length + 1, 30_000)
+            one.peak, one.length = (
+                max(one.peak, strength * (learns and strength <= one.limit)),
+                min(one.length + 1, 30_000),
+            )
         elif one.length:
             learn_peak(setup, evidence, which, one.peak + 0.0)
             one.peak, one.length = 0.0, 0

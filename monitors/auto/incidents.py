@@ -18,7 +18,7 @@ from monitors.auto.evidence import (
     learn_peak,
     rarity_of,
 )
-from monitors.auto.forecasts import WALK, learn_forecasts, rewind, start_from, weight_of
+from monitors.auto.forecasts import BASELINE, WALK, is_ready, learn_forecasts, predict, rewind, start_from, weight_of
 from monitors.auto.layout import DRIFTING, JUMP, PERSISTENT, SPIKE, Setup, State
 from monitors.auto.parameters import (
     CROWDED_WITHIN,
@@ -29,7 +29,7 @@ from monitors.auto.parameters import (
     RARITY_WHILE_LEARNING,
     SETTLING,
 )
-from monitors.auto.seasons import DAILY, MOST_BINS
+from monitors.auto.seasons import DAILY, MOST_BINS, WEEKLY
 from monitors.auto.verdicts import is_wanted, judge
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Floats
@@ -50,6 +50,17 @@ def is_settling(state: State) -> bool:
 def is_crowded(state: State) -> bool:
     """Whether alarms come too often to be incidents."""
     return state.incident.crowding > 2.2
+
+
+@compiled
+def is_further_step(state: State, value: float) -> bool:
+    """Whether a settling stream has taken one more clear step away. Half the limit will do: changes cluster."""
+    incident, errors, departures = state.incident, state.evidence.errors, state.evidence.departures
+    limit = state.evidence.statistics[ERROR + (errors[0] < 0)].limit
+    was_level = abs(0.0 + departures[1] + departures[2]) < abs(departures[0]) / 2
+    is_clear = abs(errors[0]) > max(limit / 2, OUTLIER + 0.5) and was_level
+    is_further = abs(value - state.outlook.normal) > ESCALATION * incident.size
+    return is_settling(state) and incident.since_alarm > 1 and is_clear and is_further
 
 
 @compiled
@@ -84,12 +95,28 @@ def has_recovered(setup: Setup, state: State, value: float) -> bool:
 
 
 @compiled
-def may_be_a_new_pattern(setup: Setup, state: State) -> bool:
-    """Whether the stream has yet to show this time of its day, or of its week, twice."""
-    seasons = state.seasons
+def _happened_last_time(state: State, value: float, kind: int) -> bool:
+    """Whether this pattern, though not in use, has seen the same once before, or has yet to see this bin."""
+    seasons, outlook = state.seasons, state.outlook
+    if not (seasons.visits[kind] and is_ready(state.forecasts.panels[kind])):
+        return True
+    miss = abs(value - predict(state.forecasts, seasons, kind, BASELINE)[0])
+    return kind != outlook.pattern and (miss < abs(value - outlook.baseline) or miss < 2 * OUTLIER * outlook.scale)
+
+
+@compiled
+def _may_be_a_new_pattern(setup: Setup, state: State, value: float) -> bool:
+    """Whether this could be the stream's first morning or first weekend, or the second."""
+    seasons, incident = state.seasons, state.incident
     age = seasons.clock.latest - seasons.clock.first
-    is_young = _BIN_SECONDS < age < 2 * (WEEK if seasons.had_daily else DAY)
-    return bool(setup.finds_patterns and seasons.is_timed and is_young)
+    if not (setup.finds_patterns and seasons.is_timed and age > _BIN_SECONDS) or state.verdict.is_stuck:
+        return False
+    if age < 2 * DAY and _happened_last_time(state, value, DAILY):
+        return True
+    # A weekend is quieter or busier than a weekday, but seldom beyond both its night and its noon.
+    margin = (incident.highest - incident.lowest) / FEWEST
+    is_in_range = incident.lowest - margin <= value <= incident.highest + margin
+    return bool(seasons.had_daily and age < 2 * WEEK and is_in_range and _happened_last_time(state, value, WEEKLY))
 
 
 @compiled
@@ -106,7 +133,9 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
     size, is_of_level = abs(past[-1] - outlook.normal), cause < VOLATILITY
     if not (incident.age or incident.afterglow):
         return True
-    is_recovering = incident.age > 0 and is_of_level and size < abs(outlook.forecast - outlook.normal)
+    away = abs(outlook.forecast - outlook.normal)
+    is_near = is_settling(state) or size < max(away / OUTLIER, (OUTLIER + 1) * outlook.normal_scale)
+    is_recovering = incident.age > 0 and is_of_level and size < away and is_near
     if not is_settling(state) and incident.age:
         # That an outage is calm, or stuck, adds nothing to it.
         return not is_recovering and not (
@@ -118,10 +147,8 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
     step, errors = 0.0, state.evidence.errors
     for back in range(FEWEST):
         step = max(step, abs(0.0 + errors[back] - errors[back + 1]))
-    is_a_step = step > max(
-        OUTLIER, 0.4 * abs(0.0 + errors[0] + errors[1]), (size - incident.size) / (2 * outlook.scale)
-    )
-    return is_of_level and size > ESCALATION * incident.size and is_a_step
+    is_a_step = step > max(OUTLIER + 0.5, 0.7 * (size - incident.size) / outlook.scale)
+    return is_of_level and size > ESCALATION * incident.size and (is_a_step or is_further_step(state, past[-1]))
 
 
 @compiled
@@ -163,10 +190,11 @@ def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
     judge(state, past, cause)
     verdict.rarity = rarity_of(setup.evidence, state.evidence, cause)
     is_news = _is_news(state, past, cause)
-    if may_be_a_new_pattern(setup, state) and not _is_abrupt(state, past):
+    if _may_be_a_new_pattern(setup, state, value) and not _is_abrupt(state, past):
         verdict.rarity = min(verdict.rarity, RARITY_WHILE_LEARNING)
         is_news = is_news and verdict.rarity >= state.evidence.arl and clock.latest >= incident.quiet_until
-        incident.quiet_until = clock.latest + DAY if is_news else incident.quiet_until
+        pause = min(DAY, state.evidence.arl * clock.step / SETTLING)
+        incident.quiet_until = clock.latest + pause if is_news else incident.quiet_until
     if not is_settling(state):
         _learn_from_alarm(setup, state, cause)
     if not incident.age:
@@ -213,7 +241,13 @@ def is_wanted_at(setup: Setup, state: State, level: float) -> bool:
 
 
 @compiled
-def let_time_pass(state: State) -> None:
-    """Ages what is remembered of earlier incidents by one observation."""
+def let_time_pass(state: State, previous: float, earlier: float) -> None:
+    """Ages what is remembered by one observation. The range takes in what two values in a row have reached."""
+    incident, clock = state.incident, state.seasons.clock
+    if state.papers.count == 1:
+        incident.lowest, incident.highest = math.inf, -math.inf
+    if clock.latest - clock.first < 2 * DAY or not state.seasons.had_daily:
+        incident.lowest = min(max(previous, earlier), incident.lowest)
+        incident.highest = max(min(previous, earlier), incident.highest)
     state.incident.afterglow = max(state.incident.afterglow - 1, 0)
     state.incident.crowding *= 1 - 1 / CROWDED_WITHIN

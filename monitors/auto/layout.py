@@ -16,7 +16,8 @@ JUMP, SPIKE, DRIFTING, VOLATILE, PERSISTENT = range(5)
 # What an observation brings besides its value, by column.
 GRAIN, TIME, LOCAL_TIME, REMOVED = range(4)
 # The bits of `State.traits`.
-HAS_BEGUN, WANDERS, TRENDS_UP, TRENDS_DOWN, NOISE_PATTERN, LEARNING_DAY, LEARNING_WEEK = (1 << bit for bit in range(7))
+HAS_BEGUN, IS_WATCHING, WANDERS, TRENDS_UP, TRENDS_DOWN = 1, 2, 4, 8, 16
+NOISE_PATTERN, LEARNING_DAY, LEARNING_WEEK = 32, 64, 128
 
 
 class Setup(Record):
@@ -72,6 +73,10 @@ class Incident(Record):
     crowding: float
     """A fading count of alarms."""
     quiet_until: float
+    """No second gradual change that may be a new pattern is told before this time."""
+    lowest: float
+    """With `highest`, the range of the first day or two."""
+    highest: float
     is_told: Int8
     """Whether an alarm has been raised. The user's filters may have held it back."""
     is_held: Int8

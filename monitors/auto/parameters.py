@@ -43,7 +43,14 @@ RARITY_WHILE_LEARNING = 30_000.0
 # Each statistic's share of the false alarms, on each side. They add up to more than 1 since they overlap, and since no
 # stream has both the heavy tails that use the first ones and the tidy noise that uses the rest. By simulation: the
 # scan and the sigma filter get what they need to find a drift of 0.5σ in 150 steps, and a step of 3σ in 5.
-SHARES = {"one_value": 0.3, "mean_of_values": 0.03, "sigma_filter": 0.14, "drift_scan": 0.2, "other": 0.02}
+SHARES = {
+    "one_value": 0.3,
+    "mean_of_values": 0.03,
+    "sigma_filter": 0.14,
+    "drift_scan": 0.2,
+    "local_linear": 0.04,
+    "other": 0.02,
+}
 # The shift in its scores that each scan is best at: a little under what the changes to be found give, which are a drift
 # of 0.5σ, steps that halve, and a walk that settles.
 SCAN_SHIFTS = {"drift": 0.4, "volatility": 0.7, "persistence": 0.5}
@@ -55,6 +62,14 @@ ERROR_TAIL = {
     "light_mean": 0.5, "light_weight": 4.0, "light_caution": 5.0,
     "heavy_mean": 0.28, "heavy_weight": 64.0, "heavy_caution": 1.0,
 }  # fmt: skip
+# A young stream's errors are judged as if so many had been seen. Strictly, a few hundred allow no alarm short of 20σ.
+# On heavy tails this costs false alarms early on: by simulation, it adds half to the rate over 50,000 values.
+# Real data gains by it, and so does the franc of September 2011.
+YOUTH = 6_000
+# No stream is long enough to check its limits for much rarer alarms than one in 10,000. Beyond that they are set for
+# the run length times (run length / 10,000) to this power. By simulation: what t₃ noise and GARCH need at 1,000,000.
+CHECKABLE_ARL = 10_000.0
+FAR_CAUTION = {"errors": 0.2, "scores": 0.5}
 # The prior for a chart on the scores: either its theory holds, so that excesses have a mean of 1, or the scores are
 # dependent, and the mean is about 2 but little known. Such a chart keeps a hundredth of its share: on real data its
 # alarms are seldom incidents. The chance is the most that leaves its power on tidy noise, by simulation.

@@ -159,7 +159,8 @@ def _wrap(profile: Profile, bins: Bins, mean: float, elapsed: int) -> None:
         own.slope = (mean - own.level) / (profile.visit - profile.first_visit)
         own.level = mean - own.slope * elapsed
         for at in range(profile.size):
-            bins[at].level -= own.slope * ((at - profile.first_visit) % profile.size) * (bins[at].visits > 0)
+            trend = own.slope * ((at - profile.first_visit) % profile.size) * (bins[at].visits > 0)
+            bins[at].level = clip(bins[at].level - trend, _LARGEST_FLOAT32)
 
 
 @compiled

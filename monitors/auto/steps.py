@@ -21,14 +21,13 @@ from monitors.auto.forecasts import (
 from monitors.auto.layout import HAS_BEGUN, Setup, State
 from monitors.auto.parameters import FEWEST, LONG_MEMORY, OUTLIER, SETTLING
 from monitors.auto.scores import is_record, learn_score, note_move, note_step, score, width_of_tie
-from monitors.charts.base import ALARM, WARMING_UP, WATCHING, fall_silent
+from monitors.charts.base import ALARM, SHORTEST_ARL, WARMING_UP, WATCHING, fall_silent
 from monitors.engine.compiling import compiled, entry, standalone
 from monitors.engine.records import Floats
 from monitors.numerics.ranks import tie_breaker
 from monitors.numerics.robust import clip, minmod
 
 SCRATCH_SIZE = papers.SCRATCH_SIZE + seasons.SCRATCH_SIZE
-SHORTEST_ARL = 20.0
 # Standardised errors are kept in 32 bits, and their sums must fit.
 _LARGEST_ERROR = 1e18
 
@@ -143,8 +142,10 @@ def _decide(setup: Setup, state: State, past: Floats, scratch: Floats) -> bool:
     cause, share = evidence.strongest(setup.evidence, state.evidence)
     outlook.is_calm = int(share < 1 / OUTLIER)
     has_passed = share > 1 and state.seen > setup.warmup and not incidents.is_return_to_baseline(state, value, cause)
+    if not has_passed and state.incident.age and incidents.is_further_step(state, value):
+        cause, has_passed = evidence.ERROR + (value < outlook.forecast), True
     is_alarm = False
-    incidents.let_time_pass(state)
+    incidents.let_time_pass(state, past[-2], past[-3])
     if not (state.incident.age and incidents.has_recovered(setup, state, value)):
         if has_passed:
             is_alarm = incidents.respond(setup, state, past, cause)
@@ -214,6 +215,7 @@ def _show(setup: Setup, state: State) -> None:
     has_clock, bound = setup.finds_patterns and age > 0, OUTLIER * math.sqrt(walk.variance)
     state.traits = (
         HAS_BEGUN
+        | layout.IS_WATCHING * (state.seen > setup.warmup)
         | layout.WANDERS * state.outlook.wanders
         | layout.TRENDS_UP * (trend > bound)
         | layout.TRENDS_DOWN * (trend < -bound)

@@ -16,10 +16,12 @@ from monitors.auto.evidence import (
 from monitors.auto.forecasts import WALK
 from monitors.auto.layout import DRIFTING, JUMP, PERSISTENT, SPIKE, VOLATILE, Setup, State, Verdict
 from monitors.auto.papers import KEPT, score_before
-from monitors.auto.parameters import FEWEST, OUTLIER
+from monitors.auto.parameters import FEWEST, OUTLIER, SCAN_SHIFTS
 from monitors.auto.seasons import NO_PATTERN, value_before
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Floats
+
+_VOLATILITY_SHIFT = SCAN_SHIFTS["volatility"]
 
 
 @compiled
@@ -102,8 +104,9 @@ def judge(state: State, past: Floats, cause: int) -> None:
     else:
         _judge_level(state, past, cause, sign)
         # Larger errors of both signs sooner or later give a few on one side.
+        of_those_few = verdict.changed * _VOLATILITY_SHIFT * (OUTLIER - _VOLATILITY_SHIFT / 2)
         is_far = share_of_limit(evidence, ERROR + (sign < 0)) > 1.5
-        if not is_far and noisier.strength > max(OUTLIER, shift) and noisier.length > verdict.changed + FEWEST // 2:
+        if not is_far and noisier.strength > max(of_those_few + OUTLIER, shift):
             _judge_volatility(state, 1)
     verdict.changed = max(min(verdict.changed, state.seasons.count), 1)
 

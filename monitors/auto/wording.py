@@ -76,7 +76,7 @@ def alarm_message(state: State, past: Floats, units: Units) -> str:
 @cache
 def summary(traits: int, pattern: int, period: int) -> str:
     """What kind of stream this is, what it is watched for, and what is still being learned."""
-    if not traits & layout.HAS_BEGUN:
+    if not traits & layout.IS_WATCHING:
         return "It is learning what this stream is like."
     if traits & layout.WANDERS:
         kind = "trends up" if traits & layout.TRENDS_UP else "trends down" if traits & layout.TRENDS_DOWN else "wanders"
