@@ -124,7 +124,8 @@ def _is_abrupt(state: State, past: Floats) -> bool:
     """Whether half of what one value needs for an alarm came at once, which a morning's rise does not."""
     errors, step = state.evidence.errors, abs(past[-1] - past[-2]) / state.outlook.scale
     in_one_bin = abs(0.0 + errors[0] - errors[1]) * min(_BIN_SECONDS / state.seasons.clock.step, 1.0)
-    return 2 * min(abs(errors[0]), max(step, in_one_bin)) >= state.evidence.statistics[ERROR + (errors[0] < 0)].limit
+    limit = state.evidence.statistics[ERROR + (errors[0] < 0)].limit
+    return min(abs(errors[0]), max(step, in_one_bin)) >= max(limit / 2, 2 * OUTLIER)
 
 
 @compiled
@@ -135,7 +136,9 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
         return True
     away = abs(outlook.forecast - outlook.normal)
     is_near = is_settling(state) or size < max(away / OUTLIER, (OUTLIER + 1) * outlook.normal_scale)
-    is_recovering = incident.age > 0 and is_of_level and size < away and is_near
+    # A sudden step part of the way back is news. A gradual return is not.
+    is_sudden = abs(past[-1] - past[-2]) > 2 * OUTLIER * outlook.scale
+    is_recovering = incident.age > 0 and is_of_level and size < away and (is_near or not is_sudden)
     if not is_settling(state) and incident.age:
         # That an outage is calm, or stuck, adds nothing to it.
         return not is_recovering and not (
