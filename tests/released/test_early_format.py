@@ -37,7 +37,8 @@ def assert_answers_as_it_did_and_goes_on(api, stored):
         detail = stored["replies"][f"/v1/streams/{name}"]
         reply = api.post(f"/v1/streams/{name}/observations", json=stored["further_values"]).json()
         assert reply["count"] == detail["count"] + len(stored["further_values"])
-        if not autos_in(detail["config"]):
+        # Its counter was fed a walk, whose every dip that release took for a reset. One that comes back is none.
+        if not autos_in(detail["config"]) and detail["config"]["transform"] != "counter":
             assert [[alarm["detector"], alarm["index"]] for alarm in reply["alarms"]] == alarms
 
 

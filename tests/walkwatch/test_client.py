@@ -26,7 +26,7 @@ def proxy(api):
 def test_the_recipe_in_the_docs_runs(api, client, capsys):
     recipe = re.search(r"```python\n(from walkwatch.*?)```", RECIPES, re.DOTALL)[1]
     exec(recipe.replace("http://localhost:8000", str(api.base_url)))
-    assert "jumped up" in capsys.readouterr().out
+    assert "rose to 190" in capsys.readouterr().out
     assert [stream.name for stream in client.streams()] == ["latency", "price"]
 
 

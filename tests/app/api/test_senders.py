@@ -108,7 +108,7 @@ def test_a_restart_of_an_exporter_that_prometheus_scrapes_alarms_only_on_gauges_
 
     with exporting(port, workers=60):
         scrape(port)
-        eventually(lambda: of("worker_count").get("count", 0) > 70)
+        eventually(lambda: of("worker_count").get("count", 0) > 130)
         eventually(lambda: all(one.get("transform_guessed_by") == "sender" for one in [*counters(), of("slots_total")]))
     eventually(lambda: of("jobs_total")["skipped"].get("stale"))
     with exporting(port, workers=0):

@@ -26,7 +26,7 @@ def test_a_jump_appears_without_a_reload_and_can_be_acknowledged_by_keyboard(api
     expect(page.get_by_text("31 to go")).to_be_visible()
     (search := page.get_by_label("Search by name")).press("s")
     post(api, "s", with_jump()[20:])
-    expect(page.get_by_text("The value jumped up")).to_be_visible()
+    expect(page.get_by_text("The value rose to")).to_be_visible()
     expect(search).to_be_focused()
     page.get_by_role("button", name="Acknowledge").press("Enter")
     expect(page.locator(".incident")).to_contain_text("Acknowledged")
@@ -100,7 +100,7 @@ def test_it_asks_for_a_key_and_offers_only_what_the_key_allows(start_service, vi
     page = visit(api)
     for key, words in (
         ("wrong", "not known"),
-        (api.post("/v1/keys", json={"scopes": ["read"]}).json()["key"], "jumped up"),
+        (api.post("/v1/keys", json={"scopes": ["read"]}).json()["key"], "rose to"),
     ):
         page.get_by_label("Key", exact=True).fill(key)
         page.keyboard.press("Enter")

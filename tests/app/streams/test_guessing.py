@@ -75,7 +75,7 @@ def test_a_restart_behind_telegraf_alarms_only_on_gauges(api):
 
 @pytest.mark.parametrize("size", [1, 7, 1_000])
 def test_values_correct_a_guess_however_they_are_batched(api, size):
-    fell = [1_000.0] * 80 + [600.0] * 5
+    fell = [1_000.0] * 130 + [600.0] * 5
     for metric, values in (("requests", RESTARTED), ("seats_total", fell)):
         for at in range(0, len(values), size):
             scraped(api, metric, values[at : at + size], start=at)
