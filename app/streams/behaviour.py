@@ -35,10 +35,11 @@ def _could_be_restarts(values: Floats, moments: NDArray[np.int64]) -> NDArray[np
 
 
 def _lone_zeros(values: Floats) -> NDArray[np.bool_]:
-    """Which are failed readings: a single 0, and then at least the value before it. So many as a gauge has are not."""
+    """Which are failed readings: a single 0, then at least the value before it. None, if they are frequent."""
     is_lone = np.zeros(len(values), np.bool_)
     is_lone[1:-1] = (values[1:-1] == 0) & (values[:-2] > 0) & (values[2:] >= values[:-2])
-    return is_lone & (is_lone.sum() < _FALLS_OF_A_GAUGE * max(len(values) / RECENT, 1))
+    are_rare = is_lone.sum() < _FALLS_OF_A_GAUGE * max(len(values) / RECENT, 1)
+    return is_lone if are_rare else np.zeros_like(is_lone)
 
 
 def judged(guess: Guess, values: Floats, moments: NDArray[np.int64], exact_from: int = 0) -> Guess:
