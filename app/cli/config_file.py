@@ -1,6 +1,9 @@
 """A config from the command line."""
 
+import functools
+import inspect
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
@@ -15,26 +18,39 @@ from monitors import Transform
 ConfigOption = Annotated[str | None, typer.Option(help="A JSON file with a config, or the JSON itself.")]
 
 
-def _short_for_a_key(text: str) -> Any:
+def _key(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="Short for keys of the config")
 
 
-TransformOption = Annotated[Transform | None, _short_for_a_key("Watch relative change, or a counter's increases.")]
-FalseAlarmOption = Annotated[str | None, _short_for_a_key("The mean time between false alarms, such as 30d.")]
-SideOption = Annotated[Literal["both", "up", "down"] | None, _short_for_a_key("Which way a change must go.")]
-MinChangeOption = Annotated[str | None, _short_for_a_key("A smaller change raises no alarm: a number, or such as 5%.")]
-ChangesOption = Annotated[list[str] | None, _short_for_a_key("Which kinds of change raise one, such as jump,drift.")]
-PatternsOption = Annotated[bool | None, _short_for_a_key("Take daily and weekly patterns out for the papers' charts.")]
-
-
-def keys_from_flags(min_change: str | None, changes: list[str] | None, **others: object) -> dict[str, Any]:
-    """The keys of a config that these flags give. A flag that is None was not given."""
-    least: str | float | None = min_change
-    with suppress(ValueError):
-        least = float(min_change or "")
+def _fields_from_flags(
+    config: ConfigOption = None,
+    transform: Annotated[Transform | None, _key("Watch relative change, or a counter's increases.")] = None,
+    false_alarm_every: Annotated[str | None, _key("The mean time between false alarms, such as 30d.")] = None,
+    side: Annotated[Literal["both", "up", "down"] | None, _key("Which way a change must go.")] = None,
+    min_change: Annotated[str | None, _key("A smaller change raises no alarm: a number, or such as 5%.")] = None,
+    changes: Annotated[list[str] | None, _key("Which kinds of change raise one, such as jump,drift.")] = None,
+    patterns: Annotated[bool | None, _key("Take daily and weekly patterns out for the papers' charts.")] = None,
+) -> dict[str, Any]:
+    keys: dict[str, Any] = {"transform": transform, "false_alarm_every": false_alarm_every, "side": side}
     kinds = [kind.strip() for given in changes or () for kind in given.split(",")]
-    keys = others | {"min_change": least, "changes": kinds or None}
-    return {name: value for name, value in keys.items() if value is not None}
+    keys |= {"min_change": min_change, "changes": kinds or None, "patterns": patterns}
+    with suppress(ValueError):
+        keys["min_change"] = float(min_change or "")
+    return read_config_fields(config) | {name: value for name, value in keys.items() if value is not None}
+
+
+def with_config_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command `--config` and the flags for its keys, and passes it what they give together as `fields`."""
+    flags = inspect.signature(_fields_from_flags).parameters
+
+    @functools.wraps(command)
+    def run(*arguments: Any, **given: Any) -> None:
+        fields = _fields_from_flags(**{name: given.pop(name) for name in flags})
+        command(*arguments, fields=fields, **given)
+
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "fields"]
+    run.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    return run
 
 
 def clock_of(hints: Hints) -> str | None:

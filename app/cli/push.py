@@ -89,28 +89,20 @@ def _send(
 
 
 @with_file_options
+@config_file.with_config_options
 def push(
     hints: Hints,
+    fields: dict[str, Any],
     file: File = STANDARD_INPUT,
     url: Url = None,
     key: Key = None,
     stream: Annotated[str | None, typer.Option(help="The stream's name.", show_default="its column's")] = None,
     prefix: Annotated[str, typer.Option(help="Put before each stream's name.")] = "",
-    config: config_file.ConfigOption = None,
-    transform: config_file.TransformOption = None,
-    false_alarm_every: config_file.FalseAlarmOption = None,
-    side: config_file.SideOption = None,
-    min_change: config_file.MinChangeOption = None,
-    changes: config_file.ChangesOption = None,
-    patterns: config_file.PatternsOption = None,
     reset: Annotated[bool, typer.Option("--reset", help="Discard the streams' state and history first.")] = False,
     notify: Annotated[bool, typer.Option(help="Whether new incidents reach webhooks.")] = True,
     as_json: terminal.AsJson = False,
 ) -> None:
     """Send a file to a service: each column of numbers, or each series, as a stream."""
-    fields = config_file.read_config_fields(config) | config_file.keys_from_flags(
-        min_change, changes, transform=transform, false_alarm_every=false_alarm_every, side=side, patterns=patterns
-    )
     contents = read_file(file, replace(hints, only_one=stream is not None))
     every, report = contents.series, contents.report
     names = [check_name(prefix + (stream or _stream_name(one, file, len(every) == 1)), "--stream") for one in every]

@@ -96,16 +96,11 @@ def _print_json(fields: dict[str, Any], watched: Watched) -> None:
 
 
 @with_file_options
+@config_file.with_config_options
 def scan(
     hints: Hints,
+    fields: dict[str, Any],
     file: File = STANDARD_INPUT,
-    config: config_file.ConfigOption = None,
-    transform: config_file.TransformOption = None,
-    false_alarm_every: config_file.FalseAlarmOption = None,
-    side: config_file.SideOption = None,
-    min_change: config_file.MinChangeOption = None,
-    changes: config_file.ChangesOption = None,
-    patterns: config_file.PatternsOption = None,
     as_json: terminal.AsJson = False,
     plot: Annotated[
         Path | None, typer.Option(help="Draw the series, its band and its alarms to a PNG, SVG or PDF file.")
@@ -114,9 +109,6 @@ def scan(
 ) -> None:
     """Find the changes in a file. Needs no server."""
     plots.check_path(plot)
-    fields = config_file.read_config_fields(config) | config_file.keys_from_flags(
-        min_change, changes, transform=transform, false_alarm_every=false_alarm_every, side=side, patterns=patterns
-    )
     stated = parse_model(StreamConfig, fields)
     contents = read_file(file, replace(hints, only_one=True))
     [series], report = contents.series, contents.report

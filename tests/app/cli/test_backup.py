@@ -62,7 +62,7 @@ def test_a_backup_that_is_not_whole_changes_nothing(saved, walkwatch, shared_red
         (whole[:-20], "cut short"),
         (gzip.compress(b"".join(lines[:-1])), "cut short"),
         (b"date,value\n", "something else"),
-        (gzip.compress(b"".join(lines).replace(b'"version":1', b'"version":99')), "upgrade"),
+        (gzip.compress(b"".join(lines).replace(b'"version":2', b'"version":99')), "upgrade"),
     ]:
         saved.write_bytes(content)
         assert words in walkwatch("restore", saved).err
