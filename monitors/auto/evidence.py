@@ -35,7 +35,6 @@ from monitors.numerics.tails import (
     Tail,
     TailModel,
     add_peak,
-    chance_of_heavy,
     fit_tail,
     log_return_period,
     return_level,
@@ -135,14 +134,26 @@ def _scan_intercept(which: int) -> float:
 
 @compiled
 def _observations(evidence: Evidence, which: int) -> float:
-    return float(max(evidence.learned - evidence.older_from, YOUTH if which < SIGMA_FILTER else LONG_MEMORY))
+    """How many observations the peaks are taken to have come from."""
+    # Values that only repeat say nothing of the tail, so a stream that seldom moves is allowed less.
+    youth = min(YOUTH, evidence.arl * YOUTH / CHECKABLE_ARL) * min(2 * evidence.moves / (evidence.learned + 1), 1.0)
+    return max(evidence.learned - evidence.older_from + 1.0, youth if which < SIGMA_FILTER else float(LONG_MEMORY))
 
 
 @compiled
 def _log_share(setup: EvidenceSetup, evidence: Evidence, which: int) -> float:
-    """Heavy tails use up the false alarms by themselves, which leaves a tenth of their shares to the others."""
-    heavy = max(chance_of_heavy(evidence.statistics[ERROR].tail), chance_of_heavy(evidence.statistics[ERROR + 1].tail))
-    return math.log(max(setup.shares[which], 1e-30) * (1.0 if which < SIGMA_FILTER else 1 - 0.9 * heavy))
+    """The charts on the scores give up nearly all of their shares if the noise is not tidy.
+
+    Heavy tails use up the false alarms by themselves, and dependence that one chart has shown holds for the others too.
+    """
+    log_share, log_odds = math.log(max(setup.shares[which], 1e-30)), -30.0
+    if which < SIGMA_FILTER:
+        return log_share
+    for each in range(DICKEY_FULLER):
+        if each < ERROR_4 or SIGMA_FILTER <= each < LOCAL_LINEAR or each >= DRIFT:
+            log_odds = max(log_odds, evidence.statistics[each].tail.heavy_log_odds + 0.0)
+    odds = math.exp(log_odds)
+    return log_share + math.log((1 + odds / setup.score_model.heavy_caution) / (1 + odds))
 
 
 @standalone

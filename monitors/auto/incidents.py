@@ -36,6 +36,8 @@ from monitors.engine.records import Floats
 from monitors.numerics.robust import SD_PER_MEAN_DEVIATION
 
 _BIN_SECONDS = DAY / MOST_BINS[DAILY]
+# So many days hold a weekday, whenever the stream begins.
+_DAYS_FOR_RANGE = 3
 # A change is accepted after a day, and at least so many observations.
 _FEWEST_TO_ACCEPT = 100
 
@@ -101,7 +103,7 @@ def _happened_last_time(state: State, value: float, kind: int) -> bool:
     if not (seasons.visits[kind] and is_ready(state.forecasts.panels[kind])):
         return True
     miss = abs(value - predict(state.forecasts, seasons, kind, BASELINE)[0])
-    return kind != outlook.pattern and (miss < abs(value - outlook.baseline) or miss < 2 * OUTLIER * outlook.scale)
+    return kind != outlook.pattern and (miss < abs(value - outlook.baseline) / 2 or miss < 2 * OUTLIER * outlook.scale)
 
 
 @compiled
@@ -115,7 +117,7 @@ def _may_be_a_new_pattern(setup: Setup, state: State, value: float) -> bool:
         return True
     # A weekend is quieter or busier than a weekday, but seldom beyond both its night and its noon.
     margin = (incident.highest - incident.lowest) / FEWEST
-    is_in_range = incident.lowest - margin <= value <= incident.highest + margin
+    is_in_range = age < _DAYS_FOR_RANGE * DAY or incident.lowest - margin <= value <= incident.highest + margin
     return bool(seasons.had_daily and age < 2 * WEEK and is_in_range and _happened_last_time(state, value, WEEKLY))
 
 
@@ -144,7 +146,7 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
         return not is_recovering and not (
             state.verdict.change > DRIFTING and state.verdict.sign < 0 and incident.is_told
         )
-    if incident.is_held:
+    if not incident.is_told:
         return is_of_level and not is_recovering
     # One slope must not give an alarm every few values, so most of a further change has to come in one step.
     step, errors = 0.0, state.evidence.errors
@@ -249,7 +251,7 @@ def let_time_pass(state: State, previous: float, earlier: float) -> None:
     incident, clock = state.incident, state.seasons.clock
     if state.papers.count == 1:
         incident.lowest, incident.highest = math.inf, -math.inf
-    if clock.latest - clock.first < 2 * DAY or not state.seasons.had_daily:
+    if clock.latest - clock.first < _DAYS_FOR_RANGE * DAY or not state.seasons.had_daily:
         incident.lowest = min(max(previous, earlier), incident.lowest)
         incident.highest = max(min(previous, earlier), incident.highest)
     state.incident.afterglow = max(state.incident.afterglow - 1, 0)

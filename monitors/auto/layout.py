@@ -75,7 +75,7 @@ class Incident(Record):
     quiet_until: float
     """No second gradual change that may be a new pattern is told before this time."""
     lowest: float
-    """With `highest`, the range of the first day or two."""
+    """With `highest`, the range of the first days."""
     highest: float
     is_told: Int8
     """Whether an alarm has been raised. The user's filters may have held it back."""

@@ -62,7 +62,8 @@ ERROR_TAIL = {
     "light_mean": 0.5, "light_weight": 4.0, "light_caution": 5.0,
     "heavy_mean": 0.28, "heavy_weight": 64.0, "heavy_caution": 1.0,
 }  # fmt: skip
-# A young stream's errors are judged as if so many had been seen. Strictly, a few hundred allow no alarm short of 20σ.
+# A young stream's errors are judged as if so many had been seen, or fewer in proportion to a shorter `arl` than the
+# default. Strictly, a few hundred would allow no alarm short of 20σ.
 # On heavy tails this costs false alarms early on: by simulation, it adds half to the rate over 50,000 values.
 # Real data gains by it, and so does the franc of September 2011.
 YOUTH = 6_000
