@@ -16,6 +16,9 @@ from monitors.charts.base import ALARM, FLAT, STEP_PRECISION, WARMING_UP, fall_s
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Floats
 
+# A stream has only one first move, so it may count as this much rarer. The default warm-up is then long enough.
+_LENIENCE = 4.0
+
 
 @compiled
 def _first_move(setup: Setup, state: State, value: float, expected: float, rarity: float) -> bool:
@@ -50,7 +53,7 @@ def begin(setup: Setup, state: State, past: Floats, grain: float, arl: float, sc
         constancy.count, constancy.rested, constancy.has_varied, step = constancy.rested, 0, 0, 0.0
         state.seen, state.status = max(state.seen, setup.warmup + 1), FLAT
     elif constancy.count > 2 and abs(step - constancy.step) > grain + STEP_PRECISION * abs(step):
-        rarity = (constancy.count - 1.0) * constancy.count
+        rarity = _LENIENCE * (constancy.count - 1.0) * constancy.count
         if is_flat and rarity >= arl:
             return _first_move(setup, state, value, expected, rarity)
         constancy.has_varied = 1

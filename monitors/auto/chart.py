@@ -42,7 +42,7 @@ class Auto(Chart[AutoConfig, State]):
     config_type = AutoConfig
     loop = staticmethod(steps.run)
     state_type = State
-    lookback = 96
+    lookback = layout.LOOKBACK
     forecasts = True
     slow_to_compile = True
 

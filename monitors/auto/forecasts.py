@@ -111,6 +111,9 @@ def _learn(panel: Panel, value: float, noise: float, gap: float, move: float, bo
             )
             square = min(square, bound * bound * usual)
         one.variance += variance_gain * (square - one.variance)
+        if noise > 1 and each >= _FIRST_SLOW - 1:
+            # A noisy hour says less about a level.
+            weight *= per_noise * per_noise
         if gap > 1:
             weight = 1 - (1 - weight) / (1 + (gap - 1) * weight * weight)
         one.level += weight * (predicted - one.level + (error if each == WALK or gap > 1 else taken))

@@ -122,12 +122,24 @@ def _may_be_a_new_pattern(setup: Setup, state: State, value: float) -> bool:
 
 
 @compiled
-def _is_abrupt(state: State, past: Floats) -> bool:
-    """Whether half of what one value needs for an alarm came at once, which a morning's rise does not."""
-    errors, step = state.evidence.errors, abs(past[-1] - past[-2]) / state.outlook.scale
-    in_one_bin = abs(0.0 + errors[0] - errors[1]) * min(_BIN_SECONDS / state.seasons.clock.step, 1.0)
-    limit = state.evidence.statistics[ERROR + (errors[0] < 0)].limit
-    return min(abs(errors[0]), max(step, in_one_bin)) >= max(limit / 2, 2 * OUTLIER)
+def _is_abrupt(state: State, step: float) -> bool:
+    """Whether half of what one value needs for an alarm came in this standardised step, as no morning's rise does."""
+    error = state.evidence.errors[0]
+    return min(abs(error), step) >= max(state.evidence.statistics[ERROR + (error < 0)].limit / 2, 2 * OUTLIER)
+
+
+@compiled
+def _doubt_a_young_stream(state: State, is_news: bool) -> bool:
+    """Caps the rarity of what may be a new pattern, and tells of it once a day. Gives whether it is still news."""
+    incident, clock, errors, arl = state.incident, state.seasons.clock, state.evidence.errors, state.evidence.arl
+    state.verdict.rarity = min(state.verdict.rarity, RARITY_WHILE_LEARNING)
+    # A skipped job moves the error at once, though not the value.
+    in_one_bin = abs(0.0 + errors[0] - errors[1]) * min(_BIN_SECONDS / clock.step, 1.0)
+    is_due = clock.latest >= incident.quiet_until or _is_abrupt(state, in_one_bin)
+    if not (is_news and is_due and state.verdict.rarity >= arl):
+        return False
+    incident.quiet_until = clock.latest + min(DAY, arl * clock.step / SETTLING)
+    return True
 
 
 @compiled
@@ -191,15 +203,13 @@ def _open(state: State, is_of_level: bool) -> None:
 @standalone
 def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
     """Acts on a statistic that has passed its limit. Gives whether that is an alarm."""
-    incident, verdict, value, clock = state.incident, state.verdict, past[-1], state.seasons.clock
+    incident, verdict, value = state.incident, state.verdict, past[-1]
     judge(state, past, cause)
     verdict.rarity = rarity_of(setup.evidence, state.evidence, cause)
     is_news = _is_news(state, past, cause)
-    if _may_be_a_new_pattern(setup, state, value) and not _is_abrupt(state, past):
-        verdict.rarity = min(verdict.rarity, RARITY_WHILE_LEARNING)
-        is_news = is_news and verdict.rarity >= state.evidence.arl and clock.latest >= incident.quiet_until
-        pause = min(DAY, state.evidence.arl * clock.step / SETTLING)
-        incident.quiet_until = clock.latest + pause if is_news else incident.quiet_until
+    is_gradual = not _is_abrupt(state, abs(value - past[-2]) / state.outlook.scale)
+    if is_gradual and _may_be_a_new_pattern(setup, state, value):
+        is_news = _doubt_a_young_stream(state, is_news)
     if not is_settling(state):
         _learn_from_alarm(setup, state, cause)
     if not incident.age:

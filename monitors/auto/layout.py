@@ -11,6 +11,8 @@ from monitors.auto.seasons import Seasons
 from monitors.charts.base import ChartState
 from monitors.engine.records import Int8, Record, Shape
 
+# Past values that the engine keeps, which date a change exactly. Older ones would pass the state's 24 KB.
+LOOKBACK = 96
 # In the order of `ChangeKind`.
 JUMP, SPIKE, DRIFTING, VOLATILE, PERSISTENT = range(5)
 # What an observation brings besides its value, by column.

@@ -59,7 +59,7 @@ SCAN_SHIFTS = {"drift": 0.4, "volatility": 0.7, "persistence": 0.5}
 # on real data incidents that raised no alarm would inflate it. A light tail gives up 4/5 of its share.
 ERROR_TAIL = {
     "lowest": 0.8, "shift": 1.0, "heavy_chance": 0.5,
-    "light_mean": 0.5, "light_weight": 4.0, "light_caution": 5.0,
+    "light_mean": 0.5, "light_weight": 1.0, "light_caution": 5.0,
     "heavy_mean": 0.28, "heavy_weight": 64.0, "heavy_caution": 1.0,
 }  # fmt: skip
 # A young stream's errors are judged as if so many had been seen, or fewer in proportion to a shorter `arl` than the

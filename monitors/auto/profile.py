@@ -82,6 +82,7 @@ class Profile(Record):
     noise_in_use: Int8
     evidence: float
     noise_evidence: float
+    last_mean: float
     trailing_variance: float
     """Of the bins just passed, as it was before this cycle changed it."""
     log_variance_total: int
@@ -205,6 +206,7 @@ def close_visit(profile: Profile, bins: Bins, next_visit: int, noise: float) -> 
     """Learns from the visit under way. `noise` is how much noisier than usual the stream was in it."""
     own, rival, one = profile.own, profile.rival, bins[profile.visit % profile.size]
     mean, rival_mean = own.total / profile.samples, rival.total / profile.samples
+    is_repeat, profile.last_mean = rival_mean == profile.last_mean, rival_mean
     elapsed = min(max(next_visit - profile.visit, 0), profile.size)
     if not profile.has_begun:
         profile.has_begun, profile.first_visit = 1, profile.visit
@@ -222,6 +224,12 @@ def close_visit(profile: Profile, bins: Bins, next_visit: int, noise: float) -> 
         if scale > 0:
             gain = student_log_density(own.whitened, scale, FREEDOM) - PATTERN_COST
             gain -= student_log_density(rival.whitened, scale, FREEDOM)
+            if is_repeat:
+                # Where values sit still the scale is next to nothing, and any trifle would pass for proof.
+                gain = min(gain, -PATTERN_COST)
+            if own.outliers > 1:
+                # An outage must not disprove a pattern. It takes more than a whole cycle of misses to do that.
+                gain = clip(gain, (max(profile.evidence, 0.0) + OUTLIER * PROOF) / profile.size)
             profile.evidence = _weighed(profile.evidence, gain, CYCLES_REMEMBERED / 2 * profile.size)
             profile.in_use = int(profile.evidence > (0 if profile.in_use else PROOF))
         _learn_level(one, own.residual + profile.height - one.level, bound, own.outliers < 2)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from monitors.auto.clock import DAY, Clock, check_for_a_shift, tick
-from monitors.auto.parameters import FEWEST, PROOF, SCALE_MEMORY
+from monitors.auto.parameters import CYCLES_REMEMBERED, FEWEST, PROOF, SCALE_MEMORY
 from monitors.auto.profile import (
     Bin,
     Profile,
@@ -81,6 +81,14 @@ def is_in_use(seasons: Seasons, kind: int) -> bool:
 
 
 @compiled
+def _has_noise_in_use(seasons: Seasons, kind: int) -> bool:
+    """A few weeks' noise is too little known to replace a day's, unless the level clearly follows the week too."""
+    profile, visits = seasons.profiles[kind - 1], seasons.visits[kind]
+    is_known = kind != WEEKLY or visits >= CYCLES_REMEMBERED // 2 or profile.evidence > PROOF * PROOF
+    return bool(visits and profile.noise_in_use and is_known)
+
+
+@compiled
 def is_hopeless(seasons: Seasons, kind: int) -> bool:
     """Whether this pattern has been tried and is far from use, so that forecasts with it would be wasted."""
     return seasons.visits[kind] > 2 and seasons.profiles[kind - 1].evidence < -PROOF / 2
@@ -138,7 +146,7 @@ def advance(seasons: Seasons, time: float, local_time: float, finds_patterns: bo
                 seasons, kind, float(seasons.count) if kind == CYCLE else position, noise
             )
             seasons.pattern = kind if is_in_use(seasons, kind) else seasons.pattern
-            seasons.noise = profile.noise if seasons.visits[kind] and profile.noise_in_use else seasons.noise
+            seasons.noise = profile.noise if _has_noise_in_use(seasons, kind) else seasons.noise
 
 
 @standalone
@@ -184,7 +192,7 @@ def learn_patterns(
             add_error(profile, error, rival_noise, per_visit, visits > 0)
         by_rival = value - seasons.effects[kind] if is_in_use(seasons, kind) else by_rival
         rival_kind = kind if profile.in_use else rival_kind
-        rival_noise = profile.noise if visits and profile.noise_in_use else rival_noise
+        rival_noise = profile.noise if _has_noise_in_use(seasons, kind) else rival_noise
     if seasons.count == 0:
         seasons.origin, seasons.next_search = value, 6 * FEWEST
     seasons.recent[seasons.count % _RECENT] = _encoded(value - seasons.origin)

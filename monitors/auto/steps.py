@@ -62,10 +62,15 @@ def _expect(state: State) -> None:
         evidence.come_to_rest(state.evidence, state.scores, state.papers)
     # A quicker smoother would hide a change that the statistics are still weighing.
     if kind != outlook.pattern or outlook.is_calm or state.seen % FEWEST == 0 or state.evidence.learned < SETTLING:
-        outlook.pattern, outlook.smoother, outlook.wanders = kind, best_smoother(panel), int(wanders(panel))
+        outlook.pattern, outlook.smoother = kind, best_smoother(panel)
+        # A young walk has not yet strayed far from its mean.
+        outlook.wanders = int(wanders(panel) or (outlook.smoother == WALK and state.papers.count < papers.KEPT))
     outlook.forecast, outlook.scale = predict(state.forecasts, known, kind, outlook.smoother + 0)
     outlook.baseline, outlook.baseline_scale = predict(state.forecasts, known, kind, BASELINE)
-    least = max(state.granularity.resolution / 1_000, 1e-300)
+    # A stream that seldom moves may have stood still for all that a forecast has seen.
+    repeats = state.granularity.repeat_share
+    least = max(state.granularity.move * known.noise * repeats * math.sqrt(1 - repeats), 1e-300)
+    least = max(least, state.granularity.resolution / 1_000)
     outlook.scale = max(outlook.scale, least)
     outlook.normal, outlook.normal_scale = outlook.forecast, outlook.scale
     incident.age *= is_ready(incident.before.panels[kind])

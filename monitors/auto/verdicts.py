@@ -14,7 +14,7 @@ from monitors.auto.evidence import (
     share_of_limit,
 )
 from monitors.auto.forecasts import WALK
-from monitors.auto.layout import DRIFTING, JUMP, PERSISTENT, SPIKE, VOLATILE, Setup, State, Verdict
+from monitors.auto.layout import DRIFTING, JUMP, LOOKBACK, PERSISTENT, SPIKE, VOLATILE, Setup, State, Verdict
 from monitors.auto.papers import KEPT, score_before
 from monitors.auto.parameters import FEWEST, OUTLIER, SCAN_SHIFTS
 from monitors.auto.seasons import NO_PATTERN, value_before
@@ -49,7 +49,7 @@ def _judge_level(state: State, past: Floats, cause: int, sign: int) -> None:
     verdict.sign, verdict.now = sign, value
     verdict.change = DRIFTING if changed > 1.5 * FEWEST else JUMP if changed > 1 or verdict.is_walk else SPIKE
     if verdict.is_walk:
-        verdict.was = past[-1 - changed] if changed < len(past) else value_before(state.seasons, changed)
+        verdict.was = past[-1 - changed] if changed < LOOKBACK else value_before(state.seasons, changed)
         return
     if not state.incident.age and (changed > 1 or cause >= DEPARTURE) and sign * (value - outlook.baseline) > 0:
         # A quick forecast has followed the change part of the way, so it no longer shows what is usual.

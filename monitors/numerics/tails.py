@@ -109,12 +109,6 @@ def fit_tail(tail: Tail, model: TailModel, most: int, heavy_weight: float, from_
 
 
 @compiled
-def chance_of_heavy(tail: Tail) -> float:
-    """The heavy model's weight, given the peaks."""
-    return 1 / (1 + math.exp(-np.float64(tail.heavy_log_odds)))
-
-
-@compiled
 def _log_rates(tail: Tail, model: TailModel, observations: float) -> tuple[float, float]:
     """Each model's weighted rate of peaks over the threshold."""
     rate, odds = (tail.used + 1.0) / observations, math.exp(np.float64(tail.heavy_log_odds))

@@ -8,9 +8,10 @@ import pytest
 from scipy.stats import binom
 
 import monitors
-from benchmarks.auto import detection, real_data
+from benchmarks.auto import detection, detector, real_data
 from benchmarks.auto.detector import PAPERS, watch
 from benchmarks.auto.false_alarms import unchanged
+from monitors.auto.evidence import CHART_NAMES
 from tests.monitors.auto.watching import AFTER, alarms_in
 from tests.series import noise, walk
 
@@ -44,15 +45,24 @@ def test_a_change_is_named_and_dated(kind, change, direction, error):
     # A walk's first moves look just like a jump or a drift, which is then the one alarm.
     errors, config = [], {"changes": [change]} if direction == "wandering" else {}
     for values in detection.changed(kind, 30, seed=3):
-        named = [one for one in alarms_in(values, 1_000, 1_300, config) if (one.change, one.direction) == (change, direction)]
+        named = [
+            one for one in alarms_in(values, 1_000, 1_300, config) if (one.change, one.direction) == (change, direction)
+        ]
         errors += [abs(alarm.change_index - 1_000) for alarm in named[:1]]
     assert len(errors) >= 18
     assert np.median(errors) <= error
 
 
-def test_each_of_the_papers_charts_raises_some_alarm():
+def test_the_papers_charts_raise_alarms_of_their_own():
     series = [values for kind in detection.CHANGES for values in detection.changed(kind, 20)]
-    assert {alarm.chart for values in series for alarm in alarms_in(values, 1_000, 1_300)} >= set(PAPERS)
+    named = {alarm.chart for values in series for alarm in alarms_in(values, 1_000, 1_300)}
+    assert named >= set(PAPERS) - {"kpss"}
+
+
+def test_kpss_finds_a_walk_that_settles_when_no_quicker_chart_comes_first():
+    others = tuple(set(CHART_NAMES) - {"kpss"})
+    results = [detector.watch(values, without=others) for values in detection.changed("a walk settles", 20)]
+    assert {(alarm.chart, alarm.direction) for result in results for alarm in result.alarms} == {("kpss", "stationary")}
 
 
 def test_a_chart_that_is_switched_off_raises_none_and_leaves_the_shared_plan_alone():

@@ -25,7 +25,7 @@ def _fit(stored, models, peaks, generation, log_period):
         tails.add_peak(tail, model, peaks[at])
     tails.fit_tail(tail, model, PEAKS - 1, model.heavy_weight, False)
     level = tails.return_level(tail, model, float(len(peaks)), log_period)
-    return level, tails.log_return_period(tail, model, float(len(peaks)), level), tails.chance_of_heavy(tail)
+    return level, tails.log_return_period(tail, model, float(len(peaks)), level), 1 / (1 + np.exp(-tail.heavy_log_odds))
 
 
 def fit(peaks, period=1e5, generation=10**9, stored=None):
