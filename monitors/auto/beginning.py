@@ -9,7 +9,7 @@ import numpy as np
 from monitors.auto.evidence import ERROR, set_limits
 from monitors.auto.forecasts import start_forecasts
 from monitors.auto.layout import HAS_BEGUN, JUMP, Setup, State
-from monitors.auto.parameters import FEWEST
+from monitors.auto.parameters import CROWDED_WITHIN, FEWEST
 from monitors.auto.scores import note_move
 from monitors.auto.verdicts import is_wanted
 from monitors.charts.base import ALARM, FLAT, STEP_PRECISION, WARMING_UP, fall_silent
@@ -27,7 +27,12 @@ def _first_move(setup: Setup, state: State, value: float, expected: float, rarit
     verdict.cause, verdict.change, verdict.changed = ERROR + (value < expected), JUMP, 1
     verdict.is_first_move, verdict.is_stuck, verdict.is_walk = 1, 0, 0
     verdict.was, verdict.now, verdict.rarity, verdict.spread = expected, value, rarity, 0.0
-    constancy.rested, constancy.left = constancy.count - 1, expected if constancy.step == 0 else np.nan
+    # Moves that crowd are how this stream behaves, so their return is not forgotten.
+    is_crowded = constancy.back_at > 0 and constancy.count - constancy.back_at < CROWDED_WITHIN / 2
+    constancy.rested, constancy.left = (
+        constancy.count - 1,
+        expected if constancy.step == 0 and not is_crowded else np.nan,
+    )
     constancy.count = 1
     if not is_wanted(setup, verdict, expected):
         return False
@@ -51,6 +56,7 @@ def begin(setup: Setup, state: State, past: Floats, grain: float, arl: float, sc
         constancy.rested = 0
     elif is_back:
         constancy.count, constancy.rested, constancy.has_varied, step = constancy.rested, 0, 0, 0.0
+        constancy.back_at = constancy.count
         state.seen, state.status = max(state.seen, setup.warmup + 1), FLAT
     elif constancy.count > 2 and abs(step - constancy.step) > grain + STEP_PRECISION * abs(step):
         rarity = _LENIENCE * (constancy.count - 1.0) * constancy.count

@@ -25,6 +25,7 @@ from monitors.auto.parameters import (
     SCAN_SHIFTS,
     SCORE_TAIL,
     SHARES,
+    UNTIDY_SHARE,
     YOUTH,
 )
 from monitors.auto.scores import Granularity, Scores
@@ -65,6 +66,7 @@ class EvidenceSetup(Record):
     papers: PapersSetup
     error_model: TailModel
     score_model: TailModel
+    untidy_share: float
     shares: Annotated[Floats, Shape(STATISTICS)]
 
 
@@ -105,7 +107,7 @@ class Evidence(Record):
 
 def evidence_setup() -> NDArray[np.void]:
     """An `EvidenceSetup` with every statistic switched on."""
-    setup = EvidenceSetup.new()
+    setup = EvidenceSetup.new(untidy_share=UNTIDY_SHARE)
     setup["papers"] = papers.papers_setup()
     setup["error_model"], setup["score_model"] = TailModel.new(**ERROR_TAIL), TailModel.new(**SCORE_TAIL)
     setup["shares"] = [SHARES.get(name, SHARES["other"]) for name in CHART_NAMES]
@@ -153,7 +155,7 @@ def _log_share(setup: EvidenceSetup, evidence: Evidence, which: int) -> float:
         if each < ERROR_4 or SIGMA_FILTER <= each < LOCAL_LINEAR or each >= DRIFT:
             log_odds = max(log_odds, evidence.statistics[each].tail.heavy_log_odds + 0.0)
     odds = math.exp(log_odds)
-    return log_share + math.log((1 + odds / setup.score_model.heavy_caution) / (1 + odds))
+    return log_share + math.log((1 + odds * setup.untidy_share) / (1 + odds))
 
 
 @standalone

@@ -19,6 +19,8 @@ SMOOTHERS = len(SMOOTHING_WEIGHTS)
 WALK, BASELINE = 0, SMOOTHERS - 1
 # From here on, smoothers stand for a level: they have no bias, and the slower is preferred unless clearly worse.
 _FIRST_SLOW = SMOOTHERS - 2
+# A gap of so many steps may be a long weekend, over which a market moves no more than in a day.
+_CLOSED_STEPS = 4
 
 
 class Smoother(Record):
@@ -79,7 +81,9 @@ def _prediction(panel: Panel, smoother: int, gap: float) -> tuple[float, float]:
     """`gap` steps ahead: the value, and its error's variance as a multiple of the usual."""
     one, weight = panel.smoothers[smoother], weight_of(panel, smoother)
     youth = 1 + 1 / max(panel.level_count, 1) if weight > SMOOTHING_WEIGHTS[smoother] else 1.0
-    return one.level + one.bias * (1 + (gap - 1) * weight), youth * (1 + (gap - 1) * weight * weight)
+    return one.level + one.bias * (1 + (gap - 1) * weight), youth * (
+        1 + max(gap - _CLOSED_STEPS, 0.0) * weight * weight
+    )
 
 
 @standalone

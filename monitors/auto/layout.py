@@ -117,6 +117,8 @@ class Constancy(Record):
     rested: int
     """The `count` that its last move ended, and the value that it left."""
     left: float
+    back_at: int
+    """The `count` when it last came back."""
 
 
 class State(ChartState):

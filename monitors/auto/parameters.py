@@ -79,6 +79,9 @@ SCORE_TAIL = {
     "light_mean": 1.0, "light_weight": 200.0, "light_caution": 1.0,
     "heavy_mean": 0.002, "heavy_weight": 4.0, "heavy_caution": 100.0,
 }  # fmt: skip
+# What all charts on the scores keep of their shares once any statistic has shown the noise to be untidy. By simulation:
+# what GARCH needs at an `arl` of 1,000,000.
+UNTIDY_SHARE = 0.01
 # The papers' charts, at settings that the shipped tables cover. The sigma filter averages the 5 scores in which a step
 # is to be found; local linear takes over at about 40; the other two need a round long enough to show a pull.
 PAPER_CHARTS: dict[str, dict[str, Any]] = {
