@@ -116,7 +116,7 @@ def _rates(runs_by_arl: dict[int, int], length: int) -> str:
     return report.table(headings, rows)
 
 
-def table(runs: int = 60) -> str:
+def table(runs: int = 120) -> str:
     """False alarms over those asked for, and their count. The rarest rate has `runs` series of each kind."""
     return _rates({arl: _runs_at(arl, runs) for arl in _SHARE_OF_RUNS}, LENGTH)
 
