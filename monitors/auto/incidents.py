@@ -100,10 +100,13 @@ def has_recovered(setup: Setup, state: State, value: float) -> bool:
 def _happened_last_time(state: State, value: float, kind: int) -> bool:
     """Whether this pattern, though not in use, has seen the same once before, or has yet to see this bin."""
     seasons, outlook = state.seasons, state.outlook
-    if not (seasons.visits[kind] and is_ready(state.forecasts.panels[kind])):
+    # The forecasts that have followed an open incident would make it look usual.
+    forecasts = state.incident.before if state.incident.age else state.forecasts
+    if not (seasons.visits[kind] and is_ready(forecasts.panels[kind])):
         return True
-    miss = abs(value - predict(state.forecasts, seasons, kind, BASELINE)[0])
-    return kind != outlook.pattern and (miss < abs(value - outlook.baseline) / 2 or miss < 2 * OUTLIER * outlook.scale)
+    miss = abs(value - predict(forecasts, seasons, kind, BASELINE)[0])
+    surprise = abs(value - (outlook.normal if state.incident.age else outlook.baseline))
+    return kind != outlook.pattern and miss < max(surprise / 2, 2 * OUTLIER * outlook.normal_scale)
 
 
 @compiled
@@ -207,9 +210,11 @@ def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
     judge(state, past, cause)
     verdict.rarity = rarity_of(setup.evidence, state.evidence, cause)
     is_news = _is_news(state, past, cause)
+    is_doubted = False
     is_gradual = not _is_abrupt(state, abs(value - past[-2]) / state.outlook.scale)
     if is_gradual and _may_be_a_new_pattern(setup, state, value):
         is_news = _doubt_a_young_stream(state, is_news)
+        is_doubted = not is_news and state.seasons.visits[WEEKLY] > 0
     if not is_settling(state):
         _learn_from_alarm(setup, state, cause)
     if not incident.age:
@@ -219,6 +224,7 @@ def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
     incident.size = size if is_alarm else max(incident.size, size)
     incident.is_told |= is_alarm
     incident.is_held = int(not incident.is_told and (is_news or incident.is_held))
+    incident.is_doubted = int(is_doubted and not incident.is_told and cause < VOLATILITY)
     incident.since_alarm, incident.recovery = 0, 0.0
     start_from(state.forecasts, state.seasons, value, SETTLING, cause < VOLATILITY, cause >= LOCAL_LINEAR)
     come_to_rest(state.evidence, state.scores, state.papers)
@@ -226,9 +232,12 @@ def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
 
 
 @standalone
-def has_become_wanted(setup: Setup, state: State) -> bool:
-    """Judges an incident again that the user's filters held back: a spike may last, and a small change grow."""
+def has_become_wanted(setup: Setup, state: State, value: float) -> bool:
+    """Judges an incident again that was held back: a spike may last, and a small change grow."""
     incident, verdict, outlook = state.incident, state.verdict, state.outlook
+    if incident.is_doubted and incident.since_alarm >= 2 and not _may_be_a_new_pattern(setup, state, value):
+        incident.is_doubted, incident.is_held, verdict.rarity = 0, 1, max(verdict.rarity, state.evidence.arl)
+        verdict.changed += incident.since_alarm - 2
     if not incident.is_held or incident.since_alarm < 2:
         return False
     verdict.changed = min(verdict.changed + (2 if incident.since_alarm == 2 else 1), state.seasons.count)

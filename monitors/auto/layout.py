@@ -82,6 +82,8 @@ class Incident(Record):
     is_told: Int8
     """Whether an alarm has been raised. The user's filters may have held it back."""
     is_held: Int8
+    is_doubted: Int8
+    """Whether it went untold since the week before might have shown the same."""
     wandered: Int8
     before: Forecasts
 

@@ -30,6 +30,8 @@ from monitors.numerics.robust import clip, minmod
 SCRATCH_SIZE = papers.SCRATCH_SIZE + seasons.SCRATCH_SIZE
 # Standardised errors are kept in 32 bits, and their sums must fit.
 _LARGEST_ERROR = 1e18
+# Further off than any noise for which the rate is promised comes within a warm-up.
+_WILD = 100.0
 
 
 @compiled
@@ -126,6 +128,11 @@ def _weigh(setup: Setup, state: State, value: float, scratch: Floats, length: in
 def _learn(setup: Setup, state: State, value: float) -> None:
     """Takes in a value that has passed no limit."""
     granularity, is_settling = state.granularity, incidents.is_settling(state)
+    if state.seen <= setup.warmup and abs(state.evidence.errors[0]) > _WILD and granularity.repeat_share < 0.5:
+        # It would have been an incident, had the stream been watched.
+        learn_forecasts(state.forecasts, state.seasons, value, granularity.move, 0.0)
+        evidence.come_to_rest(state.evidence, state.scores, state.papers)
+        return
     # An outage that sits at zero says nothing of the noise.
     is_dead = state.incident.age > 0 and granularity.repeats > 2
     bound = 0.0 if is_dead else OUTLIER - is_settling
@@ -156,7 +163,7 @@ def _decide(setup: Setup, state: State, past: Floats, scratch: Floats) -> bool:
             is_alarm = incidents.respond(setup, state, past, cause)
         else:
             _learn(setup, state, value)
-            is_alarm = state.incident.age > 0 and incidents.has_become_wanted(setup, state)
+            is_alarm = state.incident.age > 0 and incidents.has_become_wanted(setup, state, value)
     error = (
         abs(value - outlook.normal) if was_settling else min(abs(value - outlook.normal), abs(value - outlook.forecast))
     )
