@@ -13,6 +13,7 @@ _SUDDEN = ("jump", "spike")
 _MOST_ALARM_IDS = 50
 
 Resolution = Literal["quiet", "superseded", "by_hand", "data_returned", "reconfigured", "deleted", "expired"]
+Outcome = Literal["recovered", "new_normal"]
 _RESOLUTIONS_IN_WORDS: dict[Resolution, str] = {
     "quiet": "No further alarm has followed.",
     "superseded": "A further change has followed, with an incident of its own.",
@@ -45,6 +46,8 @@ class Incident(BaseModel):
     acknowledged_at: str | None = None
     resolved_at: str | None = None
     resolution: Resolution | None = None
+    outcome: Outcome | None = None
+    """Whether the stream came back, or its change was accepted. Null if it ended in another way."""
     change: ChangeKind | None = None
     direction: Direction | None = None
     change_index: int | None = None
@@ -53,6 +56,18 @@ class Incident(BaseModel):
     value: float | None = None
     expected: float | None = None
     rarity: float | None = None
+    latest_value: float | None = None
+    """The stream's latest value, or the one at which the incident was resolved."""
+    latest_time: str | None = None
+    worst_value: float | None = None
+    """The value that was furthest from what was expected."""
+    worst_time: str | None = None
+    interval: float | None = None
+    """The stream's usual seconds between observations."""
+    arl: float | None = None
+    """Observations from one false alarm to the next, for the detector that raised it."""
+    departures: list[float] = []
+    """Value less expected, in standard deviations, at its first alarm and up to three observations after it."""
     last_index: int = 0
     """The index of its latest alarm."""
     detectors: list[str] = []
