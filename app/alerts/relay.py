@@ -79,7 +79,8 @@ class Relay:
             messages = [
                 _message(webhook_id, event)
                 for entry, event in events.items()
-                if entry not in held and (event.type == "incident.resolved" or (match and match.covers(event.incident)))
+                if entry not in held and event.type != "incident.followed"
+                if event.type == "incident.resolved" or (match and match.covers(event.incident))
             ]
             # A queue that has refused some gets no later ones, which would overtake them.
             if messages and webhook_id not in self._refused and not await self._enqueue(webhook_id, messages):

@@ -2,10 +2,11 @@
 
 import base64
 import secrets
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import standardwebhooks
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
 
 from app import times
 from app.alerts.addresses import parse_target, without_secrets
@@ -19,6 +20,27 @@ Url = Annotated[str, Field(min_length=1, max_length=2_048)]
 Moment = Annotated[int, BeforeValidator(times.parse, json_schema_input_type=str | float), Field(le=times.LATEST)]
 # After a rotation, receivers have this long to take up the new secret.
 OVERLAP = 24 * times.HOUR
+DEFAULT_GROUP_WAIT = 30.0
+_LONGEST_GROUP_WAIT = 3_600
+_SHORTEST_BUDGET = 60
+
+
+def _group_wait(given: Any, as_duration: Callable[[Any], float]) -> float:
+    seconds = 0.0 if given in (0, "0", "0s") and given is not False else as_duration(given)
+    if seconds > _LONGEST_GROUP_WAIT:
+        raise ValueError("it must be at most 1h, since nobody is told until it has passed")
+    return seconds
+
+
+def _budget(seconds: float) -> float:
+    if seconds < _SHORTEST_BUDGET:
+        raise ValueError("it must be at least 1m; write it like 12h or 7d")
+    return seconds
+
+
+GroupBy = Annotated[list[Word], Field(max_length=16), AfterValidator(lambda names: list(dict.fromkeys(names)))]
+GroupWait = Annotated[Duration, WrapValidator(_group_wait)]
+Budget = Annotated[Duration, AfterValidator(_budget)]
 
 
 class Match(Selector):
@@ -47,6 +69,13 @@ class NewWebhook(StrictModel):
     match: Matching = Match()
     description: Text = ""
     enabled: bool = True
+    group_by: GroupBy | None = None
+    """Incidents that begin together and agree on these labels make one message. `[]` is one group, and null is none.
+    Left out, it is `[]` for a format that people read, and otherwise null."""
+    group_wait: GroupWait = DEFAULT_GROUP_WAIT
+    """How long a group gathers incidents before its first message."""
+    false_alarm_every: Budget | None = None
+    """One budget for all the streams that it matches, such as `7d`. A group with too little evidence is not sent."""
 
 
 class WebhookChanges(StrictModel):
@@ -57,6 +86,10 @@ class WebhookChanges(StrictModel):
     match: Matching | None = None
     description: Text | None = None
     enabled: bool | None = None
+    group_by: GroupBy | None = None
+    """Null clears it. Likewise the next two."""
+    group_wait: GroupWait | None = None
+    false_alarm_every: Budget | None = None
 
 
 class WebhookView(BaseModel):
@@ -73,6 +106,10 @@ class WebhookView(BaseModel):
     enabled: bool
     created: str
     disabled_because: str | None = None
+    group_by: list[str] | None = None
+    group_wait: float = Field(DEFAULT_GROUP_WAIT, ge=0, allow_inf_nan=False)
+    """In seconds. Likewise the next."""
+    false_alarm_every: float | None = Field(None, gt=0, allow_inf_nan=False)
 
 
 class WebhookWithSecret(WebhookView):
@@ -111,11 +148,16 @@ class Webhook(WebhookWithSecret):
     @classmethod
     def new(cls, asked: NewWebhook) -> Self:
         """The webhook that was asked for, with a fresh id and secret."""
-        return cls(**vars(asked), id=f"wh_{secrets.token_hex(8)}", secret=_secret(), created=times.text(times.now()))
+        fields = dict(vars(asked))
+        if "group_by" not in asked.model_fields_set and DESTINATIONS[asked.format].info.read_by_people:
+            fields["group_by"] = []
+        return cls(**fields, id=f"wh_{secrets.token_hex(8)}", secret=_secret(), created=times.text(times.now()))
 
     def changed(self, changes: WebhookChanges) -> Self:
         """A copy with these changes. Switching it on or off clears `disabled_because`."""
-        update = {name: value for name, value in vars(changes).items() if value is not None}
+        cleared = {"group_by": None, "group_wait": DEFAULT_GROUP_WAIT, "false_alarm_every": None}
+        update = {name: value for name, value in cleared.items() if name in changes.model_fields_set}
+        update |= {name: value for name, value in vars(changes).items() if value is not None}
         return self.model_copy(update=update | ({} if changes.enabled is None else {"disabled_because": None}))
 
     def with_new_secret(self) -> Self:

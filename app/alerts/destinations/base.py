@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ConfigDict
+from pydantic.json_schema import SkipJsonSchema
 
 from app.alerts.incidents import Incident
 from app.settings import Settings
@@ -15,7 +16,8 @@ from app.settings import Settings
 class Event(BaseModel):
     """News that an incident has opened or resolved, or a test."""
 
-    type: Literal["incident.opened", "incident.resolved", "test"]
+    # `incident.followed` brings more evidence on an open incident. Only grouping reads it, and no receiver gets it.
+    type: Literal["incident.opened", "incident.resolved", "test"] | SkipJsonSchema[Literal["incident.followed"]]
     timestamp: str
     incident: Incident
 
@@ -32,6 +34,8 @@ class DestinationInfo(BaseModel):
     """Which address to give as the webhook's `url`."""
     needs_secret: bool = False
     """Whether the receiver checks signatures, and so must be given the webhook's secret."""
+    read_by_people: bool = False
+    """Whether each message goes straight to people. If so, a new webhook's `group_by` defaults to `[]`."""
 
 
 class Destination(ABC):

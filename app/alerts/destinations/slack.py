@@ -12,7 +12,9 @@ _HEADINGS = {"incident.opened": "Alarm on", "incident.resolved": "Resolved on", 
 class Slack(Destination):
     """Posts a line of plain text with a link, within Slack's limit of one message a second."""
 
-    info = DestinationInfo(name="slack", title="Slack", address_hint="The address of a Slack app's incoming webhook.")
+    info = DestinationInfo(
+        name="slack", title="Slack", address_hint="The address of a Slack app's incoming webhook.", read_by_people=True
+    )
     at_once = 1
     seconds_between = 1.0
 
