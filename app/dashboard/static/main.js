@@ -1,9 +1,10 @@
-// The frame around every page: navigation, theme, the key, and word of an outage.
+// The frame around every page: navigation, time zone, theme, the key, and word of an outage.
 import { address, announce, get, storeKey, storedKey } from "./api.js";
 import { Alerts } from "./pages/alerts.js";
 import { Overview } from "./pages/overview.js";
 import { Stream } from "./pages/stream.js";
 import { useEvent, usePoll } from "./polling.js";
+import { chooseZone, viewersZone, zone } from "./times.js";
 import { html, render, useEffect, useRef, useState } from "./vendor/htm-preact.min.js";
 import { capitalised } from "./words.js";
 
@@ -17,6 +18,14 @@ function ThemeChoice() {
   }
   return html`<select aria-label="Theme" value=${document.documentElement.dataset.theme} onChange=${choose}>
     <option value="auto">Theme</option><option value="light">Light</option><option value="dark">Dark</option>
+  </select>`;
+}
+
+// A viewer whose own zone is UTC has nothing to choose.
+function ZoneChoice() {
+  if (viewersZone === "UTC") return null;
+  return html`<select aria-label="Time zone" title="Times are in ${zone()}" value=${zone()} onChange=${(event) => chooseZone(event.target.value)}>
+    <option value=${viewersZone}>Local time</option><option value="UTC">UTC</option>
   </select>`;
 }
 
@@ -57,6 +66,7 @@ function Frame() {
   useEvent("reached", () => setOutage(null));
   useEvent("notice", setNotice);
   useEvent("locked", () => redraw({}));
+  useEvent("zone", () => redraw({}));
   useEffect(() => {
     const timer = notice && !notice.isFault && setTimeout(() => setNotice(null), 5_000);
     return () => clearTimeout(timer);
@@ -72,6 +82,7 @@ function Frame() {
       <a class="brand" href=${address("")}><img src=${address("static/icon.svg")} alt="" /><span>walkwatch</span></a>
       <nav aria-label="Pages">${link("overview", "", "Streams")}${link("alerts", "alerts", "Alerts")}${link("", "docs", "API")}</nav>
       ${storedKey() && html`<button onClick=${lock}>Lock</button>`}
+      <${ZoneChoice} />
       <${ThemeChoice} />
     </header>
     ${outage && html`<p class="outage" role="alert">

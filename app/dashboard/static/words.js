@@ -1,4 +1,10 @@
-// Numbers and times as people read them. Times are in UTC, as in alarms and files.
+// Numbers and the service's terms as people read them.
+import { inUnits } from "./times.js";
+
+// Past these a rarity is far beyond what any stream can check, and its digits would claim too much.
+const RAREST_COUNT = 1e6;
+const RAREST_SPAN = 100 * 31_557_600;
+
 export const count = (number) => number.toLocaleString("en");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
@@ -10,16 +16,16 @@ export function figure(value, digits = 5) {
   return value.toLocaleString("en", size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
 }
 
-export const moment = (time) => time.slice(0, 19).replace("T00:00:00", "").replace("T", " ");
+export function duration(seconds) {
+  const [number, unit] = inUnits(seconds);
+  return counted(number, unit);
+}
 
-const UNITS = [["year", 31_557_600], ["month", 2_629_800], ["day", 86_400], ["hour", 3_600], ["minute", 60], ["second", 1]];
-const relative = new Intl.RelativeTimeFormat("en");
-
-export function ago(time) {
-  const seconds = (Date.parse(time) - Date.now()) / 1_000;
-  if (Math.abs(seconds) < 10) return "just now";
-  const [unit, size] = UNITS.find(([, size]) => Math.abs(seconds) >= 1.5 * size);
-  return relative.format(Math.round(seconds / size), unit);
+// How seldom chance alone gives as much. `rarity` is in observations, and `interval` is the seconds between them, if known.
+export function rarityInWords(rarity, interval) {
+  if (rarity == null) return null;
+  if (!interval) return rarity > RAREST_COUNT ? "less than once in a million observations" : `about once in ${figure(Number(rarity.toPrecision(2)))} observations`;
+  return rarity * interval > RAREST_SPAN ? "less than once in 100 years" : `about once in ${duration(rarity * interval)}`;
 }
 
 // Each has a sign of its own, so that colour is never the only signal.

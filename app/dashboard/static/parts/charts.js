@@ -1,6 +1,7 @@
 // A series with its alarms, and under it each chart's statistic against its limit.
+import { moment, zone } from "../times.js";
 import { html, useMemo, useState } from "../vendor/htm-preact.min.js";
-import { count, counted, headline, moment } from "../words.js";
+import { count, counted, headline } from "../words.js";
 import { Plot } from "./plot.js";
 
 const ALARMS_AT_FIRST = 8;
@@ -62,7 +63,7 @@ export const Key = ({ view, hasBand }) =>
     ${hasBand && html`<span><i class="band"></i>Usual range</span>`}
     <span><i class="diamond"></i>Alarm</span>
     <span><i class="began"></i>Estimated start of the change</span>
-    <span>${view.isTime ? "Times in UTC." : "By observation."} Drag to zoom.</span>
+    <span>${view.isTime ? `Times in ${zone()}.` : "By observation."} Drag to zoom.</span>
   </p>`;
 
 export function Statistic({ view, chart, id, alarmsWhen }) {

@@ -1,14 +1,14 @@
 // Small parts that every page uses.
 import { announce } from "../api.js";
+import { ago, zonedMoment } from "../times.js";
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
-import { ago, moment } from "../words.js";
 
 export const Badge = ({ sign, tone, children }) =>
   html`<span class="badge ${tone}"><span aria-hidden="true">${sign}</span>${children}</span>`;
 
 export const Status = ({ of: [sign, words, tone] }) => html`<${Badge} sign=${sign} tone=${tone}>${words}<//>`;
 
-export const Ago = ({ time }) => html`<time datetime=${time} title="${moment(time)} UTC">${ago(time)}</time>`;
+export const Ago = ({ time }) => html`<time datetime=${time} title=${zonedMoment(time)}>${ago(time)}</time>`;
 
 // Does something, says how it went, and has every list look again.
 async function act(work, done) {

@@ -1,6 +1,7 @@
 import { send, streamPage } from "../api.js";
+import { inZone, moment, zonedMoment } from "../times.js";
 import { html } from "../vendor/htm-preact.min.js";
-import { counted, headline, moment } from "../words.js";
+import { counted, headline } from "../words.js";
 import { Action, Ago, Asking, Status } from "./controls.js";
 
 const STATUSES = { open: ["▲", "Open", "bad"], acknowledged: ["◉", "Acknowledged", "warn"], resolved: ["✓", "Resolved", "plain"] };
@@ -15,9 +16,9 @@ const RESOLUTIONS = {
 };
 
 function when({ kind, change_time, time, alarm_count }) {
-  if (kind === "no_data") return `Last heard ${moment(change_time)} UTC`;
-  const span = change_time === time ? `At ${moment(time)}` : `Began about ${moment(change_time)}, found ${moment(time)}`;
-  return `${span} UTC${alarm_count > 1 ? ` · ${counted(alarm_count, "alarm")}` : ""}`;
+  if (kind === "no_data") return `Last heard ${zonedMoment(change_time)}`;
+  const span = change_time === time ? `At ${zonedMoment(time)}` : `Began about ${moment(change_time)}, found ${zonedMoment(time)}`;
+  return `${span}${alarm_count > 1 ? ` · ${counted(alarm_count, "alarm")}` : ""}`;
 }
 
 function Incident({ incident, may, named }) {
@@ -31,7 +32,7 @@ function Incident({ incident, may, named }) {
         <span>${headline(incident)}</span>
         <${Status} of=${STATUSES[incident.status]} />
       </h3>
-      <p>${incident.message}</p>
+      <p>${inZone(incident.message, incident.time)}</p>
       <p class="quiet">
         ${when(incident)}
         ${isActive ? " · opened " : " · resolved "}<${Ago} time=${incident.resolved_at ?? incident.opened_at} />

@@ -1,7 +1,8 @@
 // One uPlot panel. Panels that share a `view` share their zoom and their cursor.
 import { useEvent } from "../polling.js";
+import { axisDate, moment } from "../times.js";
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
-import { count, figure, moment } from "../words.js";
+import { count, figure } from "../words.js";
 
 const AXIS_WIDTH = 58;
 const SHORT_DATES = [
@@ -120,7 +121,7 @@ function create(element, latest, onCursor) {
     height,
     padding: [10, 16, 0, 0],
     legend: { show: false },
-    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1_000), "Etc/UTC"),
+    tzDate: axisDate,
     cursor: {
       y: false,
       points: { show: false },
@@ -157,6 +158,7 @@ export function Plot(properties) {
   const [theme, setTheme] = useState();
   latest.current = properties;
   useEvent("theme", () => setTheme({}));
+  useEvent("zone", () => setTheme({}));
   useEffect(() => {
     plot.current = create(element.current, latest, setCursor);
     const resizing = new ResizeObserver(() => plot.current.setSize({ width: element.current.clientWidth, height: latest.current.height }));

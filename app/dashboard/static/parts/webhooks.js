@@ -1,7 +1,8 @@
 import { get, send, withQuery } from "../api.js";
 import { usePoll } from "../polling.js";
 import { html, useState } from "../vendor/htm-preact.min.js";
-import { counted, moment } from "../words.js";
+import { zonedMoment } from "../times.js";
+import { counted } from "../words.js";
 import { Action, Ago, Asking, Badge, Pager, Status } from "./controls.js";
 
 const STATUSES = { delivered: ["✓", "Delivered", "good"], pending: ["◔", "Waiting", "warn"], dead: ["✕", "Given up", "bad"], failed: ["✕", "Failed", "bad"] };
@@ -24,7 +25,7 @@ function Deliveries({ path }) {
             <span class="name">${event.type === "test" ? "Test" : `${event.incident.stream}: ${event.type.split(".")[1]}`}</span>
             <${Status} of=${STATUSES[status]} />
           </h3>
-          <ol class="quiet">${attempts.map((attempt) => html`<li>${moment(attempt.time)} UTC: ${outcome(attempt)}</li>`)}</ol>
+          <ol class="quiet">${attempts.map((attempt) => html`<li>${zonedMoment(attempt.time)}: ${outcome(attempt)}</li>`)}</ol>
           ${next_attempt && html`<p class="quiet">Next attempt <${Ago} time=${next_attempt} /></p>`}
         </div>
         <div class="actions">
