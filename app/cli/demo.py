@@ -4,50 +4,42 @@ import csv
 import math
 import tempfile
 import threading
-from collections.abc import Iterator
+import time
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from app import times
 from app.cli import live, terminal
+from app.cli.examples import Example, simulated_examples
 from app.cli.serve import AllowNoKey, DataDir, Host, Port, read_settings, run_service
 from walkwatch import Client
 
 EUR_CHF = Path(__file__).parent / "data" / "eur_chf_2009_2016.csv"
-_LENGTH, _CHANGE = 600, 400
 
 
-def _streams() -> Iterator[tuple[str, str, dict[str, Any], list[dict[str, Any]]]]:
-    """Each one's name, story, config and observations."""
+def _franc() -> Example:
     with EUR_CHF.open(newline="") as file:
-        rates = [{"time": row["date"], "value": float(row["value"])} for row in csv.DictReader(file)]
+        rates = {row["date"]: float(row["value"]) for row in csv.DictReader(file)}
     story = "Swiss francs per euro. A floor was set on 2011-09-06, and dropped on 2015-01-15"
-    yield (
-        "eur_chf",
-        f"{story}. Source: European Central Bank",
-        {"transform": "log"},
-        rates,
-    )
+    values = {"eur_chf": list(rates.values())}
+    return Example("eur_chf", f"{story}. Source: European Central Bank", list(rates), values, {}, {"transform": "log"})
 
-    noise = np.random.default_rng(7).standard_normal((3, _LENGTH))
-    after = np.arange(_LENGTH) >= _CHANGE
-    minutes = times.now() // (60 * times.SECOND) + np.arange(-_LENGTH, 0)
-    changed_at = terminal.short_time(times.text(int(minutes[_CHANGE]) * 60 * times.SECOND), _CHANGE)
-    for name, story, values in (
-        (
-            "queue_depth",
-            f"starts to climb at {changed_at}",
-            500 + np.cumsum(4 * noise[0] + 3 * after),
-        ),
-        ("latency_ms", f"jumps by 30 at {changed_at}", 120 + 6 * noise[1] + 30 * after),
-        ("room_temperature", "never changes", 21 + 0.2 * noise[2]),
-    ):
-        rows = [
-            {"time": 60 * int(minute), "value": round(value, 2)} for minute, value in zip(minutes, values, strict=True)
-        ]
-        yield name, f"Simulated; {story}", {}, rows
+
+def _send(client: Client, example: Example) -> None:
+    with client.batch(seconds=math.inf) as batch:
+        for name, values in example.values.items():
+            client.configure(name, example.config)
+            for value, moment in zip(values, example.moments, strict=True):
+                batch.add(name, value, moment, example.labels.get(name))
+
+
+def _show(client: Client, example: Example, kept: set[str]) -> None:
+    # A stream from an earlier run is left as it is. More of the same story would not fit its past.
+    if is_new := not kept.issuperset(example.values):
+        _send(client, example)
+    terminal.say(f"\n{example.title}: {example.story if is_new else 'Kept from an earlier run'}.")
+    if alarms := [alarm.json for name in example.values for alarm in client.alarms(name)]:
+        terminal.print_alarms(alarms, "stream" if len(example.values) > 1 else "detector")
+    else:
+        terminal.say("No alarms.")
 
 
 def _load(address: str, key: str | None) -> None:
@@ -57,16 +49,9 @@ def _load(address: str, key: str | None) -> None:
 
     # It waits for as long as the charts compile, and its thread ends with the service.
     with Client(address, key, patience=math.inf) as client:
-        for name, story, config, observations in _streams():
-            client.configure(name, config)
-            values, moments = ([row[part] for row in observations] for part in ("value", "time"))
-            client.extend(name, values, moments)
-            alarms = list(client.alarms(name))
-            terminal.say(f"\n{name}: {story}.")
-            if alarms:
-                terminal.print_alarms([alarm.json for alarm in alarms])
-            else:
-                terminal.say("No alarms.")
+        kept = {stream.name for stream in client.streams() if stream.count}
+        for example in (_franc(), *simulated_examples(int(time.time()))):
+            _show(client, example, kept)
         live.feed(client, announce)
 
 

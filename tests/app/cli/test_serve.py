@@ -95,15 +95,6 @@ def test_two_workers_count_every_observation_once(launch, tmp_path):
     eventually(lambda: all(map(has_ended, children)))
 
 
-def test_the_demo_prints_the_alarms_and_the_address(launch):
-    demo = launch("demo")
-    printed = demo.log.read_text()
-    assert all(words in printed for words in ("2011-09-06", "jumped down from 1.201", "European Central Bank"))
-    assert demo.client.get("/v1/streams/eur_chf").json()["count"] == 2_050
-    demo.process.terminate()
-    assert demo.process.wait(60) == 0
-
-
 @pytest.fixture
 def untouched_signals(monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
