@@ -1,0 +1,46 @@
+"""How much one incident says against chance. All evidence is on a logarithmic scale."""
+
+import math
+
+from app.alerts.incidents import Incident
+
+# What is assumed of an incident that does not say: the default `arl`, and the commonest sampling.
+_USUAL_ARL, _USUAL_INTERVAL = 10_000.0, 60.0
+# A value after the alarm is tested for being still this many standard deviations away: about the least step that
+# raises an alarm at once.
+_SHIFT = 4.0
+# No value counts for more than the band promises, which one ordinary value in a thousand leaves.
+_MOST_PER_VALUE = math.log(1_000)
+# The share of alarms that is believed to be real, before their evidence is seen.
+_REAL_SHARE = 0.05
+
+
+def chance_period(incident: Incident) -> float:
+    """The seconds from one false alarm to the next that its stream was set to."""
+    return (incident.arl or _USUAL_ARL) * (incident.interval or _USUAL_INTERVAL)
+
+
+def _surprise(incident: Incident) -> float:
+    """How much rarer its alarm was than it had to be. By chance this is exponential, with a mean of 1."""
+    arl = incident.arl or _USUAL_ARL
+    return math.log(max(incident.rarity or arl, arl) / arl)
+
+
+def _persistence(incident: Incident) -> float:
+    """The log likelihood ratio of the values after the alarm: still away, against back to normal."""
+    ratios = (_SHIFT * (abs(departure) - _SHIFT / 2) - math.log(2) for departure in incident.departures[1:])
+    return sum(min(max(ratio, 0.0), _MOST_PER_VALUE) for ratio in ratios)
+
+
+def return_period(incident: Incident) -> float:
+    """Once in how many seconds chance alone would give its stream such an alarm, and such values after it."""
+    return chance_period(incident) * math.exp(_surprise(incident) + _persistence(incident))
+
+
+def strength(incident: Incident) -> float:
+    """What it adds to a group: next to nothing for a bare alarm, and a bounded amount however wild it is.
+
+    This is a term of the mixture statistic of Xie and Siegmund, "Sequential multi-sensor change-point detection".
+    """
+    evidence = min(_surprise(incident), _MOST_PER_VALUE) + _persistence(incident)
+    return math.log1p(_REAL_SHARE * math.exp(evidence))
