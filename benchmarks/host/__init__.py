@@ -1,0 +1,1 @@
+"""How often a webhook is disturbed by one real host, as Prometheus and the node exporter see it."""
