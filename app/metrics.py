@@ -15,6 +15,9 @@ disable_created_metrics()  # type: ignore[no-untyped-call]
 accepted = Counter("walkwatch_observations", "Observations committed.", registry=_registry)
 skipped = Counter("walkwatch_observations_skipped", "Observations skipped and reported.", registry=_registry)
 skips = Counter("walkwatch_skips", "Observations skipped, by reason.", ["reason"], registry=_registry)
+refused_streams = Counter(
+    "walkwatch_streams_refused", "Times that a new stream was refused, at the limit on streams.", registry=_registry
+)
 alarms = Counter("walkwatch_alarms", "Alarms committed.", ["direction"], registry=_registry)
 deliveries = Counter("walkwatch_deliveries", "Attempts to deliver a webhook.", ["outcome"], registry=_registry)
 conflicts = Counter(
@@ -36,6 +39,7 @@ requests = Histogram(
 _GAUGES = {
     "store_up": ("Whether a commit would succeed.", None),
     "streams": ("Streams stored.", None),
+    "max_streams": ("The limit on streams. At it, new ones are refused.", None),
     "outbox_depth": ("Events not yet passed to webhooks' queues.", None),
     "outbox_oldest_age_seconds": ("How long the oldest of those events has waited.", None),
     "queue_depth": ("Messages that webhooks have yet to deliver.", None),

@@ -65,7 +65,7 @@ async def ready(streams: Service, alerts: Alerts) -> Readiness:
 @router.get("/metrics", response_class=PlainTextResponse, responses=documented(503), dependencies=READ)
 async def prometheus_metrics(streams: Service, alerts: Alerts, keys: Keys) -> Response:
     """In Prometheus's text format. A gauge that Redis cannot give is left out."""
-    store, gauges = streams.store, metrics.GaugeValues(store_up=0)
+    store, gauges = streams.store, metrics.GaugeValues(store_up=0, max_streams=streams.settings.max_streams)
 
     async def read_readiness() -> None:
         await store.check_ready()

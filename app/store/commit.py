@@ -13,6 +13,7 @@ from app.store.keys import ShardKeys, index_entry
 _ADVANCE = "<B{}sB{}sHI"
 # In Lua's notation, `c0` is a string with the length just read.
 _COMMIT = Script("commit", ADVANCE=_ADVANCE.replace("{}s", "c0").replace("I", "I4") + "c0")
+_SECONDS_TO_KEEP_REFUSALS = 86_400
 _nonces = random.Random()
 
 
@@ -127,6 +128,12 @@ class Commit:
     def keep_receipt(self, digest: str, receipt: bytes, seconds: int) -> None:
         """Store these bytes under a digest for so many seconds, for `Store.load` to find."""
         self._then("SET", self.keys.receipt(digest), receipt, "EX", seconds)
+
+    def count_refusals(self, names: list[str], now: int) -> None:
+        """Count streams for which there was no room. The count lapses after a day without any."""
+        self._then("HINCRBY", self.keys.refusals, "number", len(names))
+        self._then("HSET", self.keys.refusals, "stream", names[-1], "time", now)
+        self._then("EXPIRE", self.keys.refusals, _SECONDS_TO_KEEP_REFUSALS)
 
     async def send(self, connection: Connection) -> bool:
         """Apply all the writes. False if another writer came first. Either way, `clock` is then the shard's."""

@@ -79,6 +79,7 @@ class ShardKeys:
         self.held = self._base + "held"
         self.deadlines = self._base + "deadlines"
         self.arrivals = self._base + "arrivals"
+        self.refusals = self._base + "refusals"
         self.scratch = self._base + "scratch"
         """For trying commands on. It never outlasts a script."""
 

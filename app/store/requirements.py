@@ -11,8 +11,8 @@ OLDEST_VERSION = (5, 0)
 _TRY_COMMANDS = Script("commands")
 # All that the service sends. K is first made a string, so the others fail on its type and change nothing.
 _TRIALS = (
-    "SET K x PX 1000, GET K, EXISTS K, PTTL K, INCR K, "
-    "HSET K f v, HGET K f, HMGET K f, HGETALL K, HEXISTS K f, HLEN K, HSCAN K 0, HDEL K f, "
+    "SET K x PX 1000, GET K, EXISTS K, PTTL K, EXPIRE K 1, INCR K, "
+    "HSET K f v, HGET K f, HMGET K f, HGETALL K, HEXISTS K f, HLEN K, HSCAN K 0, HINCRBY K f 1, HDEL K f, "
     "RPUSH K v, LINDEX K 0, LRANGE K 0 0, LTRIM K 0 0, "
     "ZADD K 0 m, ZCARD K, ZSCORE K m, ZCOUNT K 0 0, ZLEXCOUNT K - +, ZRANGE K 0 0, ZREVRANGE K 0 0, "
     "ZRANGEBYLEX K - +, ZRANGEBYSCORE K 0 0, ZREVRANGEBYSCORE K 0 0, "

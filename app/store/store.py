@@ -33,6 +33,14 @@ class StoredStream(NamedTuple):
     """The end of its history."""
 
 
+class Refusals(NamedTuple):
+    """How often a shard has lately had no room for a new stream, with the latest one's name and time."""
+
+    number: int
+    stream: str
+    time: int
+
+
 class Found(Enum):
     """Given in place of a stream: the caller already has its head, or its keys hold something that is no stream."""
 
@@ -180,6 +188,13 @@ class Store:
     async def count_streams(self) -> int:
         """How many streams there are, in all shards."""
         return sum(await asyncio.gather(*(self.connection.call("ZCARD", keys.names) for keys in self.shards)))
+
+    async def refusals(self) -> list[Refusals]:
+        """Those of each shard that has any, as `Commit.count_refusals` keeps them."""
+        found = await asyncio.gather(
+            *(self.connection.call("HMGET", keys.refusals, *Refusals._fields) for keys in self.shards)
+        )
+        return [Refusals(int(number), name.decode(), int(time)) for number, name, time in found if number]
 
     async def names(self, prefix: str, after: str, count: int) -> list[str]:
         """The first `count` names of streams that have this prefix and follow `after`, in the order of their bytes."""

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from app import times
+from app import metrics, times
 from app.errors import Conflict, NotFound, Unreadable
 from app.settings import Settings
 from app.store.commit import Commit
@@ -43,6 +43,7 @@ class Transaction:
     now: int = field(default_factory=times.now)
 
     def __post_init__(self) -> None:
+        self._refused: list[str] = []
         self._heads = {
             name: stream.saved.head if stream else b""
             for name, stream in self.streams.items()
@@ -68,6 +69,7 @@ class Transaction:
             self.commit.reindex(name, before.saved.terms, set())
         else:
             if self.room <= 0:
+                self._refused.append(name)
                 raise Conflict(
                     f"the limit of {self.settings.max_streams:,} streams is reached; "
                     "delete some, or raise WALKWATCH_MAX_STREAMS"
@@ -126,7 +128,11 @@ class Transaction:
                 persistence.save(stream, self.commit, head, self.settings.history)
             else:
                 self.commit.advance(name, head)
+        if self._refused:
+            self.commit.count_refusals(self._refused, self.now)
         committed = await self.commit.send(self.store.connection)
+        if committed and self._refused:
+            metrics.refused_streams.inc(len(self._refused))
         if committed and self.commit.has_events:
             self.store.events_waiting.set()
         return committed
