@@ -12,7 +12,7 @@ from app import times
 from app.alerts.grouping import evidence
 from app.alerts.incidents import Incident
 
-_NAMED = 5
+_NAMED, _METRICS_NAMED, _METRICS_COUNTED = 5, 8, 64
 # Beyond so many streams, each further incident is taken for a further stream.
 _STREAMS_TOLD_APART = 256
 _WORD = re.compile(r"[^\W\d_]+")
@@ -30,6 +30,8 @@ class Summary(BaseModel):
     """How many ended in each way: by `outcome`, or else as `series_ended`, or else by `resolution`."""
     labels: dict[str, str]
     """Those that all its streams share."""
+    metrics: dict[str, int] = {}
+    """Up to eight names, without labels, with how many incidents each has; commonest first."""
     time: str
     """Of its earliest alarm."""
     first: Incident
@@ -42,9 +44,13 @@ class Summary(BaseModel):
     """A number to rank groups by. It grows with how many streams moved, how far, and whether they stayed away."""
 
 
+def _metric(incident: Incident) -> str:
+    return incident.stream.partition("{")[0]
+
+
 def _family(incident: Incident) -> list[str]:
     """The first two words of its metric, which siblings such as node_memory_Active and node_memory_Cached share."""
-    return _WORD.findall(incident.stream.partition("{")[0])[:2]
+    return _WORD.findall(_metric(incident))[:2]
 
 
 def _rarest(incidents: Iterable[Incident]) -> list[Incident]:
@@ -67,6 +73,7 @@ class Tally(BaseModel):
 
     summary: Summary
     stream_hashes: list[int] = []
+    metrics: dict[str, int] = {}
 
     @classmethod
     def before(cls, first: Incident) -> Self:
@@ -88,9 +95,17 @@ class Tally(BaseModel):
         summary.first = min(summary.first, incident, key=_onset)
         if incident.rarity and incident.interval:
             summary.rarity = max(summary.rarity or 0.0, incident.rarity * incident.interval)
+        self._count_metric(_metric(incident))
         self.refresh(incident)
         if incident.status == "resolved":
             self.resolve(incident)
+
+    def _count_metric(self, metric: str) -> None:
+        """When there are too many, the least common gives way, so a count may be too low but never too high."""
+        if metric not in self.metrics and len(self.metrics) >= _METRICS_COUNTED:
+            del self.metrics[min(self.metrics, key=self.metrics.__getitem__)]
+        self.metrics[metric] = self.metrics.get(metric, 0) + 1
+        self.summary.metrics = dict(Counter(self.metrics).most_common(_METRICS_NAMED))
 
     def refresh(self, incident: Incident) -> None:
         """Takes a member as it now is."""
