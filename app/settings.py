@@ -46,6 +46,7 @@ class Settings(BaseSettings):
     webhook_attempts: int = Field(21, ge=1, le=1_000)
     alertmanager_resend_seconds: float = Field(60, gt=0, le=86_400)
 
+    end_after_seconds: float = Field(300, gt=0, le=1e9)
     expire_idle_seconds: float | None = Field(None, gt=0, le=1e10)
     history: int = Field(2_500, ge=1, le=1_000_000)
     max_alarms: int = Field(160_000, ge=1)

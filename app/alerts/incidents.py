@@ -23,6 +23,11 @@ _RESOLUTIONS_IN_WORDS: dict[Resolution, str] = {
     "deleted": "The stream was deleted.",
     "expired": "The stream expired.",
 }
+SeriesEnd = Literal["stale", "silent"]
+_ENDS_IN_WORDS: dict[SeriesEnd, str] = {
+    "stale": "The series has ended: its sender marked it stale, and it has not come back. Nothing shows a recovery.",
+    "silent": "The series has ended: nothing has arrived for far longer than usual. Nothing shows a recovery.",
+}
 
 
 class Incident(BaseModel):
@@ -48,6 +53,8 @@ class Incident(BaseModel):
     resolution: Resolution | None = None
     outcome: Outcome | None = None
     """Whether the stream came back, or its change was accepted. Null if it ended in another way."""
+    series_ended: SeriesEnd | None = None
+    """Set if it is `expired` because its series ended: marked `stale` by its sender, or just `silent`."""
     change: ChangeKind | None = None
     direction: Direction | None = None
     change_index: int | None = None
@@ -131,4 +138,6 @@ class Incident(BaseModel):
         """A few sentences for a notification: what changed and when, and any resolution."""
         since = self.change_time[:19].replace("T", " ")
         story = f"{self.message} It began at about {since} UTC."
+        if self.series_ended:
+            return f"{_ENDS_IN_WORDS[self.series_ended]} It was: {story}"
         return f"{_RESOLUTIONS_IN_WORDS[self.resolution]} It was: {story}" if self.resolution else story

@@ -22,7 +22,7 @@ router = APIRouter(prefix="/api", tags=["observations"], dependencies=WRITE)
 
 async def _write(streams: Streams, batch: list[Series], remarks: Remarks, notify: bool) -> Response:
     skipped = (await streams.observe_many(batch, notify=notify))["skipped"]
-    await streams.count_unusable(remarks.unusable)
+    await streams.count_unusable(remarks.unusable, remarks.stale)
     # These senders read no reply but an error, which they log and do not send again.
     if refused := [one for one in skipped if one["code"] in REFUSALS]:
         name = next(series.name for series in batch if refused[0]["position"] in series.positions)

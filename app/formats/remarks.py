@@ -12,5 +12,7 @@ class Remarks:
 
     unusable: Counter[tuple[str, SkipCode]] = field(default_factory=Counter)
     """How many samples were no number to watch, by stream and reason."""
+    stale: dict[str, int] = field(default_factory=dict)
+    """The time of the latest stale mark, by stream."""
     declared: set[tuple[str, bool]] = field(default_factory=set)
     """Metrics that the sender's metadata names, each with whether it is a counter."""

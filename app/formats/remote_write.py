@@ -103,7 +103,9 @@ def read_remote_write(body: bytes, most: int, remarks: Remarks | None = None) ->
                     series.times.append(max(sample.timestamp * 1_000, times.EARLIEST))
                     series.positions.append(position)
                 else:
-                    remarks.unusable[name, _why_unusable(value)] += 1
+                    remarks.unusable[name, code := _why_unusable(value)] += 1
+                    if code is SkipCode.STALE:
+                        remarks.stale[name] = max(sample.timestamp * 1_000, remarks.stale.get(name, times.EARLIEST))
                 position += 1
     except DecodeError:
         raise Malformed("the body is not a remote write 1.0 request, or it is cut short", "body") from None

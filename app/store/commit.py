@@ -97,7 +97,7 @@ class Commit:
             self._then("ZADD", self.keys.deadlines, due, name)
 
     def set_arrival(self, name: str, moment: int) -> None:
-        """Record the time from which the stream could have been idle, so that idle streams can be found."""
+        """Record when the stream was created or last checked for absence, so that none goes unchecked for long."""
         self._then("ZADD", self.keys.arrivals, moment, name)
 
     def put_incident(self, name: str, incident_id: str, incident: str, is_active: bool) -> None:

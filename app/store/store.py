@@ -157,10 +157,10 @@ class Store:
             return True
         return await self.connection.call("GET", key) in (fingerprint, None)
 
-    async def overdue(self, shard: int, now: int, idle_since: int | None, count: int) -> list[str]:
-        """Streams whose deadline has passed, or that may have been idle since then."""
+    async def overdue(self, shard: int, now: int, unchecked_since: int | None, count: int) -> list[str]:
+        """Streams whose deadline has passed, or that have not been checked since then."""
         keys, names = self.shards[shard], set()
-        for index, until in ((keys.deadlines, now), (keys.arrivals, idle_since)):
+        for index, until in ((keys.deadlines, now), (keys.arrivals, unchecked_since)):
             if until is not None:
                 names.update(await self.connection.call("ZRANGEBYSCORE", index, "-inf", until, "LIMIT", 0, count))
         return [name.decode() for name in names]

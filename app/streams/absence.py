@@ -1,10 +1,11 @@
-"""Streams that have gone quiet: no-data incidents, and expiry.
+"""Streams that have gone quiet: no-data incidents, the end of a series, and expiry.
 
 An observation does not move its stream's deadline. When one falls due, it is checked and, usually, set anew.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from app import metrics, times
 from app.background import each_regardless
@@ -13,7 +14,7 @@ from app.logs import ThrottledLog
 from app.settings import Settings
 from app.store.commit import Commit
 from app.store.store import Store
-from app.streams import incidents
+from app.streams import ending, incidents
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.shard_queue import ShardQueue
 from app.streams.stream import Stream
@@ -30,12 +31,26 @@ def _due(stream: Stream, seconds: float | None, up_since: int) -> int | None:
     return max(stream.arrived + wait, up_since + min(wait, _LONGEST_BENEFIT_OF_DOUBT)) if seconds else None
 
 
-def _deadlines(stream: Stream, up_since: int) -> tuple[int | None, int | None]:
-    """For a no-data incident, and for the stream's own expiry."""
-    options = stream.options
-    every = None if "no_data" in stream.metadata.incidents else options.expect_every
-    silence = every and every + (options.grace or every)
-    return _due(stream, silence, up_since), _due(stream, options.expire_after, up_since)
+class _Deadlines(NamedTuple):
+    """Each is None if it does not apply to the stream as it now is."""
+
+    no_data: int | None
+    end: int | None
+    expiry: int | None
+
+
+def _deadlines(transaction: Transaction, stream: Stream, up_since: int, usual_silence: float = 0) -> _Deadlines:
+    options, metadata = stream.options, stream.metadata
+    every = None if metadata.missed_at or "no_data" in metadata.incidents else options.expect_every
+    # One that expects data is first reported missing. One that was only configured has no series to end.
+    has_begun = stream.monitor.count or stream.bucket or len(stream.held) or metadata.missed_at
+    can_end = has_begun and not (every or metadata.has_ended)
+    silences = (
+        every and every + (options.grace or every),
+        max(ending.shortest_silence(transaction, stream), usual_silence) if can_end else None,
+        options.expire_after if has_own_deadline(stream) else transaction.settings.expire_idle_seconds,
+    )
+    return _Deadlines(*(_due(stream, seconds, up_since) for seconds in silences))
 
 
 def has_own_deadline(stream: Stream) -> bool:
@@ -43,9 +58,26 @@ def has_own_deadline(stream: Stream) -> bool:
     return bool(stream.options.expect_every or stream.options.expire_after)
 
 
-def schedule(transaction: Transaction, stream: Stream, up_since: int = 0) -> None:
+def schedule(transaction: Transaction, stream: Stream, up_since: int = 0, usual_silence: float = 0) -> None:
     """Set when the stream is next checked. `up_since` is the time from which it could have been heard."""
-    transaction.commit.set_deadline(stream.name, min(filter(None, _deadlines(stream, up_since)), default=None))
+    deadlines = _deadlines(transaction, stream, up_since, usual_silence)
+    transaction.commit.set_deadline(stream.name, min(filter(None, deadlines), default=None))
+
+
+def mark_stale(transaction: Transaction, stream: Stream, time: int) -> None:
+    """Note that the sender has marked the series stale at this time, unless a later sample has already come."""
+    latest = max([stream.watermark, *stream.held["time"].tolist()])
+    if time > latest and not stream.metadata.is_stale:
+        stream.metadata = stream.metadata._replace(is_stale=True)
+        schedule(transaction, stream)
+
+
+def note_arrival(transaction: Transaction, stream: Stream) -> None:
+    """Note that samples have been accepted, which puts an end to any absence. The caller must `schedule` it."""
+    silence, stream.arrived = (transaction.now - stream.arrived) / times.SECOND, transaction.now
+    if stream.metadata.is_absent:
+        incidents.resolve(transaction, stream, "no_data", "data_returned")
+        ending.resume(stream, silence)
 
 
 def _postpone(commit: Commit, name: str, now: int) -> None:
@@ -64,28 +96,37 @@ class CheckAbsence(Operation[None]):
     alone = True
 
     async def apply(self, transaction: Transaction) -> None:
-        """Expire each stream, open its no-data incident, or just set its next deadline."""
+        """Expire each stream, open its no-data incident, end it, or just set its next deadline."""
         for name in self.names:
             if isinstance(stream := transaction.streams[name], Stream):
-                self._check(transaction, stream)
+                await self._check(transaction, stream)
             elif stream is None:
                 transaction.commit.delete(name)
             else:
                 _postpone(transaction.commit, name, transaction.now)
 
-    def _check(self, transaction: Transaction, stream: Stream) -> None:
-        no_data, expiry = _deadlines(stream, self.up_since)
-        idle = None if has_own_deadline(stream) else transaction.settings.expire_idle_seconds
-        if (expiry := expiry or _due(stream, idle, self.up_since)) and expiry <= transaction.now:
+    async def _check(self, transaction: Transaction, stream: Stream) -> None:
+        def has_passed(deadline: int | None) -> bool:
+            return deadline is not None and deadline <= transaction.now
+
+        if (no_data := incidents.active(stream, "no_data")) and not stream.metadata.missed_at:
+            # Release 0.1.0 opened it.
+            stream.metadata = stream.metadata._replace(missed_at=times.parse(no_data.opened_at))
+        deadlines, usual_silence = _deadlines(transaction, stream, self.up_since), 0.0
+        if has_passed(deadlines.expiry):
             for kind in INCIDENT_KINDS:
                 incidents.resolve(transaction, stream, kind, "expired")
             transaction.delete(stream.name)
             return
-        if no_data and no_data <= transaction.now:
+        if has_passed(deadlines.no_data):
             incidents.open_no_data(transaction, stream)
-        schedule(transaction, stream, self.up_since)
-        since = expiry - round(idle * times.SECOND) if idle and expiry else transaction.now
-        transaction.commit.set_arrival(stream.name, since)
+            stream.metadata = stream.metadata._replace(missed_at=transaction.now, has_ended=False)
+        elif has_passed(deadlines.end):
+            usual_silence = await ending.longest_usual_silence(transaction, stream)
+            if has_passed(_deadlines(transaction, stream, self.up_since, usual_silence).end):
+                ending.end(transaction, stream)
+        schedule(transaction, stream, self.up_since, usual_silence)
+        transaction.commit.set_arrival(stream.name, transaction.now)
 
 
 class AbsenceWatch:
@@ -103,10 +144,21 @@ class AbsenceWatch:
         busy = await each_regardless(map(self._check_shard, range(len(self._queues))))
         return 0.05 if any(busy) else 0.5
 
+    def _unchecked_since(self, shard: int, now: int) -> int | None:
+        """Streams last checked before this time are checked whatever their deadline.
+
+        That may be missing or out of date: after an upgrade, a restore or a change of settings.
+        """
+        if idle := self._settings.expire_idle_seconds:
+            return now - min(round(idle * times.SECOND), times.HOUR)
+        # Nothing can end sooner, and a service that has just started has enough to load.
+        grace = min(self._settings.end_after_seconds * times.SECOND, _LONGEST_BENEFIT_OF_DOUBT)
+        return now - times.HOUR if now >= self._up_since[shard] + grace else None
+
     async def _check_shard(self, shard: int) -> bool:
-        now, idle = times.now(), self._settings.expire_idle_seconds
+        now = times.now()
         try:
-            names = await self._store.overdue(shard, now, now - round(idle * times.SECOND) if idle else None, _AT_ONCE)
+            names = await self._store.overdue(shard, now, self._unchecked_since(shard, now), _AT_ONCE)
             if names:
                 await self._check(shard, names)
         except Unavailable:

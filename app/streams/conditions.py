@@ -5,7 +5,7 @@ from typing import Literal, get_args
 from app.streams.holding import release_term
 from app.streams.metadata import Metadata
 
-Condition = Literal["no_data", "changed", "watching", "warming_up", "flat", "finished"]
+Condition = Literal["no_data", "changed", "watching", "warming_up", "flat", "finished", "ended"]
 # Stored by position.
 CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from app.errors import Conflict, Invalid, Refusal, TooLarge, Unreadable
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
-from app.streams import skip_counts
+from app.streams import absence, skip_counts
 from app.streams.feeding import log_alarms
 from app.streams.intake import Intake, carry_out, count_skips, is_one_plain_step, prepare
 from app.streams.rules import Rule, Rules, Template
@@ -185,6 +185,8 @@ class CountUnusable(Operation[None]):
     """Counts samples that were no number to watch on their streams. It creates no stream for them."""
 
     counts: Mapping[str, Mapping[SkipCode, int]]
+    stale: Mapping[str, int]
+    """The time of the latest stale mark, for the streams that have one among those samples."""
 
     def __post_init__(self) -> None:
         self.names = list(self.counts)
@@ -194,3 +196,5 @@ class CountUnusable(Operation[None]):
         for name, counts in self.counts.items():
             if isinstance(stream := transaction.streams[name], Stream):
                 stream.skips = skip_counts.added(stream.skips, counts, transaction.now)
+                if name in self.stale:
+                    absence.mark_stale(transaction, stream, self.stale[name])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from app.formats.counters import Guess
 from app.formats.series import Series
 from app.formats.skips import Skip
-from app.streams import absence, guessing, holding, incidents, skip_counts
+from app.streams import absence, guessing, holding, skip_counts
 from app.streams.admission import NO_TIME_YET, Admitted, admit, why_skipped
 from app.streams.feeding import check_work, feed, take
 from app.streams.holding import Held
@@ -69,7 +69,8 @@ def count_skips(stream: Stream, skips: list[Skip], now: int) -> None:
 def is_one_plain_step(stream: Stream, series: Series, now: int) -> bool:
     """Whether `Stream.step` does all that `prepare` and `carry_out` would: the usual case, and far quicker.
 
-    That is one admitted observation, for a stream with nothing to hold, sum up, gather, resolve or reconsider.
+    That is one admitted observation, for a stream that has had others, with nothing to hold, sum up, gather,
+    resolve or reconsider.
     """
     if len(series.values) != 1:
         return False
@@ -81,7 +82,8 @@ def is_one_plain_step(stream: Stream, series: Series, now: int) -> bool:
         or metadata.release_at
         or metadata.doubts_a_zero
         or plan.gathers
-        or "no_data" in metadata.incidents
+        or metadata.is_absent
+        or not stream.monitor.count
         or (series.labels and not metadata.labels)
         or (metadata.guessed_by and not guessing.stands(stream, metadata.guessed_by, series.guess, value))  # type: ignore[arg-type]
     )
@@ -162,8 +164,7 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
     series, (plan, options, guess) = intake.series, intake.template
     if (stream := transaction.find(series.name)) is None:
         stream = transaction.start(series.name, plan, options)
-        if options != NO_OPTIONS:
-            absence.schedule(transaction, stream)
+    needs_a_deadline = not stream.monitor.count or stream.metadata.is_absent
     if series.labels and not stream.metadata.labels:
         stream.metadata = stream.metadata._replace(labels=dict(series.labels))
     if intake.correction:
@@ -176,14 +177,13 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
     stream.watermark, stream.bucket = intake.watermark, intake.bucket
     stream.hold(intake.held)
     if intake.accepted:
-        stream.arrived = transaction.now
-        if "no_data" in stream.metadata.incidents:
-            incidents.resolve(transaction, stream, "no_data", "data_returned")
-            absence.schedule(transaction, stream)
+        absence.note_arrival(transaction, stream)
     alarms = []
     for steps, notify in intake.runs:
         alarms += await feed(transaction, stream, steps, notify, intake.calibrated)
     if intake.zero_time is not None and not options.interval:
         # A restart or a failed reading: neither is worth an alarm. An interval's step does without it altogether.
         await take(stream, [0.0], [intake.zero_time])
+    if needs_a_deadline:
+        absence.schedule(transaction, stream)
     return alarms

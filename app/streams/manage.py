@@ -83,6 +83,7 @@ class Configure(_OnOneStream[bool]):
             stream = before
             if (options.expect_every, options.grace) != (before.options.expect_every, before.options.grace):
                 incidents.resolve(transaction, stream, "no_data", "reconfigured")
+                stream.metadata = stream.metadata._replace(missed_at=None)
             stream.metadata = stream.metadata._replace(options=options)
             stream.hold(stream.held)
         else:

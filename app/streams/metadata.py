@@ -27,6 +27,14 @@ class Metadata(NamedTuple):
     """Whether its last sample was a 0 that overturns the guess, unless the next one shows that it was a glitch."""
     release_at: int | None = None
     """When the first of its held samples is due."""
+    is_stale: bool = False
+    """Whether the sender has marked its series stale since the last sample."""
+    missed_at: int | None = None
+    """When its present silence was reported as a no-data incident."""
+    has_ended: bool = False
+    """Whether its series is taken to be gone."""
+    longest_pause: float = 0
+    """In seconds: the longest silence that was mistaken for its end."""
     incidents: Mapping[IncidentKind, dict[str, Any]] = _EMPTY
     """The active ones, as `Incident` dumps them."""
     unknown: Mapping[str, Any] = _EMPTY
@@ -36,6 +44,11 @@ class Metadata(NamedTuple):
     def all_labels(self) -> dict[str, str]:
         """Its series' labels, overridden by its config's."""
         return {**self.labels, **self.options.labels}
+
+    @property
+    def is_absent(self) -> bool:
+        """Whether its silence has been noted in any way, which its next sample must undo."""
+        return self.is_stale or self.has_ended or self.missed_at is not None or "no_data" in self.incidents
 
     def encode(self) -> bytes:
         """One line of JSON, without the keys that hold nothing."""

@@ -107,12 +107,12 @@ class Streams:
             "alarms": [alarm for outcome in outcomes for alarm in outcome.alarms],
         }
 
-    async def count_unusable(self, unusable: Mapping[tuple[str, SkipCode], int]) -> None:
-        """Count samples that a format's reader could not use, given by stream and reason."""
+    async def count_unusable(self, unusable: Mapping[tuple[str, SkipCode], int], stale: Mapping[str, int]) -> None:
+        """Count samples that a format's reader could not use, given by stream and reason, and note stale marks."""
         shares: defaultdict[int, dict[str, dict[SkipCode, int]]] = defaultdict(dict)
         for (name, code), count in unusable.items():
             shares[shard_of(name)].setdefault(name, {})[code] = count
-        await asyncio.gather(*(self._queues[shard].submit(CountUnusable(share)) for shard, share in shares.items()))
+        await asyncio.gather(*(self._queues[shard].submit(CountUnusable(one, stale)) for shard, one in shares.items()))
         _count_skips((code, count) for (_, code), count in unusable.items())
 
     async def _ingest(self, shard: int, operation: Ingest) -> Ingested:

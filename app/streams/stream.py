@@ -92,6 +92,8 @@ class Stream:
     @property
     def condition(self) -> Condition:
         """Its standing in one word. An active incident comes before the status of its charts."""
+        if self.metadata.has_ended:
+            return "ended"
         if incidents := self.metadata.incidents:
             return "no_data" if "no_data" in incidents else "changed"
         status = self.monitor.status
