@@ -37,7 +37,7 @@ async def send_test(alerts: Dispatcher, webhook_id: str) -> Attempt:
 
 async def _revive(alerts: Dispatcher, webhook_id: str, stored: list[bytes]) -> int:
     readable = [delivery for one in stored if (delivery := parse(Delivery, one))]
-    # By id, an opening comes before its resolution.
+    # By id, an opening comes before its resolution, and a group's messages are in order.
     for delivery in sorted(readable, key=lambda delivery: delivery.id):
         delivery.status, delivery.failures, delivery.next_attempt = "pending", 0, None
         await alerts.queue(webhook_id).revive(delivery.id, delivery.model_dump_json())
@@ -57,5 +57,5 @@ async def resend(alerts: Dispatcher, webhook_id: str, delivery_id: str | None) -
     dead, revived = (await queue.counts())["dead"], 0
     for end in range(dead, 0, -_AT_ONCE):
         first = max(end - _AT_ONCE, 0)
-        revived += await _revive(alerts, webhook_id, await queue.page("dead", first, end - first))
+        revived += await _revive(alerts, webhook_id, await queue.get(await queue.names("dead", first, end - first)))
     return revived

@@ -10,14 +10,14 @@ from pydantic import BaseModel
 
 from app import metrics, times
 from app.alerts.destinations import DESTINATIONS
-from app.alerts.destinations.base import Event
+from app.alerts.destinations.base import Event, GroupEvent
 from app.alerts.transport import LONGEST_WAIT, Attempt, Transport
 from app.alerts.webhooks import Webhook
 from app.background import Repeating
 from app.errors import NotFound, Unavailable, Unreadable
 from app.logs import ThrottledLog
 from app.settings import Settings
-from app.store.deliveries import Deliveries
+from app.store.deliveries import Deliveries, Message
 from app.store.registry import Registry
 from app.store.store import Store
 from app.store.unreadable import SECONDS_BETWEEN_TRIES, parse
@@ -36,10 +36,18 @@ class Delivery(BaseModel):
     id: str
     status: Literal["pending", "delivered", "dead", "failed"] = "pending"
     """`failed` is a test that failed; tests are not tried again."""
-    event: Event
+    event: Event | GroupEvent
     attempts: list[Attempt] = []
     failures: int = 0
     next_attempt: str | None = None
+
+
+def incident_message(webhook_id: str, event: Event) -> Message:
+    """One incident's event, as a webhook's queue takes it. The same event always gets the same id."""
+    stem, resolved = f"msg_{event.incident.id}_{webhook_id[3:]}_", event.type == "incident.resolved"
+    name, follows = stem + event.type.removeprefix("incident."), stem + "opened" if resolved else ""
+    delivery = Delivery(id=name, event=event).model_dump_json()
+    return Message(name, event.incident.id, delivery, follows, event.model_dump_json(), event.type)
 
 
 def seconds_to_wait(failures: int, first: float) -> float:

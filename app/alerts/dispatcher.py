@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from app import times
 from app.alerts.delivery import DeliveryWorker
+from app.alerts.group_worker import GroupWorker
 from app.alerts.relay import Relay, Subscribers
 from app.alerts.transport import Transport
 from app.alerts.webhooks import Silence, Subscription, Webhook
@@ -13,6 +14,7 @@ from app.errors import Unavailable
 from app.settings import Settings
 from app.store.backlog import Backlog, measure_backlog
 from app.store.deliveries import Deliveries, queues_backlog
+from app.store.groups import inboxes_backlog
 from app.store.keys import SHARDS
 from app.store.registry import Contents, Registry
 from app.store.store import Store
@@ -24,12 +26,11 @@ _SECONDS_TO_FINISH = 3
 def _subscribers(webhooks: Contents[Webhook]) -> Subscribers:
     """An unreadable webhook's queue is filled too, as far as its match can be read, for a release that can send it."""
     unreadable = {name: parse(Subscription, stored) for name, stored in webhooks.unreadable.items()}
-    matches = {name: one.match if one and one.enabled else None for name, one in unreadable.items()}
-    return matches | {webhook.id: webhook.match if webhook.enabled else None for webhook in webhooks.records}
+    return unreadable | {webhook.id: webhook.subscription for webhook in webhooks.records}
 
 
 class Dispatcher:
-    """Moves events to the webhooks' queues, and keeps a delivery worker running for each webhook.
+    """Moves events to the webhooks' queues, and keeps a group worker and a delivery worker running for each webhook.
 
     Every process runs one. Each step can be repeated or cut short without losing or doubling a message.
     """
@@ -40,15 +41,21 @@ class Dispatcher:
         self.silences = Registry(store, "silence", Silence, most=1_000)
         self.relays = [Relay(store, shard, self._wake_worker) for shard in range(SHARDS)]
         self._workers: dict[str, DeliveryWorker] = {}
+        self._group_workers: dict[str, GroupWorker] = {}
         self.running = Repeating(self.step, store.events_waiting)
 
     def stalled_workers(self) -> int:
         """How many webhooks' queues this process keeps failing to work on."""
-        return sum(worker.delivering.has_stalled() for worker in self._workers.values())
+        return sum(
+            worker.delivering.has_stalled() or self._group_workers[webhook_id].running.has_stalled()
+            for webhook_id, worker in self._workers.items()
+        )
 
     async def outbox_backlog(self) -> Backlog:
-        """The events that have not reached the webhooks' queues."""
-        return await measure_backlog(self._store.connection, "outbox", [keys.outbox for keys in self._store.shards])
+        """The events that have not reached the webhooks' queues or groups."""
+        relayed = await measure_backlog(self._store.connection, "outbox", [keys.outbox for keys in self._store.shards])
+        grouped = await inboxes_backlog(self._store, _subscribers(await self.webhooks.contents()))
+        return Backlog(relayed.depth + grouped.depth, max(relayed.oldest_seconds, grouped.oldest_seconds))
 
     async def queue_backlog(self) -> Backlog:
         """The messages that have not been delivered, or given up."""
@@ -71,6 +78,7 @@ class Dispatcher:
     async def stop(self) -> None:
         """Ends all background work, after a moment for the requests under way."""
         await self.running.stop()
+        await asyncio.gather(*(group_worker.running.stop() for group_worker in self._group_workers.values()))
         await asyncio.gather(*(worker.stop(_SECONDS_TO_FINISH) for worker in self._workers.values()))
         await self.transport.close()
 
@@ -102,16 +110,20 @@ class Dispatcher:
     async def _match_workers_to(self, webhooks: Contents[Webhook]) -> None:
         for webhook in webhooks.records:
             if webhook.id not in self._workers:
-                self._workers[webhook.id] = DeliveryWorker(
-                    webhook, self._store, self.webhooks, self.transport, self._settings
-                )
-                self._workers[webhook.id].start()
+                worker = DeliveryWorker(webhook, self._store, self.webhooks, self.transport, self._settings)
+                group_worker = GroupWorker(webhook, self._store, worker.delivering.wake)
+                self._workers[webhook.id], self._group_workers[webhook.id] = worker, group_worker
+                worker.start()
+                group_worker.running.start()
             self._workers[webhook.id].webhook = webhook
+            self._group_workers[webhook.id].follow(webhook)
         for gone in self._workers.keys() - {webhook.id for webhook in webhooks.records}:
-            await self._workers.pop(gone).stop()
+            await asyncio.gather(self._workers.pop(gone).stop(), self._group_workers.pop(gone).running.stop())
             if gone not in webhooks.unreadable:
                 await self.queue(gone).delete()
 
-    def _wake_worker(self, webhook_id: str) -> None:
+    def _wake_worker(self, webhook_id: str, has_events_to_group: bool) -> None:
         if worker := self._workers.get(webhook_id):
             worker.delivering.wake()
+            if has_events_to_group:
+                self._group_workers[webhook_id].running.wake()

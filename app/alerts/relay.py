@@ -4,26 +4,28 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 
-from app.alerts.delivery import Delivery
+from app.alerts.delivery import incident_message
 from app.alerts.destinations.base import Event
 from app.alerts.incidents import Incident
-from app.alerts.webhooks import Match, Silence
+from app.alerts.webhooks import Silence, Subscription
 from app.errors import Unavailable
 from app.store.deliveries import Deliveries, Message
 from app.store.outbox import Outbox
 from app.store.store import Store
 from app.store.unreadable import SECONDS_BETWEEN_TRIES, parse
 
-Subscribers = dict[str, Match | None]
-"""By webhook. One with no match gets only the resolutions of what it has been told."""
+Subscribers = dict[str, Subscription | None]
+"""By webhook. None stands for one that cannot be read, even in part."""
 _EVENTS_AT_ONCE = 200
 
 
-def _message(webhook_id: str, event: Event) -> Message:
-    stem, opened = f"msg_{event.incident.id}_{webhook_id[3:]}_", event.type == "incident.opened"
-    name = stem + ("opened" if opened else "resolved")
-    delivery = Delivery(id=name, event=event).model_dump_json()
-    return Message(name, event.incident.id, delivery, "" if opened else stem + "opened", event.model_dump_json())
+def _is_wanted(event: Event, subscription: Subscription | None) -> bool:
+    if event.type == "incident.resolved":
+        # The queue itself passes a resolution on only if it passed on the opening.
+        return True
+    if subscription is None or (event.type == "incident.followed" and not subscription.is_grouped):
+        return False
+    return subscription.enabled and subscription.match.covers(event.incident)
 
 
 def _is_silenced(incident: Incident, silences: list[Silence]) -> bool:
@@ -36,7 +38,8 @@ class Relay:
     An event that it cannot read, or cannot give to every queue, stays in the outbox, and it reads on past that.
     """
 
-    def __init__(self, store: Store, shard: int, on_queued: Callable[[str], None]) -> None:
+    def __init__(self, store: Store, shard: int, on_queued: Callable[[str, bool], None]) -> None:
+        """`on_queued` gets a webhook's id, and whether its grouping has been given events."""
         self._store, self._shard, self._on_queued = store, shard, on_queued
         self._outbox = Outbox(store.connection, store.shards[shard])
         self._read_up_to: bytes | None = None
@@ -74,33 +77,32 @@ class Relay:
             for entry, event in events.items()
             if event.type == "incident.opened" and _is_silenced(event.incident, silences)
         }
-        for webhook_id, match in subscribers.items():
-            # The queue itself passes a resolution on only if it passed on the opening.
+        for webhook_id, subscription in subscribers.items():
             messages = [
-                _message(webhook_id, event)
+                incident_message(webhook_id, event)
                 for entry, event in events.items()
-                if entry not in held and event.type != "incident.followed"
-                if event.type == "incident.resolved" or (match and match.covers(event.incident))
+                if entry not in held and _is_wanted(event, subscription)
             ]
             # A queue that has refused some gets no later ones, which would overtake them.
-            if messages and webhook_id not in self._refused and not await self._enqueue(webhook_id, messages):
+            is_open = webhook_id not in self._refused
+            if messages and is_open and not await self._enqueue(webhook_id, subscription, messages):
                 self._refused[webhook_id] = messages
         if not self._refused:
             await self._outbox.finish(list(events), held)
         if self._refused or len(events) < len(batch):
             self._read_up_to = next(reversed(batch))
 
-    async def _enqueue(self, webhook_id: str, messages: list[Message]) -> bool:
+    async def _enqueue(self, webhook_id: str, subscription: Subscription | None, messages: list[Message]) -> bool:
+        is_grouped = subscription is not None and subscription.is_grouped
         with suppress(Unavailable):
-            await Deliveries(self._store, webhook_id).add(messages)
-            self._on_queued(webhook_id)
+            self._on_queued(webhook_id, await Deliveries(self._store, webhook_id).add(messages, is_grouped))
             return True
         return False
 
     async def _retry_queues(self, subscribers: Subscribers) -> bool:
         """Once one works again, the outbox is read from its start. The other queues drop what they have had."""
         for webhook_id, messages in self._refused.items():
-            if webhook_id not in subscribers or await self._enqueue(webhook_id, messages):
+            if webhook_id not in subscribers or await self._enqueue(webhook_id, subscribers[webhook_id], messages):
                 del self._refused[webhook_id]
                 self._read_up_to = None
                 return True

@@ -20,7 +20,7 @@ from pydantic_core import to_json
 from app import __version__, times
 from app.alerts.addresses import Resolver, allowed_addresses, parse_target, system_resolver
 from app.alerts.destinations import DESTINATIONS
-from app.alerts.destinations.base import Event
+from app.alerts.destinations.base import Event, GroupEvent
 from app.alerts.webhooks import Webhook
 from app.errors import Invalid
 from app.logs import ThrottledLog
@@ -87,7 +87,7 @@ class Transport:
             async with asyncio.timeout(5):
                 await allowed_addresses(parse_target(url), self._settings.webhook_allow_private, self._resolver)
 
-    async def send(self, webhook: Webhook, message_id: str, events: Sequence[Event]) -> Attempt:
+    async def send(self, webhook: Webhook, message_id: str, events: Sequence[Event | GroupEvent]) -> Attempt:
         """One attempt. Whatever goes wrong is its failure, so the message is tried again and ends as a dead letter."""
         now = times.now()
         attempt = Attempt(time=times.text(now), ok=False, milliseconds=0)
@@ -110,7 +110,7 @@ class Transport:
         return attempt
 
     def _request(
-        self, webhook: Webhook, message_id: str, events: Sequence[Event], now: int
+        self, webhook: Webhook, message_id: str, events: Sequence[Event | GroupEvent], now: int
     ) -> tuple[list[httpx.URL], dict[str, str], bytes]:
         destination = DESTINATIONS[webhook.format](self._settings)
         body, moment = to_json(destination.body(events)), datetime.fromtimestamp(now // times.SECOND, UTC)

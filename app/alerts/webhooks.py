@@ -124,6 +124,13 @@ class Subscription(BaseModel):
 
     match: Match
     enabled: bool
+    group_by: Any = None
+    false_alarm_every: Any = None
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether its incidents go through grouping. A budget with no `group_by` makes one group."""
+        return self.group_by is not None or self.false_alarm_every is not None
 
 
 class Webhook(WebhookWithSecret):
@@ -159,6 +166,11 @@ class Webhook(WebhookWithSecret):
         update = {name: value for name, value in cleared.items() if name in changes.model_fields_set}
         update |= {name: value for name, value in vars(changes).items() if value is not None}
         return self.model_copy(update=update | ({} if changes.enabled is None else {"disabled_because": None}))
+
+    @property
+    def subscription(self) -> Subscription:
+        """The part of it that the relays go by."""
+        return Subscription.model_validate(self, from_attributes=True)
 
     def with_new_secret(self) -> Self:
         """A copy with a fresh secret, which keeps the old one for the `OVERLAP`."""

@@ -128,12 +128,11 @@ async def list_deliveries(
     after: Annotated[int, Query(ge=0, le=10**12, description="The `next` of the page before.")] = 0,
     limit: PageSize = 100,
 ) -> Response:
-    """Its messages, newest first, each with its attempts."""
+    """Its messages, newest first, each with its attempts. A page of large messages ends before its `limit`."""
     await alerts.webhooks.get(webhook_id)
-    page = await alerts.queue(webhook_id).page(status, after, limit + 1)
-    following = str(after + limit) if len(page) > limit else None
-    items = [json.loads(delivery) for delivery in page[:limit] if parse(Delivery, delivery)]
-    return json_reply({"items": items, "next": following})
+    page, has_more = await alerts.queue(webhook_id).page(status, after, limit)
+    items = [json.loads(delivery) for delivery in page if parse(Delivery, delivery)]
+    return json_reply({"items": items, "next": str(after + len(page)) if has_more else None})
 
 
 @router.delete("/{id}/deliveries/{delivery}", status_code=204, responses=_OF_ONE)

@@ -118,6 +118,13 @@ class Connection:
             if flat:
                 yield dict(zip(flat[::2], flat[1::2], strict=True))
 
+    async def sorted_members(self, key: str, prefix: str, at_once: int) -> AsyncIterator[list[bytes]]:
+        """The members that have this prefix, of a sorted set whose scores are all the same, in pages."""
+        low, high = f"[{prefix}".encode(), f"({prefix}".encode() + b"\xff"
+        while page := await self.call("ZRANGEBYLEX", key, low, high, "LIMIT", 0, at_once):
+            yield page
+            low = b"(" + page[-1]
+
     def _checked(self, reply: Any) -> Any:
         if isinstance(reply, BaseException):
             self.failures += 1

@@ -9,8 +9,11 @@ from app.store.keys import QueueKeys
 from app.store.store import Store
 
 DELIVERED_KEPT = 1_000
-_ADD, _CLAIM, _SETTLE, _REVIVE = (Script("queue", name) for name in ("enqueue", "claim", "settle", "revive"))
-_FORGET = Script("queue", "forget")
+_READ_AT_ONCE, _BYTES_IN_A_PAGE = 20, 8_000_000
+_ADD = Script("queue", "filing", "enqueue")
+# A group's message can be hundreds of times the size of an incident's, so fewer large ones are kept.
+_SETTLE = Script("queue", "settle", BULKY_BYTES=32_768, BULKY_KEPT=50)
+_CLAIM, _REVIVE, _FORGET = (Script("queue", name) for name in ("claim", "revive", "forget"))
 
 
 class Message(NamedTuple):
@@ -22,6 +25,8 @@ class Message(NamedTuple):
     follows: str
     """For a resolution, the id of the opening that must go first."""
     event: str
+    type: str
+    """The event's."""
 
 
 def _milliseconds(seconds: float) -> int:
@@ -41,9 +46,10 @@ class Deliveries:
         self._connection, self._skipped = store.connection, store.skipped
         self._keys = QueueKeys.of(store.prefix, webhook_id)
 
-    async def add(self, messages: Sequence[Message]) -> None:
-        """Queue these messages."""
-        await self._connection.run(_ADD, self._keys, [part for message in messages for part in message])
+    async def add(self, messages: Sequence[Message], is_grouped: bool) -> bool:
+        """Queue these messages, or hand their events to the webhook's grouping. Gives whether that got any."""
+        parts = (part for message in messages for part in message)
+        return bool(await self._connection.run(_ADD, self._keys, [int(is_grouped), *parts]))
 
     async def claim(self, count: int, lease: float, pause: float) -> tuple[dict[bytes, bytes], float]:
         """Deliveries that are due, by id, now ours for `lease` seconds; and the seconds until the next one."""
@@ -80,11 +86,22 @@ class Deliveries:
         self._skipped.forget("delivery", name)
         return bool(await self._connection.run(_FORGET, self._keys, [name]))
 
-    async def page(self, status: str | None, skip: int, count: int) -> list[bytes]:
-        """Stored deliveries with this status, or with any, newest first."""
+    async def names(self, status: str | None, skip: int, count: int) -> list[bytes]:
+        """The ids of the deliveries with this status, or with any, newest first."""
         keys = self._keys
         index = {"pending": keys.pending, "delivered": keys.delivered, "dead": keys.dead, None: keys.log}[status]
-        return await self.get(await self._connection.call("ZREVRANGE", index, skip, skip + count - 1))
+        names: list[bytes] = await self._connection.call("ZREVRANGE", index, skip, skip + count - 1)
+        return names
+
+    async def page(self, status: str | None, skip: int, count: int) -> tuple[list[bytes], bool]:
+        """Those deliveries as they are stored, or fewer if they are large; and whether more follow."""
+        names = await self.names(status, skip, count + 1)
+        page: list[bytes] = []
+        for start in range(0, min(count, len(names)), _READ_AT_ONCE):
+            if sum(map(len, page)) > _BYTES_IN_A_PAGE:
+                return page, True
+            page += await self.get(names[start : min(start + _READ_AT_ONCE, count)])
+        return page, len(names) > count
 
     async def counts(self) -> dict[str, int]:
         """How many deliveries are pending, and how many are dead."""

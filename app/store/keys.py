@@ -24,6 +24,11 @@ def index_entry(term: str, name: str) -> str:
     return f"{term}\0{name}"
 
 
+def label_term(label: str) -> str:
+    """The index term of the streams with a label, given as `name=value`."""
+    return f"has:{label}"
+
+
 def layout_key(prefix: str) -> str:
     """The key that holds the layout's version, or says that a restore is under way."""
     return f"{prefix}:layout"
@@ -56,6 +61,14 @@ class QueueKeys(NamedTuple):
     announced: str
     paused: str
     reminded: str
+    in_turn: str
+    bulky: str
+    inbox: str
+    """This and the rest are its grouping's, which `groups.py` describes."""
+    grouping: str
+    members: str
+    roster: str
+    closed: str
 
     @classmethod
     def of(cls, prefix: str, webhook_id: str) -> "QueueKeys":

@@ -7,7 +7,7 @@ from typing import Any
 import httpx
 
 from app import times
-from app.alerts.destinations.base import Destination, DestinationInfo, Event
+from app.alerts.destinations.base import Destination, DestinationInfo, Event, GroupEvent
 from app.alerts.incidents import Incident
 
 _PATH = "/api/v2/alerts"
@@ -46,6 +46,7 @@ class Alertmanager(Destination):
         name="alertmanager", title="Alertmanager", address_hint="Its base address, with any path prefix."
     )
     needs_reminders = True
+    groups_by_itself = True
 
     def addresses(self, url: httpx.URL) -> list[httpx.URL]:
         """The address as given, then the API's under it: a path may be a relay's own, or a prefix."""
@@ -55,13 +56,17 @@ class Alertmanager(Destination):
         api = url.copy_with(raw_path=f"{prefix.rstrip('/').removesuffix('/api/v2')}{_PATH}{mark}{query}".encode())
         return [api] if url.path == "/" else [url, api]
 
-    def body(self, events: Sequence[Event]) -> Any:
+    def body(self, events: Sequence[Event | GroupEvent]) -> Any:
         lapse = times.now() + round(_REMINDERS_TO_MISS * self.settings.alertmanager_resend_seconds * times.SECOND)
-        return [self._alert(event, times.text(lapse)) for event in events]
+        # A group's message comes only from a queue that was filled while the webhook had another format.
+        return [
+            self._alert(incident, event.type == "test", times.text(lapse))
+            for event in events
+            for incident in ([event.incident] if isinstance(event, Event) else event.incidents)
+        ]
 
-    def _alert(self, event: Event, lapse: str) -> dict[str, Any]:
-        incident = event.incident
-        name = "WalkwatchTest" if event.type == "test" else _NAMES[incident.kind]
+    def _alert(self, incident: Incident, is_test: bool, lapse: str) -> dict[str, Any]:
+        name = "WalkwatchTest" if is_test else _NAMES[incident.kind]
         return {
             "labels": _labels(name, incident),
             "annotations": {"summary": incident.message, "description": incident.in_words()},

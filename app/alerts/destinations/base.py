@@ -9,6 +9,7 @@ import httpx
 from pydantic import BaseModel, ConfigDict
 from pydantic.json_schema import SkipJsonSchema
 
+from app.alerts.grouping import Summary
 from app.alerts.incidents import Incident
 from app.settings import Settings
 
@@ -20,6 +21,38 @@ class Event(BaseModel):
     type: Literal["incident.opened", "incident.resolved", "test"] | SkipJsonSchema[Literal["incident.followed"]]
     timestamp: str
     incident: Incident
+
+
+def as_it_opened(incident: Incident) -> Incident:
+    """The incident without its end, for an opening that is sent after it."""
+    if incident.status != "resolved":
+        return incident
+    return incident.model_copy(update={"status": "open", "resolved_at": None, "resolution": None, "outcome": None})
+
+
+class AnnouncedGroup(Summary):
+    """A group of incidents, as it stood when a message was made."""
+
+    id: str
+    key: dict[str, str]
+    """Its values of the webhook's `group_by` labels."""
+    added: int
+    """How many incidents have joined since it was last announced."""
+
+
+class GroupEvent(BaseModel):
+    """News that a group of incidents has opened, grown or resolved."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    type: Literal["group.opened", "group.updated", "group.resolved"]
+    timestamp: str
+    group: AnnouncedGroup
+    incidents: list[Incident]
+    """Those that are new, or at its resolution all. If they are too many for one message, this is one part of them."""
+    part: int = 1
+    has_more: bool = False
+    """Whether another part follows."""
 
 
 class DestinationInfo(BaseModel):
@@ -51,6 +84,8 @@ class Destination(ABC):
     """The least time from one request to the next, for a receiver that limits their rate."""
     needs_reminders: ClassVar[bool] = False
     """Whether it forgets an open incident unless told again."""
+    groups_by_itself: ClassVar[bool] = False
+    """If so, it gets each of a group's incidents as an event of its own, once the group is announced."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -59,12 +94,14 @@ class Destination(ABC):
         """Where to post. Each is tried only if the receiver has nothing at the one before."""
         return [url]
 
-    def link(self, incident: Incident) -> str:
-        """The address of the dashboard's page for the incident's stream."""
+    def link(self, incident: Incident | None) -> str:
+        """The address of the dashboard's page for the incident's stream, or with None of its overview."""
+        if incident is None:
+            return f"{self.settings.own_address}/"
         # A proxy that decodes the path would resolve the dots.
         where = "?name=" if {".", ".."} & set(incident.stream.split("/")) else ""
         return f"{self.settings.own_address}/streams/{where}{quote(incident.stream, safe='')}"
 
     @abstractmethod
-    def body(self, events: Sequence[Event]) -> Any:
+    def body(self, events: Sequence[Event | GroupEvent]) -> Any:
         """What to post, as anything that JSON can hold. `events` has one event, or several if they are reminders."""

@@ -2,15 +2,18 @@
 
 import html
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from app.alerts.destinations.base import Destination, DestinationInfo, Event
+from app.alerts.destinations.base import Destination, DestinationInfo, Event, GroupEvent
+from app.alerts.destinations.wording import notice_of
 
-_HEADINGS = {"incident.opened": "Alarm on", "incident.resolved": "Resolved on", "test": "Test on"}
+# What Slack advises. It splits or cuts a longer text.
+_LONGEST_TEXT = 4_000
 
 
 class Slack(Destination):
-    """Posts a line of plain text with a link, within Slack's limit of one message a second."""
+    """Posts plain text with links, within Slack's limit of one message a second."""
 
     info = DestinationInfo(
         name="slack", title="Slack", address_hint="The address of a Slack app's incoming webhook.", read_by_people=True
@@ -18,8 +21,7 @@ class Slack(Destination):
     at_once = 1
     seconds_between = 1.0
 
-    def body(self, events: Sequence[Event]) -> Any:
+    def body(self, events: Sequence[Event | GroupEvent]) -> Any:
         [event] = events
-        incident = event.incident
-        text = f"{_HEADINGS[event.type]} {incident.stream}: {incident.in_words()}\n{self.link(incident)}"
-        return {"text": html.escape(text, quote=False), "mrkdwn": False}
+        text = notice_of(event, self.link).as_text(_LONGEST_TEXT, partial(html.escape, quote=False))
+        return {"text": text, "mrkdwn": False}

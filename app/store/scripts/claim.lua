@@ -12,6 +12,7 @@ for _, id in ipairs(redis.call('ZRANGEBYSCORE', due, '-inf', now, 'LIMIT', 0, co
     found[#found + 1] = letter
   else
     for _, index in ipairs({due, pending}) do redis.call('ZREM', index, id) end
+    let_next_go(id)
   end
 end
 if #found > 1 and pause > 0 then redis.call('SET', paused, 1, 'PX', pause) end

@@ -1,19 +1,19 @@
--- Queues an incident's opening once. Its resolution is queued only after that, and waits for it.
-for at = 1, #ARGV, 5 do
-  local id, incident, letter, follows, event = unpack(ARGV, at, at + 4)
-  local is_news = redis.call('HEXISTS', letters, id) == 0
-    and redis.call('HEXISTS', announced, incident) == (follows == '' and 0 or 1)
-  if is_news then
-    -- The fraction keeps the order of letters that are queued together.
-    local place = now + at / (#ARGV + 1)
-    redis.call('HSET', letters, id, letter)
-    redis.call('ZADD', log, place, id)
-    redis.call('ZADD', pending, place, id)
-    if follows == '' then redis.call('HSET', announced, incident, event) else redis.call('HDEL', announced, incident) end
-    if follows ~= '' and redis.call('ZSCORE', due, follows) then
-      redis.call('HSET', parked, follows, id)
-    else
-      redis.call('ZADD', due, place - 1, id)
-    end
+-- Takes incidents' events, and drops repeats. Gives how many went to the inbox, to be grouped; the others are queued.
+-- An incident ends the way that it began, even if the webhook has changed meanwhile.
+local is_grouped, for_groups = ARGV[1] == '1', 0
+for at = 2, #ARGV, 6 do
+  local id, incident, _, _, event, type = unpack(ARGV, at, at + 5)
+  local is_opening, is_member = type == 'incident.opened', redis.call('HEXISTS', members, incident) == 1
+  local is_closed = redis.call('ZSCORE', closed, incident)
+  local joins = is_grouped and is_opening and not is_member and not is_closed
+    and redis.call('HEXISTS', announced, incident) == 0 and redis.call('HEXISTS', letters, id) == 0
+  if joins or (is_member and not is_opening and not is_closed) then
+    redis.call('XADD', inbox, '*', 'event', event)
+    if joins then redis.call('HSET', members, incident, '') end
+    if type == 'incident.resolved' then redis.call('ZADD', closed, now, incident) end
+    for_groups = for_groups + 1
+  elseif not is_member and (type == 'incident.resolved' or (is_opening and not is_closed)) then
+    file_event(at)
   end
 end
+return for_groups

@@ -13,13 +13,14 @@ end
 for _, index in ipairs({due, pending, dead}) do redis.call('ZREM', index, id) end
 redis.call('ZADD', status == 'dead' and dead or delivered, now, id)
 redis.call('ZADD', log, 'NX', now, id)
-local follower = redis.call('HGET', parked, id)
-if follower then
-  redis.call('ZADD', due, now, follower)
-  redis.call('HDEL', parked, id)
+let_next_go(id)
+if status ~= 'dead' and #letter > BULKY_BYTES then redis.call('ZADD', bulky, now, id) end
+
+local function trim(index, most)
+  for _, old in ipairs(redis.call('ZRANGE', index, 0, -most - 1)) do
+    for _, other in ipairs({delivered, bulky, log}) do redis.call('ZREM', other, old) end
+    redis.call('HDEL', letters, old)
+  end
 end
-for _, old in ipairs(redis.call('ZRANGE', delivered, 0, -kept - 1)) do
-  redis.call('ZREM', delivered, old)
-  redis.call('ZREM', log, old)
-  redis.call('HDEL', letters, old)
-end
+trim(bulky, BULKY_KEPT)
+trim(delivered, kept)

@@ -2,6 +2,8 @@
 
 from urllib.parse import quote
 
+from app.alerts.incidents import Incident
+from app.store.keys import SHARDS
 from tests.series import noise, with_jump
 from tests.servers import eventually
 
@@ -14,6 +16,27 @@ def open_incident(api, name="s", query="", **config):
     api.put(path(name), json={"profile": "stationary"} | config).raise_for_status()
     [alarm] = api.post(f"{path(name)}/observations{query}", json=with_jump()).json()["alarms"]
     return alarm["incident"]
+
+
+def jump_together(api, names, query=""):
+    """Opens an incident on each of these streams, in one request."""
+    for name in names:
+        api.put(path(name), json={"profile": "stationary"}).raise_for_status()
+    rows = [{"stream": name, "value": value} for name in names for value in with_jump()]
+    api.post(f"/v1/observations{query}", json=rows).raise_for_status()
+
+
+def made_up(number, **fields):
+    """An open incident that no stream had. Those of different numbers lie in all the shards."""
+    moment = "2026-01-05T03:00:00Z"
+    usual = {"id": f"{number + 1}-{number % SHARDS}", "stream": f'latency{{host="h{number}"}}', "labels": {}}
+    usual |= {"kind": "change", "message": "The value jumped up.", "time": moment, "change_time": moment}
+    return Incident(**usual | {"opened_at": moment} | fields)
+
+
+def ended(incident, resolution="quiet", outcome="recovered"):
+    end = {"status": "resolved", "resolved_at": "2026-01-05T04:00:00Z", "resolution": resolution, "outcome": outcome}
+    return incident.model_copy(update=end)
 
 
 def go_quiet(api, name="s", count=100):

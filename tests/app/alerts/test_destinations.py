@@ -5,7 +5,7 @@ import time
 import pytest
 
 from app.alerts.destinations import DESTINATIONS
-from tests.app.alerts.steps import go_quiet, hook, open_incident
+from tests.app.alerts.steps import go_quiet, hook, jump_together, open_incident
 from tests.servers import client_of, eventually, free_port
 
 NAME = '<!channel> & "x"'
@@ -20,7 +20,9 @@ def test_every_destination_is_listed_documented_and_delivered_to(api, receive):
     assert refusal.status_code == 422
     assert all(name in refusal.json()["detail"] for name in DESTINATIONS)
     receivers = [receive() for _ in DESTINATIONS]
-    hooks = [hook(api, receiver, format=name) for name, receiver in zip(DESTINATIONS, receivers, strict=True)]
+    hooks = [
+        hook(api, receiver, format=name, group_wait=0) for name, receiver in zip(DESTINATIONS, receivers, strict=True)
+    ]
     open_incident(api, "queue_depth")
     go_quiet(api, "queue_depth")
     for webhook, receiver in zip(hooks, receivers, strict=True):
@@ -30,10 +32,19 @@ def test_every_destination_is_listed_documented_and_delivered_to(api, receive):
         assert api.post(f"/v1/webhooks/{webhook['id']}/test").json()["ok"]
 
 
+def test_every_destination_is_delivered_a_group(api, receive):
+    receivers = [receive() for _ in DESTINATIONS]
+    for name, receiver in zip(DESTINATIONS, receivers, strict=True):
+        hook(api, receiver, format=name, group_by=[], group_wait=0.5)
+    jump_together(api, names := ["queue_depth", "disk_use"])
+    for receiver in receivers:
+        eventually(lambda r=receiver: all(any(name.encode() in call.body for call in r.taken()) for name in names))
+
+
 def test_a_name_arrives_as_plain_text_in_each_format(api, receive):
     receivers = {kind: receive() for kind in ("standard", "slack", "alertmanager")}
     for kind, receiver in receivers.items():
-        hook(api, receiver, format=kind)
+        hook(api, receiver, format=kind, group_wait=0)
     open_incident(api, NAME, labels={"1 odd-name": NAME})
     standard, slack, [alert] = (receiver.wait_for(1)[0].json for receiver in receivers.values())
     assert standard["data"]["stream"] == alert["labels"]["stream"] == alert["labels"]["_1_odd_name"] == NAME
@@ -43,7 +54,7 @@ def test_a_name_arrives_as_plain_text_in_each_format(api, receive):
 
 
 def test_slack_gets_one_message_a_second(api, receive):
-    hook(api, receiver := receive(), format="slack")
+    hook(api, receiver := receive(), format="slack", group_by=None)
     for name in "abc":
         open_incident(api, name)
     calls = receiver.wait_for(3)

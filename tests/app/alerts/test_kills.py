@@ -30,6 +30,7 @@ def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed
     service = launch("serve", "--data-dir", tmp_path / "data", "--workers", 2, **environment)
     api, kills = service.client, 0
     hook(api, receiver)
+    hook(api, grouped := receive(receiver.answer), group_by=[], group_wait=0.1)
 
     for first in range(0, INCIDENTS, 200):
         rows = list(enumerate([*walk(60).tolist(), 500.0]))
@@ -50,4 +51,13 @@ def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed
         ids[call.json["data"]["id"]].add(call.headers["webhook-id"])
     assert {len(some) for some in ids.values()} == {1}
     assert len(set.union(*ids.values())) == INCIDENTS
+
+    def carried(calls):
+        return [incident["id"] for call in calls for incident in call.json["data"]["incidents"]]
+
+    eventually(lambda: set(carried(grouped.taken())) == opened, seconds=120)
+    messages = {call.headers["webhook-id"]: call for call in grouped.calls}
+    assert all(call.body == messages[call.headers["webhook-id"]].body for call in grouped.calls)
+    assert len(carried(messages.values())) == INCIDENTS
+    print(f"{len(messages)} messages of groups in {len(grouped.calls)} calls")
     print(f"{kills} kills, {len(receiver.calls)} calls, {len(receiver.taken()) - INCIDENTS} repeats")

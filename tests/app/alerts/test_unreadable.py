@@ -83,9 +83,9 @@ def test_unreadable_records_are_skipped_kept_and_can_be_deleted(api, receive, re
 
 def test_changing_a_webhook_keeps_what_a_later_release_added(api, receive, rewrite):
     name = hook(api, receive())["id"]
-    rewrite("webhook", name, group_by=["team"])
-    assert "group_by" not in api.patch(f"/v1/webhooks/{name}", json={"enabled": False}).raise_for_status().json()
-    assert json.loads(rewrite("webhook", name))["group_by"] == ["team"]
+    rewrite("webhook", name, escalate_to=["team"])
+    assert "escalate_to" not in api.patch(f"/v1/webhooks/{name}", json={"enabled": False}).raise_for_status().json()
+    assert json.loads(rewrite("webhook", name))["escalate_to"] == ["team"]
 
 
 def test_an_unreadable_key_lets_nobody_in_even_as_the_only_one(start_service, rewrite):

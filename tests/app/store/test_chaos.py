@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import numpy as np
 
+from tests.app.alerts.steps import hook, incidents
 from tests.app.streams.steps import replay_of
 from tests.proxies import LossyProxy
 from tests.series import essentials, noise
@@ -20,6 +21,8 @@ from tests.servers import client_of, eventually
 FAULTS = int(os.environ.get("TEST_FAULTS", 6))
 CONFIGS = [{"profile": "random_walk"}, {}, {"profile": "stationary"}]
 LONGEST = 200_000
+SETTINGS = {"HISTORY": str(LONGEST), "MAX_ALARMS_PER_STREAM": "100000"}
+SETTINGS |= {"WEBHOOK_ALLOW_PRIVATE": "true", "WEBHOOK_TIMEOUT_SECONDS": "1"}
 
 
 class Producer:
@@ -68,7 +71,7 @@ class Deployment:
     def _start(self, _):
         url = f"redis://127.0.0.1:{self.to_redis.port}"
         return self._launch(
-            "serve", "--redis-url", url, WALKWATCH_HISTORY=str(LONGEST), WALKWATCH_MAX_ALARMS_PER_STREAM="100000"
+            "serve", "--redis-url", url, **{f"WALKWATCH_{name}": value for name, value in SETTINGS.items()}
         )
 
     def kill_a_replica(self, chance):
@@ -99,7 +102,14 @@ class Deployment:
         self.redis.client.config_set("maxmemory", 0)
 
 
-def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(launch, own_redis):
+def announced_to(receiver):
+    """How many distinct messages told of each incident as new."""
+    messages = {call.headers["webhook-id"]: call.json for call in receiver.taken()}.values()
+    news = [message["data"]["incidents"] for message in messages if message["type"] != "group.resolved"]
+    return Counter(incident["id"] for some in news for incident in some)
+
+
+def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(launch, own_redis, receive):
     deployment, chance, stopping = Deployment(launch, own_redis), random.Random(1), threading.Event()
     producers = [
         Producer(number, [f"http://127.0.0.1:{front.port}" for front in deployment.fronts]) for number in range(4)
@@ -107,6 +117,7 @@ def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(la
     for producer in producers:
         for name, config in zip(producer.values, CONFIGS, strict=True):
             deployment.replicas[0].client.put(f"/v1/streams/{name}", json=config).raise_for_status()
+    hook(deployment.replicas[0].client, receiver := receive(), group_by=[], group_wait=0.1)
     kinds = [name for name in vars(Deployment) if not name.startswith("_")]
     faults = chance.sample(list(itertools.islice(itertools.cycle(kinds), FAULTS)), FAULTS)
     with ThreadPoolExecutor() as pool:
@@ -129,6 +140,9 @@ def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(la
             assert chart["values"] == values[: producer.sent].tolist()
             assert essentials(chart["alarms"]) == essentials(replay_of(chart, config).alarms)
             alarms += len(chart["alarms"])
+    opened = {incident["id"] for incident in incidents(deployment.replicas[0].client)}
+    eventually(lambda: opened <= set(announced_to(receiver)))
+    assert set(announced_to(receiver).values()) == {1}
     retries = sum(producer.retries for producer in producers)
     assert alarms
     assert retries
