@@ -26,6 +26,10 @@ class Guess(NamedTuple):
 
 # In these, which Telegraf and its like report, "total" is a capacity and not a running sum.
 _CAPACITY = re.compile(r"^mem_(?:\w+_)?total$|(?:^|_)(?:mem|memory|swap|disk|inodes)_total$")
+# The node exporter gives these no type and no `_total`. The exceptions are levels or settings.
+_KERNEL_COUNTER = re.compile(
+    r"node_vmstat_(?!nr_)|node_netstat_(?!Tcp_(?:CurrEstab|MaxConn|Rto)|Ip_(?:Forwarding|Def))"
+)
 _COUNTER_ENDINGS = ("_total", "_total_counter")
 _AMBIGUOUS_ENDINGS = ("_total", "_counter", "_count", "_sum", "_bucket")
 # By the number of a `MetricMetadata.MetricType`: the endings of the family's metrics, and which are counters.
@@ -52,7 +56,8 @@ def guess_by_name(metric: str, labels: Mapping[str, str]) -> Guess:
     """Counter or gauge, from one series' name and labels alone, by Prometheus's conventions."""
     if (part := family_part(metric, labels)) and part[1] in ("bucket", "quantile"):
         return Guess(part[1] == "bucket", Basis.FAMILY)
-    return Guess(metric.endswith(_COUNTER_ENDINGS) and not _CAPACITY.search(metric), Basis.NAME)
+    is_a_total = metric.endswith(_COUNTER_ENDINGS) and not _CAPACITY.search(metric)
+    return Guess(is_a_total or bool(_KERNEL_COUNTER.match(metric)), Basis.NAME)
 
 
 def may_be_a_counter(metric: str) -> bool:

@@ -122,3 +122,17 @@ def test_restarts_make_a_counter_and_noise_a_gauge_at_any_scale(lives, scale, su
     counter = scale * np.concatenate([(10 + noise(life, seed)).cumsum() for life in lives])
     for values, is_counter in ((counter, True), (scale * np.abs(noise(60, seed)), False)):
         assert judged(Guess(supposed, Basis.NAME), values, np.arange(len(values))).is_counter == is_counter
+
+
+@pytest.mark.parametrize(
+    ("metric", "transform"),
+    [
+        ("node_netstat_Tcp_InSegs", "counter"),
+        ("node_vmstat_pgfault", "counter"),
+        ("node_netstat_Tcp_CurrEstab", "none"),
+        ("node_vmstat_nr_dirty", "none"),
+    ],
+)
+def test_the_node_exporter_s_untyped_counters_are_known_before_any_restart(api, metric, transform):
+    scraped(api, metric, [1, 2, 3])
+    assert shown(api, metric)["config"]["transform"] == transform
