@@ -3,7 +3,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-cluster test-lowest test-compiling coverage faults fuzz lint limits accuracy
+.PHONY: run test test-cluster test-lowest test-compiling coverage faults fuzz lint limits accuracy host
 
 run: .venv/installed-service
 	$(BIN)/walkwatch demo
@@ -54,6 +54,10 @@ limits: .venv/installed-service
 # Rewrites the tables of docs/accuracy.md. BENCHMARK_DATA names the folder of labelled sets.
 accuracy: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks.accuracy --write $(if $(BENCHMARK_DATA),--data "$(BENCHMARK_DATA)") $(ARGS)
+
+# Half an hour on an idle machine, with prometheus and prometheus-node-exporter installed. See ARGS=--help.
+host: .venv/installed-service
+	$(BIN)/python -m benchmarks.host $(ARGS)
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "walkwatch needs Python 3.11 to 3.14; name one with PYTHON=..."; exit 1; }

@@ -6,7 +6,6 @@ All runs on loopback, with a scrape each second. Leave the machine otherwise idl
 import argparse
 import shutil
 import signal
-from dataclasses import asdict
 from pathlib import Path
 
 from benchmarks.host import runs
@@ -45,8 +44,8 @@ def main() -> None:
         recording, findings = runs.live(seconds, min(options.burst_seconds, seconds / 3))
     if options.save:
         recording.save(options.save)
-        for name, content in asdict(findings).items():
-            save_json(options.save / f"{name}.json", content)
+        for name in ("streams", "incidents", "messages"):
+            save_json(options.save / f"{name}.json", getattr(findings, name))
     print(summary(recording.timeline, findings))
 
 

@@ -36,6 +36,8 @@ class Findings:
     incidents: list[dict[str, Any]]
     messages: list[dict[str, Any]]
     """Each has its `time`, its event's `type` and its `text`."""
+    undelivered: int
+    """How many more were still queued at the end."""
 
 
 @dataclass

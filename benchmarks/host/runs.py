@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from benchmarks.host.recording import Findings, Recording, Timeline, Write
-from benchmarks.host.watching import Watcher, receiving, watching
+from benchmarks.host.watching import receiving, watching
 
 PROMETHEUS, EXPORTER = "prometheus", "prometheus-node-exporter"
 # Long enough for some scrapes to fail, so that Prometheus marks the series stale.
@@ -51,10 +51,8 @@ def _scraping(target: str, receivers: list[str]) -> Iterator[None]:
             yield
 
 
-def _wait(watcher: Watcher, until: float) -> None:
-    while (left := until - time.time()) > 0:
-        time.sleep(min(left, 5))
-        watcher.note_types()
+def _wait(until: float) -> None:
+    time.sleep(max(until - time.time(), 0))
 
 
 def live(seconds: float, burst_seconds: float) -> tuple[Recording, Findings]:
@@ -73,16 +71,16 @@ def live(seconds: float, burst_seconds: float) -> tuple[Recording, Findings]:
             start = time.time()
             burst = start + 2 * seconds / 3
             timeline = Timeline(start, start + seconds / 3, burst, burst + burst_seconds, start + seconds)
-            _wait(watcher, timeline.restart)
+            _wait(timeline.restart)
             exporting.close()
             time.sleep(_SECONDS_DOWN)
             exporting.enter_context(_running(*exporter))
-            _wait(watcher, timeline.burst)
+            _wait(timeline.burst)
             with ExitStack() as spinning:
                 for _ in range(os.cpu_count() or 1):
                     spinning.enter_context(_running(sys.executable, "-c", _SPIN, timeline.burst_end))
-                _wait(watcher, timeline.burst_end)
-            _wait(watcher, timeline.end)
+                _wait(timeline.burst_end)
+            _wait(timeline.end)
         findings = watcher.findings()
     if not writes:
         raise ChildProcessError("Prometheus sent nothing; a run needs about 15 seconds before it does")
@@ -95,7 +93,7 @@ def replay(recording: Recording, speed: float) -> Findings:
     with watching(lambda: reached, speed) as watcher:
         began = time.time()
         for write in recording.writes:
-            _wait(watcher, began + (write.time - recording.timeline.start) / speed)
+            _wait(began + (write.time - recording.timeline.start) / speed)
             reached = write.time
             watcher.http.post("/api/v1/write", content=write.body).raise_for_status()
         return watcher.findings()

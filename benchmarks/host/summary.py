@@ -38,6 +38,7 @@ def summary(timeline: Timeline, findings: Findings) -> str:
     by_metric = Counter(incident["stream"].partition("{")[0] for incident in findings.incidents)
     still_open = sum(incident["status"] != "resolved" for incident in findings.incidents)
     openings, updates, resolutions = (len(_of_kind(findings, kind)) for kind in ("opened", "updated", "resolved"))
+    unknown = len(findings.messages) - openings - updates - resolutions
     named = cpu_opening(timeline, findings)
     lines += [
         "",
@@ -47,8 +48,14 @@ def summary(timeline: Timeline, findings: Findings) -> str:
         f"Incidents: {len(findings.incidents)}, of which {still_open} are still open",
         "  in each minute: " + " ".join(str(by_minute[minute]) for minute in range(max(by_minute, default=0) + 1)),
         "  most on: " + ", ".join(f"{metric} ({count})" for metric, count in by_metric.most_common(_METRICS_SHOWN)),
-        f"Messages to Slack, at one false alarm in {BUDGET}: {len(findings.messages)}",
-        f"  openings: {openings}, updates: {updates}, resolutions: {resolutions}",
+        f"Messages to Slack, at one false alarm in {BUDGET}: {len(findings.messages)}"
+        + (
+            f", and {findings.undelivered} more still queued, which are not counted below"
+            if findings.undelivered
+            else ""
+        ),
+        f"  openings: {openings}, updates: {updates}, resolutions: {resolutions}"
+        + (f", of unknown type: {unknown}" if unknown else ""),
         "An opening after the burst names the CPU: " + (f"yes, at {clock(named['time'])}" if named else "no"),
     ]
     return "\n".join(lines)

@@ -17,6 +17,8 @@ from benchmarks.host.recording import Findings
 from benchmarks.load import serving
 
 BUDGET = "7d"
+# Slack takes one message a second, so a flood is counted and not waited for.
+_SECONDS_TO_DRAIN = 60
 
 
 @contextmanager
@@ -51,13 +53,6 @@ class Watcher:
         self._webhook, self._group_wait = f"/v1/webhooks/{webhook['id']}", webhook["group_wait"] / speed
         if speed != 1:
             http.patch(self._webhook, json={"group_wait": self._group_wait}).raise_for_status()
-        self._types: dict[str, str] = {}
-
-    def note_types(self) -> None:
-        """Learns what the new messages are. Slack's format does not say, and the service keeps only the latest."""
-        if self._received.keys() - self._types.keys():
-            deliveries = self.http.get(f"{self._webhook}/deliveries").raise_for_status().json()["items"]
-            self._types |= {delivery["id"]: delivery["event"]["type"] for delivery in deliveries}
 
     def _all(self, route: str) -> list[dict[str, Any]]:
         items: list[dict[str, Any]] = []
@@ -72,14 +67,19 @@ class Watcher:
     def findings(self) -> Findings:
         """Waits for the messages that are still being gathered or sent, and gives all that the service found."""
         gathered = time.monotonic() + self._group_wait + 2
-        while time.monotonic() < gathered or self.http.get(self._webhook).json()["pending"]:
+        while True:
             time.sleep(1)
-            self.note_types()
+            pending = self.http.get(self._webhook).raise_for_status().json()["pending"]
+            if time.monotonic() > gathered + (_SECONDS_TO_DRAIN if pending else 0):
+                break
+        received = dict(self._received)
+        # Slack's format does not say what kind of message it is.
+        types = {delivery["id"]: delivery["event"]["type"] for delivery in self._all(f"{self._webhook}/deliveries")}
         messages = [
-            {"time": moment, "type": self._types.get(message_id, "unknown"), "text": text}
-            for message_id, (moment, text) in list(self._received.items())
+            {"time": moment, "type": types.get(message_id, "unknown"), "text": text}
+            for message_id, (moment, text) in received.items()
         ]
-        return Findings(self._all("/v1/streams"), self._all("/v1/incidents"), messages)
+        return Findings(self._all("/v1/streams"), self._all("/v1/incidents"), messages, pending)
 
 
 @contextmanager
