@@ -20,15 +20,9 @@ def main() -> None:
     parser.add_argument("--burst-seconds", type=float, default=60, help="how long every core is busy (default: 60)")
     parser.add_argument("--save", type=Path, metavar="FOLDER", help="keep the requests, incidents and messages")
     parser.add_argument("--replay", type=Path, metavar="FOLDER", help="send saved requests in place of a live run")
-    parser.add_argument(
-        "--speed",
-        type=float,
-        default=20,
-        help="of a replay (default: 20). Its incidents are exact at any speed, but messages follow the service's clock",
-    )
     options = parser.parse_args()
-    if min(options.minutes, options.burst_seconds, options.speed) <= 0:
-        parser.error("--minutes, --burst-seconds and --speed must be above 0")
+    if min(options.minutes, options.burst_seconds) <= 0:
+        parser.error("--minutes and --burst-seconds must be above 0")
     # So that the servers are stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if options.replay:
@@ -36,7 +30,7 @@ def main() -> None:
             recording = Recording.load(options.replay)
         except OSError as error:
             parser.error(f"--replay needs a folder that --save wrote: {error}")
-        findings = runs.replay(recording, options.speed)
+        findings = runs.replay(recording)
     elif missing := [program for program in (runs.PROMETHEUS, runs.EXPORTER) if not shutil.which(program)]:
         parser.error(f"install {' and '.join(missing)} first")
     else:

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from benchmarks.host.recording import Findings, Recording, Timeline, Write
-from benchmarks.host.watching import receiving, watching
+from benchmarks.host.watching import SlackChannel, all_items, fresh_service, receiving, replayed_messages
 
 PROMETHEUS, EXPORTER = "prometheus", "prometheus-node-exporter"
 # Long enough for some scrapes to fail, so that Prometheus marks the series stale.
@@ -62,12 +62,14 @@ def live(seconds: float, burst_seconds: float) -> tuple[Recording, Findings]:
     # The collector of systemd's units would need the system's bus, which a container lacks.
     exporter = (EXPORTER, f"--web.listen-address={target}", "--no-collector.systemd", "--log.level=error")
     with (
-        watching() as watcher,
+        fresh_service() as http,
+        receiving((channel := SlackChannel(http)).take) as receiver,
         receiving(lambda _, body: writes.append(Write(time.time(), body))) as recorder,
         ExitStack() as exporting,
     ):
+        channel.subscribe(receiver)
         exporting.enter_context(_running(*exporter))
-        with _scraping(target, [str(watcher.http.base_url.join("/api/v1/write")), recorder]):
+        with _scraping(target, [str(http.base_url.join("/api/v1/write")), recorder]):
             start = time.time()
             burst = start + 2 * seconds / 3
             timeline = Timeline(start, start + seconds / 3, burst, burst + burst_seconds, start + seconds)
@@ -81,19 +83,17 @@ def live(seconds: float, burst_seconds: float) -> tuple[Recording, Findings]:
                     spinning.enter_context(_running(sys.executable, "-c", _SPIN, timeline.burst_end))
                 _wait(timeline.burst_end)
             _wait(timeline.end)
-        findings = watcher.findings()
+        messages, undelivered = channel.messages()
+        findings = Findings(all_items(http, "/v1/streams"), all_items(http, "/v1/incidents"), messages, undelivered)
     if not writes:
         raise ChildProcessError("Prometheus sent nothing; a run needs about 15 seconds before it does")
     return Recording(timeline, writes), findings
 
 
-def replay(recording: Recording, speed: float) -> Findings:
-    """Sends a recording to a fresh service, up to `speed` times as fast. Messages are dated by the recording's time."""
-    reached = recording.timeline.start
-    with watching(lambda: reached, speed) as watcher:
-        began = time.time()
+def replay(recording: Recording) -> Findings:
+    """Sends a recording to a fresh service as fast as it takes it, and groups the incidents in the data's time."""
+    with fresh_service() as http:
         for write in recording.writes:
-            _wait(began + (write.time - recording.timeline.start) / speed)
-            reached = write.time
-            watcher.http.post("/api/v1/write", content=write.body).raise_for_status()
-        return watcher.findings()
+            http.post("/api/v1/write", content=write.body).raise_for_status()
+        streams, incidents = all_items(http, "/v1/streams"), all_items(http, "/v1/incidents")
+    return Findings(streams, incidents, replayed_messages(incidents, len(streams)), undelivered=0)

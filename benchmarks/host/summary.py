@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from benchmarks.host.recording import Findings, Timeline
-from benchmarks.host.watching import BUDGET
+from benchmarks.host.watching import BUDGET_DAYS
 
 # The machine's processor time. Not a mere `cpu` label, nor the exporter's own use.
 _NAMES_THE_CPU = re.compile(r"\bnode_(pressure_)?cpu_")
@@ -48,7 +48,7 @@ def summary(timeline: Timeline, findings: Findings) -> str:
         f"Incidents: {len(findings.incidents)}, of which {still_open} are still open",
         "  in each minute: " + " ".join(str(by_minute[minute]) for minute in range(max(by_minute, default=0) + 1)),
         "  most on: " + ", ".join(f"{metric} ({count})" for metric, count in by_metric.most_common(_METRICS_SHOWN)),
-        f"Messages to Slack, at one false alarm in {BUDGET}: {len(findings.messages)}"
+        f"Messages to Slack, at one false alarm in {BUDGET_DAYS} days: {len(findings.messages)}"
         + (
             f", and {findings.undelivered} more still queued, which are not counted below"
             if findings.undelivered

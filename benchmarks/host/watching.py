@@ -1,4 +1,4 @@
-"""walkwatch with its default settings, and the receiver of its one webhook."""
+"""walkwatch with its default settings, and the messages of its one webhook."""
 
 import json
 import os
@@ -12,13 +12,18 @@ from typing import Any
 
 import httpx
 
-from app.settings import PREFIX
-from benchmarks.host.recording import Findings
+from app import times
+from app.alerts import grouping
+from app.alerts.destinations.base import AnnouncedGroup, GroupEvent
+from app.alerts.destinations.slack import Slack
+from app.alerts.incidents import Incident
+from app.settings import PREFIX, Settings
 from benchmarks.load import serving
 
-BUDGET = "7d"
+BUDGET_DAYS = 7
 # Slack takes one message a second, so a flood is counted and not waited for.
 _SECONDS_TO_DRAIN = 60
+Items = list[dict[str, Any]]
 
 
 @contextmanager
@@ -43,62 +48,74 @@ def receiving(take: Callable[[str, bytes], None]) -> Iterator[str]:
             server.shutdown()
 
 
-class Watcher:
-    """A running service, and the messages that its webhook has sent."""
-
-    def __init__(self, http: httpx.Client, receiver: str, received: dict[str, tuple[float, str]], speed: float) -> None:
-        self.http, self._received = http, received
-        wanted = {"url": receiver, "format": "slack", "false_alarm_every": BUDGET}
-        webhook = http.post("/v1/webhooks", json=wanted).raise_for_status().json()
-        self._webhook, self._group_wait = f"/v1/webhooks/{webhook['id']}", webhook["group_wait"] / speed
-        if speed != 1:
-            http.patch(self._webhook, json={"group_wait": self._group_wait}).raise_for_status()
-
-    def _all(self, route: str) -> list[dict[str, Any]]:
-        items: list[dict[str, Any]] = []
-        after: dict[str, str] = {}
-        while True:
-            page = self.http.get(route, params={"limit": 1_000, **after}).raise_for_status().json()
-            items += page["items"]
-            if not (page["next"] and page["items"]):
-                return items
-            after = {"after": page["next"]}
-
-    def findings(self) -> Findings:
-        """Waits for the messages that are still being gathered or sent, and gives all that the service found."""
-        gathered = time.monotonic() + self._group_wait + 2
-        while True:
-            time.sleep(1)
-            pending = self.http.get(self._webhook).raise_for_status().json()["pending"]
-            if time.monotonic() > gathered + (_SECONDS_TO_DRAIN if pending else 0):
-                break
-        received = dict(self._received)
-        # Slack's format does not say what kind of message it is.
-        types = {delivery["id"]: delivery["event"]["type"] for delivery in self._all(f"{self._webhook}/deliveries")}
-        messages = [
-            {"time": moment, "type": types.get(message_id, "unknown"), "text": text}
-            for message_id, (moment, text) in received.items()
-        ]
-        return Findings(self._all("/v1/streams"), self._all("/v1/incidents"), messages, pending)
-
-
 @contextmanager
-def watching(clock: Callable[[], float] = time.time, speed: float = 1) -> Iterator[Watcher]:
-    """A fresh service. Messages are dated by `clock`, and the webhook's wait is divided by `speed`."""
+def fresh_service() -> Iterator[httpx.Client]:
+    """A client of a service that is ready and has no data."""
     for name in [name for name in os.environ if name.startswith(PREFIX)]:
         del os.environ[name]
     # The one exception to the defaults, since the receiver is on loopback.
     os.environ[f"{PREFIX}WEBHOOK_ALLOW_PRIVATE"] = "true"
-    received: dict[str, tuple[float, str]] = {}
-
-    def take(message_id: str, body: bytes) -> None:
-        received.setdefault(message_id, (clock(), json.loads(body)["text"]))
-
     with (
         tempfile.TemporaryDirectory(prefix="walkwatch-host-") as folder,
-        receiving(take) as receiver,
         serving("app", "serve", "--data-dir", folder) as server,
     ):
         while not server.http.get("/readyz").is_success:
             time.sleep(0.5)
-        yield Watcher(server.http, receiver, received, speed)
+        yield server.http
+
+
+def all_items(http: httpx.Client, route: str) -> Items:
+    """Those of every page of a list."""
+    items: Items = []
+    after: dict[str, str] = {}
+    while True:
+        page = http.get(route, params={"limit": 1_000, **after}).raise_for_status().json()
+        items += page["items"]
+        if not (page["next"] and page["items"]):
+            return items
+        after = {"after": page["next"]}
+
+
+class SlackChannel:
+    """What a webhook in Slack's format delivers."""
+
+    def __init__(self, http: httpx.Client) -> None:
+        self._http = http
+        self._received: dict[str, tuple[float, str]] = {}
+
+    def take(self, message_id: str, body: bytes) -> None:
+        """For `receiving`. A repeated message counts once."""
+        self._received.setdefault(message_id, (time.time(), json.loads(body)["text"]))
+
+    def subscribe(self, url: str) -> None:
+        """Makes the webhook."""
+        wanted = {"url": url, "format": "slack", "false_alarm_every": f"{BUDGET_DAYS}d"}
+        self._webhook = self._http.post("/v1/webhooks", json=wanted).raise_for_status().json()
+
+    def messages(self) -> tuple[Items, int]:
+        """Waits for those that are still being gathered or sent. Gives them all, and how many are left in the queue."""
+        route, gathered = f"/v1/webhooks/{self._webhook['id']}", time.monotonic() + self._webhook["group_wait"] + 2
+        while True:
+            time.sleep(1)
+            pending = self._http.get(route).raise_for_status().json()["pending"]
+            if time.monotonic() > gathered + (_SECONDS_TO_DRAIN if pending else 0):
+                break
+        received = dict(self._received)
+        # Slack's format does not say what kind of message it is.
+        types = {delivery["id"]: delivery["event"]["type"] for delivery in all_items(self._http, f"{route}/deliveries")}
+        return [
+            {"time": moment, "type": types.get(message_id, "unknown"), "text": text}
+            for message_id, (moment, text) in received.items()
+        ], pending
+
+
+def replayed_messages(incidents: Items, streams: int) -> Items:
+    """What that webhook would be sent. A real one goes by Redis's clock, which a replay cannot hurry."""
+    policy = grouping.Policy(false_alarm_every=BUDGET_DAYS * 86_400, streams=streams)
+    slack, messages = Slack(Settings()), []
+    for told in grouping.replay(map(Incident.model_validate, incidents), policy):
+        for news in told.messages:
+            group = AnnouncedGroup(**vars(news.summary), id=news.group, key=news.key, added=news.added)
+            event = GroupEvent(type=news.type, timestamp=times.text(news.at), group=group, incidents=told.incidents)
+            messages.append({"time": news.at / times.SECOND, "type": news.type, "text": slack.body([event])["text"]})
+    return sorted(messages, key=lambda message: message["time"])
