@@ -1,10 +1,12 @@
 """Control charts for streams that may wander. No network, and no storage."""
 
 from monitors.charts.base import (
+    INNER_CHARTS,
     LONGEST_HISTORY,
     SHORTEST_HISTORY,
     ChangeKind,
     ChartConfig,
+    Course,
     Direction,
     Limit,
     Quantity,
@@ -41,9 +43,10 @@ from monitors.validation import StrictModel, field_and_reason, invalid, quoted, 
 
 __all__ = [  # noqa: RUF022
     # For users: watching a stream, or replaying a series.
-    "Alarm", "Config", "ConfigError", "DataError", "Monitor", "Plan", "Reading", "Result", "StateError", "replay",
+    "Alarm", "Config", "ConfigError", "Course", "DataError", "Monitor", "Plan", "Reading", "Result", "StateError",
+    "replay",
     # The rest is for a host, such as the service. First, the types and bounds of what it passes in and gets back.
-    "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",
+    "INNER_CHARTS", "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",
     "ChangeKind", "ChartConfig", "Direction", "Floats", "Status", "Transform",
     # Checking values before a monitor takes them.
     "came_back", "check_values", "watched_values", "why_unwatchable",

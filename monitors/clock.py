@@ -18,7 +18,7 @@ from pydantic import AfterValidator
 from monitors.engine.records import Floats
 from monitors.validation import quoted
 
-DAY = 86_400
+MINUTE, HOUR, DAY, WEEK = 60, 3_600, 86_400, 604_800
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The years 1 to 9999, which a datetime can hold, in Unix seconds.
 EARLIEST, LATEST = -62_135_596_800, 253_402_300_800

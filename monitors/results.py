@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.charts.base import ChangeKind, Direction, Status
+from monitors.charts.base import INNER_CHARTS, ChangeKind, Direction, Status
 from monitors.engine.records import Floats
 
 
@@ -42,6 +42,10 @@ class Alarm:
     time: float | None = None
     """Of `index`, in Unix seconds, if times were given. Likewise `change_time`, of `change_index`."""
     change_time: float | None = None
+    arl: float | None = None
+    """Its detector's observations from one false alarm to the next, unless the limit was stated."""
+    interval: float | None = None
+    """For `auto`, the stream's usual seconds between observations."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,28 @@ class Result:
     """By detector and value: the statistic and the limit."""
     forecasts: Floats | None = None
     """By value: `expected`, `lower` and `upper`. None if no detector forecasts."""
+    followed: Floats | None = None
+    """By value: the four `charts`, the `course` and the `departure`. None if no detector forecasts."""
+    values: Floats | None = None
+    """As an alarm's `value`: the observations, or for a counter its increases. NaN where that is unknown."""
+
+    def _followed(self, column: int) -> Floats:
+        return np.full(self.tracks.shape[1], np.nan) if self.followed is None else self.followed[:, column]
+
+    @property
+    def charts(self) -> dict[str, Floats]:
+        """For each of the papers' charts within `auto`, the share of its limit reached. NaN while it does not watch."""
+        return {name: self._followed(column) for column, name in enumerate(INNER_CHARTS)}
+
+    @property
+    def course(self) -> Floats:
+        """At each value, `auto`'s `Course`: whether the stream is away, or has just recovered. NaN at a gap."""
+        return self._followed(-2)
+
+    @property
+    def departure(self) -> Floats:
+        """While the stream is away, each value less what was expected before the change, in standard deviations."""
+        return self._followed(-1)
 
     def _forecast(self, column: int) -> Floats:
         return np.full(self.tracks.shape[1], np.nan) if self.forecasts is None else self.forecasts[:, column]

@@ -19,7 +19,7 @@ from typing import Any, Self, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.auto import layout, papers, steps, wording
+from monitors.auto import episodes, layout, papers, steps, wording
 from monitors.auto.config import AutoConfig
 from monitors.auto.evidence import CHART_NAMES, evidence_setup
 from monitors.auto.layout import Setup, State
@@ -87,6 +87,12 @@ class Auto(Chart[AutoConfig, State]):
             record[slot] = np.nan
         return record, memory
 
+    def accept(self, record: NDArray[np.void]) -> None:
+        state = State.view(record)
+        episodes.accept(state)
+        # A constant stream would otherwise take a return to its old value for the end of an outage.
+        state.constancy.rested = 0
+
     def conclusion(self, record: NDArray[np.void], memory: Floats) -> str:
         traits = _TRAITS.unpack_from(record.view(np.uint8).data, _BAND_AT + _BAND_AND_CHARTS.size)
         return wording.summary(*traits)
@@ -101,12 +107,14 @@ class Auto(Chart[AutoConfig, State]):
         return {name: units.value(one) if one == one else None for name, one in band.items()} | {"charts": charts}
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
-        verdict = state.verdict
+        verdict, interval = state.verdict, state.seasons.clock.step
         direction = _DIRECTIONS[(verdict.sign > 0) + 2 * (verdict.change == layout.PERSISTENT)]
         details = {
             "chart": CHART_NAMES[verdict.cause],
             "expected": units.value(state.expected),
             "rarity": verdict.rarity,
+            "arl": steps.run_length(self.config.mean_run_length, self.config.false_alarm_every or 0.0, interval),
+            "interval": interval or None,
         }
         message = wording.alarm_message(state, past, units)
         return Diagnosis(_CHANGES[verdict.change], direction, min(verdict.changed, papers.KEPT), message, details)

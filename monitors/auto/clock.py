@@ -6,11 +6,10 @@ from typing import Annotated
 
 from monitors.auto.parameters import FEWEST, FREEDOM, OUTLIER, PROOF
 from monitors.auto.profile import Bins, Profile
+from monitors.clock import HOUR, MINUTE
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Record, Shape
 from monitors.numerics.robust import clip, student_log_density
-
-MINUTE, HOUR, DAY, WEEK = 60.0, 3_600.0, 86_400.0, 604_800.0
 
 
 class Clock(Record):

@@ -6,7 +6,6 @@ the stream comes back, the copy and all that it learned are thrown away. If it s
 
 import math
 
-from monitors.auto.clock import DAY, MINUTE, WEEK
 from monitors.auto.evidence import (
     DEPARTURE,
     ERROR,
@@ -19,11 +18,12 @@ from monitors.auto.evidence import (
     rarity_of,
 )
 from monitors.auto.forecasts import BASELINE, WALK, is_ready, learn_forecasts, predict, rewind, start_from, weight_of
-from monitors.auto.layout import DRIFTING, JUMP, PERSISTENT, SPIKE, Setup, State
+from monitors.auto.layout import DOUBTED, DRIFTING, HELD, JUMP, PERSISTENT, SPIKE, TOLD, UNTOLD, Setup, State
 from monitors.auto.parameters import (
     CROWDED_WITHIN,
     ESCALATION,
     FEWEST,
+    FEWEST_TO_ACCEPT,
     OUTLIER,
     PROOF,
     RARITY_WHILE_LEARNING,
@@ -31,6 +31,7 @@ from monitors.auto.parameters import (
 )
 from monitors.auto.seasons import DAILY, MOST_BINS, WEEKLY
 from monitors.auto.verdicts import is_wanted, judge
+from monitors.clock import DAY, MINUTE, WEEK
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Floats
 from monitors.numerics.robust import SD_PER_MEAN_DEVIATION
@@ -38,8 +39,6 @@ from monitors.numerics.robust import SD_PER_MEAN_DEVIATION
 _BIN_SECONDS = DAY / MOST_BINS[DAILY]
 # So many days hold a weekday, whenever the stream begins.
 _DAYS_FOR_RANGE = 3
-# A change is accepted after a day, and at least so many observations.
-_FEWEST_TO_ACCEPT = 100
 
 
 @compiled
@@ -91,8 +90,8 @@ def has_recovered(setup: Setup, state: State, value: float) -> bool:
         return True
     # A young stream's normal is too little known to be held for long.
     a_day = DAY / max(state.seasons.clock.step, MINUTE)
-    if incident.age > max(_FEWEST_TO_ACCEPT, min(a_day, state.evidence.learned / 2)):
-        incident.age = 0
+    if incident.age > max(FEWEST_TO_ACCEPT, min(a_day, state.evidence.learned / 2)):
+        incident.age, state.episode.is_outlived = 0, 1
     return False
 
 
@@ -149,6 +148,9 @@ def _doubt_a_young_stream(state: State, is_news: bool) -> bool:
 def _is_news(state: State, past: Floats, cause: int) -> bool:
     incident, outlook = state.incident, state.outlook
     size, is_of_level = abs(past[-1] - outlook.normal), cause < VOLATILITY
+    is_calmer = state.verdict.change > DRIFTING and state.verdict.sign < 0
+    if is_calmer and state.episode.grace:
+        return False
     if not (incident.age or incident.afterglow):
         return True
     away = abs(outlook.forecast - outlook.normal)
@@ -158,10 +160,8 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
     is_recovering = incident.age > 0 and is_of_level and size < away and (is_near or not is_sudden)
     if not is_settling(state) and incident.age:
         # That an outage is calm, or stuck, adds nothing to it.
-        return not is_recovering and not (
-            state.verdict.change > DRIFTING and state.verdict.sign < 0 and incident.is_told
-        )
-    if not incident.is_told:
+        return not is_recovering and not (is_calmer and incident.telling == TOLD)
+    if incident.telling != TOLD:
         return is_of_level and not is_recovering
     # One slope must not give an alarm every few values, so most of a further change has to come in one step.
     step, errors = 0.0, state.evidence.errors
@@ -192,7 +192,7 @@ def _open(state: State, is_of_level: bool) -> None:
     incident, outlook, errors = state.incident, state.outlook, state.evidence.errors
     incident.before, incident.age, incident.wandered = state.forecasts, 1, outlook.wanders
     if not incident.afterglow:
-        incident.is_told, incident.is_held, incident.size = 0, 0, 0.0
+        incident.telling, incident.size = UNTOLD, 0.0
     # The forecasts have already learned from the values that led up to the alarm.
     run = 0.0
     for back in range(1, RECENT):
@@ -201,6 +201,18 @@ def _open(state: State, is_of_level: bool) -> None:
         run += abs(errors[back]) if outlook.smoother == WALK else min(abs(errors[back]), OUTLIER)
     weight = weight_of(state.forecasts.panels[outlook.pattern], outlook.smoother)
     rewind(incident.before, math.copysign(run * outlook.scale, errors[0]), weight)
+
+
+@compiled
+def _set_normal_aside(state: State, is_on_top: bool) -> None:
+    """For the episode that an alarm may begin. On top of a change that nobody was told of, that change is normal."""
+    episode = state.episode
+    if episode.count:
+        return
+    if is_on_top:
+        episode.normal, episode.wandered = state.forecasts, state.outlook.wanders
+    else:
+        episode.normal, episode.wandered = state.incident.before, state.incident.wandered
 
 
 @standalone
@@ -217,14 +229,17 @@ def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
         is_doubted = not is_news and state.seasons.visits[WEEKLY] > 0
     if not is_settling(state):
         _learn_from_alarm(setup, state, cause)
+    is_on_top = incident.age > 0 and incident.telling != HELD and not is_settling(state)
     if not incident.age:
         _open(state, cause < VOLATILITY)
     is_alarm = is_news and is_wanted(setup, verdict, state.outlook.normal)
     size = abs(value - state.outlook.normal)
     incident.size = size if is_alarm else max(incident.size, size)
-    incident.is_told |= is_alarm
-    incident.is_held = int(not incident.is_told and (is_news or incident.is_held))
-    incident.is_doubted = int(is_doubted and not incident.is_told and cause < VOLATILITY)
+    if is_alarm:
+        incident.telling = TOLD
+        _set_normal_aside(state, is_on_top)
+    elif incident.telling < HELD:
+        incident.telling = HELD if is_news else DOUBTED if is_doubted and cause < VOLATILITY else UNTOLD
     incident.since_alarm, incident.recovery = 0, 0.0
     start_from(state.forecasts, state.seasons, value, SETTLING, cause < VOLATILITY, cause >= LOCAL_LINEAR)
     come_to_rest(state.evidence, state.scores, state.papers)
@@ -235,10 +250,10 @@ def respond(setup: Setup, state: State, past: Floats, cause: int) -> bool:
 def has_become_wanted(setup: Setup, state: State, value: float) -> bool:
     """Judges an incident again that was held back: a spike may last, and a small change grow."""
     incident, verdict, outlook = state.incident, state.verdict, state.outlook
-    if incident.is_doubted and incident.since_alarm >= 2 and not _may_be_a_new_pattern(setup, state, value):
-        incident.is_doubted, incident.is_held, verdict.rarity = 0, 1, max(verdict.rarity, state.evidence.arl)
+    if incident.telling == DOUBTED and incident.since_alarm >= 2 and not _may_be_a_new_pattern(setup, state, value):
+        incident.telling, verdict.rarity = HELD, max(verdict.rarity, state.evidence.arl)
         verdict.changed += incident.since_alarm - 2
-    if not incident.is_held or incident.since_alarm < 2:
+    if incident.telling != HELD or incident.since_alarm < 2:
         return False
     verdict.changed = min(verdict.changed + (2 if incident.since_alarm == 2 else 1), state.seasons.count)
     if outlook.wanders != incident.wandered and incident.since_alarm >= SETTLING:
@@ -253,7 +268,8 @@ def has_become_wanted(setup: Setup, state: State, value: float) -> bool:
         verdict.now = outlook.forecast
     if not is_wanted(setup, verdict, outlook.normal):
         return False
-    incident.is_told, incident.is_held = 1, 0
+    incident.telling = TOLD
+    _set_normal_aside(state, False)
     return True
 
 

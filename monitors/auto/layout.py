@@ -3,18 +3,24 @@
 from collections.abc import MutableSequence
 from typing import Annotated
 
-from monitors.auto.evidence import Evidence, EvidenceSetup
+from monitors.auto.evidence import RECENT, Evidence, EvidenceSetup
 from monitors.auto.forecasts import Forecasts
 from monitors.auto.papers import NAMES, Papers
 from monitors.auto.scores import Granularity, Scores
 from monitors.auto.seasons import Seasons
 from monitors.charts.base import ChartState
-from monitors.engine.records import Int8, Record, Shape
+from monitors.engine.records import Float32, Int8, Int16, Record, Shape
 
 # Past values that the engine keeps, which date a change exactly. Older ones would pass the state's 24 KB.
 LOOKBACK = 96
 # In the order of `ChangeKind`.
 JUMP, SPIKE, DRIFTING, VOLATILE, PERSISTENT = range(5)
+# What the user has heard of an incident: nothing, as it was no news; nothing, as the week before might have shown the
+# same; nothing, as a filter held it back; or an alarm.
+UNTOLD, DOUBTED, HELD, TOLD = range(4)
+# What an episode is about: a level, a wandering stream's place, a constant or ramp, the size of the steps either way,
+# or a walk that has settled.
+LEVEL, WALKING, STEADY, NOISIER, CALMER, SETTLED = range(6)
 # What an observation brings besides its value, by column.
 GRAIN, TIME, LOCAL_TIME, REMOVED = range(4)
 # The bits of `State.traits`.
@@ -79,13 +85,47 @@ class Incident(Record):
     lowest: float
     """With `highest`, the range of the first days."""
     highest: float
-    is_told: Int8
-    """Whether an alarm has been raised. The user's filters may have held it back."""
-    is_held: Int8
-    is_doubted: Int8
-    """Whether it went untold since the week before might have shown the same."""
+    telling: Int8
+    """From `UNTOLD` to `TOLD`."""
     wandered: Int8
     before: Forecasts
+
+
+class Episode(Record):
+    """The stretch from an alarm until the stream is surely back, or has stayed away for a day."""
+
+    count: int
+    """Its observations, or 0 while there is none."""
+    age: int
+    """Observations since its latest sudden change, which came at the time `began`."""
+    began: float
+    aspect: Int8
+    """From `LEVEL` to `SETTLED`."""
+    pattern: Int8
+    wandered: Int8
+    is_outlived: Int8
+    """Whether the `Incident` has been accepted meanwhile, so that the detector no longer knows the old normal."""
+    grace: Int16
+    """Moves to go, after a change was accepted, in which its calm is no news."""
+    near_for: int
+    """Observations in a row that were near to normal."""
+    origin: float
+    """Where a stream without a fixed level was expected at the start, and its `drift` for each step."""
+    drift: float
+    gap: float
+    """The latest value less what was expected. `departure` is that in standard deviations, and `peak` the widest."""
+    departure: float
+    peak: float
+    jumps: float
+    """The part of the gap that came in unusual steps."""
+    wobble: Float32
+    """The usual size of the mean of the `recent` samples."""
+    recent: Annotated[MutableSequence[Float32], Shape(RECENT)]
+    weight: Int16
+    """How many older samples the `mean` and `variance` rest on."""
+    mean: float
+    variance: float
+    normal: Forecasts
 
 
 class Verdict(Record):
@@ -143,4 +183,5 @@ class State(ChartState):
     papers: Papers
     evidence: Evidence
     incident: Incident
+    episode: Episode
     verdict: Verdict

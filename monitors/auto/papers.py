@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 
 from monitors.auto.parameters import PAPER_CHARTS
 from monitors.charts import dickey_fuller, kpss, local_linear
-from monitors.charts.base import Limit
+from monitors.charts.base import INNER_CHARTS, Limit
 from monitors.charts.drift import absorb_step
 from monitors.charts.rounds import RoundChart, watch_rounds
 from monitors.charts.sigma_filter.chart import clipped_mean
 from monitors.charts.sigma_filter.config import SigmaFilterConfig
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Floats, Int16, Record, Shape
-from monitors.numerics.robust import clip
+from monitors.numerics.robust import clip, median_of_three
 
-NAMES = ("sigma_filter", "local_linear", "dickey_fuller", "kpss")
+NAMES = INNER_CHARTS
 SIGMA_FILTER, LOCAL_LINEAR, DICKEY_FULLER, KPSS = range(4)
 _FILTER = SigmaFilterConfig(**PAPER_CHARTS["sigma_filter"])
 _LINE = local_linear.LocalLinear(local_linear.LocalLinearConfig(**PAPER_CHARTS["local_linear"]), Limit(0.0))
@@ -176,7 +176,7 @@ def _filtered(setup: PapersSetup, window: Floats, newest: float) -> float:
     for at in range(_WINDOW - 1):
         window[at] = window[at + 1]
     window[_WINDOW - 1], second, third = newest, window[_WINDOW - 2], window[_WINDOW - 3]
-    pilot = max(min(newest, second), min(max(newest, second), third))
+    pilot = median_of_three(newest, second, third)
     return pilot + clipped_mean(setup.filter_weights, window, window, 0, pilot, _FILTER_CLIP, 0)
 
 

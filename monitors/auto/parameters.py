@@ -102,3 +102,15 @@ ESCALATION = 1.25
 # Three alarms within this many observations show a limit that is too low, rather than three incidents. Chance gives
 # that once in 2,000 alarms at the default rate.
 CROWDED_WITHIN = 300
+# A change becomes normal after a day, and at least so many observations.
+FEWEST_TO_ACCEPT = 100
+# The log likelihood ratio of 16 values that shows a stream to be back. A shift of 1σ gives 8 when it ends, give or take
+# 4, and -8 while it lasts.
+PROOF_OF_RETURN = 4.0
+# Observations over which an episode's own level and scale are averaged. That knows the level to a tenth of σ.
+AWAY_MEMORY = 64
+# A shift of so many standard deviations, or such a change of their logarithm, is no change: under half the least that
+# the scans are to find.
+SLIGHTEST = 0.2
+# After a deep outage, a level within so many standard deviations is back: its values are nearly all inside the band.
+BACK_WITHIN = 1.5

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from monitors.auto.clock import DAY, Clock, check_for_a_shift, tick
+from monitors.auto.clock import Clock, check_for_a_shift, tick
 from monitors.auto.parameters import CYCLES_REMEMBERED, FEWEST, PROOF, SCALE_MEMORY
 from monitors.auto.profile import (
     Bin,
@@ -21,6 +21,7 @@ from monitors.auto.profile import (
     open_visit,
     start_profile,
 )
+from monitors.clock import DAY
 from monitors.engine.compiling import compiled, entry, standalone
 from monitors.engine.records import Floats, Int8, Int16, Record, Shape
 from monitors.numerics.seasonality import CYCLES_TO_LEARN, find_period

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from monitors.auto import evidence, incidents, layout, papers, seasons
+from monitors.auto import episodes, evidence, incidents, layout, papers, seasons
 from monitors.auto.beginning import begin
-from monitors.auto.clock import DAY, WEEK
 from monitors.auto.forecasts import (
     BASELINE,
     WALK,
@@ -21,7 +20,17 @@ from monitors.auto.forecasts import (
 from monitors.auto.layout import HAS_BEGUN, Setup, State
 from monitors.auto.parameters import FEWEST, LONG_MEMORY, OUTLIER, SETTLING
 from monitors.auto.scores import is_record, learn_score, note_move, note_step, score, width_of_tie
-from monitors.charts.base import ALARM, SHORTEST_ARL, WARMING_UP, WATCHING, fall_silent
+from monitors.charts.base import (
+    ALARM,
+    CHARTS_AT,
+    COURSE_AT,
+    DEPARTURE_AT,
+    SHORTEST_ARL,
+    WARMING_UP,
+    WATCHING,
+    fall_silent,
+)
+from monitors.clock import DAY, WEEK
 from monitors.engine.compiling import compiled, entry, standalone
 from monitors.engine.records import Floats
 from monitors.numerics.ranks import tie_breaker
@@ -32,14 +41,16 @@ SCRATCH_SIZE = papers.SCRATCH_SIZE + seasons.SCRATCH_SIZE
 _LARGEST_ERROR = 1e18
 # Further off than any noise for which the rate is promised comes within a warm-up.
 _WILD = 100.0
+# A host may keep shares of a limit in 16 bits.
+_LARGEST_SHARE = 1_000.0
 
 
-@compiled
-def _arl(setup: Setup, state: State) -> float:
-    step = state.seasons.clock.step
-    return (
-        min(max(setup.false_alarm_every / step, SHORTEST_ARL), 1e15) if setup.false_alarm_every and step else setup.arl
-    )
+def run_length(arl: float, false_alarm_every: float, step: float) -> float:
+    """Observations from one false alarm to the next: `arl`, unless a duration and the seconds of a step are known."""
+    return min(max(false_alarm_every / step, SHORTEST_ARL), 1e15) if false_alarm_every and step else arl
+
+
+_run_length = compiled(run_length)
 
 
 @compiled
@@ -58,6 +69,7 @@ def _expect(state: State) -> None:
         known.has_new_cycle = 0
         for panel in (state.forecasts.panels[seasons.CYCLE], incident.before.panels[seasons.CYCLE]):
             panel.level_count = panel.variance_count = 0
+        state.episode.normal.panels[seasons.CYCLE].variance_count = 0
     kind = _usable_pattern(state, known.pattern + 0)
     panel = state.forecasts.panels[kind]
     if kind != outlook.pattern:
@@ -75,7 +87,8 @@ def _expect(state: State) -> None:
     least = max(least, state.granularity.resolution / 1_000)
     outlook.scale = max(outlook.scale, least)
     outlook.normal, outlook.normal_scale = outlook.forecast, outlook.scale
-    incident.age *= is_ready(incident.before.panels[kind])
+    if incident.age and not is_ready(incident.before.panels[kind]):
+        incident.age, state.episode.is_outlived = 0, 1
     if incident.age:
         outlook.normal, scale = predict(incident.before, known, kind, best_smoother(incident.before.panels[kind]))
         outlook.normal_scale = max(scale, least)
@@ -181,13 +194,15 @@ def _decide(setup: Setup, state: State, past: Floats, scratch: Floats) -> bool:
 
 
 @standalone
-def _step(setup: Setup, state: State, past: Floats, inputs: Floats, scratch: Floats, length: int) -> tuple[bool, int]:
+def _step(
+    setup: Setup, state: State, past: Floats, inputs: Floats, scratch: Floats, length: int, shares: Floats
+) -> tuple[bool, int]:
     known, value, grain, rest = state.seasons, past[-1], inputs[layout.GRAIN], scratch[papers.SCRATCH_SIZE :]
     state.seen += 1
     state.verdict.local_time, state.verdict.removed = inputs[layout.LOCAL_TIME], inputs[layout.REMOVED]
     seasons.advance(known, inputs[layout.TIME], inputs[layout.LOCAL_TIME], setup.finds_patterns > 0)
     known.noise = known.noise if setup.uses_noise_patterns else 1.0
-    arl, has_begun = _arl(setup, state), state.traits & HAS_BEGUN
+    arl, has_begun = _run_length(setup.arl, setup.false_alarm_every, known.clock.step), state.traits & HAS_BEGUN
     if has_begun:
         if abs(arl / state.evidence.arl - 1) > 0.05:
             evidence.set_limits(setup.evidence, state.evidence, arl)
@@ -202,7 +217,28 @@ def _step(setup: Setup, state: State, past: Floats, inputs: Floats, scratch: Flo
     if state.outlook.pattern and known.visits[state.outlook.pattern] == 1:
         _doubt_a_single_cycle(state, value)
     length = _weigh(setup, state, value, scratch, length)
+    # Before an alarm brings the charts to rest.
+    _track_charts(setup, state, shares)
     return _decide(setup, state, past, rest), length
+
+
+@compiled
+def _statistic_of(chart: int, sign: float) -> int:
+    """The number in `evidence` of one of the papers' charts, on the side of this sign."""
+    if chart <= papers.LOCAL_LINEAR:
+        return evidence.SIGMA_FILTER + 2 * chart + (sign < 0)
+    return evidence.DICKEY_FULLER + chart - papers.DICKEY_FULLER
+
+
+@standalone
+def _track_charts(setup: Setup, state: State, shares: Floats) -> None:
+    """Writes the share of its limit that each of the papers' charts has reached, by the strength that decides."""
+    for chart in range(len(shares)):
+        statistic, share = state.papers.statistics[chart], np.nan
+        applies = chart <= papers.LOCAL_LINEAR or state.outlook.wanders > 0
+        if applies and state.papers.count and state.seen > setup.warmup and math.isfinite(statistic):
+            share = min(evidence.share_of_limit(state.evidence, _statistic_of(chart, statistic)), _LARGEST_SHARE)
+        shares[chart] = share
 
 
 @standalone
@@ -210,10 +246,7 @@ def _show(setup: Setup, state: State) -> None:
     """Fills in the slots that the reading is made from."""
     for chart in range(len(state.papers.statistics)):
         statistic = state.papers.statistics[chart] if state.papers.count else np.nan
-        if chart <= papers.LOCAL_LINEAR:
-            which = evidence.SIGMA_FILTER + 2 * chart + (statistic < 0)
-        else:
-            which = evidence.DICKEY_FULLER + chart - papers.DICKEY_FULLER
+        which = _statistic_of(chart, statistic)
         limit = papers.statistic_at(setup.evidence.papers.laws[chart], state.evidence.statistics[which].limit + 0.0)
         state.shown[2 * chart], state.shown[2 * chart + 1] = (
             statistic,
@@ -246,9 +279,13 @@ def run(
     setup, state, known, alarm = setups[0], states[0], len(values) - len(inputs), -1
     length = papers.lay_out_walk(state.papers, scratch)
     for position in range(len(inputs)):
-        is_alarm = False
+        is_alarm, row, past = False, track[position], values[: known + position + 1]
+        for column in range(CHARTS_AT, len(row)):
+            row[column] = np.nan
         if setup.restart or state.status != ALARM:
-            is_alarm, length = _step(setup, state, values[: known + position + 1], inputs[position], scratch, length)
+            is_alarm, length = _step(setup, state, past, inputs[position], scratch, length, row[CHARTS_AT:COURSE_AT])
+            row[COURSE_AT] = episodes.follow(setup, state, past[-1], inputs[position, layout.GRAIN], is_alarm)
+            row[DEPARTURE_AT] = state.episode.departure
             removed = inputs[position, layout.REMOVED]
             state.expected, state.lower, state.upper = (
                 state.expected + removed,
@@ -257,8 +294,8 @@ def run(
             )
         else:
             state.expected = state.lower = state.upper = np.nan
-        track[position, 0], track[position, 1] = state.statistic, state.limit
-        track[position, 2], track[position, 3], track[position, 4] = state.expected, state.lower, state.upper
+        row[0], row[1] = state.statistic, state.limit
+        row[2], row[3], row[4] = state.expected, state.lower, state.upper
         if is_alarm:
             alarm = position
             break

@@ -4,9 +4,9 @@ import math
 from functools import cache
 
 from monitors.auto import layout
-from monitors.auto.clock import DAY, HOUR, MINUTE
 from monitors.auto.layout import State
 from monitors.auto.seasons import CYCLE, DAILY, WEEKLY
+from monitors.clock import DAY, HOUR, MINUTE
 from monitors.engine.records import Floats
 from monitors.numerics.transforms import Units
 

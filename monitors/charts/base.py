@@ -15,6 +15,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
 import numpy as np
@@ -206,6 +207,26 @@ def strength(statistics: Floats, alarms_when: Crossing) -> Floats:
     return statistics if alarms_when == "above" else np.abs(statistics) if alarms_when == "outside" else -statistics
 
 
+class Course(IntEnum):
+    """How a stream stands at one observation, against what was expected before its latest change."""
+
+    USUAL = 0
+    CHANGED = 1
+    """An alarm has told of a change: the first, or a further one."""
+    AWAY = 2
+    """It is not back yet. An alarm here tells of the same change, or of the way back."""
+    RECOVERED = 3
+    ACCEPTED = 4
+    """It has stayed away for so long that this is now normal."""
+
+
+USUAL, CHANGED, AWAY, RECOVERED, ACCEPTED = map(int, Course)
+INNER_CHARTS = ("sigma_filter", "local_linear", "dickey_fuller", "kpss")
+# The track of a chart that forecasts has, after the statistic and the limit: the expected value and the band's lower
+# and upper edge; each inner chart's share of its limit; the course; and the departure.
+BAND_AT, CHARTS_AT, COURSE_AT, DEPARTURE_AT, FORECAST_WIDTH = 2, 5, 9, 10, 11
+
+
 class ChartState(Record):
     """The slots that begin every chart's state. The engine reads them to report where the chart stands."""
 
@@ -244,7 +265,7 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     slow_to_compile: ClassVar[bool] = False
     """Whether it takes about as long as all the other charts together, and so gets a process to itself."""
     # Such a chart gets four columns in place of each grain: the grain, Unix and local seconds or NaN, and what has been
-    # taken out of the value. Its track has three more: the expected value, and the band's lower and upper edge.
+    # taken out of the value. Its track is `FORECAST_WIDTH` wide.
     forecasts: ClassVar[bool] = False
 
     config: ConfigT
@@ -260,6 +281,10 @@ class Chart(ABC, Generic[ConfigT, StateT]):
 
     def adopt(self, units: Units) -> None:
         """Learns how watched values relate to the data's own, for settings that are in the data's units."""
+        return
+
+    def accept(self, record: NDArray[np.void]) -> None:
+        """Takes the stream's present state as normal. A chart that starts afresh after each alarm already has."""
         return
 
     def details(self, record: NDArray[np.void], units: Units) -> dict[str, Any]:
@@ -285,7 +310,7 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     def blank_run(self, count: int) -> tuple[Floats, Floats]:
         """`run`'s grains for so many values that have no rounding and no times, and a track for it to fill."""
         if self.forecasts:
-            return np.tile([0.0, np.nan, np.nan, 0.0], (count, 1)), np.empty((count, 5))
+            return np.tile([0.0, np.nan, np.nan, 0.0], (count, 1)), np.empty((count, FORECAST_WIDTH))
         return np.zeros(count), np.empty((count, 2))
 
     def track(self, values: Floats) -> tuple[Floats, int]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from monitors.charts.base import STATUSES, WARMING_UP, Status
+from monitors.charts.base import CHARTS_AT, FORECAST_WIDTH, STATUSES, WARMING_UP, Status
 from monitors.config import Config, ConfigLike
 from monitors.engine import format_1
 from monitors.engine.envelope import seal, unseal
@@ -78,6 +78,20 @@ class Monitor:
         kept = [own if new.source == "pending" else new for new, own in limits]
         self.plan = plan if kept == list(plan.limits.values()) else Plan(plan.config, kept)
 
+    def accept(self) -> None:
+        """Take the stream's present state as its normal one. From the next value on, the band follows."""
+        for chart, record in zip(self.plan.charts, self.state.records, strict=True):
+            chart.accept(record)
+
+    @property
+    def latest(self) -> float:
+        """The value that `step` last took, as a result's `values` would have it."""
+        state = self.state
+        if not state.counter:
+            return state.last_value
+        is_known = state.end and (state.indexes is None or state.indexes[state.end - 1] == state.count - 1)
+        return float(state.values[state.end - 1]) if is_known else math.nan
+
     @property
     def config(self) -> Config:
         """Its config, with all defaults filled in."""
@@ -136,8 +150,8 @@ class Monitor:
     def step(self, value: float, time: float | None = None) -> tuple[list[Alarm], bytes]:
         """`update` for a value and Unix seconds that have been checked, if the plan `steps_singly`.
 
-        Also gives packed doubles: each detector's statistic and limit, and if the plan `forecasts`, the value that
-        was expected and the lower and upper ends of its range.
+        Also gives packed doubles: each detector's statistic and limit, and if the plan `forecasts`, a row of a
+        result's `forecasts` and one of its `followed`.
         """
         plan, state = self.plan, self.state
         stepper, time = plan.stepper(), math.nan if time is None else time
@@ -176,7 +190,9 @@ class Monitor:
         raw = read_values(values, plan.config.transform, skip_missing)
         seconds = own_times(values, len(raw)) if times is None else read_times(times, len(raw))
         forecasts = np.full((len(raw), 3), np.nan) if plan.forecasts else None
-        result, done = Result([], plan.ids, np.full((len(plan.charts), len(raw), 2), np.nan), forecasts), 0
+        followed = np.full((len(raw), FORECAST_WIDTH - CHARTS_AT), np.nan) if plan.forecasts else None
+        tracks = np.full((len(plan.charts), len(raw), 2), np.nan)
+        result, done = Result([], plan.ids, tracks, forecasts, followed, np.empty(len(raw))), 0
         if (sample := self.sample_due(raw)) is not None:
             calibrated, done = calibrated or plan.calibrated(sample), plan.gathers - self.count
             watch(plan, self.state, raw[:done], seconds[:done], result)

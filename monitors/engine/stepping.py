@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof
 
-from monitors.charts.base import Chart
+from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH, Chart
 from monitors.engine.records import Floats
 from monitors.numerics.transforms import Units
 
@@ -30,17 +30,21 @@ class Stepper:
         self.inputs: Any = self._inputs[0].data
         """Where to put the next value's grain and, for a chart that forecasts, its Unix and local seconds."""
         forecasters = [at for at, chart in enumerate(charts) if chart.forecasts]
-        self._packed = np.zeros(2 * len(charts) + 3 * bool(forecasters))
+        self._packed = np.zeros(2 * len(charts) + (FORECAST_WIDTH - BAND_AT) * bool(forecasters))
         self._forecast = self._packed[2 * len(charts) :]
+        self._band = self._forecast[: CHARTS_AT - BAND_AT]
         self._is_converted = bool(forecasters) and units.logarithmic
         self.unwatched = np.full_like(self._packed, np.nan).tobytes()
         """What `packed` would give for a value that no chart sees."""
         # Charts write straight into the packed row, but for one whose forecast would overwrite the next chart's place.
-        tracks = [self._packed[2 * at : 2 * at + (5 if chart.forecasts else 2)] for at, chart in enumerate(charts)]
+        tracks = [
+            self._packed[2 * at : 2 * at + (FORECAST_WIDTH if chart.forecasts else 2)]
+            for at, chart in enumerate(charts)
+        ]
         self._copies: list[tuple[Floats, Floats]] = []
         if forecasters and forecasters != [len(charts) - 1]:
             for at in forecasters:
-                tracks[at] = np.zeros(5)
+                tracks[at] = np.zeros(FORECAST_WIDTH)
                 self._copies.append((self._packed[2 * at : 2 * at + 2], tracks[at][:2]))
             self._copies.append((self._forecast, tracks[forecasters[0]][2:]))
         self.calls = [self._call(chart, track[None]) for chart, track in zip(charts, tracks, strict=True)]
@@ -58,5 +62,5 @@ class Stepper:
         for target, source in self._copies:
             target[:] = source
         if self._is_converted:
-            self._units.convert(self._forecast)
+            self._units.convert(self._band)
         return self._packed.tobytes()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitors.auto.seasons import SCRATCH_SIZE, remove_patterns
+from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH
 from monitors.engine.past import Past
 from monitors.engine.plan import Plan
 from monitors.engine.records import Floats
@@ -23,10 +24,12 @@ def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Res
     indexes, tail = np.arange(state.count, state.count + len(raw)), state.tail
     past = tail.followed_by(Past(adjusted[present], indexes[present], times[present]))
     grains, shown = grains[present], (watched if state.counter else raw)[present]
+    if into.values is not None:
+        into.values[rows] = watched if state.counter else raw
     for at, chart in enumerate(plan.charts):
         if plan.pending[at]:
             continue
-        inputs, track, done = grains, np.empty((len(grains), 5 if chart.forecasts else 2)), 0
+        inputs, track, done = grains, np.empty((len(grains), FORECAST_WIDTH if chart.forecasts else 2)), 0
         if chart.forecasts:
             inputs = np.column_stack([grains, times[present], local_times[present], (watched - adjusted)[present]])
         record, memory = state.records[at], state.memories[at]
@@ -35,8 +38,9 @@ def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Res
             so_far = past.window(len(tail.values) + done, plan.lookback)
             into.alarms.append(make_alarm(plan, state, at, so_far, float(shown[done - 1])))
         into.tracks[at, rows][present] = track[:, :2]
-        if at == plan.forecaster and into.forecasts is not None:
-            into.forecasts[rows][present] = track[:, 2:]
+        if at == plan.forecaster and into.forecasts is not None and into.followed is not None:
+            into.forecasts[rows][present] = track[:, BAND_AT:CHARTS_AT]
+            into.followed[rows][present] = track[:, CHARTS_AT:]
             plan.units.convert(into.forecasts[rows])
     put_in_order(into.alarms)
     state.count += len(raw)
@@ -64,6 +68,7 @@ def make_alarm(plan: Plan, state: MonitorState, detector: int, past: Past, value
     stopped = chart.state_type.read(state.records[detector])
     diagnosis = chart.explain(stopped, state.memories[detector], past.values[-chart.lookback :], plan.units)
     (index, time), (change_index, change_time) = past.date(1), past.date(diagnosis.changed)
+    arl = None if chart.config.criterion[0] == "limit" else chart.config.mean_run_length
     return Alarm(
         detector=chart.config.id,
         index=index,
@@ -76,7 +81,7 @@ def make_alarm(plan: Plan, state: MonitorState, detector: int, past: Past, value
         value=value,
         time=time,
         change_time=change_time,
-        **{"chart": chart.config.kind, **diagnosis.details},
+        **{"chart": chart.config.kind, "arl": arl, **diagnosis.details},
     )
 
 

@@ -15,6 +15,12 @@ def clip(number: float, bound: float) -> float:
 
 
 @compiled
+def median_of_three(first: float, second: float, third: float) -> float:
+    """The middle one."""
+    return max(min(first, second), min(max(first, second), third))
+
+
+@compiled
 def minmod(first: float, second: float) -> float:
     """The one nearer to zero, or zero if their signs differ: as much as both agree on."""
     if first > 0 and second > 0:

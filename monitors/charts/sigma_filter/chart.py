@@ -26,6 +26,7 @@ from monitors.charts.sigma_filter.config import RAISED_FLOOR, SETTLED_BANDWIDTHS
 from monitors.engine.compiling import compiled, entry, vectorised
 from monitors.engine.records import Floats
 from monitors.numerics.change_points import shifted_run
+from monitors.numerics.robust import median_of_three
 from monitors.numerics.transforms import Units
 
 _UNIFORM, _EPANECHNIKOV, _GAUSSIAN, _LAPLACE, _RAISED_GAUSSIAN = range(5)
@@ -93,7 +94,7 @@ def _pilot(setup: Setup, past: Floats) -> float:
     if not setup.median_pilot or inputs < 3:
         return newest
     second, third = input_at(setup.input, past, 1), input_at(setup.input, past, 2)
-    return max(min(newest, second), min(max(newest, second), third))
+    return median_of_three(newest, second, third)
 
 
 @compiled
