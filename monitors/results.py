@@ -78,7 +78,7 @@ class Result:
     forecasts: Floats | None = None
     """By value: `expected`, `lower` and `upper`. None if no detector forecasts."""
     followed: Floats | None = None
-    """By value: the four `charts`, the `course` and the `departure`. None if no detector forecasts."""
+    """By value: the four `charts`, the `course`, the `departure` and `normal`. None if no detector forecasts."""
     values: Floats | None = None
     """As an alarm's `value`: the observations, or for a counter its increases. NaN where that is unknown."""
 
@@ -93,11 +93,16 @@ class Result:
     @property
     def course(self) -> Floats:
         """At each value, `auto`'s `Course`: whether the stream is away, or has just recovered. NaN at a gap."""
-        return self._followed(-2)
+        return self._followed(-3)
 
     @property
     def departure(self) -> Floats:
-        """While the stream is away, each value less what was expected before the change, in standard deviations."""
+        """Each value less `normal`, in standard deviations. NaN for a stream that was constant."""
+        return self._followed(-2)
+
+    @property
+    def normal(self) -> Floats:
+        """While the stream is away, what each value would have been but for the change. Otherwise NaN."""
         return self._followed(-1)
 
     def _forecast(self, column: int) -> Floats:

@@ -5,18 +5,19 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from app import times
-from monitors import ChangeKind, Direction, format_duration
+from monitors import ChangeKind, Direction, format_duration, format_number
 
 # A change dated this soon after an incident's latest alarm is taken for the same disturbance.
 AFTERSHOCK = 20
 _SUDDEN = ("jump", "spike")
 _MOST_ALARM_IDS = 50
+_DIGITS = 4
 
 Resolution = Literal["quiet", "superseded", "by_hand", "data_returned", "reconfigured", "deleted", "expired"]
 Outcome = Literal["recovered", "new_normal"]
 _RESOLUTIONS_IN_WORDS: dict[Resolution, str] = {
     "quiet": "No further alarm has followed.",
-    "superseded": "A further change has followed, with an incident of its own.",
+    "superseded": "This is not over. A further change has followed, with an incident of its own.",
     "by_hand": "It was resolved by hand.",
     "data_returned": "Data is arriving again.",
     "reconfigured": "The stream's config was changed.",
@@ -66,9 +67,13 @@ class Incident(BaseModel):
     latest_value: float | None = None
     """The stream's latest value, or the one at which the incident was resolved."""
     latest_time: str | None = None
+    latest_index: int | None = None
+    latest_expected: float | None = None
+    """What that value would have been but for the change. Likewise `worst_expected`."""
     worst_value: float | None = None
     """The value that was furthest from what was expected."""
     worst_time: str | None = None
+    worst_expected: float | None = None
     interval: float | None = None
     """The stream's usual seconds between observations."""
     arl: float | None = None
@@ -90,7 +95,7 @@ class Incident(BaseModel):
     def of_alarm(cls, alarm: dict[str, Any], **fields: Any) -> Self:
         """The incident that an alarm opens. `joined_by` then counts that alarm in."""
         told = ("stream", "message", "change_time", "time", "change", "direction", "change_index")
-        measured = {name: alarm.get(name) for name in ("chart", "value", "expected", "rarity")}
+        measured = {name: alarm.get(name) for name in ("chart", "value", "expected", "rarity", "interval", "arl")}
         return cls(kind="change", **{name: alarm[name] for name in told}, **measured, **fields)
 
     @classmethod
@@ -129,10 +134,25 @@ class Incident(BaseModel):
         """A copy that is marked as seen."""
         return self.model_copy(update={"status": "acknowledged", "acknowledged_at": times.text(now)})
 
-    def resolved(self, now: int, resolution: Resolution) -> Self:
+    def resolved(self, now: int, resolution: Resolution, outcome: Outcome | None = None) -> Self:
         """A copy that is closed, for this reason."""
         moment = times.text(max(now, times.parse(self.opened_at)))
-        return self.model_copy(update={"status": "resolved", "resolved_at": moment, "resolution": resolution})
+        ending = {"status": "resolved", "resolved_at": moment, "resolution": resolution, "outcome": outcome}
+        return self.model_copy(update=ending)
+
+    def _ending(self, resolution: Resolution) -> str:
+        """How it ended, and where the value is, if the stream's values had a say in that."""
+        if self.outcome is None or self.latest_value is None:
+            return _RESOLUTIONS_IN_WORDS[resolution]
+        subject = "counter's increase" if self.message.startswith("The counter") else "value"
+        latest = format_number(self.latest_value, _DIGITS)
+        if self.outcome == "recovered":
+            worst = (
+                "" if self.worst_value is None else f" At its worst it was {format_number(self.worst_value, _DIGITS)}."
+            )
+            return f"The {subject} is back to normal, at {latest}.{worst}"
+        why = "was accepted" if resolution == "by_hand" else "has lasted so long that it counts"
+        return f"The change {why} as the new normal. The {subject} is still at {latest}."
 
     def in_words(self) -> str:
         """A few sentences for a notification: what changed and when, and any resolution."""
@@ -140,4 +160,4 @@ class Incident(BaseModel):
         story = f"{self.message} It began at about {since} UTC."
         if self.series_ended:
             return f"{_ENDS_IN_WORDS[self.series_ended]} It was: {story}"
-        return f"{_RESOLUTIONS_IN_WORDS[self.resolution]} It was: {story}" if self.resolution else story
+        return f"{self._ending(self.resolution)} It was: {story}" if self.resolution else story

@@ -1,4 +1,4 @@
-"""Routes that show, acknowledge and resolve incidents."""
+"""Routes that show, acknowledge, resolve and accept incidents."""
 
 from typing import Annotated, Literal
 
@@ -48,3 +48,9 @@ async def acknowledge_incident(incident_id: Id, streams: Service) -> Incident:
 async def resolve_incident(incident_id: Id, streams: Service) -> Incident:
     """Resolve it by hand. A later alarm opens a new one."""
     return await streams.handle_incident(incident_id, resolve=True)
+
+
+@router.post("/{id}/accept", responses=documented(404, 409, 422, 503), dependencies=WRITE)
+async def accept_incident(incident_id: Id, streams: Service) -> Incident:
+    """Accept its change as the new normal. That resolves it, and the stream is watched from where it now is."""
+    return await streams.accept_incident(incident_id)

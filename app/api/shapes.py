@@ -105,6 +105,10 @@ class Finding(Shape):
     """For `auto`: what it expected in its place."""
     rarity: float | None = None
     """For `auto`: once in how many observations chance alone would give as much."""
+    arl: float | None = None
+    """Its detector's observations from one false alarm to the next. Null if the limit was stated."""
+    interval: float | None = None
+    """For `auto`: the stream's usual seconds between observations."""
     time: Time | None = None
     """Null in a replay without times. Likewise `change_time`."""
     change_time: Time | None = None
@@ -263,6 +267,8 @@ class Banded(Shape):
     lower: list[float | None]
     """With `upper`, the range that it held to be usual."""
     upper: list[float | None]
+    charts: Columns
+    """For each of the four charts within `auto`, the share of its limit reached; null while it was not watching."""
 
 
 class Chart(Banded):

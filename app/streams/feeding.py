@@ -53,17 +53,18 @@ async def _change_time(transaction: Transaction, stream: Stream, alarm: Alarm) -
 async def log_alarms(
     transaction: Transaction, stream: Stream, alarms: list[Alarm], notify: bool
 ) -> list[dict[str, Any]]:
-    """Log alarms and join them to incidents, or resolve one that has gone quiet. Gives them as the API does."""
-    logged = []
+    """Log alarms and join them to incidents, and follow one that is open. Gives them as the API does."""
+    logged, stamps = [], []
     for alarm in alarms:
         time = await transaction.time_of(stream, alarm.index)
         change_time = await _change_time(transaction, stream, alarm)
         stamp = transaction.commit.stamp()
         view = {"id": entry_id(stamp, transaction.shard), "stream": stream.name} | views.alarm(alarm, time, change_time)
-        view["incident"] = incidents.take_alarm(transaction, stream, view, notify)
-        transaction.commit.log_alarm(stream.name, stamp, to_json(view))
         logged.append(view)
+        stamps.append(stamp)
+    incidents.follow(transaction, stream, logged, notify)
+    for stamp, view in zip(stamps, logged, strict=True):
+        transaction.commit.log_alarm(stream.name, stamp, to_json(view))
     if logged:
         transaction.trim_alarms(stream.name, transaction.settings.max_alarms_per_stream)
-    incidents.resolve_if_quiet(transaction, stream, stream.monitor.count - 1)
     return logged

@@ -4,18 +4,17 @@ from typing import Any
 
 from app import times
 from app.alerts.destinations.base import Event
+from app.alerts.following import Follower, News
 from app.alerts.incidents import Incident, Resolution
 from app.store.log import entry_id
 from app.streams.metadata import IncidentKind
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
 
-_FEWEST_QUIET = 100
-
 
 def active(stream: Stream, kind: IncidentKind) -> Incident | None:
     """The stream's unresolved incident of this kind, if it has one."""
-    return Incident.model_validate(fields) if (fields := stream.metadata.incidents.get(kind)) else None
+    return Incident.model_validate(fields) if (fields := stream.incident(kind)) else None
 
 
 def keep(transaction: Transaction, stream: Stream | None, incident: Incident, announce: bool = False) -> None:
@@ -25,6 +24,8 @@ def keep(transaction: Transaction, stream: Stream | None, incident: Incident, an
         active = {kind: fields for kind, fields in stream.metadata.incidents.items() if kind != incident.kind}
         if not resolved:
             active[incident.kind] = incident.model_dump()
+        elif incident.kind == "change":
+            stream.sightings = None
         stream.metadata = stream.metadata._replace(incidents=active)
     transaction.commit.put_incident(incident.stream, incident.id, incident.model_dump_json(), not resolved)
     transaction.trim_incidents(incident.stream, transaction.settings.max_alarms_per_stream)
@@ -48,27 +49,33 @@ def _opening(transaction: Transaction, stream: Stream) -> dict[str, Any]:
     return {"id": entry_id(stamp, transaction.shard), "opened_at": times.text(stamp), "labels": stream.labels}
 
 
-def resolve_if_quiet(transaction: Transaction, stream: Stream, index: int) -> None:
-    """Resolve the stream's change incident if, by this index, enough observations have raised no alarm."""
-    if change := stream.metadata.incidents.get("change"):
-        needed = stream.options.resolve_after or max(_FEWEST_QUIET, stream.monitor.plan.longest_horizon)
-        if index - change["last_index"] >= needed:
-            resolve(transaction, stream, "change", "quiet")
+class _StreamFollower(Follower):
+    def __init__(self, transaction: Transaction, stream: Stream) -> None:
+        change = stream.metadata.incidents.get("change")
+        super().__init__(stream.monitor.plan, stream.options.resolve_after, change, stream.sightings)
+        self._transaction, self._stream = transaction, stream
+
+    def opening(self, alarm: dict[str, Any]) -> dict[str, Any]:
+        return _opening(self._transaction, self._stream)
+
+    def now(self, time: int) -> int:
+        return self._transaction.now
+
+    def keep(self, incident: Incident, news: News | None, time: int) -> None:
+        is_evidence = news == "incident.followed"
+        keep(self._transaction, self._stream, incident, announce=bool(news) and not is_evidence)
+        if is_evidence and incident.notifies:
+            event = Event(type="incident.followed", timestamp=times.text(self._transaction.now), incident=incident)
+            self._transaction.commit.post_event(event.model_dump_json())
 
 
-def take_alarm(transaction: Transaction, stream: Stream, alarm: dict[str, Any], notify: bool) -> str:
-    """Join an alarm to the stream's active incident, or open one for it. Gives the incident's id."""
-    resolve_if_quiet(transaction, stream, alarm["index"] - 1)
-    before = active(stream, "change")
-    if before is None or not before.is_about(alarm):
-        resolve(transaction, stream, "change", "superseded")
-        before = Incident.of_alarm(alarm, notifies=False, **_opening(transaction, stream))
-    chart = next(chart.kind for chart in stream.monitor.config.detectors if chart.id == alarm["detector"])
-    incident = before.joined_by(alarm, chart, notify)
-    # A further detector may concern a further webhook. Those that have been told are not told again.
-    is_news = notify and (not before.notifies or incident.detectors != before.detectors)
-    keep(transaction, stream, incident, announce=is_news)
-    return incident.id
+def follow(transaction: Transaction, stream: Stream, alarms: list[dict[str, Any]], notify: bool) -> None:
+    """Follow the stream's change incident through the steps that it has just taken. Each alarm gains its `incident`."""
+    steps, stream.unfollowed = stream.unfollowed, None
+    if steps is not None:
+        follower = _StreamFollower(transaction, stream)
+        follower.follow(steps, stream.monitor.count - len(steps), alarms, notify)
+        stream.sightings = follower.sightings
 
 
 def open_no_data(transaction: Transaction, stream: Stream) -> None:

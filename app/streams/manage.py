@@ -1,6 +1,7 @@
 """What people do to a stream: configure it, delete it, and handle its incidents."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from app.alerts.incidents import Incident
 from app.errors import Conflict
@@ -135,10 +136,10 @@ class Delete(_OnOneStream[None]):
 
 @dataclass
 class HandleIncident(_OnOneStream[Incident | None]):
-    """Acknowledges or resolves one of a stream's incidents."""
+    """Acknowledges, resolves or accepts one of a stream's incidents."""
 
     incident: Incident
-    resolve: bool
+    action: Literal["acknowledge", "resolve", "accept"]
 
     async def apply(self, transaction: Transaction) -> Incident | None:
         """Gives the incident as it now is, or None if it was no longer active."""
@@ -146,9 +147,14 @@ class HandleIncident(_OnOneStream[Incident | None]):
         incident = incidents.active(stream, self.incident.kind)
         if incident is None or incident.id != self.incident.id:
             return None
-        if self.resolve:
+        if self.action == "accept":
+            stream.monitor.accept()
+            # Running the rows since the last snapshot again would not repeat this.
+            stream.snapshot_is_due = True
+            incident = incident.resolved(transaction.now, "by_hand", "new_normal")
+        elif self.action == "resolve":
             incident = incident.resolved(transaction.now, "by_hand")
         elif incident.status == "open":
             incident = incident.acknowledged(transaction.now)
-        incidents.keep(transaction, stream, incident, announce=self.resolve)
+        incidents.keep(transaction, stream, incident, announce=incident.status == "resolved")
         return incident

@@ -30,7 +30,7 @@ class Options(BaseModel):
     expire_after: Duration | None = None
     """Delete the stream when no observation arrives for this long."""
     resolve_after: Annotated[int, Field(ge=1, le=10**9), WholeNumber] | None = None
-    """Observations with no alarm that resolve an incident. Defaults to the longest horizon, and at least 100."""
+    """Observations with no alarm that resolve an incident. By default `auto` waits until the stream is back."""
 
     def as_stored(self) -> dict[str, Any]:
         """Plain data, without the options that have their defaults."""

@@ -3,9 +3,10 @@
 The stored state is a snapshot of the monitor and the few rows of history that have come since.
 So the usual commit writes one short row, not kilobytes.
 
-After the head's fixed part come a byte for the length of the counts of skips, those counts, and the open interval if
-there is one. Held samples follow the metadata and a newline. Format 1, which is read but never written, has no skips
-and no held samples, a shorter interval, and no band in its rows.
+After the head's fixed part come a byte for the length of the counts of skips, those counts, an open incident's
+sightings, and the open interval; the length tells which of the last two are there. Held samples follow the metadata
+and a newline. Format 1, which is read but never written, has no skips, sightings or held samples, a shorter interval,
+and no band or charts in its rows.
 """
 
 import struct
@@ -14,6 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from app.alerts.following import SIGHTINGS, Sightings
 from app.errors import Unreadable
 from app.store.commit import Commit
 from app.store.head import HEAD, Head
@@ -75,6 +77,8 @@ def _restore(name: str, stored: StoredStream | Found) -> Stream:
     if version > 1:
         stream.skips, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
         stream.held = np.frombuffer(held, holding.SAMPLE)
+        if len(rest) >= SIGHTINGS.size:
+            stream.sightings, rest = Sightings._make(SIGHTINGS.unpack_from(rest)), rest[SIGHTINGS.size :]
     if rest:
         stream.bucket = Bucket(*BUCKET.unpack(rest if len(rest) == BUCKET.size else rest + b"\0"))
     condition, checks = CONDITIONS[head.condition], (head.rows_since_snapshot, checksum, head.metadata_checksum)
@@ -93,7 +97,8 @@ def save(stream: Stream, commit: Commit, expected: bytes, history: int) -> None:
     Should the commit fail, the stream must be thrown away.
     """
     name, rows, monitor, metadata, saved = stream.name, stream.unsaved, stream.monitor, stream.metadata, stream.saved
-    rest = bytes([len(stream.skips)]) + stream.skips + (BUCKET.pack(*stream.bucket) if stream.bucket else b"")
+    rest = bytes([len(stream.skips)]) + stream.skips + (SIGHTINGS.pack(*stream.sightings) if stream.sightings else b"")
+    rest += BUCKET.pack(*stream.bucket) if stream.bucket else b""
     needs_snapshot = stream.snapshot_is_due or monitor.plan is not saved.plan
     if not (rows or needs_snapshot) and metadata is saved.metadata and rest == saved.head[HEAD.size :]:
         commit.advance(name, expected)

@@ -20,7 +20,7 @@ from monitors import quoted
 
 Loaded = tuple[Stream, Rows]
 # Alarms that release 0.1.0 logged lack these.
-_NEWER_FIELDS = dict.fromkeys(("chart", "value", "expected", "rarity"))
+_NEWER_FIELDS = dict.fromkeys(("chart", "value", "expected", "rarity", "arl", "interval"))
 
 
 class Reader:
@@ -100,7 +100,7 @@ class Reader:
         wanted = (lambda entry: json.loads(entry)["detector"] == detector) if detector else None
         page = await read_page(self._store.connection, logs, after, limit, newest_first, wanted)
         alarms = map(json.loads, page.entries)
-        return {"items": [one if "chart" in one else one | _NEWER_FIELDS for one in alarms], "next": page.cursor}
+        return {"items": [one if "arl" in one else _NEWER_FIELDS | one for one in alarms], "next": page.cursor}
 
     async def incidents(
         self,
@@ -125,11 +125,18 @@ class Reader:
 
         sifts = kind or (status and (stream or status != "active"))
         page = await read_page(self._store.connection, logs, after, limit, newest_first, wanted if sifts else None)
-        return {"items": [json.loads(entry) for entry in page.entries], "next": page.cursor}
+        return {"items": await self._up_to_date([json.loads(entry) for entry in page.entries]), "next": page.cursor}
+
+    async def _up_to_date(self, incidents: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Logged incidents, of which the open ones gain their latest and worst values from their streams."""
+        names = {one["stream"] for one in incidents if one["kind"] == "change" and one["status"] != "resolved"}
+        streams = [loaded[0] for loaded in (await self.load_many(list(names))).values() if isinstance(loaded, tuple)]
+        live = {one["id"]: one for stream in streams if (one := stream.incident("change"))}
+        return [one if one["status"] == "resolved" else live.get(one["id"], one) for one in incidents]
 
     async def incident(self, incident_id: str) -> Incident:
         """The incident with this id. Raises `NotFound`."""
         parts = split_id(incident_id)
         if parts and (stored := await self._store.incident(shard=parts[1], stamp=parts[0])):
-            return Incident.model_validate_json(stored)
+            return Incident.model_validate((await self._up_to_date([json.loads(stored)]))[0])
         raise NotFound(f"there is no incident {quoted(incident_id)}", "id")

@@ -146,11 +146,25 @@ class Streams:
         """Resolve an incident, or else acknowledge it, and give it as it now is."""
         incident = await self.reader.incident(incident_id)
         name = incident.stream
-        if handled := await self._queues[shard_of(name)].submit(HandleIncident(name, incident, resolve)):
+        handling = HandleIncident(name, incident, "resolve" if resolve else "acknowledge")
+        if handled := await self._queues[shard_of(name)].submit(handling):
             return handled
         if not resolve:
             raise Conflict("this incident is already resolved", "id")
         return await self.reader.incident(incident_id)
+
+    async def accept_incident(self, incident_id: str) -> Incident:
+        """Take an incident's change as its stream's new normal, and give it as it now is. Raises `Conflict`."""
+        incident = await self.reader.incident(incident_id)
+        if incident.kind != "change":
+            raise Conflict("only a change can be accepted as normal; resolve this incident instead", "id")
+        handling = HandleIncident(incident.stream, incident, "accept")
+        incident = await self._queues[shard_of(incident.stream)].submit(handling) or await self.reader.incident(
+            incident_id
+        )
+        if incident.outcome != "new_normal":
+            raise Conflict("this incident is already resolved", "id")
+        return incident
 
     async def replay(self, config: StreamConfig, values: list[float], moments: list[int] | None) -> dict[str, Any]:
         """Run values through a config's charts, and give the alarms and tracks. No stream is touched."""

@@ -1,24 +1,30 @@
 """A stream in memory. `Stream.take` is the one place where a stream's observations reach its monitor."""
 
+import math
+import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from app import times
+from app.alerts.following import STEP, Sightings, Steps, pack_step, steps_of
 from app.formats.counters import Guess
 from app.streams import holding
 from app.streams.admission import NO_TIME_YET
 from app.streams.conditions import Condition, index_terms
-from app.streams.history import Rows, pack_observation, row_type, rows_of
+from app.streams.history import Rows, pack_charts, pack_observation, row_type, rows_of
 from app.streams.intervals import Bucket
-from app.streams.metadata import Metadata
+from app.streams.metadata import IncidentKind, Metadata
 from app.streams.options import Options
-from monitors import Alarm, Floats, Monitor, Plan
+from monitors import INNER_CHARTS, Alarm, Floats, Monitor, Plan
 
 # Up to so many values are quicker one by one than as a batch.
 _QUICKER_SINGLY = 8
+# How `Monitor.step` ends, if the plan forecasts: the charts, the course, the departure and the normal value.
+_FOLLOWED = struct.Struct(f"<{len(INNER_CHARTS) + 3}d")
 
 
 @dataclass(slots=True)
@@ -57,6 +63,10 @@ class Stream:
     """Change it through `hold`."""
     unsaved: bytes = b""
     """The rows of history that the next commit adds."""
+    unfollowed: Steps | None = None
+    """The steps that it has just taken, if they concern an incident, until `incidents.follow` has seen them."""
+    sightings: Sightings | None = None
+    """Those of its open change incident."""
     replaces_history: bool = True
     """Whether `unsaved` is all of its history."""
     snapshot_is_due: bool = True
@@ -104,6 +114,11 @@ class Stream:
         """About how many bytes it takes in memory."""
         return 3_500 + 9 * self.monitor.plan.state_size + self.held.nbytes
 
+    def incident(self, kind: IncidentKind) -> dict[str, Any] | None:
+        """The fields of its active incident of this kind, with its latest and worst values."""
+        fields = self.metadata.incidents.get(kind)
+        return fields | self.sightings.fields() if fields and kind == "change" and self.sightings else fields
+
     def rows(self, packed: bytes) -> Rows:
         """Stored rows of its history, as a read-only array with named columns."""
         return np.frombuffer(packed, self.row_type)
@@ -120,17 +135,25 @@ class Stream:
 
         `then` is the calibrated plan to go on with, should they complete the sample for a bootstrap.
         """
-        monitor = self.monitor
+        monitor, is_open = self.monitor, "change" in self.metadata.incidents
         if len(values) <= _QUICKER_SINGLY and monitor.plan.steps_singly:
-            alarms = []
+            alarms, steps = [], b""
             for value, moment in zip(values, moments, strict=True):
                 raised, tracks = monitor.step(float(value), float(moment) / times.SECOND)
                 alarms += raised
+                course = departure = normal = math.nan
+                if monitor.plan.forecasts:
+                    *charts, course, departure, normal = _FOLLOWED.unpack(tracks[-_FOLLOWED.size :])
+                    tracks = tracks[: -_FOLLOWED.size] + pack_charts(*charts)
                 self.unsaved += pack_observation(moment, value) + tracks
+                if is_open or alarms:
+                    steps += pack_step(moment, monitor.latest, normal, course, departure)
+            self.unfollowed = np.frombuffer(steps, STEP) if steps else None
         else:
             result = monitor.extend(values, then, times=times.seconds(moments))
             alarms = result.alarms
             self.unsaved += rows_of(monitor.plan, moments, values, result).tobytes()
+            self.unfollowed = steps_of(result, moments) if is_open or alarms else None
         if alarms:
             # Rows that raised an alarm are never run again, so a later release cannot undo one.
             self.snapshot_is_due = True

@@ -1,6 +1,6 @@
 """Streams, alarms and results as JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from app.streams import skip_counts
 from app.streams.history import BAND, Rows
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.stream import Stream
-from monitors import Alarm, Floats, Plan, Result, describe
+from monitors import INNER_CHARTS, Alarm, Floats, Plan, Result, describe
 
 
 def column(numbers: Floats) -> list[float | None]:
@@ -57,7 +57,7 @@ def summary(stream: Stream, rows: Rows) -> dict[str, Any]:
         "status": monitor.status,
         "condition": stream.condition,
         "labels": stream.labels,
-        "incidents": [active[kind] for kind in INCIDENT_KINDS if kind in active],
+        "incidents": [stream.incident(kind) for kind in INCIDENT_KINDS if kind in active],
         "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])} if len(rows) else None,
         "detectors": monitor.readings(),
     }
@@ -93,6 +93,12 @@ def _tracks(ids: list[str], tracks: Floats) -> dict[str, Any]:
     }
 
 
+def _charts(shares: Iterable[NDArray[Any]]) -> dict[str, list[float | None]]:
+    """`auto`'s inner charts, to the precision that the history keeps."""
+    rounded = (np.round(one.astype(np.float16).astype(np.float64), 3) for one in shares)
+    return dict(zip(INNER_CHARTS, map(column, rounded), strict=True))
+
+
 def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str, Any]:
     """These last rows of a stream's history as columns, with the alarms that fall among them."""
     count, has_band = stream.monitor.count, stream.monitor.plan.forecasts
@@ -105,6 +111,7 @@ def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str,
         "values": rows["value"].tolist(),
         **{name: column(rows[name]) if has_band else [None] * len(rows) for name in BAND},
         **_tracks(stream.monitor.plan.ids, rows["tracks"].transpose(1, 0, 2)),
+        "charts": _charts(rows["charts"].T) if has_band else {},
         "alarms": [alarm for alarm in alarms if count - len(rows) <= alarm["index"] < count],
     }
 
@@ -112,4 +119,5 @@ def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str,
 def replayed(result: Result, moments: list[int] | None) -> dict[str, Any]:
     """A replay's alarms, band and tracks."""
     band = {name: column(getattr(result, name)) for name in BAND}
-    return {"alarms": dated(result.alarms, moments), **band, **_tracks(result.ids, result.tracks)}
+    charts = {} if result.followed is None else _charts(result.charts.values())
+    return {"alarms": dated(result.alarms, moments), **band, "charts": charts, **_tracks(result.ids, result.tracks)}

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from monitors.auto.evidence import DEPARTURE_16, ERROR, RECENT, come_to_rest
-from monitors.auto.forecasts import BASELINE, WALK, best_smoother, is_ready, predict
+from monitors.auto.forecasts import BASELINE, WALK, best_smoother, is_ready, predict_by, start_from
 from monitors.auto.layout import (
     CALMER,
     DRIFTING,
@@ -28,15 +28,17 @@ from monitors.auto.layout import (
 from monitors.auto.parameters import (
     AWAY_MEMORY,
     BACK_WITHIN,
+    FEWEST,
     FEWEST_TO_ACCEPT,
     FREEDOM,
     LONG_MEMORY,
     OUTLIER,
+    PROOF,
     PROOF_OF_RETURN,
     SETTLING,
     SLIGHTEST,
 )
-from monitors.auto.seasons import NO_PATTERN, is_in_use
+from monitors.auto.seasons import NO_PATTERN, PATTERNS, is_in_use
 from monitors.charts.base import ACCEPTED, AWAY, CHANGED, RECOVERED, STEP_PRECISION, USUAL
 from monitors.clock import DAY, MINUTE
 from monitors.engine.compiling import compiled, standalone
@@ -65,12 +67,12 @@ def _begin(state: State, value: float) -> None:
     episode, verdict = state.episode, state.verdict
     episode.aspect, episode.age, episode.began = _aspect(state), 0, state.seasons.clock.latest
     episode.count, episode.near_for, episode.weight, episode.mean, episode.variance = 0, 0, 0, 0.0, 0.0
-    episode.is_outlived, episode.pattern, episode.peak = 0, state.outlook.pattern, 0.0
+    episode.is_outlived, episode.peak, episode.proof = 0, 0.0, 0.0
     episode.wobble = math.sqrt(max(state.evidence.variances[DEPARTURE_16 // 2], 1 / RECENT))
     if episode.aspect == STEADY:
         episode.origin, episode.drift, episode.gap = verdict.was, state.constancy.step, value - verdict.was
         return
-    panel = episode.normal.panels[episode.pattern]
+    panel = episode.normal[1]
     walk, effect = panel.smoothers[WALK], state.seasons.effects[episode.pattern]
     # A drift that is not proven would carry the expected value off, over the hours that an episode may last.
     is_proven = walk.bias**2 * min(panel.bias_count, LONG_MEMORY) > OUTLIER**2 * walk.variance
@@ -78,7 +80,7 @@ def _begin(state: State, value: float) -> None:
     if episode.aspect == WALKING and verdict.is_walk:
         episode.origin = verdict.was + episode.drift * verdict.changed
     else:
-        episode.origin = predict(episode.normal, state.seasons, episode.pattern + 0, best_smoother(panel))[0] - effect
+        episode.origin = predict_by(panel, state.seasons, episode.pattern + 0, best_smoother(panel))[0] - effect
     episode.gap = episode.jumps = value - effect - episode.origin
 
 
@@ -89,11 +91,11 @@ def _normal(state: State) -> tuple[float, float, float, float, float]:
     line = episode.origin + episode.drift * episode.count
     if episode.aspect == STEADY:
         return line, 0.0, line, 0.0, 0.0
-    kind = episode.pattern + 0
-    kind = kind if is_in_use(seasons, kind) and is_ready(episode.normal.panels[kind]) else NO_PATTERN
-    best, scale = predict(episode.normal, seasons, kind, best_smoother(episode.normal.panels[kind]))
-    level, spread = predict(episode.normal, seasons, kind, BASELINE)
-    step = predict(episode.normal, seasons, kind, WALK)[1]
+    has_pattern = is_in_use(seasons, episode.pattern + 0) and is_ready(episode.normal[1])
+    kind, panel = episode.pattern + 0 if has_pattern else NO_PATTERN, episode.normal[int(has_pattern)]
+    best, scale = predict_by(panel, seasons, kind, best_smoother(panel))
+    level, spread = predict_by(panel, seasons, kind, BASELINE)
+    step = predict_by(panel, seasons, kind, WALK)[1]
     if episode.wandered:
         best = level = line + seasons.effects[episode.pattern]
     # Rounding is noise too, also where the forecasts have seen no move.
@@ -120,7 +122,7 @@ def _has_walked_back(episode: Episode, gap: float, step: float, scale: float) ->
     if abs(step) > max(OUTLIER * scale, abs(episode.jumps) / 4):
         episode.jumps += step
     episode.peak = gap if abs(gap) > abs(episode.peak) else episode.peak
-    bias = episode.normal.panels[episode.pattern].smoothers[WALK].bias
+    bias = episode.normal[1].smoothers[WALK].bias
     reach = OUTLIER * scale * math.sqrt(episode.count + 1) + abs(bias) * episode.count
     # In time chance could have carried it anywhere, but only a value that has come most of the way has come back.
     is_there = abs(gap) < reach and gap * episode.peak < episode.peak**2 / 4
@@ -128,10 +130,32 @@ def _has_walked_back(episode: Episode, gap: float, step: float, scale: float) ->
 
 
 @compiled
+def _away_model(episode: Episode) -> tuple[float, float]:
+    """The centre and the scale of the episode's older samples, as far as they bear its alarm out."""
+    if episode.aspect != LEVEL:
+        size = math.sqrt(episode.variance + episode.mean**2)
+        return 0.0, min(max(size, 0.1), 1.0) if episode.aspect == CALMER else max(size, 1.0)
+    # The first few are the ones that raised the alarm, so they overstate the change.
+    doubt = 2 / math.sqrt(max(episode.weight, 1)) - 2 / math.sqrt(AWAY_MEMORY)
+    return episode.mean - clip(episode.mean, doubt), max(math.sqrt(episode.variance), 1.0)
+
+
+@compiled
+def _log_ratio(sample: float, centre: float, size: float) -> float:
+    """Of the likelihoods that a sample is as before the episode, and as within it."""
+    return (
+        student_log_density(sample, 1.0, FREEDOM) - student_log_density(sample - centre, size, FREEDOM) + math.log(size)
+    )
+
+
+@standalone
 def _remember(episode: Episode, sample: float) -> None:
     """Adds a standardised sample to the recent ones. The one that it displaces teaches what being away is like."""
     at = episode.count % RECENT
-    if episode.count >= RECENT:
+    if episode.aspect in (NOISIER, CALMER) and episode.weight >= FEWEST:
+        centre, size = _away_model(episode)
+        episode.proof = max(episode.proof + min(_log_ratio(sample, centre, size), PROOF / FEWEST), 0.0)
+    if episode.count >= RECENT and episode.proof < PROOF / 2:
         episode.weight = min(episode.weight + 1, AWAY_MEMORY)
         error = episode.recent[at] - episode.mean
         episode.mean += error / episode.weight
@@ -142,23 +166,22 @@ def _remember(episode: Episode, sample: float) -> None:
 @standalone
 def _is_as_before(setup: Setup, episode: Episode) -> bool:
     """Whether the recent samples are like those before the episode, and unlike its older ones."""
-    spread, mean, log_ratio = math.sqrt(episode.variance), 0.0, 0.0
-    centre = episode.mean if episode.aspect == LEVEL else 0.0
-    size = math.sqrt(episode.variance + (episode.mean - centre) ** 2)
-    size = min(max(size, 0.1), 1.0) if episode.aspect == CALMER else max(size, 1.0)
+    (centre, size), mean, log_ratio = _away_model(episode), 0.0, 0.0
     for at in range(RECENT):
-        sample = episode.recent[at] + 0.0
-        mean += sample / RECENT
-        log_ratio += student_log_density(sample, 1.0, FREEDOM) - student_log_density(sample - centre, size, FREEDOM)
+        mean += episode.recent[at] / RECENT
+        log_ratio += _log_ratio(episode.recent[at] + 0.0, centre, size)
     if episode.aspect == SETTLED:
-        return episode.weight >= RECENT and abs(mean - episode.mean) > OUTLIER * spread
-    tolerance = max(OUTLIER * episode.wobble, min(abs(centre) / RECENT, BACK_WITHIN))
-    if episode.aspect == LEVEL and abs(mean) > tolerance and mean * setup.side >= 0:
-        return False
+        return episode.weight >= RECENT and abs(mean - episode.mean) > OUTLIER * math.sqrt(episode.variance)
     # After a false alarm, or a slow return, the older samples are no different either.
-    has_faded = episode.weight >= SETTLING and abs(centre) < SLIGHTEST * episode.wobble * math.sqrt(RECENT)
-    has_faded = has_faded and abs(math.log(size)) < SLIGHTEST
-    return has_faded or log_ratio + RECENT * math.log(size) > PROOF_OF_RETURN
+    has_faded = episode.weight >= SETTLING and abs(math.log(size)) < SLIGHTEST
+    if episode.aspect != LEVEL:
+        # A few samples say less of a scale than of a level.
+        return has_faded or episode.proof > PROOF
+    tolerance = max(OUTLIER * episode.wobble, min(abs(centre) / RECENT, BACK_WITHIN))
+    if abs(mean) > tolerance and mean * setup.side >= 0:
+        return False
+    has_faded = has_faded and abs(episode.mean) < SLIGHTEST * episode.wobble * math.sqrt(RECENT)
+    return has_faded or log_ratio > PROOF_OF_RETURN
 
 
 @standalone
@@ -166,7 +189,7 @@ def _take(setup: Setup, state: State, value: float, grain: float) -> None:
     """Holds a value against what was expected before the episode."""
     episode = state.episode
     best, scale, level, spread, step_scale = _normal(state)
-    gap = value - best
+    episode.expected, gap = best, value - best
     step, episode.gap, episode.departure = gap - episode.gap, gap, gap / scale if scale else np.nan
     if episode.aspect == STEADY:
         rounding = (grain + STEP_PRECISION * abs(episode.drift)) * (episode.count + 1 if episode.drift else 1)
@@ -194,22 +217,26 @@ def _take(setup: Setup, state: State, value: float, grain: float) -> None:
 def _is_further(state: State, earlier_gap: float) -> bool:
     """Whether an alarm within an episode tells of a change of its own, rather than of the way back."""
     episode, verdict = state.episode, state.verdict
-    if verdict.change > DRIFTING or episode.near_for:
+    if verdict.change > DRIFTING or episode.near_for or state.granularity.repeats:
         return False
     is_better = episode.gap * earlier_gap > 0 and abs(episode.gap) < abs(earlier_gap)
     # A walk has no level that it belongs at, so its jumps are news either way.
     return not is_better or (episode.aspect == WALKING and verdict.change != DRIFTING)
 
 
-@compiled
-def _recover(state: State) -> None:
-    """From here on a relapse is news, also to a detector that had taken the change for granted."""
-    episode, incident = state.episode, state.incident
+@standalone
+def _recover(state: State, value: float) -> None:
+    """From here on a relapse is news. A detector that has lost sight of the old normal is given it back."""
+    episode, incident, panels = state.episode, state.incident, state.forecasts.panels
     incident.afterglow, incident.telling = 0, UNTOLD
-    if episode.is_outlived or episode.aspect == STEADY:
+    if episode.aspect == STEADY:
         incident.age = 0
-    if episode.is_outlived and episode.aspect != STEADY and not episode.wandered:
-        state.forecasts = episode.normal
+    elif episode.is_outlived or (episode.aspect == WALKING and incident.age):
+        for kind in range(PATTERNS):
+            panels[kind].level_count = panels[kind].variance_count = 0
+        panels[episode.pattern], panels[NO_PATTERN], incident.age = episode.normal[1], episode.normal[0], 0
+        if episode.wandered:
+            start_from(state.forecasts, state.seasons, value, LONG_MEMORY, True, False)
         come_to_rest(state.evidence, state.scores, state.papers)
 
 
@@ -229,7 +256,6 @@ def follow(setup: Setup, state: State, value: float, grain: float, is_alarm: boo
     if episode.grace and not state.granularity.repeats:
         episode.grace -= 1
     if not (is_alarm or episode.count):
-        episode.departure = np.nan
         return USUAL
     is_of_level = is_alarm and verdict.change <= DRIFTING
     begins = not episode.count or (is_of_level and episode.wandered > 0 and episode.aspect not in (WALKING, STEADY))
@@ -246,7 +272,7 @@ def follow(setup: Setup, state: State, value: float, grain: float, is_alarm: boo
         return AWAY
     is_plain = episode.aspect in (STEADY, WALKING)
     if episode.near_for >= RECENT and episode.count > RECENT and (is_plain or _is_as_before(setup, episode)):
-        _recover(state)
+        _recover(state, value)
         episode.count = 0
         return RECOVERED
     episode.age += 1

@@ -86,10 +86,15 @@ def _prediction(panel: Panel, smoother: int, gap: float) -> tuple[float, float]:
     )
 
 
-@standalone
+@compiled
 def predict(forecasts: Forecasts, seasons: Seasons, kind: int, smoother: int) -> tuple[float, float]:
     """The coming value and its error's standard deviation, by one smoother with one pattern."""
-    panel = forecasts.panels[kind]
+    return predict_by(forecasts.panels[kind], seasons, kind, smoother)
+
+
+@standalone
+def predict_by(panel: Panel, seasons: Seasons, kind: int, smoother: int) -> tuple[float, float]:
+    """`predict`, given that pattern's panel."""
     value, widening = _prediction(panel, smoother, seasons.clock.gap)
     return value + seasons.effects[kind], seasons.noise * math.sqrt(panel.smoothers[smoother].variance * widening)
 

@@ -29,7 +29,7 @@ from monitors.auto.parameters import (
     RARITY_WHILE_LEARNING,
     SETTLING,
 )
-from monitors.auto.seasons import DAILY, MOST_BINS, WEEKLY
+from monitors.auto.seasons import DAILY, MOST_BINS, NO_PATTERN, WEEKLY
 from monitors.auto.verdicts import is_wanted, judge
 from monitors.clock import DAY, MINUTE, WEEK
 from monitors.engine.compiling import compiled, standalone
@@ -149,7 +149,8 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
     incident, outlook = state.incident, state.outlook
     size, is_of_level = abs(past[-1] - outlook.normal), cause < VOLATILITY
     is_calmer = state.verdict.change > DRIFTING and state.verdict.sign < 0
-    if is_calmer and state.episode.grace:
+    # That an outage is calm, or stuck, adds nothing to it, even once it is taken for granted.
+    if is_calmer and (state.episode.grace or (state.episode.count and state.episode.is_outlived)):
         return False
     if not (incident.age or incident.afterglow):
         return True
@@ -159,7 +160,6 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
     is_sudden = abs(past[-1] - past[-2]) > 2 * OUTLIER * outlook.scale
     is_recovering = incident.age > 0 and is_of_level and size < away and (is_near or not is_sudden)
     if not is_settling(state) and incident.age:
-        # That an outage is calm, or stuck, adds nothing to it.
         return not is_recovering and not (is_calmer and incident.telling == TOLD)
     if incident.telling != TOLD:
         return is_of_level and not is_recovering
@@ -209,10 +209,12 @@ def _set_normal_aside(state: State, is_on_top: bool) -> None:
     episode = state.episode
     if episode.count:
         return
-    if is_on_top:
-        episode.normal, episode.wandered = state.forecasts, state.outlook.wanders
-    else:
-        episode.normal, episode.wandered = state.incident.before, state.incident.wandered
+    forecasts = state.forecasts if is_on_top else state.incident.before
+    episode.pattern, episode.wandered = (
+        state.outlook.pattern,
+        state.outlook.wanders if is_on_top else state.incident.wandered,
+    )
+    episode.normal[0], episode.normal[1] = forecasts.panels[NO_PATTERN], forecasts.panels[episode.pattern]
 
 
 @standalone

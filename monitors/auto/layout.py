@@ -1,10 +1,10 @@
 """The default detector's settings and state, as compiled steps see them."""
 
-from collections.abc import MutableSequence
+from collections.abc import MutableSequence, Sequence
 from typing import Annotated
 
 from monitors.auto.evidence import RECENT, Evidence, EvidenceSetup
-from monitors.auto.forecasts import Forecasts
+from monitors.auto.forecasts import Forecasts, Panel
 from monitors.auto.papers import NAMES, Papers
 from monitors.auto.scores import Granularity, Scores
 from monitors.auto.seasons import Seasons
@@ -112,8 +112,9 @@ class Episode(Record):
     origin: float
     """Where a stream without a fixed level was expected at the start, and its `drift` for each step."""
     drift: float
+    expected: float
     gap: float
-    """The latest value less what was expected. `departure` is that in standard deviations, and `peak` the widest."""
+    """The latest value less what was `expected`. `departure` is that in standard deviations, and `peak` the widest."""
     departure: float
     peak: float
     jumps: float
@@ -125,7 +126,10 @@ class Episode(Record):
     """How many older samples the `mean` and `variance` rest on."""
     mean: float
     variance: float
-    normal: Forecasts
+    proof: Float32
+    """A CUSUM of the log likelihood ratio that the samples are as they were before."""
+    normal: Annotated[Sequence[Panel], Shape(2)]
+    """The forecasts from before it: without a pattern, and with its `pattern`."""
 
 
 class Verdict(Record):

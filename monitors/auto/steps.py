@@ -25,7 +25,9 @@ from monitors.charts.base import (
     CHARTS_AT,
     COURSE_AT,
     DEPARTURE_AT,
+    NORMAL_AT,
     SHORTEST_ARL,
+    USUAL,
     WARMING_UP,
     WATCHING,
     fall_silent,
@@ -69,7 +71,7 @@ def _expect(state: State) -> None:
         known.has_new_cycle = 0
         for panel in (state.forecasts.panels[seasons.CYCLE], incident.before.panels[seasons.CYCLE]):
             panel.level_count = panel.variance_count = 0
-        state.episode.normal.panels[seasons.CYCLE].variance_count = 0
+        state.episode.normal[1].variance_count *= state.episode.pattern != seasons.CYCLE
     kind = _usable_pattern(state, known.pattern + 0)
     panel = state.forecasts.panels[kind]
     if kind != outlook.pattern:
@@ -147,7 +149,7 @@ def _learn(setup: Setup, state: State, value: float) -> None:
         evidence.come_to_rest(state.evidence, state.scores, state.papers)
         return
     # An outage that sits at zero says nothing of the noise.
-    is_dead = state.incident.age > 0 and granularity.repeats > 2
+    is_dead = (state.incident.age > 0 or state.episode.count > 0) and granularity.repeats > 2
     bound = 0.0 if is_dead else OUTLIER - is_settling
     learn_forecasts(state.forecasts, state.seasons, value, granularity.move, bound)
     if not (is_settling or is_dead):
@@ -285,8 +287,9 @@ def run(
         if setup.restart or state.status != ALARM:
             is_alarm, length = _step(setup, state, past, inputs[position], scratch, length, row[CHARTS_AT:COURSE_AT])
             row[COURSE_AT] = episodes.follow(setup, state, past[-1], inputs[position, layout.GRAIN], is_alarm)
-            row[DEPARTURE_AT] = state.episode.departure
             removed = inputs[position, layout.REMOVED]
+            if row[COURSE_AT] != USUAL:
+                row[DEPARTURE_AT], row[NORMAL_AT] = state.episode.departure, state.episode.expected + removed
             state.expected, state.lower, state.upper = (
                 state.expected + removed,
                 state.lower + removed,

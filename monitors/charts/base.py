@@ -223,8 +223,8 @@ class Course(IntEnum):
 USUAL, CHANGED, AWAY, RECOVERED, ACCEPTED = map(int, Course)
 INNER_CHARTS = ("sigma_filter", "local_linear", "dickey_fuller", "kpss")
 # The track of a chart that forecasts has, after the statistic and the limit: the expected value and the band's lower
-# and upper edge; each inner chart's share of its limit; the course; and the departure.
-BAND_AT, CHARTS_AT, COURSE_AT, DEPARTURE_AT, FORECAST_WIDTH = 2, 5, 9, 10, 11
+# and upper edge; each inner chart's share of its limit; the course; the departure; and the normal value.
+BAND_AT, CHARTS_AT, COURSE_AT, DEPARTURE_AT, NORMAL_AT, FORECAST_WIDTH = 2, 5, 9, 10, 11, 12
 
 
 class ChartState(Record):

@@ -32,7 +32,7 @@ class Stepper:
         forecasters = [at for at, chart in enumerate(charts) if chart.forecasts]
         self._packed = np.zeros(2 * len(charts) + (FORECAST_WIDTH - BAND_AT) * bool(forecasters))
         self._forecast = self._packed[2 * len(charts) :]
-        self._band = self._forecast[: CHARTS_AT - BAND_AT]
+        self._band, self._normal = self._forecast[: CHARTS_AT - BAND_AT], self._forecast[-1:]
         self._is_converted = bool(forecasters) and units.logarithmic
         self.unwatched = np.full_like(self._packed, np.nan).tobytes()
         """What `packed` would give for a value that no chart sees."""
@@ -63,4 +63,5 @@ class Stepper:
             target[:] = source
         if self._is_converted:
             self._units.convert(self._band)
+            self._units.convert(self._normal)
         return self._packed.tobytes()

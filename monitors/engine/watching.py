@@ -42,6 +42,7 @@ def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Res
             into.forecasts[rows][present] = track[:, BAND_AT:CHARTS_AT]
             into.followed[rows][present] = track[:, CHARTS_AT:]
             plan.units.convert(into.forecasts[rows])
+            plan.units.convert(into.followed[rows, -1])
     put_in_order(into.alarms)
     state.count += len(raw)
     state.keep_tail(past)

@@ -1,0 +1,174 @@
+"""From a stream's observations and alarms to its incidents. No I/O and no clock, so a replay gives the same ones."""
+
+import math
+import struct
+from abc import ABC, abstractmethod
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from app import times
+from app.alerts.incidents import Incident, Outcome, Resolution
+from monitors import Course, Plan, Result
+
+News: TypeAlias = Literal["incident.opened", "incident.followed", "incident.resolved"]
+Steps: TypeAlias = NDArray[np.void]
+STEP = np.dtype([("time", "<q"), *((name, "<d") for name in ("value", "normal", "course", "departure"))])
+"""What following needs of an observation, named as in a `Result`."""
+pack_step = struct.Struct("<q4d").pack
+
+_FEWEST_QUIET = 100
+_MOST_DEPARTURES = 4
+_STEPS_AT_ONCE = 256
+_OUTCOMES: dict[float, Outcome] = {Course.RECOVERED: "recovered", Course.ACCEPTED: "new_normal"}
+
+
+def steps_of(result: Result, moments: ArrayLike) -> Steps:
+    """The steps of a monitor's result, whose observations came at these times."""
+    steps = np.empty(result.tracks.shape[1], STEP)
+    steps["time"], steps["value"], steps["normal"] = moments, result.values, result.normal
+    steps["course"], steps["departure"] = result.course, result.departure
+    return steps
+
+
+class Sightings(NamedTuple):
+    """An open incident's worst and latest observations. They change too often to be stored with the incident."""
+
+    worst_value: float
+    worst_expected: float
+    worst_time: int
+    latest_value: float
+    latest_expected: float
+    latest_time: int
+    latest_index: int
+
+    @classmethod
+    def stored_in(cls, incident: dict[str, Any]) -> Self | None:
+        """The reverse of `fields`, if the incident has them."""
+        if incident.get("worst_time") is None:
+            return None
+        numbers = (times.parse(incident[name]) if name.endswith("time") else incident[name] for name in cls._fields)
+        return cls._make(math.nan if number is None else number for number in numbers)
+
+    def fields(self) -> dict[str, Any]:
+        """As an `Incident` has them."""
+        known = {name: number if math.isfinite(number) else None for name, number in self._asdict().items()}
+        return known | {"worst_time": times.text(self.worst_time), "latest_time": times.text(self.latest_time)}
+
+
+SIGHTINGS = struct.Struct("<ddqddqq")
+
+
+def _badness(incident: dict[str, Any], value: float, expected: float) -> float:
+    """How far a value lies in the direction of the incident's change, or either way if that has none."""
+    if math.isnan(expected):
+        expected = incident.get("expected") or incident.get("value") or 0.0
+    if incident["change"] in ("volatility", "persistence"):
+        return abs(value - expected)
+    return expected - value if incident["direction"] == "down" else value - expected
+
+
+class Follower(ABC):
+    """Takes one stream's steps and alarms in the order of their indexes. A subclass says where the incidents go."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        resolve_after: int | None = None,
+        incident: dict[str, Any] | None = None,
+        sightings: Sightings | None = None,
+    ) -> None:
+        self.plan, self.incident = plan, incident
+        """The open one, as `Incident` dumps it: most steps need no more than a look at it."""
+        self.sightings = sightings or (Sightings.stored_in(incident) if incident else None)
+        self._quiet = resolve_after or max(_FEWEST_QUIET, plan.longest_horizon)
+        is_auto_alone = plan.forecasts and len(plan.charts) == 1 and plan.charts[0].config.restart
+        self._goes_by_course = is_auto_alone and not resolve_after
+
+    @abstractmethod
+    def opening(self, alarm: dict[str, Any]) -> dict[str, Any]:
+        """The `id`, `opened_at` and `labels` of the incident that this alarm opens."""
+
+    @abstractmethod
+    def now(self, time: int) -> int:
+        """When what an observation of this time shows becomes known."""
+
+    @abstractmethod
+    def keep(self, incident: Incident, news: News | None, time: int) -> None:
+        """Takes an incident that an observation of this time has changed, and what is to be told of it."""
+
+    def follow(self, steps: Steps, first: int, alarms: list[dict[str, Any]], notify: bool = True) -> None:
+        """Takes steps from the index `first` on, and their alarms as the API shows them. Each gains its `incident`."""
+        done = 0
+        for alarm in alarms:
+            at = alarm["index"] - first
+            self._pass(steps[done:at], first + done)
+            alarm["incident"] = self._take_alarm(alarm, steps[at].item(), at >= done, notify)
+            done = at + 1
+        self._pass(steps[done:], first + done)
+
+    def _pass(self, steps: Steps, first: int) -> None:
+        """Takes steps that raised no alarm, for as long as an incident is open."""
+        for start in range(0, len(steps), _STEPS_AT_ONCE):
+            for index, step in enumerate(steps[start : start + _STEPS_AT_ONCE].tolist(), first + start):
+                if not self.incident:
+                    return
+                has_grown, (time, _, _, course, _) = self._see(self.incident, index, step), step
+                if has_grown:
+                    self.keep(self._current(), "incident.followed", time)
+                if self._goes_by_course and course != Course.USUAL:
+                    if outcome := _OUTCOMES.get(course):
+                        self._resolve(time, "quiet", outcome)
+                # Also for an incident that the detector knows nothing of, as after an upgrade.
+                elif index - self.incident["last_index"] >= self._quiet:
+                    self._resolve(time, "quiet")
+
+    def _see(self, incident: dict[str, Any], index: int, step: tuple[Any, ...], opens: bool = False) -> bool:
+        """Notes one observation of the open incident. Gives whether its departures have grown."""
+        time, value, normal, _, departure = step
+        if math.isnan(value):
+            return False
+        seen, worst = self.sightings, (value, normal, time)
+        if seen and _badness(incident, value, normal) <= _badness(incident, seen.worst_value, seen.worst_expected):
+            worst = seen[:3]
+        self.sightings = Sightings(*worst, value, normal, time, index)
+        departures = incident.get("departures", ())
+        if not (math.isfinite(departure) and (opens or 0 < len(departures) < _MOST_DEPARTURES)):
+            return False
+        self.incident = incident | {"departures": [*departures, departure]}
+        return True
+
+    def _current(self) -> Incident:
+        return Incident.model_validate((self.incident or {}) | (self.sightings.fields() if self.sightings else {}))
+
+    def _resolve(self, time: int, resolution: Resolution, outcome: Outcome | None = None) -> None:
+        resolved = self._current().resolved(self.now(time), resolution, outcome)
+        self.incident = self.sightings = None
+        self.keep(resolved, "incident.resolved", time)
+
+    def _belongs(self, alarm: dict[str, Any], course: float) -> bool:
+        incident = self._current()
+        if not self._goes_by_course:
+            return incident.is_about(alarm)
+        # An incident may be open for a day, and must not swallow all else that goes the same way.
+        may_go_on = incident.change == "drift" or alarm["change_index"] - incident.last_index <= self._quiet
+        return course == Course.AWAY or (may_go_on and incident.is_about(alarm))
+
+    def _take_alarm(self, alarm: dict[str, Any], step: tuple[Any, ...], is_unseen: bool, notify: bool) -> str:
+        """Joins an alarm to the open incident, or opens one for it. Gives the incident's id."""
+        time, _, _, course, _ = step
+        if self.incident and not self._belongs(alarm, course):
+            self._resolve(time, "superseded")
+        opens = not self.incident
+        fields = self.incident or Incident.of_alarm(alarm, notifies=False, **self.opening(alarm)).model_dump()
+        self.incident = fields
+        has_grown = is_unseen and self._see(fields, alarm["index"], step, opens)
+        before = self._current()
+        chart = next(chart.kind for chart in self.plan.config.detectors if chart.id == alarm["detector"])
+        incident = before.joined_by(alarm, chart, notify)
+        self.incident = incident.model_dump()
+        # A further detector may concern a further webhook. Those that have been told are not told again.
+        is_news = notify and (not before.notifies or incident.detectors != before.detectors)
+        self.keep(incident, "incident.opened" if is_news else "incident.followed" if has_grown else None, time)
+        return incident.id
