@@ -159,9 +159,8 @@ class Streams:
         if incident.kind != "change":
             raise Conflict("only a change can be accepted as normal; resolve this incident instead", "id")
         handling = HandleIncident(incident.stream, incident, "accept")
-        incident = await self._queues[shard_of(incident.stream)].submit(handling) or await self.reader.incident(
-            incident_id
-        )
+        accepted = await self._queues[shard_of(incident.stream)].submit(handling)
+        incident = accepted or await self.reader.incident(incident_id)
         if incident.outcome != "new_normal":
             raise Conflict("this incident is already resolved", "id")
         return incident

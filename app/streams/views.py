@@ -95,7 +95,7 @@ def _tracks(ids: list[str], tracks: Floats) -> dict[str, Any]:
 
 def _charts(shares: Iterable[NDArray[Any]]) -> dict[str, list[float | None]]:
     """`auto`'s inner charts, to the precision that the history keeps."""
-    rounded = (np.round(one.astype(np.float16).astype(np.float64), 3) for one in shares)
+    rounded = (np.array(one, np.float16).astype(float).round(3) for one in shares)
     return dict(zip(INNER_CHARTS, map(column, rounded), strict=True))
 
 

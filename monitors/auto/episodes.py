@@ -152,10 +152,10 @@ def _log_ratio(sample: float, centre: float, size: float) -> float:
 def _remember(episode: Episode, sample: float) -> None:
     """Adds a standardised sample to the recent ones. The one that it displaces teaches what being away is like."""
     at = episode.count % RECENT
-    if episode.aspect in (NOISIER, CALMER) and episode.weight >= FEWEST:
+    if episode.weight >= FEWEST:
         centre, size = _away_model(episode)
         episode.proof = max(episode.proof + min(_log_ratio(sample, centre, size), PROOF / FEWEST), 0.0)
-    if episode.count >= RECENT and episode.proof < PROOF / 2:
+    if episode.count >= RECENT and (episode.aspect not in (NOISIER, CALMER) or episode.proof < PROOF / 2):
         episode.weight = min(episode.weight + 1, AWAY_MEMORY)
         error = episode.recent[at] - episode.mean
         episode.mean += error / episode.weight
@@ -176,12 +176,14 @@ def _is_as_before(setup: Setup, episode: Episode) -> bool:
     has_faded = episode.weight >= SETTLING and abs(math.log(size)) < SLIGHTEST
     if episode.aspect != LEVEL:
         # A few samples say less of a scale than of a level.
-        return has_faded or episode.proof > PROOF
+        return has_faded or episode.proof > PROOF or (episode.weight >= RECENT and log_ratio > OUTLIER * PROOF)
     tolerance = max(OUTLIER * episode.wobble, min(abs(centre) / RECENT, BACK_WITHIN))
     if abs(mean) > tolerance and mean * setup.side >= 0:
         return False
     has_faded = has_faded and abs(episode.mean) < SLIGHTEST * episode.wobble * math.sqrt(RECENT)
-    return has_faded or log_ratio > PROOF_OF_RETURN
+    # More noise is often first told as a jump.
+    is_of_scale = episode.weight >= FEWEST and math.log(size) > 2 * SLIGHTEST and abs(centre) < size
+    return has_faded or (episode.proof > PROOF if is_of_scale else log_ratio > PROOF_OF_RETURN)
 
 
 @standalone
@@ -229,9 +231,12 @@ def _recover(state: State, value: float) -> None:
     """From here on a relapse is news. A detector that has lost sight of the old normal is given it back."""
     episode, incident, panels = state.episode, state.incident, state.forecasts.panels
     incident.afterglow, incident.telling = 0, UNTOLD
+    _, _, level, spread, _ = _normal(state)
+    # A small shift may have been rolled back too soon, and then learned.
+    has_learned_it = episode.aspect == LEVEL and abs(state.outlook.baseline - level) > SLIGHTEST * spread
     if episode.aspect == STEADY:
         incident.age = 0
-    elif episode.is_outlived or (episode.aspect == WALKING and incident.age):
+    elif episode.is_outlived or (has_learned_it and not incident.age) or (episode.aspect == WALKING and incident.age):
         for kind in range(PATTERNS):
             panels[kind].level_count = panels[kind].variance_count = 0
         panels[episode.pattern], panels[NO_PATTERN], incident.age = episode.normal[1], episode.normal[0], 0

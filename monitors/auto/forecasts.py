@@ -5,13 +5,13 @@ and then m += α (error + b). With α = 1 that is a random walk with drift; with
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import MutableSequence, Sequence
 from typing import Annotated
 
 from monitors.auto.parameters import FEWEST, LONG_MEMORY, OUTLIER, SCALE_MEMORY, SMOOTHING_WEIGHTS, WANDERING_RATIO
 from monitors.auto.seasons import CYCLE, NO_PATTERN, PATTERNS, Seasons, is_hopeless
 from monitors.engine.compiling import compiled, standalone
-from monitors.engine.records import Floats, Record, Shape
+from monitors.engine.records import Floats, Int16, Record, Shape
 from monitors.numerics.robust import clip
 from monitors.numerics.scales import median
 
@@ -32,18 +32,18 @@ class Smoother(Record):
 
 
 class Panel(Record):
-    """The smoothers of one series, and how many values each of their slots rests on."""
+    """The smoothers of one series, and how many values each of their slots rests on, up to `LONG_MEMORY`."""
 
     smoothers: Annotated[Sequence[Smoother], Shape(SMOOTHERS)]
-    level_count: int
-    bias_count: int
-    variance_count: int
+    level_count: Int16
+    bias_count: Int16
+    variance_count: Int16
 
 
 class Forecasts(Record):
     """A panel for the values less each pattern."""
 
-    panels: Annotated[Sequence[Panel], Shape(PATTERNS)]
+    panels: Annotated[MutableSequence[Panel], Shape(PATTERNS)]
 
 
 @compiled
@@ -102,8 +102,8 @@ def predict_by(panel: Panel, seasons: Seasons, kind: int, smoother: int) -> tupl
 @standalone
 def _learn(panel: Panel, value: float, noise: float, gap: float, move: float, bound: float) -> None:
     is_young = not is_ready(panel)
-    panel.variance_count += bound > 0
-    panel.bias_count += 1
+    panel.variance_count = min(panel.variance_count + (bound > 0), LONG_MEMORY)
+    panel.bias_count = min(panel.bias_count + 1, LONG_MEMORY)
     variance_gain = (bound > 0) / min(max(panel.variance_count, 1), SCALE_MEMORY)
     bias_gain = (gap == 1) / min(panel.bias_count + 2, LONG_MEMORY)
     per_noise = 1 / noise
@@ -127,7 +127,7 @@ def _learn(panel: Panel, value: float, noise: float, gap: float, move: float, bo
             weight = 1 - (1 - weight) / (1 + (gap - 1) * weight * weight)
         one.level += weight * (predicted - one.level + (error if each == WALK or gap > 1 else taken))
         one.bias += bias_gain * taken * (each < _FIRST_SLOW)
-    panel.level_count += 1
+    panel.level_count = min(panel.level_count + 1, LONG_MEMORY)
 
 
 @compiled

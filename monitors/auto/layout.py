@@ -1,6 +1,6 @@
 """The default detector's settings and state, as compiled steps see them."""
 
-from collections.abc import MutableSequence, Sequence
+from collections.abc import MutableSequence
 from typing import Annotated
 
 from monitors.auto.evidence import RECENT, Evidence, EvidenceSetup
@@ -128,7 +128,7 @@ class Episode(Record):
     variance: float
     proof: Float32
     """A CUSUM of the log likelihood ratio that the samples are as they were before."""
-    normal: Annotated[Sequence[Panel], Shape(2)]
+    normal: Annotated[MutableSequence[Panel], Shape(2)]
     """The forecasts from before it: without a pattern, and with its `pattern`."""
 
 

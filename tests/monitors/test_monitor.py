@@ -79,7 +79,7 @@ def test_a_step_packs_the_tracks_and_then_the_forecast(case):
     monitor, present = monitors.Monitor(config), ~np.isnan(values)
     expected = monitors.replay(values[present], config, times=TIMES[present])
     rows = [np.frombuffer(monitor.step(*one)[1]) for one in zip(values[present], TIMES[present], strict=True)]
-    forecast = [expected.expected, expected.lower, expected.upper] if monitor.plan.forecasts else []
+    forecast = [expected.expected, expected.lower, expected.upper, expected.followed] if monitor.plan.forecasts else []
     np.testing.assert_array_equal(rows, np.column_stack([*expected.tracks, *forecast]))
 
 

@@ -63,7 +63,7 @@ def test_reading_changes_nothing_and_shows_what_the_first_write_stores(start, in
         assert (chart(api, name), shown(api, name)["detectors"]) == read[name]
         fields, rows = in_redis(name)
         assert (old_fields[b"head"][0], fields[b"head"][0]) == (1, 2)
-        assert [row[:-24] for row in rows] == old_rows[-len(rows) :]
+        assert [row[:-32] for row in rows] == old_rows[-len(rows) :]
         assert len(rows) >= len(read[name][0]["values"])
 
 

@@ -15,10 +15,10 @@ def story(incident):
     return [incident[field] for field in ("status", "resolution", "change_index", "alarm_count", "detectors")]
 
 
-@pytest.mark.parametrize("profile", ["stationary", "random_walk", None])
+@pytest.mark.parametrize("profile", ["stationary", "random_walk", "auto"])
 def test_one_lasting_jump_and_a_thousand_quiet_values_are_one_incident(api, receive, shared_redis, prefix, profile):
     hook(api, receiver := receive())
-    api.put("/v1/streams/s", json={"profile": profile})
+    api.put("/v1/streams/s", json={"profile": profile} | ({"resolve_after": 100} if profile == "auto" else {}))
     quiet = noise(1_100, seed=4) if profile == "stationary" else walk(1_100, seed=4)
     api.post(ROUTE, json=(quiet + 60 * (np.arange(1_100) >= 100)).tolist())
     # Any later ones are the false alarms that a thousand values may have anyway.
