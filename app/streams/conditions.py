@@ -2,6 +2,7 @@
 
 from typing import Literal, get_args
 
+from app.store.keys import label_term
 from app.streams.holding import release_term
 from app.streams.metadata import Metadata
 
@@ -13,11 +14,6 @@ CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 def condition_term(condition: Condition) -> str:
     """The index term of the streams in this condition."""
     return f"is:{condition}"
-
-
-def label_term(label: str) -> str:
-    """The index term of the streams with a label, given as `name=value`."""
-    return f"has:{label}"
 
 
 def index_terms(condition: Condition, metadata: Metadata) -> set[str]:

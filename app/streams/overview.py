@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from app import times
 from app.errors import Unreadable
 from app.store import catalogue
+from app.store.keys import label_term
 from app.store.store import Store
-from app.streams.conditions import CONDITIONS, Condition, condition_term, label_term
+from app.streams.conditions import CONDITIONS, Condition, condition_term
 from app.streams.reader import Loaded, Reader
 
 _INCIDENTS_SHOWN, _RECENT_VALUES, _SEARCHES_KEPT = 5, 120, 64

@@ -125,9 +125,9 @@ class Reader:
 
         sifts = kind or (status and (stream or status != "active"))
         page = await read_page(self._store.connection, logs, after, limit, newest_first, wanted if sifts else None)
-        return {"items": await self._up_to_date([json.loads(entry) for entry in page.entries]), "next": page.cursor}
+        return {"items": await self.up_to_date([json.loads(entry) for entry in page.entries]), "next": page.cursor}
 
-    async def _up_to_date(self, incidents: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    async def up_to_date(self, incidents: list[dict[str, Any]]) -> list[dict[str, Any]]:
         """Logged incidents, of which the open ones gain their latest and worst values from their streams."""
         names = {one["stream"] for one in incidents if one["kind"] == "change" and one["status"] != "resolved"}
         streams = [loaded[0] for loaded in (await self.load_many(list(names))).values() if isinstance(loaded, tuple)]
@@ -138,5 +138,5 @@ class Reader:
         """The incident with this id. Raises `NotFound`."""
         parts = split_id(incident_id)
         if parts and (stored := await self._store.incident(shard=parts[1], stamp=parts[0])):
-            return Incident.model_validate((await self._up_to_date([json.loads(stored)]))[0])
+            return Incident.model_validate((await self.up_to_date([json.loads(stored)]))[0])
         raise NotFound(f"there is no incident {quoted(incident_id)}", "id")
