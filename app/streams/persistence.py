@@ -3,10 +3,9 @@
 The stored state is a snapshot of the monitor and the few rows of history that have come since.
 So the usual commit writes one short row, not kilobytes.
 
-After the head's fixed part come a byte for the length of the counts of skips, those counts, an open incident's
-sightings, and the open interval; the length tells which of the last two are there. Held samples follow the metadata
-and a newline. Format 1, which is read but never written, has no skips, sightings or held samples, a shorter interval,
-and no band or charts in its rows.
+After the head's fixed part come the counts of skips and an open incident's sightings, each after a byte for its length,
+and the open interval if there is one. Held samples follow the metadata and a newline. Format 1, which is read but never
+written, has no skips, sightings or held samples, a shorter interval, and no band or charts in its rows.
 """
 
 import struct
@@ -55,6 +54,11 @@ def unreadable(name: str, error: Exception) -> Unreadable:
     )
 
 
+def _split_off(stored: bytes) -> tuple[bytes, bytes]:
+    """A part that comes after a byte for its length, and what follows it."""
+    return stored[1 : 1 + stored[0]], stored[1 + stored[0] :]
+
+
 def _restore(name: str, stored: StoredStream | Found) -> Stream:
     if isinstance(stored, Found):
         raise ValueError
@@ -75,10 +79,10 @@ def _restore(name: str, stored: StoredStream | Found) -> Stream:
     stream.catch_up(since)
     stream.replaces_history = stream.snapshot_is_due = False
     if version > 1:
-        stream.skips, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
+        stream.skips, rest = _split_off(rest)
+        sightings, rest = _split_off(rest)
+        stream.sightings = Sightings._make(SIGHTINGS.unpack(sightings)) if sightings else None
         stream.held = np.frombuffer(held, holding.SAMPLE)
-        if len(rest) >= SIGHTINGS.size:
-            stream.sightings, rest = Sightings._make(SIGHTINGS.unpack_from(rest)), rest[SIGHTINGS.size :]
     if rest:
         stream.bucket = Bucket(*BUCKET.unpack(rest if len(rest) == BUCKET.size else rest + b"\0"))
     condition, checks = CONDITIONS[head.condition], (head.rows_since_snapshot, checksum, head.metadata_checksum)
@@ -97,7 +101,8 @@ def save(stream: Stream, commit: Commit, expected: bytes, history: int) -> None:
     Should the commit fail, the stream must be thrown away.
     """
     name, rows, monitor, metadata, saved = stream.name, stream.unsaved, stream.monitor, stream.metadata, stream.saved
-    rest = bytes([len(stream.skips)]) + stream.skips + (SIGHTINGS.pack(*stream.sightings) if stream.sightings else b"")
+    sightings = SIGHTINGS.pack(*stream.sightings) if stream.sightings else b""
+    rest = bytes([len(stream.skips)]) + stream.skips + bytes([len(sightings)]) + sightings
     rest += BUCKET.pack(*stream.bucket) if stream.bucket else b""
     needs_snapshot = stream.snapshot_is_due or monitor.plan is not saved.plan
     if not (rows or needs_snapshot) and metadata is saved.metadata and rest == saved.head[HEAD.size :]:
