@@ -28,6 +28,12 @@ def _is_wanted(event: Event, subscription: Subscription | None) -> bool:
     return subscription.enabled and subscription.match.covers(event.incident)
 
 
+def _as_opening(followed: Event) -> bytes:
+    """To take a held opening's place, so that a budget has all the evidence when the silence ends."""
+    opening = Event(type="incident.opened", timestamp=followed.incident.opened_at, incident=followed.incident)
+    return opening.model_dump_json().encode()
+
+
 def _is_silenced(incident: Incident, silences: list[Silence]) -> bool:
     return any(silence.match.covers(incident) for silence in silences)
 
@@ -73,15 +79,15 @@ class Relay:
     async def _share_out(self, batch: dict[bytes, bytes], subscribers: Subscribers, silences: list[Silence]) -> None:
         events = self._readable("outbox", batch)
         held = {
-            entry: (event.incident.id, batch[entry])
+            entry: (event.incident.id, batch[entry] if event.type == "incident.opened" else _as_opening(event))
             for entry, event in events.items()
-            if event.type == "incident.opened" and _is_silenced(event.incident, silences)
+            if event.type != "incident.resolved" and _is_silenced(event.incident, silences)
         }
         for webhook_id, subscription in subscribers.items():
             messages = [
                 incident_message(webhook_id, event)
                 for entry, event in events.items()
-                if entry not in held and _is_wanted(event, subscription)
+                if (entry not in held or event.type == "incident.followed") and _is_wanted(event, subscription)
             ]
             # A queue that has refused some gets no later ones, which would overtake them.
             is_open = webhook_id not in self._refused

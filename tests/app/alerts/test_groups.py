@@ -189,6 +189,17 @@ def test_silenced_and_loaded_incidents_stay_out_of_a_group(api, receive):
     eventually(lambda: streams() == ["heard", "hushed"])
 
 
+def test_evidence_that_comes_during_a_silence_counts_after_it(api, receive, post, shared_redis, prefix):
+    hook(api, receiver := receive(), **QUICKLY)
+    silence = api.post("/v1/silences", json={"match": "*", "duration": "1h"}).json()
+    jump_together(api, "a")
+    [incident] = incidents(api)
+    post(api, [made_up(0, id=incident["id"], departures=[9.0] * 4)], "followed")
+    drain(api, shared_redis, prefix)
+    api.delete(f"/v1/silences/{silence['id']}").raise_for_status()
+    assert receiver.wait_for(1)[0].json["data"]["first"]["departures"] == [9.0] * 4
+
+
 def test_an_incident_ends_as_it_began_though_the_webhook_changes(api, receive):
     webhook = hook(api, receiver := receive())
     for count, (name, fields) in enumerate([("alone", QUICKLY), ("member", {"group_by": None, "enabled": False})], 1):
