@@ -69,6 +69,11 @@ def _badness(incident: dict[str, Any], value: float, expected: float) -> float:
     return expected - value if incident["direction"] == "down" else value - expected
 
 
+def goes_by_course(plan: Plan, resolve_after: int | None) -> bool:
+    """Whether an incident lasts while the value is away, and not for a count of observations with no alarm."""
+    return plan.forecasts and len(plan.charts) == 1 and plan.charts[0].config.restart and not resolve_after
+
+
 class Follower(ABC):
     """Takes one stream's steps and alarms in the order of their indexes. A subclass says where the incidents go."""
 
@@ -83,8 +88,7 @@ class Follower(ABC):
         """The open one, as `Incident` dumps it: most steps need no more than a look at it."""
         self.sightings = sightings or (Sightings.stored_in(incident) if incident else None)
         self._quiet = resolve_after or max(_FEWEST_QUIET, plan.longest_horizon)
-        is_auto_alone = plan.forecasts and len(plan.charts) == 1 and plan.charts[0].config.restart
-        self._goes_by_course = is_auto_alone and not resolve_after
+        self._goes_by_course = goes_by_course(plan, resolve_after)
 
     @abstractmethod
     def opening(self, alarm: dict[str, Any]) -> dict[str, Any]:

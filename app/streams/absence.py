@@ -77,7 +77,7 @@ def note_arrival(transaction: Transaction, stream: Stream) -> None:
     silence, stream.arrived = (transaction.now - stream.arrived) / times.SECOND, transaction.now
     if stream.metadata.is_absent:
         incidents.resolve(transaction, stream, "no_data", "data_returned")
-        ending.resume(stream, silence)
+        ending.resume(transaction, stream, silence)
 
 
 def _postpone(commit: Commit, name: str, now: int) -> None:

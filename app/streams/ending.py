@@ -6,6 +6,8 @@ A stale mark alone ends nothing, since one failed scrape brings it too. It only 
 import numpy as np
 
 from app import times
+from app.alerts.following import goes_by_course
+from app.alerts.incidents import Incident
 from app.streams import incidents
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.stream import Stream
@@ -20,6 +22,8 @@ _GAPS_MISSED = 4
 _PAUSE_MARGIN = 2
 # Enough for a week of hourly data or a year of working days, with their pauses.
 _ROWS_READ = 256
+# A series that returns at its old level is found to have recovered within so many observations.
+_TIME_TO_RECOVER = 20
 
 
 def shortest_silence(transaction: Transaction, stream: Stream) -> float:
@@ -47,14 +51,18 @@ async def longest_usual_silence(transaction: Transaction, stream: Stream) -> flo
 def end(transaction: Transaction, stream: Stream) -> None:
     """Mark the stream as ended, and resolve its incidents in words that say so. Its data stays."""
     why = "stale" if stream.metadata.is_stale else "silent"
+    change = incidents.active(stream, "change")
+    if change and goes_by_course(stream.monitor.plan, stream.options.resolve_after):
+        is_to_be_told = change.notifies or stream.metadata.retell_at is not None
+        stream.metadata = stream.metadata._replace(interrupted=change.model_dump() | {"notifies": is_to_be_told})
     for kind in INCIDENT_KINDS:
         if incident := incidents.active(stream, kind):
             ended = incident.resolved(transaction.now, "expired").model_copy(update={"series_ended": why})
             incidents.keep(transaction, stream, ended, announce=True)
-    stream.metadata = stream.metadata._replace(has_ended=True)
+    stream.metadata = stream.metadata._replace(has_ended=True, retell_at=None)
 
 
-def resume(stream: Stream, silence: float) -> None:
+def resume(transaction: Transaction, stream: Stream, silence: float) -> None:
     """Take back all that was noted of its absence, for an observation has come after so many seconds."""
     metadata = stream.metadata
     # A sender that uploads now and then leaves no gap in the data's times, so its pauses are learned here.
@@ -62,3 +70,23 @@ def resume(stream: Stream, silence: float) -> None:
     stream.metadata = metadata._replace(
         is_stale=False, missed_at=None, has_ended=False, longest_pause=max(metadata.longest_pause, pause)
     )
+    if metadata.interrupted:
+        _follow_again(transaction, stream, Incident.model_validate(metadata.interrupted))
+
+
+def _follow_again(transaction: Transaction, stream: Stream, incident: Incident) -> None:
+    """The detector raises no second alarm for one change. So the incident is opened again, unannounced as yet."""
+    afresh = {"status": "open", "acknowledged_at": None, "notifies": False}
+    incidents.keep(transaction, stream, incident.model_copy(update=incidents.opening(transaction, stream) | afresh))
+    retell_at = stream.monitor.count + _TIME_TO_RECOVER if incident.notifies else None
+    stream.metadata = stream.metadata._replace(interrupted=None, retell_at=retell_at)
+
+
+def retell_if_still_away(transaction: Transaction, stream: Stream) -> None:
+    """Announce the incident of a series that has returned, once it has had time to recover and has not."""
+    incident, due = incidents.active(stream, "change"), stream.metadata.retell_at or 0
+    if incident and not incident.notifies:
+        if stream.monitor.count < due:
+            return
+        incidents.keep(transaction, stream, incident.model_copy(update={"notifies": True}), announce=True)
+    stream.metadata = stream.metadata._replace(retell_at=None)

@@ -44,7 +44,8 @@ def resolve(transaction: Transaction, stream: Stream, kind: IncidentKind, resolu
         keep(transaction, stream, incident.resolved(transaction.now, resolution), announce=True)
 
 
-def _opening(transaction: Transaction, stream: Stream) -> dict[str, Any]:
+def opening(transaction: Transaction, stream: Stream) -> dict[str, Any]:
+    """The `id`, `opened_at` and `labels` of an incident that opens now."""
     stamp = transaction.commit.stamp()
     return {"id": entry_id(stamp, transaction.shard), "opened_at": times.text(stamp), "labels": stream.labels}
 
@@ -56,7 +57,7 @@ class _StreamFollower(Follower):
         self._transaction, self._stream = transaction, stream
 
     def opening(self, alarm: dict[str, Any]) -> dict[str, Any]:
-        return _opening(self._transaction, self._stream)
+        return opening(self._transaction, self._stream)
 
     def now(self, time: int) -> int:
         return self._transaction.now
@@ -80,6 +81,6 @@ def follow(transaction: Transaction, stream: Stream, alarms: list[dict[str, Any]
 
 def open_no_data(transaction: Transaction, stream: Stream) -> None:
     """Open and announce an incident for a stream that has been silent for too long."""
-    every, opening = stream.options.expect_every or 0, _opening(transaction, stream)
-    incident = Incident.of_no_data(stream.arrived, transaction.now, every, stream=stream.name, **opening)
+    every, fields = stream.options.expect_every or 0, opening(transaction, stream)
+    incident = Incident.of_no_data(stream.arrived, transaction.now, every, stream=stream.name, **fields)
     keep(transaction, stream, incident, announce=True)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from app.formats.counters import Guess
 from app.formats.series import Series
 from app.formats.skips import Skip
-from app.streams import absence, guessing, holding, skip_counts
+from app.streams import absence, ending, guessing, holding, skip_counts
 from app.streams.admission import NO_TIME_YET, Admitted, admit, why_skipped
 from app.streams.feeding import check_work, feed, take
 from app.streams.holding import Held
@@ -83,6 +83,7 @@ def is_one_plain_step(stream: Stream, series: Series, now: int) -> bool:
         or metadata.doubts_a_zero
         or plan.gathers
         or metadata.is_absent
+        or metadata.retell_at
         or not stream.monitor.count
         or (series.labels and not metadata.labels)
         or (metadata.guessed_by and not guessing.stands(stream, metadata.guessed_by, series.guess, value))  # type: ignore[arg-type]
@@ -184,6 +185,8 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
     if intake.zero_time is not None and not options.interval:
         # A restart or a failed reading: neither is worth an alarm. An interval's step does without it altogether.
         await take(stream, [0.0], [intake.zero_time])
+    if stream.metadata.retell_at:
+        ending.retell_if_still_away(transaction, stream)
     if needs_a_deadline:
         absence.schedule(transaction, stream)
     return alarms

@@ -35,6 +35,10 @@ class Metadata(NamedTuple):
     """Whether its series is taken to be gone."""
     longest_pause: float = 0
     """In seconds: the longest silence that was mistaken for its end."""
+    interrupted: Mapping[str, Any] | None = None
+    """The change incident that was open when its series ended, to be followed again should the series return."""
+    retell_at: int | None = None
+    """The count of observations at which webhooks are told of that incident again, if it is then still open."""
     incidents: Mapping[IncidentKind, dict[str, Any]] = _EMPTY
     """The active ones, as `Incident` dumps them."""
     unknown: Mapping[str, Any] = _EMPTY

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from app import times
-from tests.app.alerts.steps import hook, incidents, path
+from tests.app.alerts.steps import drain, hook, incidents, path
 from tests.app.streams.steps import remote_write, scraped, shown
 from tests.series import noise
 from tests.servers import eventually
@@ -60,7 +60,7 @@ def ends(api, name):
     return [(one["kind"], one["resolution"], one["outcome"], one["series_ended"]) for one in found]
 
 
-def test_a_marked_series_ends_soon_and_a_silent_one_later_and_both_keep_their_data(api, wait, receive):
+def test_a_marked_series_ends_soon_and_a_silent_one_later_and_both_keep_their_data(api, wait, receive, walkwatch):
     hook(api, slack := receive(), format="slack", group_by=None, match={"stream": "marked"})
     for name in ("marked", "silent"):
         scraped(api, name, OUTAGE)
@@ -76,6 +76,7 @@ def test_a_marked_series_ends_soon_and_a_silent_one_later_and_both_keep_their_da
     assert ends(api, "silent") == [("change", "expired", None, "silent")]
     assert conditions(api) == {"marked": "ended", "silent": "ended", "calm": "ended", "unfed": "warming_up"}
     assert shown(api, "marked")["count"] == len(OUTAGE)
+    assert "watching" not in walkwatch("streams", "--url", api.base_url).out
     scraped(api, "calm", [100], start=300)
     assert conditions(api)["calm"] == "watching"
 
@@ -153,3 +154,20 @@ def test_a_stream_from_a_release_that_set_no_deadline_ends_too(api, wait, shared
     shared_redis.client.delete(*shared_redis.client.keys(f"{prefix}:*:deadlines"))
     wait(2 * HOUR)
     eventually(lambda: conditions(api) == {"s": "ended"}, seconds=10)
+
+
+def test_a_series_that_returns_is_announced_again_only_if_it_is_still_away(api, wait, receive, shared_redis, prefix):
+    hook(api, receiver := receive())
+    levels = {"mended": 100, "broken": 20}
+    for name in levels:
+        scraped(api, name, OUTAGE)
+        mark_stale(api, name)
+    wait(6 * MINUTE)
+    for at, error in enumerate(noise(25, seed=5), len(OUTAGE) + 24):
+        for name, level in levels.items():
+            scraped(api, name, [level + error], start=at)
+    drain(api, shared_redis, prefix)
+    assert conditions(api) == {"mended": "watching", "broken": "changed"}
+    told = {name: [kind for kind, stream in receiver.events() if stream == name] for name in levels}
+    assert told == {"mended": ["opened", "resolved"], "broken": ["opened", "resolved", "opened"]}
+    assert [one["outcome"] for one in incidents(api, stream="mended")] == [None, "recovered"]
