@@ -31,9 +31,10 @@ export function storeKey(key, remember) {
 export const announce = (name, detail) => dispatchEvent(new CustomEvent(`walkwatch:${name}`, { detail }));
 
 export class Problem extends Error {
-  constructor(status, message) {
+  constructor(status, message, field) {
     super(message);
     this.status = status;
+    this.field = field;
   }
 
   get isOutage() {
@@ -66,7 +67,7 @@ export async function request(method, path, body, headers = {}) {
   if (reply.ok || reply.status === 304) return reply;
   if (reply.status === 401) announce("locked");
   const problem = await reply.json().catch(() => ({ detail: `The service answered ${reply.status}.` }));
-  throw new Problem(reply.status, problem.detail);
+  throw new Problem(reply.status, problem.detail, problem.field);
 }
 
 export async function send(method, path, body) {

@@ -36,6 +36,7 @@ export const CONDITIONS = {
   warming_up: ["◔", "Warming up", "plain"],
   flat: ["–", "Flat", "plain"],
   finished: ["■", "Finished", "plain"],
+  ended: ["■", "Ended", "plain"],
   unreadable: ["!", "Unreadable", "bad"],
 };
 
@@ -51,4 +52,22 @@ const CHANGES = {
 export function headline({ kind, change, direction }) {
   if (kind === "no_data") return "No data";
   return CHANGES[change]?.[["down", "stationary"].includes(direction) ? 1 : 0] ?? "Changed";
+}
+
+// Each chart's name in plain words and, for those that `auto` shows, what it looks for.
+const CHARTS = {
+  local_linear: ["Drift", "Looks for a small shift or a slope that lasts, which no single value would give away."],
+  sigma_filter: ["Sudden step", "Looks for a step to a new level that holds for a few values."],
+  dickey_fuller: ["Pull to a level", "Looks for a wandering stream that starts to be pulled back to one level. It cannot alarm on one that holds a level."],
+  kpss: ["Settling down", "Looks for a wandering stream that stops straying, over a longer stretch. It cannot alarm on one that holds a level."],
+  tail: ["Values far out"],
+  drift_scan: ["Slow shift"],
+  volatility_scan: ["Change of noise"],
+  persistence_scan: ["Wandering or settling"],
+  stuck: ["Stuck value"],
+};
+
+export function chartWords(name) {
+  const [title, sentence] = Object.hasOwn(CHARTS, name) ? CHARTS[name] : [name];
+  return { title, sentence };
 }

@@ -1,38 +1,47 @@
+// The page of one stream: its incidents, its values and charts, and its settings.
 import { address, get, nameOfThisPage, request, send, streamPath, withQuery } from "../api.js";
-import { AlarmList, Key, Statistic, Values, Zoom, hasBand, useView } from "../parts/charts.js";
+import { AlarmList } from "../parts/alarms.js";
+import { Key, Values, Zoom, extentOf, hasBand, useSpans, useView } from "../parts/charts.js";
 import { Action, Ago, Asking, Status } from "../parts/controls.js";
 import { Incidents, Silencing } from "../parts/incidents.js";
-import { Trial } from "../parts/trial.js";
+import { Settings } from "../parts/settings.js";
+import { Statistics } from "../parts/statistics.js";
 import { usePoll } from "../polling.js";
-import { html, useRef } from "../vendor/htm-preact.min.js";
-import { CONDITIONS, capitalised, counted, figure } from "../words.js";
+import { html, useMemo, useRef, useState } from "../vendor/htm-preact.min.js";
+import { CONDITIONS, capitalised, count, counted, figure } from "../words.js";
 
 // More may arrive between asking how many are new and fetching them.
 const SPARE_ROWS = 20;
 const FEWEST_ROWS_KEPT = 2_500;
 const COLUMNS = ["times", "values", "expected", "lower", "upper"];
-const CROSSINGS = { above: "rises above", below: "falls below", below_minus: "falls below", outside: "leaves" };
+const MOST_INCIDENTS = 100;
+const PAST_INCIDENTS_AT_FIRST = 3;
 
 function joined(old, recent) {
   const end = recent.indexes[0] - old.indexes[0];
   const start = Math.max(end + recent.indexes.length - Math.max(old.indexes.length, FEWEST_ROWS_KEPT), 0);
   const join = (before, after) => before.slice(start, end).concat(after);
-  const joinEach = (part) => Object.fromEntries(Object.entries(recent[part]).map(([id, column]) => [id, join(old[part][id], column)]));
+  const joinEach = (part) => Object.fromEntries(Object.entries(recent[part] ?? {}).map(([id, column]) => [id, join(old[part][id], column)]));
   const indexes = join(old.indexes, recent.indexes);
   const earlier = old.alarms.filter(({ index }) => index >= indexes[0] && index < recent.indexes[0]);
   const columns = Object.fromEntries(COLUMNS.map((name) => [name, join(old[name], recent[name])]));
-  return { ...recent, ...columns, indexes, statistics: joinEach("statistics"), limits: joinEach("limits"), alarms: [...earlier, ...recent.alarms] };
+  return { ...recent, ...columns, indexes, statistics: joinEach("statistics"), limits: joinEach("limits"), charts: joinEach("charts"), alarms: [...earlier, ...recent.alarms] };
 }
 
 // After the first time, only the rows that are new are fetched.
-async function load(name, last) {
+async function loadChart(name, last) {
   const stream = await get(streamPath(name));
   const old = last?.stream.created === stream.created && last.chart.count ? last.chart : null;
   if (old?.count >= stream.count) return { stream, chart: old };
   const recent = await send("GET", streamPath(name, "/chart", { limit: old && stream.count - old.count + SPARE_ROWS }));
-  if (recent.created !== stream.created) return load(name);
-  if (old && recent.indexes[0] > old.count) return load(name);
+  if (recent.created !== stream.created) return loadChart(name);
+  if (old && recent.indexes[0] > old.count) return loadChart(name);
   return { stream, chart: old && recent.indexes[0] > old.indexes[0] ? joined(old, recent) : recent };
+}
+
+async function load(name, last) {
+  const { stream, chart } = await loadChart(name, last);
+  return { stream, chart, log: await get(withQuery("v1/incidents", { stream: name, order: "newest", limit: MOST_INCIDENTS })) };
 }
 
 function Deleting({ name }) {
@@ -54,7 +63,7 @@ function Actions({ stream, may }) {
   }
   const reset = () => send("PUT", streamPath(stream.name, "", { reset: true }), stream.config);
   return html`<div class="actions">
-    <a class="button" href="#try">Try settings</a>
+    <a class="button" href="#settings">Settings</a>
     <${Action} work=${download} done="Exported.">Export CSV<//>
     ${may("write") && html`
       <${Silencing} stream=${stream.name} label="Silence…" />
@@ -65,35 +74,57 @@ function Actions({ stream, may }) {
   </div>`;
 }
 
-function Explanation({ id, reading, description }) {
-  const standing = {
-    warming_up: `Warming up: it needs ${counted(reading.needed ?? 0, "more observation")}.`,
-    flat: "Paused until the values vary.",
-    finished: "It has finished its one round.",
-  }[reading.status];
-  return html`<h3 class="name">${id}</h3>
-    <p>${standing && html`<b>${standing} </b>`}${reading.status !== "warming_up" && reading.summary?.split(". ")[0].concat(". ")}${description.sentence}</p>`;
+// What the stream is like, or why it is not being watched.
+function standing(stream) {
+  const readings = Object.values(stream.detectors);
+  if (stream.condition === "ended") return "Its series has ended. It is watched again if data returns.";
+  if (stream.status === "warming_up") {
+    return `It is learning what is usual, and starts to watch after ${counted(Math.min(...readings.map(({ needed }) => needed ?? Infinity)), "more observation")}.`;
+  }
+  return readings.find(({ summary }) => summary)?.summary.replace(/ It is watched for [^.]*\./, "");
 }
 
-function Charts({ stream, chart }) {
+const OpenIncidents = ({ stream, may, onShow }) =>
+  stream.incidents.length > 0 && html`<section aria-label="Open incidents"><${Incidents} items=${stream.incidents} may=${may} named=${false} onShow=${onShow} /></section>`;
+
+function PastIncidents({ items, may, onShow }) {
+  const [showsAll, setShowsAll] = useState(false);
+  const shown = showsAll ? items : items.slice(0, PAST_INCIDENTS_AT_FIRST);
+  return html`
+    <${Incidents} items=${shown} may=${may} named=${false} onShow=${onShow} />
+    ${shown.length < items.length && html`<div class="actions"><button onClick=${() => setShowsAll(true)}>All ${count(items.length)} incidents</button></div>`}`;
+}
+
+function Observed({ stream, chart, log, may }) {
   const view = useView("stream", chart);
   const card = useRef();
+  // The log outlives a reset, and reaches further back than the history does.
+  const isOfThisHistory = (incident) => Date.parse(incident.opened_at) >= Date.parse(stream.created) && (incident.kind !== "change" || extentOf(incident)[1] >= view.firstIndex);
+  const past = useMemo(() => log.items.filter((incident) => incident.status === "resolved" && isOfThisHistory(incident)), [log, view.firstIndex]);
+  const spans = useSpans(view, useMemo(() => [...stream.incidents, ...past], [stream, past]));
+  const scroll = () => card.current.scrollIntoView();
+  function show(incident) {
+    view.show(...extentOf(incident));
+    scroll();
+  }
   return html`
+    <${OpenIncidents} stream=${stream} may=${may} onShow=${show} />
     <section class="card" ref=${card}>
-      <div class="heading"><h2>Values</h2><${Zoom} view=${view} /></div>
-      <div class="panel"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} /></div>
-      <${Key} view=${view} hasBand=${hasBand(chart)} />
-      ${Object.entries(stream.descriptions).map(([id, description]) => html`<div class="panel ruled" key=${id}>
-        <${Explanation} id=${id} reading=${stream.detectors[id]} description=${description} />
-        <${Statistic} view=${view} chart=${chart} id=${id} alarmsWhen=${description.alarms_when} />
-        <p class="key quiet"><span><i class="limit"></i>It alarms when its statistic ${CROSSINGS[description.alarms_when]} the limit${description.alarms_when === "outside" && "s"}.</span></p>
-      </div>`)}
+      <div class="heading">
+        <div><h2>${stream.config.transform === "counter" ? "Increase per observation" : "Values"}</h2><p class="quiet">${standing(stream)}</p></div>
+        <${Zoom} view=${view} />
+      </div>
+      <div class="panel"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} spans=${spans} /></div>
+      <${Key} view=${view} hasBand=${hasBand(chart)} hasSpans=${spans.length > 0} />
+      <${Statistics} view=${view} spans=${spans} stream=${stream} chart=${chart} />
     </section>
-    <section>
-      <h2>Alarms</h2>
-      ${chart.alarms.length
-        ? html`<${AlarmList} view=${view} alarms=${chart.alarms} onShow=${() => card.current.scrollIntoView()} />`
-        : html`<p class="card quiet">None in the ${counted(chart.values.length, "observation")} shown.</p>`}
+    <section aria-label="Past incidents">
+      <h2>Past incidents</h2>
+      ${past.length ? html`<${PastIncidents} items=${past} may=${may} onShow=${show} />` : html`<p class="card quiet">None in the ${counted(chart.values.length, "observation")} shown.</p>`}
+      ${chart.alarms.length > 0 && html`<details>
+        <summary>${counted(chart.alarms.length, "alarm")} on the plot</summary>
+        <${AlarmList} view=${view} alarms=${chart.alarms} onShow=${scroll} />
+      </details>`}
     </section>`;
 }
 
@@ -108,10 +139,10 @@ export function Stream({ may }) {
     </section>`;
   }
   if (!data) return null;
-  const { stream, chart } = data;
+  const { stream, chart, log } = data;
   document.title = `${stream.name} · walkwatch`;
   return html`
-    <section class="heading">
+    <section class="heading title">
       <div>
         <h1><span class="name">${stream.name}</span><${Status} of=${CONDITIONS[stream.condition]} /></h1>
         <p class="quiet">
@@ -124,7 +155,8 @@ export function Stream({ may }) {
       </div>
       <${Actions} stream=${stream} may=${may} />
     </section>
-    ${stream.incidents.length > 0 && html`<section key="incidents" aria-label="Open incidents"><${Incidents} items=${stream.incidents} may=${may} named=${false} /></section>`}
-    ${chart.values.length ? html`<${Charts} key=${stream.created} stream=${stream} chart=${chart} />` : html`<section class="card quiet">No observations yet.</section>`}
-    <${Trial} key="trial" stream=${stream} chart=${chart} may=${may} />`;
+    ${chart.values.length
+      ? html`<${Observed} key=${stream.created} stream=${stream} chart=${chart} log=${log} may=${may} />`
+      : html`<${OpenIncidents} stream=${stream} may=${may} /><section class="card quiet">No observations yet. They appear here as they arrive.</section>`}
+    <${Settings} key="settings" stream=${stream} chart=${chart} may=${may} />`;
 }

@@ -1,11 +1,12 @@
-// A series with its alarms, and under it each chart's statistic against its limit.
-import { moment, zone } from "../times.js";
+// A series over its expected range, and the zoom that its panels share.
+import { zone } from "../times.js";
 import { html, useMemo, useState } from "../vendor/htm-preact.min.js";
-import { count, counted, headline } from "../words.js";
+import { counted, figure } from "../words.js";
 import { Plot } from "./plot.js";
 
-const ALARMS_AT_FIRST = 8;
-const negated = (limits) => limits.map((limit) => (limit == null ? null : -limit));
+// Observations on each side of a change that show what came before and after it.
+const LEAST_CONTEXT = 60;
+const NONE = [];
 
 // `series` has `indexes`, `values` and perhaps `times`. Times that repeat cannot be an axis, so then indexes are.
 export function useView(id, series) {
@@ -24,7 +25,11 @@ export function useView(id, series) {
     setZoom({ isTime, range: [from, from + width] });
   }
   const at = (index) => Math.min(Math.max(index - series.indexes[0], 0), xs.length - 1);
-  return { id, xs, isTime, isZoomed, at, times: series.times, range: isZoomed ? zoom.range : whole, setZoom: zoomTo };
+  function show(first, last) {
+    const context = Math.max(Math.min(last, series.indexes.at(-1)) - first, LEAST_CONTEXT);
+    zoomTo([xs[at(first - context)], xs[at(last + context)]]);
+  }
+  return { id, xs, isTime, isZoomed, at, show, firstIndex: series.indexes[0], times: series.times, range: isZoomed ? zoom.range : whole, setZoom: zoomTo };
 }
 
 export function Zoom({ view }) {
@@ -40,68 +45,52 @@ export function Zoom({ view }) {
   </div>`;
 }
 
-function useMarks(view, alarms, heights) {
-  const mark = ({ index, change_index }) => ({ x: view.xs[view.at(index)], from: view.xs[view.at(change_index)], y: heights[view.at(index)] });
+export function useMarks(view, alarms, heights) {
+  const mark = ({ index }) => ({ x: view.xs[view.at(index)], y: heights[view.at(index)] });
   return useMemo(() => alarms.map(mark), [view.xs, alarms, heights]);
+}
+
+// The indexes of the first and the last observation of a change. One that goes on has no last.
+export const extentOf = (incident) => [incident.change_index, incident.status === "resolved" ? (incident.latest_index ?? incident.last_index) : Infinity];
+
+// Where the incidents lie on the view's axis. Time without data has no place on an axis of observations.
+export function useSpans(view, incidents) {
+  function spansOf(incident) {
+    if (incident.kind === "no_data") {
+      const ends = [Date.parse(incident.change_time), incident.resolved_at ? Date.parse(incident.resolved_at) : Date.now()];
+      return view.isTime ? [ends.map((end) => end / 1_000)] : [];
+    }
+    const extent = extentOf(incident);
+    return extent[1] >= view.firstIndex ? [extent.map((index) => view.xs[view.at(index)])] : [];
+  }
+  return useMemo(() => incidents.flatMap(spansOf).filter(([from, to]) => to >= view.xs[0] && from < view.xs.at(-1) + 1e-3), [view.xs, incidents]);
 }
 
 export const hasBand = (band) => band.expected.some((value) => value != null);
 
-// `band` has the columns `expected`, `lower` and `upper`. A counter's is of its increases, so it is drawn from the reading before.
-export function Values({ view, values, band, transform, alarms, height = 260 }) {
-  const added = (column) => column.map((increase, at) => (increase != null && values[at - 1] ? values[at - 1] + increase : null));
-  const lines = useMemo(() => {
-    const columns = hasBand(band) ? [band.expected, band.lower, band.upper] : [];
-    return [values, ...(transform === "counter" ? columns.map(added) : columns)];
-  }, [values, band, transform]);
-  const label = `${counted(values.length, "value")} with ${counted(alarms.length, "alarm")} marked${lines.length > 1 ? ", over their usual range" : ""}`;
-  return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, values)} height=${height} label=${label} />`;
+// A drop is a reset or a failed reading. Either way, the steps into it and out of it say nothing of the usual increase.
+function increasesOf(readings) {
+  const isDrop = (at) => readings[at] < readings[at - 1];
+  return readings.map((reading, at) => (at && !isDrop(at) && !isDrop(at - 1) ? reading - readings[at - 1] : null));
 }
 
-export const Key = ({ view, hasBand }) =>
-  html`<p class="key quiet">
-    ${hasBand && html`<span><i class="band"></i>Usual range</span>`}
-    <span><i class="diamond"></i>Alarm</span>
-    <span><i class="began"></i>Estimated start of the change</span>
-    <span>${view.isTime ? `Times in ${zone()}.` : "By observation."} Drag to zoom.</span>
-  </p>`;
-
-export function Statistic({ view, chart, id, alarmsWhen }) {
-  const [statistics, limits] = [chart.statistics[id], chart.limits[id]];
-  const lines = useMemo(
-    () => [statistics, ...({ outside: [limits, negated(limits)], below_minus: [negated(limits)] }[alarmsWhen] ?? [limits])],
-    [chart, alarmsWhen],
-  );
-  const alarms = useMemo(() => chart.alarms.filter((alarm) => alarm.detector === id), [chart]);
-  // A ratio that must fall near zero to alarm spans several powers of ten.
-  const known = [...statistics, ...limits].filter((value) => value != null);
-  const isLogarithmic = alarmsWhen === "below" && known.length > 0 && known.every((value) => value > 0);
-  const label = `The statistic of ${id} against its limit`;
-  return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, statistics)} height=${160} label=${label} isStatistic isLogarithmic=${isLogarithmic} />`;
-}
-
-export function AlarmList({ view, alarms, onShow, noteOf = () => null }) {
-  const [showsAll, setShowsAll] = useState(false);
-  const place = (index) => (view.times ? moment(view.times[view.at(index)]) : `no. ${count(index)}`);
-  function show({ index, change_index }) {
-    const margin = Math.max(index - change_index, 40);
-    view.setZoom([view.xs[view.at(change_index - margin)], view.xs[view.at(index + margin)]]);
-    onShow?.();
+// `band` has the columns `expected`, `lower` and `upper`. A counter's is of its increases, so those are drawn.
+export function Values({ view, values, band, transform, alarms, spans = NONE, height = 280 }) {
+  const isCounter = transform === "counter";
+  const lines = useMemo(() => [isCounter ? increasesOf(values) : values, ...(hasBand(band) ? [band.expected, band.lower, band.upper] : [])], [values, band, isCounter]);
+  const marked = `${counted(alarms.length, "alarm")}${spans.length ? ` and ${counted(spans.length, "incident")}` : ""}`;
+  const label = `${counted(values.length, "value")}${isCounter ? ", as increases," : ""} with ${marked} marked${lines.length > 1 ? ", over their expected range" : ""}`;
+  function readout(at) {
+    const [value, expected, lower, upper] = lines.map((line) => line[at]);
+    return html`${isCounter && "increase "}<b>${figure(value, 6)}</b>${expected != null && `, expected ${figure(expected, 4)} (${figure(lower, 4)} to ${figure(upper, 4)})`}`;
   }
-  const shown = alarms.toReversed().slice(0, showsAll ? undefined : ALARMS_AT_FIRST);
-  return html`<ul class="card rows">
-    ${shown.map((alarm) => html`<li key="${alarm.index} ${alarm.detector} ${noteOf(alarm)}">
-      <div>
-        <h3><span>${headline(alarm)}</span><span class="quiet">${place(alarm.index)}</span>${noteOf(alarm) && html`<span class="badge plain">${noteOf(alarm)}</span>`}</h3>
-        <p>${alarm.message}</p>
-        <p class="quiet">
-          Found by ${alarm.detector}${alarm.chart && alarm.chart !== alarm.detector ? ` (${alarm.chart})` : ""}${alarm.change_index < alarm.index
-            ? ` · began about ${alarm.change_time ? moment(alarm.change_time) : place(alarm.change_index)}`
-            : ", at once"}
-        </p>
-      </div>
-      <div class="actions"><button onClick=${() => show(alarm)}>Show</button></div>
-    </li>`)}
-    ${shown.length < alarms.length && html`<li><button onClick=${() => setShowsAll(true)}>All ${count(alarms.length)} alarms</button></li>`}
-  </ul>`;
+  return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, lines[0])} spans=${spans} height=${height} label=${label} readout=${readout} />`;
 }
+
+export const Key = ({ view, hasBand, hasSpans }) =>
+  html`<p class="key quiet">
+    ${hasBand && html`<span><i class="band"></i>Expected range</span>`}
+    <span><i class="diamond"></i>Alarm</span>
+    ${hasSpans && html`<span><i class="span"></i>Incident</span>`}
+    <span class="hint">${view.isTime ? `Times in ${zone()}.` : "By observation."} Drag to zoom.</span>
+  </p>`;

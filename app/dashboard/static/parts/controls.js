@@ -4,7 +4,7 @@ import { ago, zonedMoment } from "../times.js";
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
 
 export const Badge = ({ sign, tone, children }) =>
-  html`<span class="badge ${tone}"><span aria-hidden="true">${sign}</span>${children}</span>`;
+  html`<span class="badge ${tone}">${sign && html`<span aria-hidden="true">${sign}</span>`}${children}</span>`;
 
 export const Status = ({ of: [sign, words, tone] }) => html`<${Badge} sign=${sign} tone=${tone}>${words}<//>`;
 
@@ -21,7 +21,7 @@ async function act(work, done) {
   announce("changed");
 }
 
-export function Action({ work, done, children }) {
+export function Action({ work, done, title, children }) {
   const [isBusy, setBusy] = useState(false);
   async function run() {
     if (isBusy) return;
@@ -30,7 +30,7 @@ export function Action({ work, done, children }) {
     setBusy(false);
   }
   // Not `disabled`, which would lose the keyboard's place.
-  return html`<button type="button" aria-busy=${isBusy} onClick=${run}>${children}</button>`;
+  return html`<button type="button" title=${title} aria-busy=${isBusy} onClick=${run}>${children}</button>`;
 }
 
 // A button that asks first. `work` gets the fields of the form.

@@ -1,10 +1,14 @@
+// Incidents as a list, with what can be done about them.
 import { send, streamPage } from "../api.js";
 import { inZone, moment, zonedMoment } from "../times.js";
 import { html } from "../vendor/htm-preact.min.js";
-import { counted, headline } from "../words.js";
+import { capitalised, counted, duration, figure, headline, rarityInWords } from "../words.js";
 import { Action, Ago, Asking, Status } from "./controls.js";
 
-const STATUSES = { open: ["▲", "Open", "bad"], acknowledged: ["◉", "Acknowledged", "warn"], resolved: ["✓", "Resolved", "plain"] };
+// None is green: an incident that is over may stand beside one that is not.
+const STATUSES = { open: ["▲", "Open", "bad"], acknowledged: ["◉", "Acknowledged", "warn"], resolved: ["■", "Resolved", "plain"] };
+const OUTCOMES = { recovered: ["✓", "Recovered", "plain"], new_normal: ["≈", "New normal", "plain"] };
+const SERIES_ENDED = ["■", "Series ended", "plain"];
 const RESOLUTIONS = {
   quiet: "no further alarm followed",
   superseded: "a further change followed",
@@ -15,40 +19,84 @@ const RESOLUTIONS = {
   expired: "the stream expired",
 };
 
-function when({ kind, change_time, time, alarm_count }) {
-  if (kind === "no_data") return `Last heard ${zonedMoment(change_time)}`;
-  const span = change_time === time ? `At ${zonedMoment(time)}` : `Began about ${moment(change_time)}, found ${zonedMoment(time)}`;
-  return `${span}${alarm_count > 1 ? ` · ${counted(alarm_count, "alarm")}` : ""}`;
+function whyResolved({ resolution, outcome, series_ended }) {
+  if (series_ended) return "its series ended";
+  if (outcome === "new_normal") return resolution === "by_hand" ? "accepted as normal" : "the change lasted";
+  return outcome === "recovered" && resolution === "quiet" ? "the value came back" : (RESOLUTIONS[resolution] ?? resolution);
 }
 
-function Incident({ incident, may, named }) {
-  const [, , tone] = STATUSES[incident.status];
+function when({ kind, change_time, time, latest_time, alarm_count, status }) {
+  if (kind === "no_data") return `Last heard ${zonedMoment(change_time)}`;
+  const seconds = (Date.parse(latest_time) - Date.parse(change_time)) / 1_000;
+  return [
+    change_time === time ? `Began ${zonedMoment(time)}` : `Began about ${moment(change_time)}, found ${zonedMoment(time)}`,
+    seconds >= 1 && (status === "resolved" ? `lasted ${duration(seconds)}` : `${duration(seconds)} so far`),
+    alarm_count > 1 && counted(alarm_count, "alarm"),
+  ].filter(Boolean).join(" · ");
+}
+
+// A share means nothing across zero, or of it.
+function against(value, expected) {
+  if (expected == null) return null;
+  const ratio = value / expected;
+  const change = ratio >= 2 ? `${figure(ratio, 2)}×` : `${ratio < 1 ? "−" : "+"}${figure(100 * Math.abs(ratio - 1), 2)}%`;
+  return `expected ${figure(expected, 4)}${expected > 0 && value >= 0 && value !== expected ? ` (${change})` : ""}`;
+}
+
+const Fact = ({ name, title, note, children }) =>
+  html`<div title=${title}><dt>${name}</dt><dd><b>${children}</b>${note && html`<span class="quiet">${note}</span>`}</dd></div>`;
+
+function Facts({ incident }) {
+  const value = (name, value, expected, time) =>
+    value != null && html`<${Fact} name=${name} title=${time && zonedMoment(time)} note=${against(value, expected)}>${figure(value, 4)}<//>`;
+  const rarity = rarityInWords(incident.rarity, incident.interval);
+  if (incident.latest_value == null && !rarity) return null;
+  return html`<dl class="facts">
+    ${value(incident.status === "resolved" ? "At its end" : "Latest", incident.latest_value, incident.latest_expected, incident.latest_time)}
+    ${value("Worst", incident.worst_value, incident.worst_expected, incident.worst_time)}
+    ${rarity && html`<${Fact} name="By chance alone">${capitalised(rarity)}<//>`}
+  </dl>`;
+}
+
+function Handling({ incident }) {
   const handle = (verb) => () => send("POST", `v1/incidents/${incident.id}/${verb}`);
+  return html`
+    ${incident.status === "open" && html`<${Action} key="acknowledge" work=${handle("acknowledge")} done="Acknowledged." title="Say that someone is looking into it">Acknowledge<//>`}
+    ${incident.kind === "change" && html`
+      <${Action} key="accept" work=${handle("accept")} done="Accepted as the new normal." title="Close it, and expect the stream to stay as it now is">Accept as normal<//>`}
+    <${Action} key="resolve" work=${handle("resolve")} done="Resolved." title="Close it, with no verdict on the change">Resolve<//>`;
+}
+
+function Incident({ incident, may, named, onShow }) {
+  const status = incident.series_ended ? SERIES_ENDED : (OUTCOMES[incident.outcome] ?? STATUSES[incident.status]);
   const isActive = incident.status !== "resolved";
-  return html`<li class="incident ${tone}">
+  const [isHandled, isShown] = [isActive && may("write"), onShow && incident.kind === "change"];
+  return html`<li class="incident ${status[2]}">
     <div>
       <h3>
         ${named && html`<a class="name" href=${streamPage(incident.stream)}>${incident.stream}</a>`}
         <span>${headline(incident)}</span>
-        <${Status} of=${STATUSES[incident.status]} />
+        <${Status} of=${status} />
       </h3>
       <p>${inZone(incident.message, incident.time)}</p>
+      <${Facts} incident=${incident} />
       <p class="quiet">
         ${when(incident)}
         ${isActive ? " · opened " : " · resolved "}<${Ago} time=${incident.resolved_at ?? incident.opened_at} />
-        ${!isActive && ` (${RESOLUTIONS[incident.resolution] ?? incident.resolution})`}
+        ${!isActive && ` (${whyResolved(incident)})`}
       </p>
     </div>
-    ${isActive && may("write") && html`<div class="actions">
-      ${incident.status === "open" && html`<${Action} key="a" work=${handle("acknowledge")} done="Acknowledged.">Acknowledge<//>`}
-      <${Action} key="r" work=${handle("resolve")} done="Resolved.">Resolve<//>
+    ${(isHandled || isShown) && html`<div class="actions">
+      ${isShown && html`<button title="Zoom the plot to it" onClick=${() => onShow(incident)}>Show</button>`}
+      ${isHandled && html`<${Handling} incident=${incident} />`}
     </div>`}
   </li>`;
 }
 
-export const Incidents = ({ items, may, named = true }) =>
+// With `onShow`, each change has a button that calls it.
+export const Incidents = ({ items, may, named = true, onShow }) =>
   html`<ul class="card rows">
-    ${items.map((incident) => html`<${Incident} key=${incident.id} incident=${incident} may=${may} named=${named} />`)}
+    ${items.map((incident) => html`<${Incident} key=${incident.id} incident=${incident} may=${may} named=${named} onShow=${onShow} />`)}
   </ul>`;
 
 const DURATIONS = [["1h", "1 hour"], ["4h", "4 hours"], ["1d", "1 day"], ["1w", "1 week"]];

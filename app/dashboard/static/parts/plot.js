@@ -2,7 +2,7 @@
 import { useEvent } from "../polling.js";
 import { axisDate, moment } from "../times.js";
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
-import { count, figure } from "../words.js";
+import { count } from "../words.js";
 
 const AXIS_WIDTH = 58;
 const SHORT_DATES = [
@@ -40,9 +40,19 @@ function ticks(_, values, __, ___, step) {
   return values.map((value) => value.toLocaleString("en", { notation, maximumSignificantDigits: digits }));
 }
 
+function fillWithinAxes({ ctx, bbox }, area, fill) {
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  ctx.fillStyle = fill;
+  ctx.fill(area);
+  ctx.restore();
+}
+
 // uPlot's own bands are filled after the lines before them, and this one belongs behind the values.
 function drawBand(plot, fill) {
-  const { ctx, bbox } = plot;
+  const { bbox } = plot;
   const [xs, , , lower, upper] = plot.data;
   const [first, last] = plot.series[0].idxs ?? [0, -1];
   const height = (value) => Math.min(Math.max(plot.valToPos(value, "y", true), -bbox.height), 3 * bbox.height);
@@ -53,16 +63,21 @@ function drawBand(plot, fill) {
     for (; at < end && lower[at] != null && upper[at] != null; at++) area[at === start ? "moveTo" : "lineTo"](...point(at, upper));
     for (let back = at - 1; back >= start; back--) area.lineTo(...point(back, lower));
   }
-  ctx.save();
-  ctx.beginPath();
-  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
-  ctx.clip();
-  ctx.fillStyle = fill;
-  ctx.fill(area);
-  ctx.restore();
+  fillWithinAxes(plot, area, fill);
 }
 
-function drawMarks(plot, marks, colours, showsChanges) {
+// A span of one observation is widened, so that it can be seen.
+function drawSpans(plot, spans, fill) {
+  const area = new Path2D();
+  for (const span of spans) {
+    const [from, to] = span.map((x) => plot.valToPos(x, "x", true));
+    const width = Math.max(to - from, 3 * devicePixelRatio);
+    area.rect((from + to - width) / 2, plot.bbox.top, width, plot.bbox.height);
+  }
+  fillWithinAxes(plot, area, fill);
+}
+
+function drawMarks(plot, marks, colours) {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
   ctx.save();
@@ -71,16 +86,7 @@ function drawMarks(plot, marks, colours, showsChanges) {
   ctx.rect(bbox.left - 8 * unit, 0, bbox.width + 16 * unit, bbox.top + bbox.height + 8 * unit);
   ctx.clip();
   for (const mark of marks) {
-    const [from, x] = [mark.from, mark.x].map((value) => plot.valToPos(value, "x", true));
-    if (showsChanges) {
-      ctx.fillStyle = colours.shade;
-      ctx.fillRect(from, bbox.top, x - from, bbox.height);
-      ctx.strokeStyle = colours.bad;
-      ctx.lineWidth = unit;
-      ctx.setLineDash([2 * unit, 3 * unit]);
-      ctx.stroke(new Path2D(`M${from} ${bbox.top}v${bbox.height}`));
-      ctx.setLineDash([]);
-    }
+    const x = plot.valToPos(mark.x, "x", true);
     const y = Math.min(Math.max(plot.valToPos(mark.y, "y", true), bbox.top), bbox.top + bbox.height);
     const size = 6 * unit;
     const diamond = new Path2D(`M${x} ${y - size}l${size} ${size}l${-size} ${size}l${-size} ${-size}z`);
@@ -99,16 +105,26 @@ function rangeNearLimits(plot, low, high) {
   return uPlot.rangeNum(Math.max(low, -reach), Math.min(high, reach), 0.12, true);
 }
 
-// The values set the scale. The band may widen it a little, but a wide one must not flatten them.
+// The values and what was expected of them set the scale. The band may widen it, but a far wider one must not flatten them.
 function rangeNearValues(plot, low, high) {
-  const { min, max } = plot.series[1];
-  if (low == null || min == null) return [0, 1];
-  const room = (max - min) / 4;
-  return uPlot.rangeNum(Math.max(low, min - room), Math.min(high, max + room), 0.1, true);
+  const ends = plot.series.slice(1, 3).flatMap((series) => [series.min, series.max]).filter(Number.isFinite);
+  if (low == null || !ends.length) return [0, 1];
+  const [least, most] = [Math.min(...ends), Math.max(...ends)];
+  const room = (most - least) / 2;
+  return uPlot.rangeNum(Math.max(low, least - room), Math.min(high, most + room), 0.05, true);
 }
 
+// What differs between the kinds of panel: the vertical scale and its axis.
+const SCALES = {
+  values: [{ range: rangeNearValues }],
+  statistic: [{ range: rangeNearLimits }],
+  logarithmic: [{ distr: 3 }, POWERS_OF_TEN],
+  share: [{ range: [0, 1.3] }, { splits: () => [0, 0.5, 1], values: () => ["0", "50%", "Limit"] }],
+};
+
 function create(element, latest, onCursor) {
-  const { view, lines, height, isStatistic, isLogarithmic } = latest.current;
+  const { view, lines, height, scale = "values" } = latest.current;
+  const [[yScale, yAxis], isStatistic] = [SCALES[scale], scale !== "values"];
   const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card", "band"].map((name) => [name, colour(name)]));
   const axis = { stroke: colours.quiet, font: "12px system-ui, sans-serif", grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
   const limit = { stroke: colours.bad, dash: [6, 4], width: 1, points: { show: false } };
@@ -129,15 +145,15 @@ function create(element, latest, onCursor) {
       drag: { x: true, y: false, setScale: false, dist: 6 },
       bind: { dblclick: () => () => latest.current.view.setZoom(null) },
     },
-    scales: { x: { time: view.isTime, range: (_, low, high) => [low, high] }, y: isLogarithmic ? { distr: 3 } : isStatistic ? { range: rangeNearLimits } : hasBand ? { range: rangeNearValues } : {} },
+    scales: { x: { time: view.isTime, range: (_, low, high) => [low, high] }, y: yScale },
     axes: [
       { ...axis, space: width < 500 ? 52 : 80, size: 36, gap: 4, ...(view.isTime ? { values: SHORT_DATES } : { incrs: WHOLE_STEPS }) },
-      { ...axis, size: AXIS_WIDTH, space: 28, gap: 4, values: ticks, ...(isLogarithmic && POWERS_OF_TEN) },
+      { ...axis, size: AXIS_WIDTH, space: 28, gap: 4, values: ticks, ...yAxis },
     ],
     series: [{}, { stroke: isStatistic ? colours.quiet : colours.line, width: isStatistic ? 1 : 1.4 }, ...lines.slice(1).map(() => ({ ...further }))],
     hooks: {
-      drawAxes: hasBand ? [(plot) => drawBand(plot, colours.band)] : [],
-      draw: [(plot) => drawMarks(plot, latest.current.marks, colours, !isStatistic)],
+      drawAxes: [(plot) => drawSpans(plot, latest.current.spans, colours.shade), (plot) => hasBand && drawBand(plot, colours.band)],
+      draw: [(plot) => drawMarks(plot, latest.current.marks, colours)],
       setCursor: [(plot) => onCursor(plot.cursor.idx)],
       setSelect: [
         (plot) => {
@@ -151,8 +167,9 @@ function create(element, latest, onCursor) {
   return new uPlot(options, [view.xs, ...lines], element);
 }
 
+// `readout` words the row under the cursor, and `scale` is a key of SCALES.
 export function Plot(properties) {
-  const { view, lines, marks, label, isStatistic } = properties;
+  const { view, lines, marks, spans, scale, label, readout } = properties;
   const [element, plot, latest] = [useRef(), useRef(), useRef()];
   const [cursor, setCursor] = useState(null);
   const [theme, setTheme] = useState();
@@ -170,17 +187,17 @@ export function Plot(properties) {
       scheme.onchange = null;
       plot.current.destroy();
     };
-  }, [theme, view.isTime, lines.length, properties.isLogarithmic]);
+  }, [theme, view.isTime, lines.length, scale]);
   useEffect(() => {
     plot.current.batch(() => {
       plot.current.setData([view.xs, ...lines], false);
       plot.current.setScale("x", { min: view.range[0], max: view.range[1] });
     });
-  }, [theme, view.xs, lines, marks, properties.isLogarithmic, ...view.range]);
-  const at = cursor ?? view.xs.length - 1;
+  }, [theme, view.xs, lines, marks, spans, scale, ...view.range]);
+  const at = Math.min(cursor ?? Infinity, view.xs.length - 1);
   const place = view.times?.[at] ? moment(view.times[at]) : `No. ${count(view.xs[at] ?? 0)}`;
-  const usual = !isStatistic && lines[1]?.[at] != null && `, expected ${figure(lines[1][at])} (${figure(lines[2][at])} to ${figure(lines[3][at])})`;
-  return html`
-    <p class="readout">${place}: <b>${figure(lines[0][at], isStatistic ? 3 : 6)}</b>${isStatistic && `, limit ${figure(lines[1][at], 3)}`}${usual}</p>
-    <div class="plot" ref=${element} role="img" aria-label=${label}></div>`;
+  return html`<div class="figure">
+    <p class="readout ${cursor == null ? "idle" : ""}">${place}: ${readout(at)}</p>
+    <div class="plot" ref=${element} role="img" aria-label=${label}></div>
+  </div>`;
 }
