@@ -25,7 +25,7 @@ function ThemeChoice() {
 function ZoneChoice() {
   if (viewersZone === "UTC") return null;
   return html`<select aria-label="Time zone" title="Times are in ${zone()}" value=${zone()} onChange=${(event) => chooseZone(event.target.value)}>
-    <option value=${viewersZone}>Local time</option><option value="UTC">UTC</option>
+    <option value=${viewersZone}>Local</option><option value="UTC">UTC</option>
   </select>`;
 }
 

@@ -23,9 +23,14 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser):
+def browser_zone():
+    return "UTC"
+
+
+@pytest.fixture
+def visit(browser, browser_zone):
     """Opens a page. Afterwards, it must have logged no error and asked nothing of any other host."""
-    context, errors, requests, origins = browser.new_context(), [], [], set()
+    context, errors, requests, origins = browser.new_context(timezone_id=browser_zone), [], [], set()
 
     def open_page(api, path="/", tolerating=None):
         def log(message):

@@ -46,16 +46,17 @@ def test_a_name_is_text_and_its_page_keeps_its_zoom_and_acts_on_it(api, visit):
     expect(zoom := page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
     zoomed = zoom.get_attribute("data-range")
     post(api, name, with_jump()[70:])
-    expect(page.get_by_role("img", name="120 values with 1 alarm marked, over their usual range")).to_be_visible()
+    expect(page.get_by_role("img", name="120 values with 1 alarm marked, over their expected range")).to_be_visible()
     expected = api.get(f"/v1/stream/chart?name={quote(name)}").json()["expected"][-1]
-    expect(page.locator(".readout").first).to_contain_text(f"expected {expected:.5g} (")
+    expect(page.locator(".readout").first).to_contain_text(f"expected {expected:.4g} (")
     expect(zoom).to_have_attribute("data-range", zoomed)
     assert [url.partition("limit=")[2] for url in page.requested if "/v1/" in url and "/chart" in url] == ["", "70"]
     press(page, "Silence…")
     press(page, "Silence")
     expect(page.get_by_text("silence ends in")).to_be_visible()
     press(page, "Resolve")
-    expect(page.locator(".incident")).to_have_count(0)
+    expect(page.get_by_label("Past incidents")).to_contain_text("(by hand)")
+    expect(page.get_by_label("Open incidents")).to_have_count(0)
     press(page, "Reset…")
     press(page, "Reset")
     expect(page.get_by_text("No observations yet")).to_be_visible()
@@ -70,16 +71,20 @@ def test_settings_are_tried_on_the_history_or_a_file_and_applied(api, visit):
     before = post(api, "fx", rows := eur_chf())["alarms"]
     config = {"transform": "log", "profile": "random_walk"}
     after = api.post("/v1/replay", json={"config": config, "values": [row["value"] for row in rows]}).json()["alarms"]
-    page = visit(api, "/streams/fx")
+    page = visit(api, "/streams/fx", tolerating="409")
     plot = page.locator(".u-over").first
     plot.drag_to(plot, source_position={"x": 200, "y": 50}, target_position={"x": 400, "y": 50}, steps=3)
     expect(page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
     page.set_viewport_size({"width": 360, "height": 700})
+    page.get_by_text("More settings").click()
     page.get_by_label("Profile").select_option("random_walk")
-    press(page, "Compare")
+    press(page, "Preview")
     expect(page.get_by_text(f"{len(after)} alarms instead of {len(before)}")).to_be_visible()
-    press(page, "Apply…")
-    press(page, "Apply")
+    press(page, "Save")
+    expect(page.get_by_role("alert")).to_contain_text("must start again")
+    assert api.get("/v1/streams/fx").json()["config"]["profile"] == "auto"
+    press(page, "Save and start again…")
+    press(page, "Start again")
     expect(page.get_by_role("img", name="The statistic of kpss")).to_be_visible()
     assert len(api.get("/v1/streams/fx/chart").json()["alarms"]) == len(after)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -87,9 +92,9 @@ def test_settings_are_tried_on_the_history_or_a_file_and_applied(api, visit):
         "text => { const data = new DataTransfer(); data.items.add(new File([text], 'a.csv')); return data; }",
         "\n".join(map(str, 100 + noise(70))),
     )
-    page.dispatch_event("#try", "drop", {"dataTransfer": dropped})
+    page.dispatch_event("#settings", "drop", {"dataTransfer": dropped})
     expect(page.get_by_text("a.csv: 70 values")).to_be_visible()
-    press(page, "Compare")
+    press(page, "Preview")
     expect(page.get_by_role("img", name="70 values")).to_have_count(2)
 
 
@@ -185,5 +190,6 @@ def test_a_chart_of_an_unknown_kind_is_shown_from_what_the_api_says(api, visit):
     expect(page.get_by_role("img", name="The statistic of novel")).to_be_visible()
     [description] = api.get("/v1/streams/s").json()["descriptions"].values()
     expect(page.get_by_text(description["sentence"])).to_be_visible()
+    page.get_by_text("on the plot").click()
     expect(page.get_by_role("listitem").filter(has_text="Found by novel").last).to_contain_text(alarm["message"])
     page.unroute_all(behavior="ignoreErrors")

@@ -74,6 +74,12 @@ function Actions({ stream, may }) {
   </div>`;
 }
 
+// A Prometheus name's labels can run to several lines, so they are set smaller than its metric.
+function Name({ name }) {
+  const [, metric, labels] = name.match(/^([^{]+)(\{.*\})$/s) ?? [null, name];
+  return html`<span class="name">${metric}${labels && html`<wbr /><span class="of-labels quiet">${labels}</span>`}</span>`;
+}
+
 // What the stream is like, or why it is not being watched.
 function standing(stream) {
   const readings = Object.values(stream.detectors);
@@ -144,7 +150,7 @@ export function Stream({ may }) {
   return html`
     <section class="heading title">
       <div>
-        <h1><span class="name">${stream.name}</span><${Status} of=${CONDITIONS[stream.condition]} /></h1>
+        <h1><${Name} name=${stream.name} /><${Status} of=${CONDITIONS[stream.condition]} /></h1>
         <p class="quiet">
           ${counted(stream.count, "observation")}${stream.last && html` · last value ${figure(stream.last.value, 6)}, <${Ago} time=${stream.last.time} />`}
           ${stream.silenced_until && html` · <b>silence ends <${Ago} time=${stream.silenced_until} /></b>`}

@@ -78,8 +78,12 @@ function increasesOf(readings) {
 export function Values({ view, values, band, transform, alarms, spans = NONE, height = 280 }) {
   const isCounter = transform === "counter";
   const lines = useMemo(() => [isCounter ? increasesOf(values) : values, ...(hasBand(band) ? [band.expected, band.lower, band.upper] : [])], [values, band, isCounter]);
-  const marked = `${counted(alarms.length, "alarm")}${spans.length ? ` and ${counted(spans.length, "incident")}` : ""}`;
-  const label = `${counted(values.length, "value")}${isCounter ? ", as increases," : ""} with ${marked} marked${lines.length > 1 ? ", over their expected range" : ""}`;
+  const label = [
+    `${counted(values.length, "value")} with ${counted(alarms.length, "alarm")} marked`,
+    lines.length > 1 && "over their expected range",
+    isCounter && "as increases",
+    spans.length > 0 && `${counted(spans.length, "incident")} shaded`,
+  ].filter(Boolean).join(", ");
   function readout(at) {
     const [value, expected, lower, upper] = lines.map((line) => line[at]);
     return html`${isCounter && "increase "}<b>${figure(value, 6)}</b>${expected != null && `, expected ${figure(expected, 4)} (${figure(lower, 4)} to ${figure(upper, 4)})`}`;

@@ -9,10 +9,12 @@ const SHORT_DATES = [
   [31_536_000, "{YYYY}", null, null, null, null, null, null, 1],
   [2_419_200, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
   [86_400, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
-  [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
-  [1, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+  [60, "{HH}:{mm}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
+  [1, "{HH}:{mm}:{ss}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
   [0.001, "{ss}.{fff}", "\n{HH}:{mm}", null, null, null, "\n{HH}:{mm}", null, 1],
 ];
+// The panels under the values leave the second line to them.
+const BARE_DATES = SHORT_DATES.map(([step, format]) => [step, format, null, null, null, null, null, null, 1]);
 const WHOLE_STEPS = [1, 10, 100, 1e3, 1e4, 1e5].flatMap((ten) => [ten, 2 * ten, 5 * ten]);
 const POWERS_OF_TEN = {
   splits(_, __, low, high) {
@@ -147,7 +149,7 @@ function create(element, latest, onCursor) {
     },
     scales: { x: { time: view.isTime, range: (_, low, high) => [low, high] }, y: yScale },
     axes: [
-      { ...axis, space: width < 500 ? 52 : 80, size: 36, gap: 4, ...(view.isTime ? { values: SHORT_DATES } : { incrs: WHOLE_STEPS }) },
+      { ...axis, space: width < 500 ? 58 : 80, size: isStatistic ? 22 : 36, gap: 6, ...(view.isTime ? { values: isStatistic ? BARE_DATES : SHORT_DATES } : { incrs: WHOLE_STEPS }) },
       { ...axis, size: AXIS_WIDTH, space: 28, gap: 4, values: ticks, ...yAxis },
     ],
     series: [{}, { stroke: isStatistic ? colours.quiet : colours.line, width: isStatistic ? 1 : 1.4 }, ...lines.slice(1).map(() => ({ ...further }))],

@@ -67,7 +67,7 @@ function MainFields({ draft, present, fault, change }) {
     <${Field} name="min_change" label="Smallest change" fault=${fault} value=${draft.min_change} placeholder="Any size"
       ...${ofAuto("In the data’s units, or a share such as 5%.")} onValue=${(min_change) => change({ min_change })} />
     <${Field} name="false_alarm_every" label="One false alarm in" fault=${fault} value=${asTyped(draft.false_alarm_every)}
-      placeholder=${typeof draft.arl === "number" ? `${count(draft.arl)} observations` : "The default"} ...${ofAuto("A time, such as 12h or 30d. A longer one is less sensitive.")}
+      placeholder=${typeof draft.arl === "number" ? `${count(draft.arl)} observations` : "The default"} ...${ofAuto("Such as 12h or 30d. Longer is less sensitive.")}
       onValue=${(every) => change({ false_alarm_every: every, arl: every ? null : present.arl })} />
   </div>`;
 }
@@ -92,6 +92,7 @@ export function Settings({ stream, chart, may }) {
   const present = editable(stream.config);
   const draft = withoutNulls({ ...present, ...edits });
   const isEdited = text !== undefined || Object.keys(editsFor(draft, present)).length > 0;
+  const auto = stream.config.detectors.find(({ kind }) => kind === "auto");
   const isByAField = [...MAIN_FIELDS, ...FURTHER_FIELDS].includes(fault?.field);
   useEffect(() => {
     if (FURTHER_FIELDS.includes(fault?.field)) further.current.open = true;
@@ -174,6 +175,7 @@ export function Settings({ stream, chart, may }) {
   return html`<section id="settings" onDragOver=${(event) => event.preventDefault()} onDrop=${drop}>
     <h2>Settings</h2>
     <div class="card stack">
+      ${auto && html`<p>${stream.descriptions[auto.id].sentence}</p>`}
       <form id="settings-form" class="stack" ref=${form} novalidate onSubmit=${showPreview}>
         <${MainFields} ...${fields} />
         <details ref=${further}>

@@ -46,18 +46,18 @@ function Share({ view, spans, shares, alarms, title, name, sentence, paused }) {
   const readout = (at) => (lines[0][at] == null ? "not watching" : html`<b>${percent(lines[0][at])}</b> of its limit`);
   return html`<${Panel} title=${title} name=${name} sentence=${sentence} standing=${paused ?? standingOfShare(lines[0].at(-1))}>
     ${shares.some((share) => share != null) &&
-    html`<${Plot} view=${view} lines=${lines} marks=${marks} spans=${spans} height=${104} scale="share" label="${title}, as a share of its limit" readout=${readout} />`}
+    html`<${Plot} view=${view} lines=${lines} marks=${marks} spans=${spans} height=${92} scale="share" label="${title}, as a share of its limit" readout=${readout} />`}
   <//>`;
 }
 
-function Auto({ view, spans, chart, id, reading, description }) {
+function Auto({ view, spans, chart, id, reading }) {
   const alarms = useMemo(() => chart.alarms.filter((alarm) => alarm.detector === id), [chart]);
   const shared = { view, spans, paused: pause(reading) };
   return html`
     ${Object.entries(chart.charts ?? {}).map(([name, shares]) => html`
       <${Share} key=${name} ...${shared} ...${chartWords(name)} name=${name} shares=${shares} alarms=${alarms.filter((alarm) => alarm.chart === name)} />`)}
     <${Share} key="all" ...${shared} title="All checks together" shares=${chart.statistics[id]} alarms=${alarms}
-      sentence="Whichever is nearest its limit: a chart above, or a check for spikes, slow shifts, noise and stuck values. ${description.sentence}" />`;
+      sentence="Whichever is nearest its limit: a chart above, or a check for spikes, slow shifts, noise and stuck values." />`;
 }
 
 // A chart that is a detector of its own, in its statistic's units.
@@ -77,6 +77,15 @@ function Statistic({ view, spans, chart, id, kind, reading, description }) {
   <//>`;
 }
 
-export const Statistics = ({ view, spans, stream, chart }) =>
-  stream.config.detectors.map(({ id, kind }) => html`<${kind === "auto" ? Auto : Statistic} key=${id} view=${view} spans=${spans} chart=${chart}
-    id=${id} kind=${kind} reading=${stream.detectors[id]} description=${stream.descriptions[id]} />`);
+export function Statistics({ view, spans, stream, chart }) {
+  const hasChanged = stream.incidents.some(({ kind }) => kind === "change");
+  return html`
+    <div class="charts-heading">
+      <h2>What it looks for</h2>
+      <p class="quiet">
+        ${hasChanged ? "An incident is open. The charts now look for a further change, so they can be quiet while it goes on." : "A chart that reaches its limit can raise an alarm."}
+      </p>
+    </div>
+    ${stream.config.detectors.map(({ id, kind }) => html`<${kind === "auto" ? Auto : Statistic} key=${id} view=${view} spans=${spans} chart=${chart}
+      id=${id} kind=${kind} reading=${stream.detectors[id]} description=${stream.descriptions[id]} />`)}`;
+}
