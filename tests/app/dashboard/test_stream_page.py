@@ -59,7 +59,7 @@ def test_an_incident_is_shaded_and_measured_until_it_recovers(api, visit):
     page = visit(api, "/streams/s")
     plot = page.locator(".plot").first
     expect(plot).to_have_attribute("aria-label", re.compile("250 values.* expected range, 1 incident shaded"))
-    expect(fact(page, "Latest")).to_contain_text(re.compile(rf"{values[249]:.4g}expected (99|100).* \(−\d\d%\)"))
+    expect(fact(page, "Latest")).to_contain_text(re.compile(rf"{values[249]:.4g}expected (99|100).* \(\u2212\d\d%\)"))
     expect(fact(page, "Worst")).to_contain_text(f"{values[200:250].min():.4g}")
     expect(fact(page, "By chance alone")).to_contain_text(re.compile(r"once in \d+ (years|months|days)"))
     expect(page.locator("main .good")).to_have_count(0)
@@ -117,7 +117,7 @@ def test_a_counter_shows_its_increases_and_no_spike_after_a_failed_reading(api, 
     post(api, "s", [0, readings[102]], first=101)
     poll_now(page)
     expect(page.get_by_role("img", name="103 values")).to_be_visible()
-    expect(readout).to_contain_text("increase –")
+    expect(readout).to_contain_text("increase \N{EN DASH}")
 
 
 def test_settings_are_previewed_and_saved_without_losing_anything(api, visit):
@@ -189,7 +189,7 @@ def test_a_read_key_may_preview_and_a_long_name_fits_a_phone(start_service, visi
     expect(page.get_by_text("1 would go")).to_be_visible()
     expect(page.locator("h1 .name")).to_have_text(name)
     expect(page.locator("main img")).to_have_count(0)
-    offered = set(page.locator("main button:not(.zoom *)").all_inner_texts())
+    offered = set(page.locator("main button:not(.zoom *)").all_text_contents())
     assert offered == {"Export CSV", "Show", "Preview", "Discard changes"}
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
