@@ -24,9 +24,12 @@ function ThemeChoice() {
 // A viewer whose own zone is UTC has nothing to choose.
 function ZoneChoice() {
   if (viewersZone === "UTC") return null;
-  return html`<select aria-label="Time zone" title="Times are in ${zone()}" value=${zone()} onChange=${(event) => chooseZone(event.target.value)}>
-    <option value=${viewersZone}>Local</option><option value="UTC">UTC</option>
-  </select>`;
+  return html`<label class="inline zone">
+    <span>Times</span>
+    <select aria-label="Time zone" title="Times are in ${zone()}" value=${zone()} onChange=${(event) => chooseZone(event.target.value)}>
+      <option value=${viewersZone}>Local</option><option value="UTC">UTC</option>
+    </select>
+  </label>`;
 }
 
 function KeyPrompt({ scopes }) {

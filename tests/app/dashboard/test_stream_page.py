@@ -129,11 +129,12 @@ def test_settings_are_previewed_and_saved_without_losing_anything(api, visit):
     page = visit(api, "/streams/s", tolerating="422")
     page.get_by_label("Direction").select_option("down")
     page.get_by_label("Smallest change").fill("20%")
-    for label, button, right, words in (
-        ("One false alarm in", "Save", "30d", "is not a duration"),
-        ("Smallest change", "Preview", "20%", "a percentage"),
+    for label, wrong, button, words, right in (
+        ("One false alarm in", MARKUP, "Save", "is not a duration", "30d"),
+        ("One false alarm in", "30", "Save", "Give it a unit", "30d"),
+        ("Smallest change", "-1", "Preview", "a percentage", "20%"),
     ):
-        (field := page.get_by_label(label)).fill(MARKUP)
+        (field := page.get_by_label(label)).fill(wrong)
         press(page, button)
         expect(field).to_have_accessible_description(re.compile(words))
         expect(field).to_be_focused()

@@ -84,6 +84,7 @@ function Name({ name }) {
 function standing(stream) {
   const readings = Object.values(stream.detectors);
   if (stream.condition === "ended") return "Its series has ended. It is watched again if data returns.";
+  if (stream.status === "flat") return "Its values do not vary.";
   if (stream.status === "warming_up") {
     return `It is learning what is usual, and starts to watch after ${counted(Math.min(...readings.map(({ needed }) => needed ?? Infinity)), "more observation")}.`;
   }
@@ -121,7 +122,7 @@ function Observed({ stream, chart, log, may }) {
         <${Zoom} view=${view} />
       </div>
       <div class="panel"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} spans=${spans} /></div>
-      <${Key} view=${view} hasBand=${hasBand(chart)} hasSpans=${spans.length > 0} />
+      <${Key} view=${view} hasBand=${hasBand(chart)} hasAlarms=${chart.alarms.length > 0} hasSpans=${spans.length > 0} />
       <${Statistics} view=${view} spans=${spans} stream=${stream} chart=${chart} />
     </section>
     <section aria-label="Past incidents">

@@ -91,10 +91,10 @@ export function Values({ view, values, band, transform, alarms, spans = NONE, he
   return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, lines[0])} spans=${spans} height=${height} label=${label} readout=${readout} />`;
 }
 
-export const Key = ({ view, hasBand, hasSpans }) =>
+export const Key = ({ view, hasBand, hasAlarms, hasSpans }) =>
   html`<p class="key quiet">
     ${hasBand && html`<span><i class="band"></i>Expected range</span>`}
-    <span><i class="diamond"></i>Alarm</span>
+    ${hasAlarms && html`<span><i class="diamond"></i>Alarm</span>`}
     ${hasSpans && html`<span><i class="span"></i>Incident</span>`}
     <span class="hint">${view.isTime ? `Times in ${zone()}.` : "By observation."} Drag to zoom.</span>
   </p>`;

@@ -112,6 +112,7 @@ function rangeNearValues(plot, low, high) {
   const ends = plot.series.slice(1, 3).flatMap((series) => [series.min, series.max]).filter(Number.isFinite);
   if (low == null || !ends.length) return [0, 1];
   const [least, most] = [Math.min(...ends), Math.max(...ends)];
+  if (low === 0 && high === 0) return [-1, 1];
   const room = (most - least) / 2;
   return uPlot.rangeNum(Math.max(low, least - room), Math.min(high, most + room), 0.05, true);
 }

@@ -61,7 +61,7 @@ export function Preview({ series, before, after }) {
         <${Zoom} view=${view} />
       </div>
       ${panel("Present settings", before)}${panel("These settings", after)}
-      <${Key} view=${view} hasBand=${hasBand(before) || hasBand(after)} />
+      <${Key} view=${view} hasBand=${hasBand(before) || hasBand(after)} hasAlarms=${every.length > 0} />
     </div>
     ${every.length > 0 && html`<${AlarmList} view=${view} alarms=${every} badgeOf=${badgeOf} onShow=${() => card.current.scrollIntoView()} />`}`;
 }

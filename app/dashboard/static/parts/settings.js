@@ -1,5 +1,5 @@
 // A stream's settings as a form, which can be previewed before it is saved.
-import { announce, send, streamPath } from "../api.js";
+import { Problem, announce, send, streamPath } from "../api.js";
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
 import { capitalised, count } from "../words.js";
 import { Asking } from "./controls.js";
@@ -124,8 +124,12 @@ export function Settings({ stream, chart, may }) {
     if (job === latestJob.current) setOutcome(outcome ?? {});
   }
 
-  function checkText() {
+  function checkDraft() {
     if (text !== undefined && !parsed(text)) throw new Error("The settings are not a JSON object.");
+    // The service would take seconds, where days or observations are far more likely meant.
+    if (typeof draft.false_alarm_every === "string" && Number(draft.false_alarm_every)) {
+      throw new Problem(422, "Give it a unit: m, h, d or w, as in 30d", "false_alarm_every");
+    }
   }
 
   function read(blob, hints = "") {
@@ -137,7 +141,7 @@ export function Settings({ stream, chart, may }) {
   function showPreview(event) {
     event.preventDefault();
     run("preview", async () => {
-      checkText();
+      checkDraft();
       const source = file ? file.series?.[file.chosen] : chart;
       if (!source?.values.length) throw new Error("There are no values to preview them on.");
       return { preview: await compare(source, present, draft) };
@@ -145,7 +149,7 @@ export function Settings({ stream, chart, may }) {
   }
 
   async function save() {
-    checkText();
+    checkDraft();
     // Stating a transform that was only guessed would keep the service from ever correcting it.
     const isGuess = stream.transform_guessed_by && draft.transform === present.transform;
     await send("PUT", streamPath(stream.name), isGuess ? { ...draft, transform: undefined } : draft);
