@@ -83,7 +83,7 @@ function Frame() {
     <a class="skip" href="#content">Skip to content</a>
     <header>
       <a class="brand" href=${address("")}><img src=${address("static/icon.svg")} alt="" /><span>walkwatch</span></a>
-      <nav aria-label="Pages">${link("overview", "", "Streams")}${link("alerts", "alerts", "Alerts")}${link("", "docs", "API")}</nav>
+      <nav aria-label="Pages">${link("overview", "", "Overview")}${link("alerts", "alerts", "Alerts")}${link("", "docs", "API")}</nav>
       ${storedKey() && html`<button onClick=${lock}>Lock</button>`}
       <${ZoneChoice} />
       <${ThemeChoice} />

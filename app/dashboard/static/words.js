@@ -58,8 +58,8 @@ export function headline({ kind, change, direction }) {
 const CHARTS = {
   local_linear: ["Drift", "Looks for a small shift or a slope that lasts, which no single value would give away."],
   sigma_filter: ["Sudden step", "Looks for a step to a new level that holds for a few values."],
-  dickey_fuller: ["Pull to a level", "Looks for a wandering stream that starts to be pulled back to one level. It cannot alarm on one that holds a level."],
-  kpss: ["Settling down", "Looks for a wandering stream that stops straying, over a longer stretch. It cannot alarm on one that holds a level."],
+  dickey_fuller: ["Pull to a level", "Looks for a wandering stream that starts to be pulled back to one level. It is idle while the stream holds a level."],
+  kpss: ["Settling down", "Looks for a wandering stream that stops straying, over a longer stretch. It is idle while the stream holds a level."],
   tail: ["Values far out"],
   drift_scan: ["Slow shift"],
   volatility_scan: ["Change of noise"],

@@ -101,7 +101,7 @@ def test_the_four_charts_say_where_they_stand_and_follow_the_values(api, visit):
     for name, title in TITLES.items():
         panel, share = page.locator(".statistic").filter(has_text=name), charts[name][-1]
         expect(panel).to_contain_text("Looks for")
-        expect(panel.locator(".badge")).to_contain_text("Not watching" if share is None else f": {int(100 * share)}%")
+        expect(panel.locator(".badge")).to_contain_text("Idle" if share is None else f": {int(100 * share)}%")
         expect(panel.get_by_role("img", name=title)).to_be_visible()
         expect(panel.locator(".readout")).to_contain_text(time)
 

@@ -8,7 +8,6 @@ import { Action, Ago, Asking, Status } from "./controls.js";
 // None is green: an incident that is over may stand beside one that is not.
 const STATUSES = { open: ["▲", "Open", "bad"], acknowledged: ["◉", "Acknowledged", "warn"], resolved: ["■", "Resolved", "plain"] };
 const OUTCOMES = { recovered: ["✓", "Recovered", "plain"], new_normal: ["≈", "New normal", "plain"] };
-const SERIES_ENDED = ["■", "Series ended", "plain"];
 const RESOLUTIONS = {
   quiet: "no further alarm followed",
   superseded: "a further change followed",
@@ -18,6 +17,11 @@ const RESOLUTIONS = {
   deleted: "the stream was deleted",
   expired: "the stream expired",
 };
+
+function statusOf({ status, outcome, resolution, series_ended }) {
+  if (series_ended) return ["■", "Series ended", "plain"];
+  return resolution === "superseded" ? ["→", "Changed again", "plain"] : (OUTCOMES[outcome] ?? STATUSES[status]);
+}
 
 function whyResolved({ resolution, outcome, series_ended }) {
   if (series_ended) return "its series ended";
@@ -68,7 +72,7 @@ function Handling({ incident }) {
 }
 
 function Incident({ incident, may, named, onShow }) {
-  const status = incident.series_ended ? SERIES_ENDED : (OUTCOMES[incident.outcome] ?? STATUSES[incident.status]);
+  const status = statusOf(incident);
   const isActive = incident.status !== "resolved";
   const [isHandled, isShown] = [isActive && may("write"), onShow && incident.kind === "change"];
   return html`<li class="incident ${status[2]}">

@@ -122,7 +122,7 @@ const SCALES = {
   values: [{ range: rangeNearValues }],
   statistic: [{ range: rangeNearLimits }],
   logarithmic: [{ distr: 3 }, POWERS_OF_TEN],
-  share: [{ range: [0, 1.3] }, { splits: () => [0, 0.5, 1], values: () => ["0", "50%", "Limit"] }],
+  share: [{ range: [0, 1.3] }, { splits: () => [0, 1], values: () => ["0", "Limit"] }],
 };
 
 function create(element, latest, onCursor) {
@@ -172,7 +172,7 @@ function create(element, latest, onCursor) {
 
 // `readout` words the row under the cursor, and `scale` is a key of SCALES.
 export function Plot(properties) {
-  const { view, lines, marks, spans, scale, label, readout } = properties;
+  const { view, lines, marks, spans, scale, height, label, readout } = properties;
   const [element, plot, latest] = [useRef(), useRef(), useRef()];
   const [cursor, setCursor] = useState(null);
   const [theme, setTheme] = useState();
@@ -190,13 +190,13 @@ export function Plot(properties) {
       scheme.onchange = null;
       plot.current.destroy();
     };
-  }, [theme, view.isTime, lines.length, scale]);
+  }, [theme, view.isTime, lines.length, scale, height]);
   useEffect(() => {
     plot.current.batch(() => {
       plot.current.setData([view.xs, ...lines], false);
       plot.current.setScale("x", { min: view.range[0], max: view.range[1] });
     });
-  }, [theme, view.xs, lines, marks, spans, scale, ...view.range]);
+  }, [theme, view.xs, lines, marks, spans, scale, height, ...view.range]);
   const at = Math.min(cursor ?? Infinity, view.xs.length - 1);
   const place = view.times?.[at] ? moment(view.times[at]) : `No. ${count(view.xs[at] ?? 0)}`;
   return html`<div class="figure">

@@ -27,7 +27,7 @@ const pause = ({ status, needed }) =>
   })[status];
 
 function standingOfShare(share) {
-  if (share == null) return ["plain", "Not watching now"];
+  if (share == null) return ["plain", "Idle now"];
   const [tone, word] = share >= 1 ? ["bad", "Past its limit"] : share >= NEAR_THE_LIMIT ? ["warn", "Near its limit"] : ["plain", "Quiet"];
   return [tone, `${word} now: ${percent(share)}`];
 }
@@ -43,10 +43,11 @@ const Panel = ({ title, name, standing: [tone, words], sentence, children }) =>
 function Share({ view, spans, shares, alarms, title, name, sentence, paused }) {
   const lines = useMemo(() => [shares.map((share) => (share == null ? null : Math.abs(share))), shares.map(() => 1)], [shares]);
   const marks = useMarks(view, alarms, lines[0]);
-  const readout = (at) => (lines[0][at] == null ? "not watching" : html`<b>${percent(lines[0][at])}</b> of its limit`);
+  const isUsed = shares.some((share) => share != null);
+  const readout = (at) => (lines[0][at] == null ? "idle" : html`<b>${percent(lines[0][at])}</b> of its limit`);
   return html`<${Panel} title=${title} name=${name} sentence=${sentence} standing=${paused ?? standingOfShare(lines[0].at(-1))}>
-    ${shares.some((share) => share != null) &&
-    html`<${Plot} view=${view} lines=${lines} marks=${marks} spans=${spans} height=${92} scale="share" label="${title}, as a share of its limit" readout=${readout} />`}
+    ${(isUsed || !paused) &&
+    html`<${Plot} view=${view} lines=${lines} marks=${marks} spans=${spans} height=${isUsed ? 92 : 56} scale="share" label="${title}, as a share of its limit" readout=${readout} />`}
   <//>`;
 }
 
