@@ -16,6 +16,12 @@ export function figure(value, digits = 5) {
   return value.toLocaleString("en", size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
 }
 
+// Enough significant digits to show how two numbers differ, however close they are.
+export function digitsToTellApart(one, other) {
+  const needed = Math.ceil(Math.log10(Math.abs(one / (one - other)))) + 1;
+  return Number.isFinite(needed) ? Math.min(Math.max(needed, 4), 15) : 4;
+}
+
 export function duration(seconds) {
   const [number, unit] = inUnits(seconds);
   return counted(number, unit);

@@ -76,9 +76,10 @@ def test_an_incident_is_shaded_and_measured_until_it_recovers(api, visit):
     expect(page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
 
 
-def test_a_change_is_accepted_as_normal_by_keyboard(api, visit):
-    post(api, "s", outage(250))
+def test_a_change_in_the_seventh_digit_can_be_read_and_accepted_by_keyboard(api, visit):
+    post(api, "s", 1_000 + (outage(250) - 100) / 1e4)
     page = visit(api, "/streams/s")
+    expect(fact(page, "Latest")).to_contain_text("999.99")
     page.get_by_role("button", name="Accept as normal").press("Enter")
     expect(page.get_by_label("Past incidents")).to_contain_text(re.compile("New normal.*accepted as normal"))
     assert [incident["outcome"] for incident in api.get("/v1/incidents").json()["items"]] == ["new_normal"]

@@ -77,7 +77,7 @@ function Actions({ stream, may }) {
 // A Prometheus name's labels can run to several lines, so they are set smaller than its metric.
 function Name({ name }) {
   const [, metric, labels] = name.match(/^([^{]+)(\{.*\})$/s) ?? [null, name];
-  return html`<span class="name">${metric}${labels && html`<wbr /><span class="of-labels quiet">${labels}</span>`}</span>`;
+  return html`<span class="name">${metric.split(/(?<=_)/).map((word) => html`${word}<wbr />`)}${labels && html`<span class="of-labels quiet">${labels}</span>`}</span>`;
 }
 
 // What the stream is like, or why it is not being watched.

@@ -1,7 +1,7 @@
 // A series over its expected range, and the zoom that its panels share.
 import { zone } from "../times.js";
 import { html, useMemo, useState } from "../vendor/htm-preact.min.js";
-import { counted, figure } from "../words.js";
+import { counted, digitsToTellApart, figure } from "../words.js";
 import { Plot } from "./plot.js";
 
 // Observations on each side of a change that show what came before and after it.
@@ -86,7 +86,9 @@ export function Values({ view, values, band, transform, alarms, spans = NONE, he
   ].filter(Boolean).join(", ");
   function readout(at) {
     const [value, expected, lower, upper] = lines.map((line) => line[at]);
-    return html`${isCounter && "increase "}<b>${figure(value, 6)}</b>${expected != null && `, expected ${figure(expected, 4)} (${figure(lower, 4)} to ${figure(upper, 4)})`}`;
+    const digits = digitsToTellApart(upper, lower);
+    const range = expected != null && `, expected ${figure(expected, digits)} (${figure(lower, digits)} to ${figure(upper, digits)})`;
+    return html`${isCounter && "increase "}<b>${figure(value, Math.max(digits, 6))}</b>${range}`;
   }
   return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, lines[0])} spans=${spans} height=${height} label=${label} readout=${readout} />`;
 }

@@ -2,7 +2,7 @@
 import { send, streamPage } from "../api.js";
 import { inZone, moment, zonedMoment } from "../times.js";
 import { html } from "../vendor/htm-preact.min.js";
-import { capitalised, counted, duration, figure, headline, rarityInWords } from "../words.js";
+import { capitalised, counted, digitsToTellApart, duration, figure, headline, rarityInWords } from "../words.js";
 import { Action, Ago, Asking, Status } from "./controls.js";
 
 // None is green: an incident that is over may stand beside one that is not.
@@ -26,7 +26,7 @@ function statusOf({ status, outcome, resolution, series_ended }) {
 function whyResolved({ resolution, outcome, series_ended }) {
   if (series_ended) return "its series ended";
   if (outcome === "new_normal") return resolution === "by_hand" ? "accepted as normal" : "the change lasted";
-  return outcome === "recovered" && resolution === "quiet" ? "the value came back" : (RESOLUTIONS[resolution] ?? resolution);
+  return outcome === "recovered" && resolution === "quiet" ? "back to normal" : (RESOLUTIONS[resolution] ?? resolution);
 }
 
 function when({ kind, change_time, time, latest_time, alarm_count, status }) {
@@ -34,7 +34,7 @@ function when({ kind, change_time, time, latest_time, alarm_count, status }) {
   const seconds = (Date.parse(latest_time) - Date.parse(change_time)) / 1_000;
   return [
     change_time === time ? `Began ${zonedMoment(time)}` : `Began about ${moment(change_time)}, found ${zonedMoment(time)}`,
-    seconds >= 1 && (status === "resolved" ? `lasted ${duration(seconds)}` : `${duration(seconds)} so far`),
+    seconds >= 1 && (status === "resolved" ? `closed after ${duration(seconds)}` : `${duration(seconds)} so far`),
     alarm_count > 1 && counted(alarm_count, "alarm"),
   ].filter(Boolean).join(" · ");
 }
@@ -44,7 +44,7 @@ function against(value, expected) {
   if (expected == null) return null;
   const ratio = value / expected;
   const change = ratio >= 2 ? `${figure(ratio, 2)}×` : `${ratio < 1 ? "−" : "+"}${figure(100 * Math.abs(ratio - 1), 2)}%`;
-  return `expected ${figure(expected, 4)}${expected > 0 && value >= 0 && value !== expected ? ` (${change})` : ""}`;
+  return `expected ${figure(expected, digitsToTellApart(value, expected))}${expected > 0 && value >= 0 && value !== expected ? ` (${change})` : ""}`;
 }
 
 const Fact = ({ name, title, note, children }) =>
@@ -52,7 +52,7 @@ const Fact = ({ name, title, note, children }) =>
 
 function Facts({ incident }) {
   const value = (name, value, expected, time) =>
-    value != null && html`<${Fact} name=${name} title=${time && zonedMoment(time)} note=${against(value, expected)}>${figure(value, 4)}<//>`;
+    value != null && html`<${Fact} name=${name} title=${time && zonedMoment(time)} note=${against(value, expected)}>${figure(value, digitsToTellApart(value, expected))}<//>`;
   const rarity = rarityInWords(incident.rarity, incident.interval);
   if (incident.latest_value == null && !rarity) return null;
   return html`<dl class="facts">

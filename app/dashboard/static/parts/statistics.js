@@ -28,8 +28,8 @@ const pause = ({ status, needed }) =>
 
 function standingOfShare(share) {
   if (share == null) return ["plain", "Idle now"];
-  const [tone, word] = share >= 1 ? ["bad", "Past its limit"] : share >= NEAR_THE_LIMIT ? ["warn", "Near its limit"] : ["plain", "Quiet"];
-  return [tone, `${word} now: ${percent(share)}`];
+  if (share >= 1) return ["bad", "Past its limit now"];
+  return share >= NEAR_THE_LIMIT ? ["warn", `Close: ${percent(share)} of limit`] : ["plain", `Quiet: ${percent(share)} of limit`];
 }
 
 const Panel = ({ title, name, standing: [tone, words], sentence, children }) =>
@@ -53,7 +53,7 @@ function Share({ view, spans, shares, alarms, title, name, sentence, paused }) {
 
 function Auto({ view, spans, chart, id, reading }) {
   const alarms = useMemo(() => chart.alarms.filter((alarm) => alarm.detector === id), [chart]);
-  const shared = { view, spans, paused: pause(reading) };
+  const shared = { view, spans, paused: reading.status === "warming_up" ? ["plain", "Warming up"] : pause(reading) };
   return html`
     ${Object.entries(chart.charts ?? {}).map(([name, shares]) => html`
       <${Share} key=${name} ...${shared} ...${chartWords(name)} name=${name} shares=${shares} alarms=${alarms.filter((alarm) => alarm.chart === name)} />`)}
