@@ -84,9 +84,11 @@ function Frame() {
     <header>
       <a class="brand" href=${address("")}><img src=${address("static/icon.svg")} alt="" /><span>walkwatch</span></a>
       <nav aria-label="Pages">${link("overview", "", "Overview")}${link("alerts", "alerts", "Alerts")}${link("", "docs", "API")}</nav>
-      ${storedKey() && html`<button onClick=${lock}>Lock</button>`}
-      <${ZoneChoice} />
-      <${ThemeChoice} />
+      <div class="actions end">
+        ${storedKey() && html`<button onClick=${lock}>Lock</button>`}
+        <${ZoneChoice} />
+        <${ThemeChoice} />
+      </div>
     </header>
     ${outage && html`<p class="outage" role="alert">
       <b>${outage.status === 503 ? `${capitalised(outage.message)}.` : "The service is unreachable."}</b>
