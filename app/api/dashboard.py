@@ -16,6 +16,7 @@ from app.api.parameters import After, Service
 from app.api.problems import documented
 from app.dashboard import FOLDER
 from app.errors import Forbidden, Unauthorized
+from app.streams import cap
 from app.streams.conditions import Condition
 from app.streams.overview import Filters
 
@@ -44,10 +45,14 @@ async def overview(
     condition: Condition | None = None,
     after: After = None,
     limit: Annotated[int, Query(ge=1, le=200)] = 25,
+    fold: Annotated[
+        bool, Query(description="Leave out `flat` and `ended` streams, unless `condition` is given.")
+    ] = False,
 ) -> Response:
     """The newest open incidents, counts of streams, and a page of them with their recent values."""
-    filters = Filters(search.strip(), label.strip(), condition, after or "", limit)
-    return tagged_reply(request, await streams.overview.page(filters))
+    filters = Filters(search.strip(), label.strip(), condition, after or "", limit, fold)
+    page = await streams.overview.page(filters)
+    return tagged_reply(request, page | {"cap": await cap.standing(streams.store, streams.settings, page["streams"])})
 
 
 @router.get("/whoami", include_in_schema=False)

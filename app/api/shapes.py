@@ -249,6 +249,23 @@ class Page(Shape, Generic[Item]):
     """Pass it as `after` for more. If it is null there is no more: to poll, use the same `after` again."""
 
 
+class RefusedStream(Shape):
+    """A stream that was not created."""
+
+    stream: str
+    time: Time
+
+
+class Cap(Shape):
+    """The limit on the number of streams."""
+
+    limit: int
+    is_reached: bool
+    refused: int
+    """How often a new stream has lately been refused, repeats included. It is 0 while the limit is not reached."""
+    last_refused: RefusedStream | None
+
+
 class Overview(Page[OverviewRow]):
     """A page of streams in brief, with counts and incidents of the whole service."""
 
@@ -258,6 +275,7 @@ class Overview(Page[OverviewRow]):
     active_incidents: int
     incidents: list[Incident]
     """The newest five of them."""
+    cap: Cap
 
 
 class Banded(Shape):

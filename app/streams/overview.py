@@ -1,6 +1,7 @@
 """All that the dashboard's first page shows, at a cost that does not grow with the number of streams."""
 
 import asyncio
+import heapq
 from collections import OrderedDict
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from app.streams.conditions import CONDITIONS, Condition, condition_term
 from app.streams.reader import Loaded, Reader
 
 _INCIDENTS_SHOWN, _RECENT_VALUES, _SEARCHES_KEPT = 5, 120, 64
+_FOLDED = ("flat", "ended")
 
 
 class Filters(NamedTuple):
@@ -23,6 +25,8 @@ class Filters(NamedTuple):
     condition: Condition | None
     after: str
     limit: int
+    fold: bool = False
+    """Leaves out flat and ended streams, unless `condition` asks for them."""
 
 
 def _row(name: str, loaded: Loaded | Unreadable) -> dict[str, Any]:
@@ -49,14 +53,24 @@ class Overview:
         self._store, self._reader = store, reader
         self._found: OrderedDict[Filters, tuple[int, list[str]]] = OrderedDict()
 
-    async def _names(self, filters: Filters, index_version: int) -> list[str]:
+    async def _find(self, filters: Filters, counts: dict[Condition, int]) -> list[str]:
+        either: list[list[str]] = [[]]
+        if filters.condition:
+            either = [[condition_term(filters.condition)]]
+        elif filters.fold and any(count for condition, count in counts.items() if condition in _FOLDED):
+            # Sifting them out would cost more the more of them there are.
+            either = [[condition_term(other)] for other, count in counts.items() if count and other not in _FOLDED]
+        label, wanted = [label_term(filters.label)] if filters.label else [], filters.limit + 1
+        found = await asyncio.gather(
+            *(catalogue.find(self._store, label + terms, filters.search, filters.after, wanted) for terms in either)
+        )
+        return list(heapq.merge(*found))[:wanted]
+
+    async def _names(self, filters: Filters, counts: dict[Condition, int], index_version: int) -> list[str]:
         """A search may have to read every name, so it is done again only once the index has changed."""
         known = self._found.pop(filters, None)
         if known is None or known[0] != index_version:
-            terms = [label_term(filters.label)] if filters.label else []
-            terms += [condition_term(filters.condition)] if filters.condition else []
-            names = await catalogue.find(self._store, terms, filters.search, filters.after, filters.limit + 1)
-            known = index_version, names
+            known = index_version, await self._find(filters, counts)
         self._found[filters] = known
         if len(self._found) > _SEARCHES_KEPT:
             self._found.popitem(last=False)
@@ -65,14 +79,15 @@ class Overview:
     async def page(self, filters: Filters) -> dict[str, Any]:
         """Counts of all streams, the newest active incidents, and a row for each stream that passes the filters."""
         census = await catalogue.take_census(self._store, list(map(condition_term, CONDITIONS)))
-        names = await self._names(filters, census.index_version)
+        counts = dict(zip(CONDITIONS, census.terms, strict=True))
+        names = await self._names(filters, counts, census.index_version)
         loaded, incidents = await asyncio.gather(
             self._reader.load_many(names[: filters.limit], _RECENT_VALUES),
             self._reader.incidents(None, "active", None, None, _INCIDENTS_SHOWN, newest_first=True),
         )
         return {
             "streams": census.streams,
-            "conditions": dict(zip(CONDITIONS, census.terms, strict=True)),
+            "conditions": counts,
             "active_incidents": census.active_incidents,
             "incidents": incidents["items"],
             "items": [_row(*pair) for pair in loaded.items()],

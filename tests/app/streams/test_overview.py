@@ -45,3 +45,13 @@ def test_new_settings_can_start_from_the_history(api):
     assert "once in 2.8 hours at one value a second" in stream["descriptions"]["sigma_filter"]["sentence"]
     assert essentials(api.get("/v1/streams/s/chart").json()["alarms"]) == essentials(expected)
     assert api.post("/v1/streams/s/observations", json=rows).json()["accepted"] == 0
+
+
+def test_folding_leaves_out_constant_streams_unless_they_are_asked_for(api):
+    kinds = {"flat": [3] * 60, "new": [3], "noisy": noise(60).tolist(), "moved": [3] * 60 + [4]}
+    for kind, values in kinds.items():
+        for number in range(3):
+            api.post(f"/v1/streams/{number}{kind}/observations", json=values)
+    assert names(api, fold=True) == sorted(f"{n}{kind}" for n in range(3) for kind in kinds if kind != "flat")
+    assert names(api, fold=True, search="1") == ["1moved", "1new", "1noisy"]
+    assert names(api, fold=True, condition="flat") == ["0flat", "1flat", "2flat"]
