@@ -19,6 +19,7 @@ from app.api import (
     dashboard,
     design,
     files,
+    groups,
     health,
     incidents,
     keys,
@@ -38,6 +39,7 @@ from app.api.warming import WarmUp
 from app.errors import Invalid
 from app.settings import Settings
 from app.store.store import Store
+from app.streams.fleet import Fleet
 from app.streams.service import Streams
 
 _RESOURCES = (
@@ -47,6 +49,7 @@ _RESOURCES = (
     dashboard,
     alarms,
     incidents,
+    groups,
     webhooks,
     silences,
     rules,
@@ -93,6 +96,7 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
     settings = app.state.settings
     store = Store(settings.redis_url, settings.key_prefix)
     app.state.streams = Streams(store, settings)
+    app.state.fleet = Fleet(store)
     alerts = app.state.alerts = Dispatcher(store, settings, Transport(settings))
     app.state.access = Access(store, settings)
     warm_up = app.state.warm_up = WarmUp(when_ready=app.state.streams.watching_for_absence.start)

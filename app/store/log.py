@@ -18,6 +18,7 @@ _ID = re.compile(r"([0-9]{1,16})-([0-9]{1,2})")
 _CURSOR = re.compile(r"[0-9a-f]{0,14}" + r"\.[0-9a-f]{0,14}" * (SHARDS - 1))
 _SIFTED_AT_ONCE = 500
 _MOST_SIFTED = 20_000
+_MARGIN = 100
 
 
 def entry_id(stamp: int, shard: int) -> str:
@@ -62,7 +63,8 @@ async def read_page(
 ) -> Page:
     """Up to `limit` entries of these shards' sorted sets. A filter that finds few may end a page early."""
     positions = _positions(after, newest_first)
-    count = max(limit, _SIFTED_AT_ONCE) if wanted else limit
+    # A long page is spread over the shards, so each is asked for its share and a margin, and again if need be.
+    count = max(limit, _SIFTED_AT_ONCE) if wanted else min(limit, limit // len(logs) + _MARGIN)
 
     async def read(shard: int) -> list[tuple[int, int, bytes]]:
         command, start, end = ("ZREVRANGEBYSCORE", "+inf", "-inf") if newest_first else ("ZRANGEBYSCORE", "0", "+inf")
