@@ -4,6 +4,7 @@ import { html, useState } from "../vendor/htm-preact.min.js";
 import { zonedMoment } from "../times.js";
 import { counted } from "../words.js";
 import { Action, Ago, Asking, Badge, Pager, Status } from "./controls.js";
+import { GroupingFields, groupingInWords, groupingOf } from "./grouping.js";
 
 const STATUSES = { delivered: ["✓", "Delivered", "good"], pending: ["◔", "Waiting", "warn"], dead: ["✕", "Given up", "bad"], failed: ["✕", "Failed", "bad"] };
 const outcome = (attempt) => [attempt.status && `HTTP ${attempt.status}`, attempt.error].filter(Boolean).join(", ");
@@ -11,6 +12,12 @@ const outcome = (attempt) => [attempt.status && `HTTP ${attempt.status}`, attemp
 export function matchInWords({ stream, labels, chart = [] }) {
   const conditions = [...Object.entries(labels).map(([name, value]) => `${name}=${value}`), ...chart];
   return [stream === "*" ? "all streams" : stream, ...conditions].join(", ");
+}
+
+function subject({ type, incident, group, incidents }) {
+  const news = type.split(".")[1];
+  if (group) return `${group.streams > 1 ? `Group of ${counted(group.streams, "stream")}` : (incidents[0]?.stream ?? "Group of 1 stream")}: ${news}`;
+  return type === "test" ? "Test" : `${incident.stream}: ${news}`;
 }
 
 function Deliveries({ path }) {
@@ -22,7 +29,7 @@ function Deliveries({ path }) {
       html`<li key=${id}>
         <div>
           <h3>
-            <span class="name">${event.type === "test" ? "Test" : `${event.incident.stream}: ${event.type.split(".")[1]}`}</span>
+            <span class="name">${subject(event)}</span>
             <${Status} of=${STATUSES[status]} />
           </h3>
           <ol class="quiet">${attempts.map((attempt) => html`<li>${zonedMoment(attempt.time)}: ${outcome(attempt)}</li>`)}</ol>
@@ -52,12 +59,16 @@ function Webhook({ webhook, destination }) {
         ${webhook.dead > 0 && html`<${Badge} sign="✕" tone="bad">${webhook.dead} given up<//>`}
       </h3>
       <p class="quiet name">${destination?.title ?? webhook.format} to ${webhook.url}, for ${matchInWords(webhook.match)}</p>
+      <p class="quiet name">${groupingInWords(webhook)}</p>
     </div>
     <div class="actions">
       <${Action} work=${test} done="The test was delivered.">Send a test<//>
       ${webhook.dead > 0 && html`<${Action} work=${() => send("POST", `${path}/resend`)} done="They will be sent again.">
         Send ${counted(webhook.dead, "message")} again
       <//>`}
+      <${Asking} label="Grouping…" title="How this webhook groups incidents" confirm="Save" work=${(fields) => send("PATCH", path, groupingOf(fields))} done="Changed.">
+        <${GroupingFields} ...${webhook} />
+      <//>
       <${Action} work=${() => send("PATCH", path, { enabled: !webhook.enabled })} done="Changed.">Switch ${webhook.enabled ? "off" : "on"}<//>
       <${Asking} label="Delete…" title="Delete this webhook?" confirm="Delete" tone="danger" work=${() => send("DELETE", path)} done="Deleted.">
         <p>Messages that it has not delivered are deleted with it.</p>
@@ -77,8 +88,8 @@ export function Webhooks() {
   const destinations = usePoll((last) => last ?? get("v1/webhooks/formats"), []).data?.items ?? [];
   const named = (format) => destinations.find(({ name }) => name === format);
   const offered = named(chosen) ?? destinations[0];
-  async function create({ url, format, pattern, description }) {
-    const made = await send("POST", "v1/webhooks", { url, format, description, match: { stream: pattern || "*" } });
+  async function create({ url, format, pattern, description, ...grouping }) {
+    const made = await send("POST", "v1/webhooks", { url, format, description, match: { stream: pattern || "*" }, ...groupingOf(grouping) });
     setSecret(named(format).needs_secret ? made.secret : null);
   }
   return html`<section id="webhooks">
@@ -88,8 +99,9 @@ export function Webhooks() {
         <label>Format <select name="format" required value=${offered?.name} onChange=${(event) => setChosen(event.target.value)}>
           ${destinations.map(({ name, title }) => html`<option value=${name}>${title}</option>`)}
         </select></label>
-        <label>Address <input name="url" type="url" required /><span class="quiet">${offered?.address_hint}</span></label>
+        <label>Address <input name="url" type="url" required /><small class="quiet">${offered?.address_hint}</small></label>
         <label>Streams, with * for any text <input name="pattern" placeholder="*" /></label>
+        <${GroupingFields} group_by=${offered?.read_by_people ? [] : null} />
         <label>Description <input name="description" maxlength="512" /></label>
       <//>
     </div>
