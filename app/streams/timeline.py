@@ -56,7 +56,8 @@ def timeline(span: Span, moments: Moments, is_active: NDArray[np.bool_]) -> dict
     first, end = span.since // step, (span.until - 1) // step + 1
 
     def counts(chosen: NDArray[np.bool_]) -> list[int]:
-        return np.bincount(moments[chosen & span.holds(moments)] // step - first, minlength=end - first).tolist()
+        bars = moments[chosen & span.holds(moments)] // step - first
+        return list(map(int, np.bincount(bars, minlength=end - first)))
 
     return {
         "last": span.last,
