@@ -96,4 +96,6 @@ def replay(recording: Recording) -> Findings:
         for write in recording.writes:
             http.post("/api/v1/write", content=write.body).raise_for_status()
         streams, incidents = all_items(http, "/v1/streams"), all_items(http, "/v1/incidents")
-    return Findings(streams, incidents, replayed_messages(incidents, len(streams)), undelivered=0)
+    return Findings(
+        streams, incidents, replayed_messages(incidents, len(streams), recording.timeline.end), undelivered=0
+    )

@@ -109,8 +109,8 @@ class SlackChannel:
         ], pending
 
 
-def replayed_messages(incidents: Items, streams: int) -> Items:
-    """What that webhook would be sent. A real one goes by Redis's clock, which a replay cannot hurry."""
+def replayed_messages(incidents: Items, streams: int, end: float) -> Items:
+    """What that webhook is sent in a run with this end. A real one goes by Redis's clock, which cannot be hurried."""
     policy = grouping.Policy(false_alarm_every=BUDGET_DAYS * 86_400, streams=streams)
     slack, messages = Slack(Settings()), []
     for told in grouping.replay(map(Incident.model_validate, incidents), policy):
@@ -118,4 +118,5 @@ def replayed_messages(incidents: Items, streams: int) -> Items:
             group = AnnouncedGroup(**vars(news.summary), id=news.group, key=news.key, added=news.added)
             event = GroupEvent(type=news.type, timestamp=times.text(news.at), group=group, incidents=told.incidents)
             messages.append({"time": news.at / times.SECOND, "type": news.type, "text": slack.body([event])["text"]})
-    return sorted(messages, key=lambda message: message["time"])
+    in_time = (message for message in messages if message["time"] <= end + policy.group_wait)
+    return sorted(in_time, key=lambda message: message["time"])
