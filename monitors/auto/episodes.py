@@ -219,8 +219,11 @@ def _take(setup: Setup, state: State, value: float, grain: float) -> None:
 def _is_further(state: State, earlier_gap: float) -> bool:
     """Whether an alarm within an episode tells of a change of its own, rather than of the way back."""
     episode, verdict = state.episode, state.verdict
-    if verdict.change > DRIFTING or episode.near_for or state.granularity.repeats:
+    if episode.near_for or state.granularity.repeats:
         return False
+    if verdict.change > DRIFTING:
+        # A walk may stay away for the whole day, and what else it does is not explained by that.
+        return episode.aspect == WALKING and episode.is_outlived > 0
     is_better = episode.gap * earlier_gap > 0 and abs(episode.gap) < abs(earlier_gap)
     # A walk has no level that it belongs at, so its jumps are news either way.
     return not is_better or (episode.aspect == WALKING and verdict.change != DRIFTING)
@@ -231,12 +234,9 @@ def _recover(state: State, value: float) -> None:
     """From here on a relapse is news. A detector that has lost sight of the old normal is given it back."""
     episode, incident, panels = state.episode, state.incident, state.forecasts.panels
     incident.afterglow, incident.telling = 0, UNTOLD
-    _, _, level, spread, _ = _normal(state)
-    # A small shift may have been rolled back too soon, and then learned.
-    has_learned_it = episode.aspect == LEVEL and abs(state.outlook.baseline - level) > SLIGHTEST * spread
     if episode.aspect == STEADY:
         incident.age = 0
-    elif episode.is_outlived or (has_learned_it and not incident.age) or (episode.aspect == WALKING and incident.age):
+    elif episode.is_outlived or (episode.aspect == WALKING and incident.age):
         for kind in range(PATTERNS):
             panels[kind].level_count = panels[kind].variance_count = 0
         panels[episode.pattern], panels[NO_PATTERN], incident.age = episode.normal[1], episode.normal[0], 0

@@ -150,7 +150,8 @@ def _is_news(state: State, past: Floats, cause: int) -> bool:
     size, is_of_level = abs(past[-1] - outlook.normal), cause < VOLATILITY
     is_calmer = state.verdict.change > DRIFTING and state.verdict.sign < 0
     # That an outage is calm, or stuck, adds nothing to it, even once it is taken for granted.
-    if is_calmer and (state.episode.grace or (state.episode.count and state.episode.is_outlived)):
+    is_dead = state.episode.count > 0 and state.episode.is_outlived > 0 and state.granularity.repeats > 0
+    if is_calmer and (state.episode.grace or is_dead):
         return False
     if not (incident.age or incident.afterglow):
         return True
