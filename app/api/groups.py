@@ -37,6 +37,8 @@ class Group(shapes.Shape):
     """That of its earliest incident. The id of any other serves as well."""
     time: shapes.Time
     """Of its earliest alarm."""
+    last_time: shapes.Time
+    """When the last of its incidents was found."""
     streams: int
     incidents: int
     open: int

@@ -39,6 +39,7 @@ class Group:
         return {
             "id": self.incidents[0].id,
             "time": summary.time,
+            "last_time": self.incidents[-1].time,
             "streams": summary.streams,
             "incidents": len(self.incidents),
             "open": statuses["open"],

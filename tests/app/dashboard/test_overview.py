@@ -14,7 +14,7 @@ def test_a_shared_fault_is_one_card_that_the_timeline_finds_and_one_button_accep
     shared_fault(api, [f"{MARKUP}{number}" for number in range(4)], {"zone": MARKUP})
     page = visit(api)
     cards = page.locator(".groups > li")
-    expect(cards).to_contain_text(["4 streams changed together", "lone"])
+    expect(cards).to_contain_text(["4 streams changed within 60 seconds", "lone"])
     expect(cards.first).to_contain_text(f"In commonzone={MARKUP}Moved first{MARKUP}0")
     expect(page.locator(".streams .good")).to_have_count(0)
     bars = page.get_by_role("group", name="Incidents over time")

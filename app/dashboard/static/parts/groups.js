@@ -3,7 +3,7 @@ import { get, send, withQuery } from "../api.js";
 import { usePoll } from "../polling.js";
 import { inZone, zonedMoment } from "../times.js";
 import { html, useState } from "../vendor/htm-preact.min.js";
-import { count, counted, rarityInWords } from "../words.js";
+import { count, counted, duration, rarityInWords } from "../words.js";
 import { Action, Ago, Asking, Badge, Pager } from "./controls.js";
 import { Incidents } from "./incidents.js";
 import { Labels, StreamLink } from "./labels.js";
@@ -33,7 +33,9 @@ function Group({ group, isLeading, may, onLabel, reading }) {
   const path = (action, query) => withQuery(`v1/groups/${group.id}${action}`, { ...reading(), ...query });
   const active = group.open + group.acknowledged;
   const tone = group.open ? "bad" : active ? "warn" : "plain";
-  const title = group.streams > 1 ? `${count(group.streams)} streams changed together` : `One stream changed ${count(group.incidents)} times`;
+  // In a busy fleet, unrelated incidents chain into one group. How long it took lets the reader tell.
+  const spread = (Date.parse(group.last_time) - Date.parse(group.time)) / 1_000;
+  const title = group.streams > 1 ? `${count(group.streams)} streams changed ${spread < 1 ? "at once" : `within ${duration(spread)}`}` : `One stream changed ${count(group.incidents)} times`;
   const link = ({ stream, labels }) => html`<${StreamLink} name=${stream} labels=${labels} shared=${group.labels} />`;
   // What is over needs less room than what is still going on.
   const rarest = active || isLeading ? group.rarest : group.rarest.slice(0, 1);
