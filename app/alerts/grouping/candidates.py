@@ -36,9 +36,9 @@ class Candidate(BaseModel):
     def follow(self, incident: Incident) -> None:
         """Takes the incident as it now is. If its evidence has grown, it is to be judged again."""
         self.incident = incident
-        if (return_period := evidence.return_period(incident)) > self.return_period:
-            self.return_period, self.strength = return_period, self.weight * evidence.strength(incident)
-            self.is_judged = False
+        latest = evidence.return_period(incident), self.weight * evidence.strength(incident)
+        if latest != (self.return_period, self.strength):
+            (self.return_period, self.strength), self.is_judged = latest, False
 
 
 def windows(candidates: Iterable[Candidate], policy: Policy) -> Iterator[tuple[Key, Candidate, list[Candidate]]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pydantic import BaseModel
 
 from app import times
-from app.alerts.grouping.budget import Budget
+from app.alerts.grouping.budget import Past, is_rare
 from app.alerts.grouping.candidates import Candidate, windows
 from app.alerts.grouping.groups import Announcement, Group
 from app.alerts.grouping.policy import Key, Policy
@@ -21,7 +21,7 @@ _GAPS_KEPT, _LAG = 3, 600 * times.SECOND
 class _State(BaseModel):
     groups: dict[str, Group] = {}
     candidates: dict[str, Candidate] = {}
-    budget: Budget = Budget()
+    past: Past = Past()
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Grouper:
     def __init__(self, policy: Policy, state: str | bytes | None = None) -> None:
         self._policy, self._step = policy, Step()
         self._state = _State.model_validate_json(state) if state else _State()
-        self._groups, self._candidates, self._budget = self._state.groups, self._state.candidates, self._state.budget
+        self._groups, self._candidates, self._past = self._state.groups, self._state.candidates, self._state.past
 
     def dump(self) -> str:
         """The state as JSON. Take it after `due`."""
@@ -53,10 +53,10 @@ class Grouper:
 
     def opened(self, incident: Incident, now: int) -> None:
         """Takes a new incident."""
-        if self._policy.false_alarm_every is None or incident.kind == "no_data":
+        if not self._policy.false_alarm_every or incident.kind == "no_data":
             self._admit(incident, now)
             return
-        self._candidates[incident.id] = Candidate.of(incident, self._budget.weigh(incident, self._policy), now)
+        self._candidates[incident.id] = Candidate.of(incident, self._past.weigh(incident), now)
         if len(self._candidates) > MOST_CANDIDATES:
             self._judge(now)
             self._make_room()
@@ -137,44 +137,52 @@ class Grouper:
             one.is_told |= one.group == group.id
 
     def _judge(self, now: int) -> None:
-        if self._policy.false_alarm_every is None:
-            # The budget has been lifted, so nothing that waits for it is to be lost.
-            for one in self._candidates.values():
-                if one.group is None:
-                    self._admit(one.incident, now)
-            self._candidates.clear()
-        for key, centre, window in windows(self._candidates.values(), self._policy):
-            self._judge_window(key, centre, window, now)
+        if period := self._policy.false_alarm_every:
+            for key, centre, window in windows(self._candidates.values(), self._policy):
+                self._judge_window(key, centre, window, period, now)
+            return
+        # If there was a budget, it has been lifted, and nothing that waited for it is to be lost.
+        for one in self._candidates.values():
+            if one.group is None:
+                self._admit(one.incident, now)
+        self._candidates.clear()
 
-    def _judge_window(self, key: Key, centre: Candidate, window: list[Candidate], now: int) -> None:
-        policy, budget = self._policy, self._budget
+    def _judge_window(self, key: Key, centre: Candidate, window: list[Candidate], period: float, now: int) -> None:
+        """Opens a group if the window passes both tests. To join the group of its event, the first is enough."""
         group = self._groups.get(centre.group) if centre.group else self._reaching(key, centre.incident)
-        # What has had its message cannot earn another.
+        if centre.group and not group:
+            return
+        # What belongs to another group cannot earn a message again.
         window = [one for one in window if one.group is None or (group and one.group == group.id)]
-        if not window or (centre.group and not group):
+        gap, strength = self._policy.gap(centre.incident), sum(one.strength for one in window)
+        limit = self._past.limit(centre.time, gap, period)
+        self._past.learn(centre.time, gap, strength, limit, period)
+        if not self._is_rare(window, period):
             return
-        gap, strength = policy.gap(centre.incident), sum(one.strength for one in window)
-        limit = budget.limit(centre.time, gap, policy)
-        budget.learn(centre.time, gap, strength, limit)
-        if not self._is_rare(window) or (group is None and strength < limit):
-            return
-        if group is None:
+        if group:
+            joining = [one for one in window if group.takes(one.incident, self._policy.gap(one.incident))]
+            self._join(group, joining, period, now)
+        elif strength >= limit:
             strongest = max(window, key=lambda one: one.strength)
-            group = self._found(key, strongest.incident, strongest.arrived + policy.wait, now)
+            group = self._found(key, strongest.incident, strongest.arrived + self._policy.wait, now)
+            self._join(group, window, period, now)
+
+    def _join(self, group: Group, window: list[Candidate], period: float, now: int) -> None:
+        """Latecomers cost a message, and carry the event on, only if they double the group and are rare themselves."""
         for one in window:
-            if one.group is None and (
-                not group.messages or group.takes(one.incident, policy.gap(one.incident)) or group.key is None
-            ):
+            if one.group is None:
                 one.group = group.id
                 self._place(one.incident, group, now)
-                if not group.messages:
-                    group.span.extend(one.incident)
-        is_news = group.has_doubled and self._is_rare([one for one in window if not one.is_told])
-        if is_news or (group.key is None and group.untold):
-            group.plan_update(now, policy.wait)
+        untold = [one for one in window if not one.is_told]
+        # In a group that is shared between keys, each latecomer is an event of its own.
+        is_news = (group.has_doubled or group.key is None) and self._is_rare(untold, period)
+        if is_news or not group.messages:
+            group.plan_update(now, self._policy.wait)
+            for one in untold:
+                group.span.extend(one.incident)
 
-    def _is_rare(self, candidates: list[Candidate]) -> bool:
-        return self._budget.is_rare(sum(one.return_period for one in candidates), self._policy)
+    def _is_rare(self, candidates: list[Candidate], period: float) -> bool:
+        return is_rare(sum(one.return_period for one in candidates), self._policy.streams, period)
 
     def _expiry(self, candidate: Candidate) -> int:
         return candidate.arrived + _GAPS_KEPT * self._policy.gap(candidate.incident) + _LAG
@@ -190,5 +198,4 @@ class Grouper:
         for one in candidates:
             del self._candidates[one.incident.id]
             if one.group is None:
-                self._budget.fell_short(one.incident)
                 self._step.dropped.append(one.incident.id)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
+from operator import itemgetter
 
 from app import times
 from app.alerts.grouping.grouper import Grouper
@@ -10,6 +11,8 @@ from app.alerts.grouping.groups import Announcement, Span
 from app.alerts.grouping.policy import Policy
 from app.alerts.incidents import Incident
 
+Report = tuple[int, Incident]
+"""A time, and an incident as it was when it then opened, was followed, or resolved."""
 _NO_BUDGET = Policy()
 
 
@@ -36,26 +39,9 @@ def cluster(incidents: Iterable[Incident], policy: Policy = _NO_BUDGET) -> list[
     return clusters
 
 
-def _history(incident: Incident) -> list[tuple[int, Incident]]:
-    """The incident as it was at its alarm, at each departure after that, and at its end."""
-    time, step = times.parse(incident.time), round((incident.interval or 0) * times.SECOND)
-    end = times.parse(incident.latest_time or incident.time) if incident.status == "resolved" else times.LATEST
-    unresolved = {"status": "open", "resolved_at": None, "resolution": None, "outcome": None}
-    history = [
-        (
-            min(time + later * step, end),
-            incident.model_copy(update=unresolved | {"departures": incident.departures[: later + 1]}),
-        )
-        for later in range(max(len(incident.departures), 1))
-    ]
-    return [*history, (end, incident)] if incident.status == "resolved" else history
-
-
-def replay(incidents: Iterable[Incident], policy: Policy) -> list[Told]:
-    """The groups that a webhook would have been told of, had each observation arrived at its own time."""
-    final = {incident.id: incident for incident in incidents}
-    events = [(*event, bool(later)) for one in final.values() for later, event in enumerate(_history(one))]
-    events.sort(key=lambda event: event[0])
+def replay(reports: Iterable[Report], policy: Policy) -> list[Told]:
+    """The groups that a webhook would have been told of, had each report reached it at its time."""
+    latest: dict[str, Incident] = {}
     grouper = Grouper(policy)
     placed: dict[str, str] = {}
     told: dict[str, Told] = {}
@@ -70,17 +56,18 @@ def replay(incidents: Iterable[Incident], policy: Policy) -> list[Told]:
         while (wake_at := grouper.wake_at) is not None and wake_at < end:
             settle(wake_at)
 
-    for now, batch in groupby(events, key=lambda event: event[0]):
+    for now, batch in groupby(sorted(reports, key=itemgetter(0)), key=itemgetter(0)):
         run_until(now)
-        for _, incident, is_known in batch:
-            if not is_known:
+        for _, incident in batch:
+            if incident.id not in latest:
                 grouper.opened(incident, now)
             elif incident.status == "resolved":
                 grouper.resolved(incident, placed.get(incident.id), now)
             else:
                 grouper.followed(incident, placed.get(incident.id), now)
+            latest[incident.id] = incident
         settle(now)
     run_until(times.LATEST)
     for incident_id, group in placed.items():
-        told[group].incidents.append(final[incident_id])
+        told[group].incidents.append(latest[incident_id])
     return list(told.values())

@@ -20,7 +20,7 @@ class Policy:
     group_wait: float = 30.0
     false_alarm_every: float | None = None
     streams: int = 1
-    """How many streams share the budget, as far as is known."""
+    """How many streams share the budget."""
 
     @property
     def wait(self) -> int:
