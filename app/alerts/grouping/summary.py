@@ -117,8 +117,8 @@ class Tally(BaseModel):
     def resolve(self, incident: Incident) -> None:
         """Counts a member's end."""
         summary = self.summary
-        has_ended = getattr(incident, "series_ended", None)
-        ending = incident.outcome or ("series_ended" if has_ended else incident.resolution) or "quiet"
+
+        ending = incident.outcome or ("series_ended" if incident.series_ended else incident.resolution) or "quiet"
         summary.endings[ending] = summary.endings.get(ending, 0) + 1
         summary.unresolved = max(summary.unresolved - 1, 0)
         self.refresh(incident)
