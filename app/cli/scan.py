@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,70 +10,17 @@ import numpy as np
 import typer
 
 from app import times
-from app.cli import config_file, plots, terminal
+from app.cli import config_file, fleet, plots, terminal
 from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
 from app.cli.serve import read_settings
+from app.cli.watching import ROWS_AT_ONCE, Watched, watch
 from app.errors import Invalid
-from app.formats.files import FileSeries, Hints
-from app.formats.files.contents import Integers, Report
+from app.formats.files import Hints
+from app.formats.files.contents import Report
 from app.formats.files.reader import STANDARD_INPUT
-from app.formats.skips import OUT_OF_ORDER
 from app.streams import views
-from app.streams.admission import NO_TIME_YET, admit
 from app.streams.config import StreamConfig
-from app.streams.history import BAND
-from app.streams.intervals import even_steps
-from app.streams.options import Options
-from monitors import Alarm, Floats, Monitor, Plan, parse_model
-
-_ROWS_AT_ONCE = 100_000
-_MOST_STEPS_AT_ONCE = 10_000_000
-
-
-@dataclass
-class Watched:
-    """The observations that the charts were given, after skips and intervals, and the alarms that they raised."""
-
-    values: Floats
-    times: Integers | None
-    alarms: list[Alarm]
-    band: dict[str, Floats]
-    """`expected`, `lower` and `upper`. Empty if the charts give none, or nothing is to show them."""
-
-    def point(self, index: int) -> dict[str, Any] | None:
-        """An observation as JSON, or None if there are none."""
-        if not len(self.values):
-            return None
-        time = None if self.times is None else times.text(int(self.times[index]))
-        return {"time": time, "value": float(self.values[index])}
-
-
-def _watch(series: FileSeries, monitor: Monitor, options: Options, report: Report, keeps_band: bool) -> Watched:
-    """As the service would, had it been sent the file."""
-    values, moments, alarms = [], [], []
-    has_times = series.times is not None
-    band: dict[str, list[Floats]] = {name: [] for name in BAND if keeps_band and monitor.plan.forecasts}
-    watermark, bucket, transform = NO_TIME_YET, None, monitor.config.transform
-    with terminal.progress_bar("Watching") as progress:
-        for start in range(0, len(series.values), _ROWS_AT_ONCE):
-            if start:
-                progress(start / len(series.values))
-            steps = admit(series.part("", start, _ROWS_AT_ONCE), transform, watermark, times.LATEST - times.HOUR)
-            watermark = steps.watermark
-            for line, reason, code in steps.skips:
-                report.skip(line, "it repeats an earlier row's time" if code in OUT_OF_ORDER else reason)
-            if options.interval:
-                steps, bucket = even_steps(steps, bucket, options, transform, _MOST_STEPS_AT_ONCE)
-            values.append(np.array(steps.values))
-            moments.append(np.array(steps.times, np.int64))
-            result = monitor.extend(values[-1], times=times.seconds(moments[-1]) if has_times else None)
-            alarms += result.alarms
-            for name, parts in band.items():
-                parts.append(getattr(result, name))
-    # The rows as read are no longer needed, and on a long file they are most of the memory.
-    series.values, series.lines, series.times = np.empty(0), np.empty(0, np.int64), None
-    whole = {name: np.concatenate(band.pop(name)) for name in list(band)}
-    return Watched(np.concatenate(values), np.concatenate(moments) if has_times else None, alarms, whole)
+from monitors import Monitor, Plan, parse_model
 
 
 def _print_json(fields: dict[str, Any], watched: Watched) -> None:
@@ -82,8 +29,8 @@ def _print_json(fields: dict[str, Any], watched: Watched) -> None:
     def print_column(name: str, cells: Any, as_json: Callable[[Any], list[Any]]) -> None:
         # In pieces, since a long file's would not fit in memory as text.
         print(f', "{name}": [', end="")
-        for start in range(0, len(cells), _ROWS_AT_ONCE):
-            print(", " * bool(start) + json.dumps(as_json(cells[start : start + _ROWS_AT_ONCE]))[1:-1], end="")
+        for start in range(0, len(cells), ROWS_AT_ONCE):
+            print(", " * bool(start) + json.dumps(as_json(cells[start : start + ROWS_AT_ONCE]))[1:-1], end="")
         print("]", end="")
 
     print(json.dumps(fields).removesuffix("}"), end="")
@@ -93,6 +40,10 @@ def _print_json(fields: dict[str, Any], watched: Watched) -> None:
         for name, numbers in ({"values": watched.values} | watched.band).items():
             print_column(name, numbers, views.column)
     print("}")
+
+
+def _for_a_fleet(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="All the series as one fleet")
 
 
 @with_file_options
@@ -105,22 +56,48 @@ def scan(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the series, its band and its alarms to a PNG, SVG or PDF file.")
     ] = None,
-    fail_on_alarm: Annotated[bool, typer.Option("--fail-on-alarm", help="Exit with 1 if there are alarms.")] = False,
+    fail_on_alarm: Annotated[
+        bool, typer.Option("--fail-on-alarm", help="Exit with 1 if there are alarms, or with --all groups.")
+    ] = False,
+    is_fleet: Annotated[
+        bool, _for_a_fleet("Watch every series, and group their incidents. They share --false-alarm-every.", "--all")
+    ] = False,
+    exclude: Annotated[list[str] | None, _for_a_fleet("Leave out series whose names fit, such as 'label*'.")] = None,
+    group_by: Annotated[list[str] | None, _for_a_fleet("Keep series apart that differ in this label.")] = None,
+    group_wait: Annotated[str | None, _for_a_fleet("How long a group gathers incidents. Default 30s.")] = None,
 ) -> None:
     """Find the changes in a file. Needs no server."""
+    grouping = {"exclude": exclude, "group_by": group_by, "group_wait": group_wait}
+    grouping = {name: given for name, given in grouping.items() if given is not None}
+    if is_fleet:
+        if plot:
+            raise Invalid("it draws one series; choose that with --column or --series, in place of --all", "--plot")
+        grouping["false_alarm_every"] = fields.pop("false_alarm_every", None)
+        asked = parse_model(fleet.FleetOptions, grouping)
+        has_found = fleet.scan_fleet(file, hints, _stream_config(fields, hints), asked, as_json)
+    elif grouping:
+        raise Invalid("it is for a fleet; give --all too", hints.flag(next(iter(grouping))))
+    else:
+        has_found = _scan_one(file, hints, _stream_config(fields, hints), as_json, plot)
+    if fail_on_alarm and has_found:
+        raise typer.Exit(1)
+
+
+def _stream_config(fields: dict[str, Any], hints: Hints) -> StreamConfig:
+    return parse_model(StreamConfig, fields).with_default_zone(config_file.clock_of(hints) or read_settings().timezone)
+
+
+def _scan_one(file: Path, hints: Hints, stated: StreamConfig, as_json: bool, plot: Path | None) -> bool:
+    """Prints one series' alarms, and says whether there were any."""
     plots.check_path(plot)
-    stated = parse_model(StreamConfig, fields)
     contents = read_file(file, replace(hints, only_one=True))
     [series], report = contents.series, contents.report
-    stated = stated.with_default_zone(config_file.clock_of(hints) or read_settings().timezone)
-    if stated.interval and series.times is None:
-        raise Invalid("the file has no times to make intervals of", "interval")
     if series.part(series.name, 0, 0).is_counter and "transform" not in stated.model_fields_set:
         report.note("If this is a counter, as its name suggests, give --transform counter.")
     with terminal.progress_bar("Simulating limits") as progress:
         monitor = Monitor(Plan.resolve(stated.for_charts(), progress))
     name, missing = series.name if series.column else file.name, series.missing
-    watched = _watch(series, monitor, stated.options(), report, keeps_band=as_json or plot is not None)
+    watched = watch(series, monitor, stated.options(), report, keeps_band=as_json or plot is not None)
     found = views.dated(watched.alarms, watched.times)
     if as_json:
         counts = {"series": name, "observations": monitor.count, "missing": missing}
@@ -135,8 +112,7 @@ def scan(
             before = np.roll(np.where(watched.values > 0, watched.values, np.nan), 1)
             band = {part: before + increases for part, increases in band.items()}
         plots.plot_series(terminal.plain(name), watched.values, watched.times, watched.alarms, band, plot)
-    if fail_on_alarm and found:
-        raise typer.Exit(1)
+    return bool(found)
 
 
 def _print(

@@ -14,7 +14,7 @@ from monitors.engine.records import Floats
 
 Alarms = list[tuple[int, int]]
 """Of each alarm: its index, and its estimate of where the change began."""
-_LEAD_IN, _NAB_S_LONGEST_LEAD_IN, _ASD_S_SCORED_ROWS = 0.15, 750, 4_320
+_LEAD_IN, _NAB_S_LONGEST_LEAD_IN, ASD_S_SCORED_ROWS = 0.15, 750, 4_320
 
 
 class Series(NamedTuple):
@@ -95,7 +95,7 @@ def _change_point_f1(results: list[tuple[Series, Alarms]]) -> float:
 SETS = {
     "kpi": LabelledSet("kpi, event F1", _read_metrics, _event_f1),
     "mscloud": LabelledSet("mscloud, event F1", _read_metrics, _event_f1),
-    "asd": LabelledSet("asd, event F1", partial(_read_metrics, scored_rows=_ASD_S_SCORED_ROWS), _event_f1),
+    "asd": LabelledSet("asd, event F1", partial(_read_metrics, scored_rows=ASD_S_SCORED_ROWS), _event_f1),
     "nab": LabelledSet("NAB, standard score", _read_nab, _nab_score, decimals=1),
     # Its shortest series have under 60 values, which the default warm-up would use up.
     "tcpd": LabelledSet("TCPD, F1", _read_tcpd, _change_point_f1, decimals=3, config={"warmup": 20}),

@@ -113,7 +113,8 @@ def replayed_messages(incidents: Items, streams: int, end: float) -> Items:
     """What that webhook is sent in a run with this end. A real one goes by Redis's clock, which cannot be hurried."""
     policy = grouping.Policy(false_alarm_every=BUDGET_DAYS * 86_400, streams=streams)
     slack, messages = Slack(Settings()), []
-    for told in grouping.replay(map(Incident.model_validate, incidents), policy):
+    reports = (report for one in incidents for report in grouping.reports_of(Incident.model_validate(one)))
+    for told in grouping.replay(reports, policy):
         for news in told.messages:
             group = AnnouncedGroup(**vars(news.summary), id=news.group, key=news.key, added=news.added)
             event = GroupEvent(type=news.type, timestamp=times.text(news.at), group=group, incidents=told.incidents)

@@ -6,8 +6,20 @@ docs/fleets.md gives the method.
 
 from app.alerts.grouping.grouper import Grouper, Step
 from app.alerts.grouping.groups import Announcement
-from app.alerts.grouping.offline import Report, Told, cluster, replay
+from app.alerts.grouping.offline import Report, Told, cluster, replay, reports_of
 from app.alerts.grouping.policy import Policy
 from app.alerts.grouping.summary import Summary, summarise
 
-__all__ = ["Announcement", "Grouper", "Policy", "Report", "Step", "Summary", "Told", "cluster", "replay", "summarise"]
+__all__ = [
+    "Announcement",
+    "Grouper",
+    "Policy",
+    "Report",
+    "Step",
+    "Summary",
+    "Told",
+    "cluster",
+    "replay",
+    "reports_of",
+    "summarise",
+]

@@ -39,6 +39,20 @@ def cluster(incidents: Iterable[Incident], policy: Policy = _NO_BUDGET) -> list[
     return clusters
 
 
+def reports_of(incident: Incident) -> list[Report]:
+    """What a stored incident will have reported: at its alarm, at each departure after that, and at its end."""
+    time, step = times.parse(incident.time), round((incident.interval or 0) * times.SECOND)
+    end = times.parse(incident.latest_time or incident.time) if incident.status == "resolved" else times.LATEST
+    unresolved = incident.model_copy(
+        update={"status": "open", "resolved_at": None, "resolution": None, "outcome": None}
+    )
+    reports = [
+        (min(time + later * step, end), unresolved.model_copy(update={"departures": incident.departures[: later + 1]}))
+        for later in range(max(len(incident.departures), 1))
+    ]
+    return [*reports, (end, incident)] if incident.status == "resolved" else reports
+
+
 def replay(reports: Iterable[Report], policy: Policy) -> list[Told]:
     """The groups that a webhook would have been told of, had each report reached it at its time."""
     latest: dict[str, Incident] = {}
