@@ -7,6 +7,7 @@ other. The second goes by what the fleet has shown, since real metrics are wilde
 import math
 import statistics
 import zlib
+from collections.abc import Sequence
 
 from pydantic import BaseModel
 
@@ -24,6 +25,9 @@ _SHARE_REMEMBERED = 0.75
 _REACH = 2.0
 # Peaks that stand far above the fitted tail are taken for real events, but only up to so many in a period.
 _MOST_PER_PERIOD = 3
+# Real streams often move far by themselves, so it is the others that show an event. One alone keeps enough to pass
+# in a calm fleet.
+_SHARE_OF_STRONGEST = 0.25
 # A peak teaches no more than twice its limit, or than about four streams at their strongest.
 _MOST_TAUGHT, _ALWAYS_TAUGHT = 2.0, 100.0
 # A stream's incidents are remembered for this share of its chance period, so chance alone seldom makes a habit.
@@ -38,6 +42,16 @@ def is_rare(return_periods: float, streams: int, period: float) -> bool:
     calibration, combination and applications".
     """
     return return_periods >= max(streams, 1) * period
+
+
+def joint_strength(strengths: Sequence[float]) -> float:
+    """What the second test measures: the sum of some incidents' strengths, with the largest marked down."""
+    return sum(strengths) - (1 - _SHARE_OF_STRONGEST) * max(strengths, default=0.0)
+
+
+def _next_after(strengths: Sequence[float], allowed: int) -> float:
+    """The largest of falling strengths, leaving aside so many and one more, which may have been real."""
+    return strengths[allowed + 1] if allowed + 1 < len(strengths) else 0.0
 
 
 class Peak(BaseModel):
@@ -71,7 +85,7 @@ class Past(BaseModel):
         """The strength that chance gives once in a period, judged by the peaks before this time."""
         age = 0 if self.since is None else time - self.since
         seen = min(_SHARE_REMEMBERED * age, _PERIODS_REMEMBERED * period * times.SECOND)
-        earlier = [peak.strength for peak in self.peaks if 2 * gap < time - peak.time <= seen]
+        earlier = self._before(time, gap, seen)
         if len(earlier) < 2:
             return 0.0
         periods, threshold = seen / times.SECOND / period, earlier[-1]
@@ -79,8 +93,13 @@ class Past(BaseModel):
         mean_excess = (statistics.median(earlier[:-1]) - threshold) / math.log(2)
         per_period = len(earlier) / max(periods, 1 / _REACH)
         fitted = threshold + mean_excess * math.log(per_period) if per_period > 1 else 0.0
-        rank = 1 + int(_MOST_PER_PERIOD * periods)
-        return max(fitted, earlier[rank] if rank < len(earlier) else 0.0)
+        # Over a short span too, so that a fleet which turns wild need not first outweigh its calm past.
+        lately = self._before(time, gap, min(seen, period * times.SECOND / _MOST_PER_PERIOD))
+        return max(fitted, _next_after(earlier, int(_MOST_PER_PERIOD * periods)), _next_after(lately, 1))
+
+    def _before(self, time: int, gap: int, span: float) -> list[float]:
+        """The strengths of other events within this span before the time, largest first."""
+        return [peak.strength for peak in self.peaks if 2 * gap < time - peak.time <= span]
 
     def learn(self, time: int, gap: int, strength: float, limit: float, period: float) -> None:
         """Counts a strength as ordinary, but not far beyond its limit: one outage must not deafen the fleet."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pydantic import BaseModel
 
 from app import times
-from app.alerts.grouping.budget import Past, is_rare
+from app.alerts.grouping.budget import Past, is_rare, joint_strength
 from app.alerts.grouping.candidates import Candidate, windows
 from app.alerts.grouping.groups import Announcement, Group
 from app.alerts.grouping.policy import Key, Policy
@@ -154,7 +154,7 @@ class Grouper:
             return
         # What belongs to another group cannot earn a message again.
         window = [one for one in window if one.group is None or (group and one.group == group.id)]
-        gap, strength = self._policy.gap(centre.incident), sum(one.strength for one in window)
+        gap, strength = self._policy.gap(centre.incident), joint_strength([one.strength for one in window])
         limit = self._past.limit(centre.time, gap, period)
         self._past.learn(centre.time, gap, strength, limit, period)
         if not self._is_rare(window, period):

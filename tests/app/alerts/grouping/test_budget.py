@@ -86,6 +86,11 @@ def test_a_wild_fleet_widens_its_limit_and_an_outage_still_gets_through():
     assert len([time for time in told if time > WEEK]) <= 2 * 7
 
 
+def test_a_calm_fleet_that_turns_wild_is_soon_held_back():
+    storm = [one for hour in range(24) for one in event(3, 60 * DAY + hour * 3_600, f"at{hour}_", stays=1 + (hour < 3))]
+    assert len(openings([incident("calm"), *storm], 100)) == 3
+
+
 def test_huge_outages_do_not_deafen_a_fleet():
     outages = [one for day in (8.1, 9.1, 10.1) for one in event(300, day * DAY, f"day{day}_", stays=3)]
     assert any(abs(t - 11.1 * DAY) < 60 for t in openings([*wild(12), *outages, *event(40, 11.1 * DAY, stays=3)], 300))
