@@ -106,7 +106,7 @@ def _watch_all(chosen: list[FileSeries], stated: StreamConfig, report: Report) -
     counters = [one.name for one in chosen if stated.leaves_transform_open and _is_counter(one)]
     if counters:
         report.note(f"Taken for counters, unless you give --transform: {listed(counters, 3)}.")
-    members, skipped, are_counters = [], set(), set(counters)
+    members, skipped, are_counters = [], set[tuple[int, str]](), set(counters)
     with terminal.progress_bar("Watching") as progress:
         for done, series in enumerate(chosen):
             progress(done / len(chosen))

@@ -1,6 +1,6 @@
 """Running a file's series through the charts, as the service would had it been sent the file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from app.streams.admission import NO_TIME_YET, admit
 from app.streams.history import BAND
 from app.streams.intervals import even_steps
 from app.streams.options import Options
-from monitors import Alarm, Floats, Monitor, Progress, Result
+from monitors import Alarm, Floats, Monitor, Result
 
 ROWS_AT_ONCE = 100_000
 _MOST_STEPS_AT_ONCE = 10_000_000
@@ -41,7 +41,7 @@ class Watched:
 
 
 def results(
-    series: FileSeries, monitor: Monitor, options: Options, report: Report, progress: Progress
+    series: FileSeries, monitor: Monitor, options: Options, report: Report, progress: Callable[[float], None]
 ) -> Iterator[tuple[Floats, Integers, Result]]:
     """Feeds the series to the monitor in pieces, and gives each one's values, times and result.
 

@@ -21,15 +21,6 @@ def wide(series, has_times=True):
     return "\n".join(",".join(map(str, row)) for row in [series, *zip(*series.values(), strict=True)])
 
 
-@pytest.fixture
-def scan(walkwatch, tmp_path):
-    def run(text, *options):
-        (tmp_path / "data.csv").write_text(text)
-        return walkwatch("scan", tmp_path / "data.csv", *options)
-
-    return run
-
-
 def test_a_shared_step_in_a_wide_table_is_one_group(scan):
     text = wide(columns() | {"label1": np.arange(ROWS) // STEP_AT})
     found = json.loads(scan(text, "--all", "--false-alarm-every", "7d", "--exclude", "lab*", "--json").out)

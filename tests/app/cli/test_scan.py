@@ -6,15 +6,6 @@ from app.cli.demo import EUR_CHF
 from tests.series import with_jump
 
 
-@pytest.fixture
-def scan(walkwatch, tmp_path):
-    def run(text, *options):
-        (tmp_path / "data.csv").write_text(text)
-        return walkwatch("scan", tmp_path / "data.csv", *options)
-
-    return run
-
-
 def test_it_prints_a_table_of_alarms(walkwatch, tmp_path):
     (tmp_path / "config.json").write_text('{"transform": "log"}')
     result = walkwatch("scan", EUR_CHF, "--config", tmp_path / "config.json")
