@@ -79,6 +79,8 @@ class Profile(Record):
     has_begun: Int8
     has_wrapped: Int8
     in_use: Int8
+    was_certain: Int8
+    """Whether its evidence has been overwhelming since it came into use."""
     noise_in_use: Int8
     evidence: float
     noise_evidence: float
@@ -109,7 +111,7 @@ def forget_noise(profile: Profile, bins: Bins) -> None:
 def start_profile(profile: Profile, bins: Bins, size: int, width: float, anchor: float) -> None:
     """Forgets all, and lays out a cycle of `size` bins."""
     profile.size, profile.width, profile.anchor, profile.evidence = size, width, anchor, 0.0
-    profile.samples = profile.has_begun = profile.has_wrapped = profile.in_use = 0
+    profile.samples = profile.has_begun = profile.has_wrapped = profile.in_use = profile.was_certain = 0
     profile.own.whitened_spread = profile.rival.whitened_spread = 0.0
     for at in range(size):
         bins[at].level, bins[at].visits, bins[at].streak = 0.0, 0, 0
@@ -232,6 +234,7 @@ def close_visit(profile: Profile, bins: Bins, next_visit: int, noise: float) -> 
                 gain = clip(gain, (max(profile.evidence, 0.0) + OUTLIER * PROOF) / profile.size)
             profile.evidence = _weighed(profile.evidence, gain, CYCLES_REMEMBERED / 2 * profile.size)
             profile.in_use = int(profile.evidence > (0 if profile.in_use else PROOF))
+            profile.was_certain |= profile.evidence > PROOF * PROOF
         _learn_level(one, own.residual + profile.height - one.level, bound, own.outliers < 2)
     _learn_noise(profile, bins)
 
