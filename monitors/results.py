@@ -46,6 +46,8 @@ class Alarm:
     """Its detector's observations from one false alarm to the next, unless the limit was stated."""
     interval: float | None = None
     """For `auto`, the stream's usual seconds between observations."""
+    wanders: bool | None = None
+    """For `auto`, whether the stream wandered before the change, and so had no level to come back to."""
 
 
 @dataclass(frozen=True)

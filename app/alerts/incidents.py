@@ -12,6 +12,8 @@ AFTERSHOCK = 20
 _SUDDEN = ("jump", "spike")
 _MOST_ALARM_IDS = 50
 _DIGITS = 4
+MEASURES = ("chart", "value", "expected", "rarity", "arl", "interval", "wanders")
+"""The fields that an incident takes from its first alarm, if that has them. Those of release 0.1.0 do not."""
 
 Resolution = Literal["quiet", "superseded", "by_hand", "data_returned", "reconfigured", "deleted", "expired"]
 Outcome = Literal["recovered", "new_normal"]
@@ -78,6 +80,8 @@ class Incident(BaseModel):
     """The stream's usual seconds between observations."""
     arl: float | None = None
     """Observations from one false alarm to the next, for the detector that raised it."""
+    wanders: bool | None = None
+    """Whether the stream wandered before it, and so had no level to come back to."""
     departures: list[float] = []
     """Value less expected, in standard deviations, at its first alarm and up to three observations after it."""
     last_index: int = 0
@@ -95,7 +99,7 @@ class Incident(BaseModel):
     def of_alarm(cls, alarm: dict[str, Any], **fields: Any) -> Self:
         """The incident that an alarm opens. `joined_by` then counts that alarm in."""
         told = ("stream", "message", "change_time", "time", "change", "direction", "change_index")
-        measured = {name: alarm.get(name) for name in ("chart", "value", "expected", "rarity", "interval", "arl")}
+        measured = {name: alarm.get(name) for name in MEASURES}
         return cls(kind="change", **{name: alarm[name] for name in told}, **measured, **fields)
 
     @classmethod

@@ -109,6 +109,8 @@ class Finding(Shape):
     """Its detector's observations from one false alarm to the next. Null if the limit was stated."""
     interval: float | None = None
     """For `auto`: the stream's usual seconds between observations."""
+    wanders: bool | None = None
+    """For `auto`: whether the stream wandered before the change."""
     time: Time | None = None
     """Null in a replay without times. Likewise `change_time`."""
     change_time: Time | None = None

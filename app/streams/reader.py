@@ -5,7 +5,7 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from app.alerts.incidents import Incident
+from app.alerts.incidents import MEASURES, Incident
 from app.errors import NotFound, Unreadable
 from app.settings import Settings
 from app.store.keys import shard_of
@@ -19,8 +19,7 @@ from app.streams.transaction import no_such_stream
 from monitors import quoted
 
 Loaded = tuple[Stream, Rows]
-# Alarms that release 0.1.0 logged lack these.
-_NEWER_FIELDS = dict.fromkeys(("chart", "value", "expected", "rarity", "arl", "interval"))
+_NEWER_FIELDS = dict.fromkeys(MEASURES)
 
 
 class Reader:

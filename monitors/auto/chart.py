@@ -115,6 +115,7 @@ class Auto(Chart[AutoConfig, State]):
             "rarity": verdict.rarity,
             "arl": steps.run_length(self.config.mean_run_length, self.config.false_alarm_every or 0.0, interval),
             "interval": interval or None,
+            "wanders": bool(state.incident.wandered),
         }
         message = wording.alarm_message(state, past, units)
         return Diagnosis(_CHANGES[verdict.change], direction, min(verdict.changed, papers.KEPT), message, details)

@@ -23,8 +23,9 @@ _PERIODS_REMEMBERED = 8
 _SHARE_REMEMBERED = 0.75
 # A tail is trusted for so many times the span that it was fitted on. Further out, it would let no real event through.
 _REACH = 2.0
-# Peaks that stand far above the fitted tail are taken for real events, but only up to so many in a period.
-_MOST_PER_PERIOD = 3
+# Peaks far above the fitted tail are taken for real events, and a fleet may have several in a period. But more than
+# so many within a third of one show that it has turned wild.
+_STORM, _STORM_SHARE = 2, 1 / 3
 # Real streams often move far by themselves, so it is the others that show an event. One alone keeps enough to pass
 # in a calm fleet.
 _SHARE_OF_STRONGEST = 0.25
@@ -47,11 +48,6 @@ def is_rare(return_periods: float, streams: int, period: float) -> bool:
 def joint_strength(strengths: Sequence[float]) -> float:
     """What the second test measures: the sum of some incidents' strengths, with the largest marked down."""
     return sum(strengths) - (1 - _SHARE_OF_STRONGEST) * max(strengths, default=0.0)
-
-
-def _next_after(strengths: Sequence[float], allowed: int) -> float:
-    """The largest of falling strengths, leaving aside so many and one more, which may have been real."""
-    return strengths[allowed + 1] if allowed + 1 < len(strengths) else 0.0
 
 
 class Peak(BaseModel):
@@ -93,9 +89,8 @@ class Past(BaseModel):
         mean_excess = (statistics.median(earlier[:-1]) - threshold) / math.log(2)
         per_period = len(earlier) / max(periods, 1 / _REACH)
         fitted = threshold + mean_excess * math.log(per_period) if per_period > 1 else 0.0
-        # Over a short span too, so that a fleet which turns wild need not first outweigh its calm past.
-        lately = self._before(time, gap, min(seen, period * times.SECOND / _MOST_PER_PERIOD))
-        return max(fitted, _next_after(earlier, int(_MOST_PER_PERIOD * periods)), _next_after(lately, 1))
+        lately = self._before(time, gap, min(seen, _STORM_SHARE * period * times.SECOND))
+        return max(fitted, lately[_STORM]) if len(lately) > _STORM else fitted
 
     def _before(self, time: int, gap: int, span: float) -> list[float]:
         """The strengths of other events within this span before the time, largest first."""

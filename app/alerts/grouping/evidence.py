@@ -1,6 +1,8 @@
 """How much one incident says against chance. All evidence is on a logarithmic scale."""
 
 import math
+from collections.abc import Iterable
+from itertools import pairwise
 
 from app.alerts.incidents import Incident
 
@@ -29,16 +31,19 @@ def _surprise(incident: Incident) -> float:
     return math.log(max(incident.rarity or arl, arl) / arl)
 
 
-def _persistence(incident: Incident) -> float:
-    """The log likelihood ratio of the values after the alarm: still away, against back to normal."""
-    ratios = (_SHIFT * (abs(departure) - _SHIFT / 2) - math.log(2) for departure in incident.departures[1:])
+def _persistence(departures: Iterable[float]) -> float:
+    """The log likelihood ratio of values after an alarm: still away, against back to normal."""
+    ratios = (_SHIFT * (abs(departure) - _SHIFT / 2) - math.log(2) for departure in departures)
     return sum(min(max(ratio, 0.0), _MOST_PER_VALUE) for ratio in ratios)
 
 
 def return_period(incident: Incident) -> float:
     """Once in how many seconds chance alone would give its stream such an alarm, and such values after it."""
     vouched_for = incident.last_index / _OBSERVATIONS_PER_UNIT
-    return chance_period(incident) * math.exp(min(_surprise(incident) + _persistence(incident), vouched_for))
+    # A walk stays away after any step, by chance too. Only its further steps are new evidence.
+    steps = (after - before for before, after in pairwise(incident.departures))
+    persistence = _persistence(steps if incident.wanders else incident.departures[1:])
+    return chance_period(incident) * math.exp(min(_surprise(incident) + persistence, vouched_for))
 
 
 def strength(incident: Incident) -> float:
@@ -46,5 +51,5 @@ def strength(incident: Incident) -> float:
 
     This is a term of the mixture statistic of Xie and Siegmund, "Sequential multi-sensor change-point detection".
     """
-    evidence = min(_surprise(incident), _MOST_PER_VALUE) + _persistence(incident)
+    evidence = min(_surprise(incident), _MOST_PER_VALUE) + _persistence(incident.departures[1:])
     return math.log1p(_REAL_SHARE * math.exp(evidence))

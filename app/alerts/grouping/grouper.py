@@ -16,6 +16,8 @@ MOST_GROUPS, _MOST_SHARED = 256, 16
 MOST_CANDIDATES = 512
 # A candidate's last value and last neighbour come within two gaps. The rest is for a shard or a sender that lags.
 _GAPS_KEPT, _LAG = 3, 600 * times.SECOND
+# A step is found on some of its streams at once and on the others a little later, which alone may triple a group.
+_SWELLING = 4
 
 
 class _State(BaseModel):
@@ -168,14 +170,14 @@ class Grouper:
             self._join(group, window, period, now)
 
     def _join(self, group: Group, window: list[Candidate], period: float, now: int) -> None:
-        """Latecomers cost a message, and carry the event on, only if they double the group and are rare themselves."""
+        """Latecomers cost a message, and carry the event on, only if they swell the group and are rare themselves."""
         for one in window:
             if one.group is None:
                 one.group = group.id
                 self._place(one.incident, group, now)
         untold = [one for one in window if not one.is_told]
         # In a group that is shared between keys, each latecomer is an event of its own.
-        is_news = (group.has_doubled or group.key is None) and self._is_rare(untold, period)
+        is_news = (group.untold >= _SWELLING * group.told or group.key is None) and self._is_rare(untold, period)
         if is_news or not group.messages:
             group.plan_update(now, self._policy.wait)
             for one in untold:

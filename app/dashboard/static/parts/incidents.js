@@ -1,9 +1,10 @@
 // Incidents as a list, with what can be done about them.
-import { send, streamPage } from "../api.js";
+import { send } from "../api.js";
 import { inZone, moment, zonedMoment } from "../times.js";
 import { html } from "../vendor/htm-preact.min.js";
 import { capitalised, counted, digitsToTellApart, duration, figure, headline, rarityInWords } from "../words.js";
 import { Action, Ago, Asking, Status } from "./controls.js";
+import { StreamLink } from "./labels.js";
 
 // None is green: an incident that is over may stand beside one that is not.
 const STATUSES = { open: ["▲", "Open", "bad"], acknowledged: ["◉", "Acknowledged", "warn"], resolved: ["■", "Resolved", "plain"] };
@@ -78,7 +79,7 @@ function Incident({ incident, may, named, onShow }) {
   return html`<li class="incident ${status[2]}">
     <div>
       <h3>
-        ${named && html`<a class="name" href=${streamPage(incident.stream)}>${incident.stream}</a>`}
+        ${named && html`<${StreamLink} name=${incident.stream} labels=${incident.labels} />`}
         <span>${headline(incident)}</span>
         <${Status} of=${status} />
       </h3>

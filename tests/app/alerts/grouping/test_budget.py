@@ -42,6 +42,11 @@ def test_streams_that_come_straight_back_are_dropped():
     assert (caller.story(), len(caller.dropped)) == ([], 20)
 
 
+def test_a_walk_that_stays_away_is_no_evidence_but_one_that_goes_on_is():
+    paths = [5, 5, 5, 5], [5, 10, 15, 20]
+    assert [openings(event(3, wanders=True, departures=path), 1_000) for path in paths] == [[], [30]]
+
+
 def test_no_data_is_never_held_back():
     caller = weekly(100_000)
     caller.tell(0, event(2, kind="no_data", rarity=None, arl=None, departures=[]))
@@ -57,12 +62,12 @@ def test_a_stream_just_out_of_its_warm_up_vouches_for_little():
     assert [openings(event(20, stays=3, rarity=1e18, last_index=age), 1_000) for age in (60, 300)] == [[], [30]]
 
 
-def test_latecomers_cost_a_message_only_if_they_double_the_group():
+def test_latecomers_cost_a_message_only_if_they_swell_the_group():
     caller = weekly()
     caller.tell(0, event(10, stays=3))
-    caller.tell(60, event(3, 60, "few", stays=3))
-    caller.tell(120, event(8, 120, "many", stays=3))
-    assert caller.story() == [("opened", 30, 10), ("updated", 150, 11)]
+    caller.tell(60, event(20, 60, "few", stays=3))
+    caller.tell(120, event(25, 120, "many", stays=3))
+    assert caller.story() == [("opened", 30, 10), ("updated", 150, 45)]
 
 
 def test_lifting_the_budget_tells_what_was_waiting():
