@@ -45,6 +45,15 @@ def is_rare(return_periods: float, streams: int, period: float) -> bool:
     return return_periods >= max(streams, 1) * period
 
 
+def are_many(chance_periods: Sequence[float], streams: int, period: float, window: float) -> bool:
+    """The first test for walks, which leave no evidence after a step: are these too many alarms for so many seconds?
+
+    It takes the streams for independent, by Chernoff's bound on a Poisson count. The second test allows for the rest.
+    """
+    count, expected = len(chance_periods), max(streams, 1) * window / min(chance_periods)
+    return count > expected and count * math.log(count / expected) - count + expected >= math.log(period / window)
+
+
 def joint_strength(strengths: Sequence[float]) -> float:
     """What the second test measures: the sum of some incidents' strengths, with the largest marked down."""
     return sum(strengths) - (1 - _SHARE_OF_STRONGEST) * max(strengths, default=0.0)

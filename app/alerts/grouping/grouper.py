@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from pydantic import BaseModel
 
 from app import times
-from app.alerts.grouping.budget import Past, is_rare, joint_strength
+from app.alerts.grouping.budget import Past, are_many, is_rare, joint_strength
 from app.alerts.grouping.candidates import Candidate, windows
+from app.alerts.grouping.evidence import chance_period
 from app.alerts.grouping.groups import Announcement, Group
 from app.alerts.grouping.policy import Key, Policy
 from app.alerts.incidents import Incident
@@ -184,7 +185,11 @@ class Grouper:
                 group.span.extend(one.incident)
 
     def _is_rare(self, candidates: list[Candidate], period: float) -> bool:
-        return is_rare(sum(one.return_period for one in candidates), self._policy.streams, period)
+        streams, walks = self._policy.streams, [one.incident for one in candidates if one.incident.wanders]
+        window = 2 * max(map(self._policy.gap, walks), default=0) / times.SECOND
+        if window and are_many([chance_period(one) for one in walks], streams, period, window):
+            return True
+        return is_rare(sum(one.return_period for one in candidates), streams, period)
 
     def _expiry(self, candidate: Candidate) -> int:
         return candidate.arrived + _GAPS_KEPT * self._policy.gap(candidate.incident) + _LAG

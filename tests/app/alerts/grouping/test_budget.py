@@ -47,6 +47,10 @@ def test_a_walk_that_stays_away_is_no_evidence_but_one_that_goes_on_is():
     assert [openings(event(3, wanders=True, departures=path), 1_000) for path in paths] == [[], [30]]
 
 
+def test_many_walks_that_step_at_once_pass_by_their_number():
+    assert [openings(event(count, stays=3, wanders=True), 1_000) for count in (4, 12)] == [[], [30]]
+
+
 def test_no_data_is_never_held_back():
     caller = weekly(100_000)
     caller.tell(0, event(2, kind="no_data", rarity=None, arl=None, departures=[]))
