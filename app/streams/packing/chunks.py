@@ -76,7 +76,9 @@ def unpack_chunk(chunk: bytes, plan: Plan) -> Rows:
     head, cursor = _opened(chunk)
     layout = row_type(len(plan.ids), plan.forecasts)
     if head.is_steady:
-        rows = np.frombuffer(bytearray(bytes(_TIME_SIZE) + cursor.take(layout.itemsize - _TIME_SIZE)) * head.rows, layout)
+        rows = np.frombuffer(
+            bytearray(bytes(_TIME_SIZE) + cursor.take(layout.itemsize - _TIME_SIZE)) * head.rows, layout
+        )
         rows["time"] = read_integers(cursor, head.rows)
     else:
         rows = np.empty(head.rows, layout)

@@ -114,6 +114,8 @@ def _rounded(lines: Floats) -> Floats:
     spreads = np.column_stack([below, np.minimum(below, above), above])
     grids = np.ldexp(1.0, np.frexp(spreads)[1] - 1 - _GRID_BITS)
     steps = exact / grids
+    # A quotient can underflow to zero, which must not round an extreme inwards.
+    steps = np.where(np.abs(steps) > 0, steps, np.sign(exact) / 4)
     rounded = np.column_stack([np.floor(steps[:, 0]), np.rint(steps[:, 1]), np.ceil(steps[:, 2])]) * grids + 0.0
     return np.hstack([lines[:, :MINIMUM_AT], np.where((spreads > 0) & np.isfinite(rounded), rounded, exact)])
 
