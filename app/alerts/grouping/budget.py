@@ -86,11 +86,11 @@ class Past(BaseModel):
             del self.habits[next(iter(self.habits))]
         return 1 / (1 + count)
 
-    def limit(self, time: int, gap: int, period: float) -> float:
+    def limit(self, time: int, reach: int, period: float) -> float:
         """The strength that chance gives once in a period, judged by the peaks before this time."""
         age = 0 if self.since is None else time - self.since
         seen = min(_SHARE_REMEMBERED * age, _PERIODS_REMEMBERED * period * times.SECOND)
-        earlier = self._before(time, gap, seen)
+        earlier = self._before(time, reach, seen)
         if len(earlier) < 2:
             return 0.0
         periods, threshold = seen / times.SECOND / period, earlier[-1]
@@ -98,17 +98,17 @@ class Past(BaseModel):
         mean_excess = (statistics.median(earlier[:-1]) - threshold) / math.log(2)
         per_period = len(earlier) / max(periods, 1 / _REACH)
         fitted = threshold + mean_excess * math.log(per_period) if per_period > 1 else 0.0
-        lately = self._before(time, gap, min(seen, _STORM_SHARE * period * times.SECOND))
+        lately = self._before(time, reach, min(seen, _STORM_SHARE * period * times.SECOND))
         return max(fitted, lately[_STORM]) if len(lately) > _STORM else fitted
 
-    def _before(self, time: int, gap: int, span: float) -> list[float]:
+    def _before(self, time: int, reach: int, span: float) -> list[float]:
         """The strengths of other events within this span before the time, largest first."""
-        return [peak.strength for peak in self.peaks if 2 * gap < time - peak.time <= span]
+        return [peak.strength for peak in self.peaks if 2 * reach < time - peak.time <= span]
 
-    def learn(self, time: int, gap: int, strength: float, limit: float, period: float) -> None:
+    def learn(self, time: int, reach: int, strength: float, limit: float, period: float) -> None:
         """Counts a strength as ordinary, but not far beyond its limit: one outage must not deafen the fleet."""
         strength = min(strength, max(_MOST_TAUGHT * limit, _ALWAYS_TAUGHT))
-        if near := next((peak for peak in self.peaks if abs(peak.time - time) <= 2 * gap), None):
+        if near := next((peak for peak in self.peaks if abs(peak.time - time) <= 2 * reach), None):
             near.strength = max(near.strength, strength)
         else:
             self.peaks.append(Peak(time=time, strength=strength))

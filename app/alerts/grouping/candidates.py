@@ -53,8 +53,8 @@ def windows(candidates: Iterable[Candidate], policy: Policy) -> Iterator[tuple[K
             waiting.append((key, one, alike))
     seen = set()
     for key, one, alike in waiting:
-        one.is_judged, gap = True, policy.gap(one.incident)
-        start, end = bisect_left(alike, one.time - gap, key=_time), bisect_right(alike, one.time + gap, key=_time)
+        one.is_judged, reach = True, policy.reach(one.incident)
+        start, end = bisect_left(alike, one.time - reach, key=_time), bisect_right(alike, one.time + reach, key=_time)
         if (window := (id(alike), start, end)) not in seen:
             seen.add(window)
             yield key, one, alike[start:end]

@@ -1,7 +1,6 @@
 """How much one incident says against chance. All evidence is on a logarithmic scale."""
 
 import math
-from collections.abc import Iterable
 from itertools import pairwise
 
 from app.alerts.incidents import Incident
@@ -31,8 +30,10 @@ def _surprise(incident: Incident) -> float:
     return math.log(max(incident.rarity or arl, arl) / arl)
 
 
-def _persistence(departures: Iterable[float]) -> float:
-    """The log likelihood ratio of values after an alarm: still away, against back to normal."""
+def _persistence(incident: Incident) -> float:
+    """The log likelihood ratio of the values after the alarm: still away, against back to normal."""
+    # A walk stays away after any step, by chance too. Only its further steps are new evidence.
+    departures = [after - before * bool(incident.wanders) for before, after in pairwise(incident.departures)]
     ratios = (_SHIFT * (abs(departure) - _SHIFT / 2) - math.log(2) for departure in departures)
     return sum(min(max(ratio, 0.0), _MOST_PER_VALUE) for ratio in ratios)
 
@@ -40,10 +41,7 @@ def _persistence(departures: Iterable[float]) -> float:
 def return_period(incident: Incident) -> float:
     """Once in how many seconds chance alone would give its stream such an alarm, and such values after it."""
     vouched_for = incident.last_index / _OBSERVATIONS_PER_UNIT
-    # A walk stays away after any step, by chance too. Only its further steps are new evidence.
-    steps = (after - before for before, after in pairwise(incident.departures))
-    persistence = _persistence(steps if incident.wanders else incident.departures[1:])
-    return chance_period(incident) * math.exp(min(_surprise(incident) + persistence, vouched_for))
+    return chance_period(incident) * math.exp(min(_surprise(incident) + _persistence(incident), vouched_for))
 
 
 def strength(incident: Incident) -> float:
@@ -51,5 +49,5 @@ def strength(incident: Incident) -> float:
 
     This is a term of the mixture statistic of Xie and Siegmund, "Sequential multi-sensor change-point detection".
     """
-    evidence = min(_surprise(incident), _MOST_PER_VALUE) + _persistence(incident.departures[1:])
+    evidence = min(_surprise(incident), _MOST_PER_VALUE) + _persistence(incident)
     return math.log1p(_REAL_SHARE * math.exp(evidence))

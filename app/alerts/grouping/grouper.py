@@ -157,36 +157,37 @@ class Grouper:
             return
         # What belongs to another group cannot earn a message again.
         window = [one for one in window if one.group is None or (group and one.group == group.id)]
-        gap, strength = self._policy.gap(centre.incident), joint_strength([one.strength for one in window])
-        limit = self._past.limit(centre.time, gap, period)
-        self._past.learn(centre.time, gap, strength, limit, period)
+        reach, strength = self._policy.reach(centre.incident), joint_strength([one.strength for one in window])
+        limit = self._past.limit(centre.time, reach, period)
+        self._past.learn(centre.time, reach, strength, limit, period)
         if not self._is_rare(window, period):
             return
         if group:
             joining = [one for one in window if group.takes(one.incident, self._policy.gap(one.incident))]
-            self._join(group, joining, period, now)
+            stands_alone = strength >= limit and not any(one.is_told for one in window)
+            self._join(group, joining, period, now, stands_alone)
         elif strength >= limit:
             strongest = max(window, key=lambda one: one.strength)
             group = self._found(key, strongest.incident, strongest.arrived + self._policy.wait, now)
-            self._join(group, window, period, now)
+            self._join(group, window, period, now, stands_alone=True)
 
-    def _join(self, group: Group, window: list[Candidate], period: float, now: int) -> None:
-        """Latecomers cost a message, and carry the event on, only if they swell the group and are rare themselves."""
+    def _join(self, group: Group, window: list[Candidate], period: float, now: int, stands_alone: bool) -> None:
+        """Latecomers cost a message, and carry the event on, if they swell the group or could open one themselves."""
         for one in window:
             if one.group is None:
                 one.group = group.id
                 self._place(one.incident, group, now)
         untold = [one for one in window if not one.is_told]
         # In a group that is shared between keys, each latecomer is an event of its own.
-        is_news = (group.untold >= _SWELLING * group.told or group.key is None) and self._is_rare(untold, period)
-        if is_news or not group.messages:
+        is_large = group.untold >= _SWELLING * group.told or group.key is None
+        if stands_alone or not group.messages or (is_large and self._is_rare(untold, period)):
             group.plan_update(now, self._policy.wait)
             for one in untold:
                 group.span.extend(one.incident)
 
     def _is_rare(self, candidates: list[Candidate], period: float) -> bool:
         streams, walks = self._policy.streams, [one.incident for one in candidates if one.incident.wanders]
-        window = 2 * max(map(self._policy.gap, walks), default=0) / times.SECOND
+        window = 2 * max(map(self._policy.reach, walks), default=0) / times.SECOND
         if window and are_many([chance_period(one) for one in walks], streams, period, window):
             return True
         return is_rare(sum(one.return_period for one in candidates), streams, period)

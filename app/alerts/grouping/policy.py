@@ -8,6 +8,8 @@ from app.alerts.incidents import Incident
 
 # Streams that take one step alarm within about so many observations of each other.
 _OBSERVATIONS_APART = 3
+# However fast they are sampled, producers' clocks and delays differ by about so many seconds.
+_SHORTEST_INTERVAL = 1.0
 
 Key = dict[str, str]
 
@@ -33,4 +35,10 @@ class Policy:
 
     def gap(self, incident: Incident) -> int:
         """How far from this incident another may lie in the data's time, and have begun with it; in microseconds."""
-        return max(self.wait, round(_OBSERVATIONS_APART * (incident.interval or 0) * times.SECOND))
+        return max(self.wait, self.reach(incident))
+
+    def reach(self, incident: Incident) -> int:
+        """The part of the `gap` in which another's evidence adds to this one's. A longer one would only add chance."""
+        if not incident.interval:
+            return self.wait
+        return round(_OBSERVATIONS_APART * max(incident.interval, _SHORTEST_INTERVAL) * times.SECOND)

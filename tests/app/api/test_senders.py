@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import time
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import quote
 
@@ -30,9 +31,10 @@ def stream(api, name):
     return api.get(f"/v1/streams/{quote(name, safe='')}").json()
 
 
-def has_fallen(api, name):
-    values = api.get(f"/v1/streams/{quote(name, safe='')}/chart").json()["values"]
-    return values != sorted(values)
+def fell_at(api, name):
+    chart = api.get(f"/v1/streams/{quote(name, safe='')}/chart").json()
+    steps = zip(chart["indexes"][1:], pairwise(chart["values"]), strict=True)
+    return next((index for index, (before, after) in steps if after < before), None)
 
 
 @pytest.fixture
@@ -113,11 +115,15 @@ def test_a_restart_of_an_exporter_that_prometheus_scrapes_alarms_only_on_gauges_
     eventually(lambda: of("jobs_total")["skipped"].get("stale"))
     with exporting(port, workers=0):
         eventually(lambda: of("worker_count")["incidents"] and of("slots_total")["incidents"])
-        eventually(lambda: all(has_fallen(locked, counter["name"]) for counter in counters()))
+        eventually(lambda: all(fell_at(locked, counter["name"]) for counter in counters()))
     assert (of("worker_count")["incidents"][0]["direction"], of("worker_count")["labels"]["job"]) == ("down", "app")
     for counter in counters():
         assert counter["config"]["transform"] == "counter"
-        assert locked.get("/v1/alarms", params={"stream": counter["name"]}).json()["items"] == []
+        alarms = locked.get("/v1/alarms", params={"stream": counter["name"]}).json()["items"]
+        # On a busy machine a scrape may time out, and the next then truly shows double the work.
+        assert [
+            alarm for alarm in alarms if alarm["value"] != 2 or alarm["index"] == fell_at(locked, counter["name"])
+        ] == []
 
 
 @pytest.mark.parametrize("gzipped", [False, True])

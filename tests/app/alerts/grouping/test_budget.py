@@ -51,6 +51,16 @@ def test_many_walks_that_step_at_once_pass_by_their_number():
     assert [openings(event(count, stays=3, wanders=True), 1_000) for count in (4, 12)] == [[], [30]]
 
 
+def test_alarms_many_observations_apart_do_not_add_up_within_a_long_wait():
+    def story(apart):
+        caller = Caller(false_alarm_every=WEEK, streams=1_000, group_wait=60)
+        for number in range(6):
+            caller.tell(number * apart, [incident(f"s{number}", number * apart, interval=1, rarity=1.5e8)])
+        return caller.openings()
+
+    assert (story(0.1), story(10)) == ([60], [])
+
+
 def test_no_data_is_never_held_back():
     caller = weekly(100_000)
     caller.tell(0, event(2, kind="no_data", rarity=None, arl=None, departures=[]))
@@ -72,6 +82,14 @@ def test_latecomers_cost_a_message_only_if_they_swell_the_group():
     caller.tell(60, event(20, 60, "few", stays=3))
     caller.tell(120, event(25, 120, "many", stays=3))
     assert caller.story() == [("opened", 30, 10), ("updated", 150, 45)]
+
+
+def test_a_second_event_soon_after_an_opening_is_not_swallowed():
+    caller = weekly()
+    caller.tell(0, event(10, stays=3, interval=1))
+    caller.run_until(31)
+    caller.tell(31, event(10, 25, "second", stays=3, interval=1))
+    assert caller.story() == [("opened", 30, 10), ("updated", 61, 10)]
 
 
 def test_lifting_the_budget_tells_what_was_waiting():
