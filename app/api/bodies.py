@@ -20,7 +20,9 @@ Parsed = TypeVar("Parsed")
 UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in `If-None-Match`."}}
 _BYTES_ON_THE_LOOP = 1_000_000
 _SECONDS_FOR_A_PART = 30
-_UNPACKERS = {"gzip": gunzip, "x-gzip": gunzip, "snappy": unsnappy}
+# Each with the most by which its format can shrink data. Unpacking is some ten times as quick as parsing.
+_UNPACKERS = {"gzip": (gunzip, 1_032), "x-gzip": (gunzip, 1_032), "snappy": (unsnappy, 22)}
+_BYTES_UNPACKED_ON_THE_LOOP = 10 * _BYTES_ON_THE_LOOP
 
 
 async def _next_part(receive: Receive) -> Message:
@@ -31,17 +33,18 @@ async def _next_part(receive: Receive) -> Message:
         raise TooSlow(f"no more of the body came for {_SECONDS_FOR_A_PART} seconds; send it again", "body") from None
 
 
-async def read_body(request: Request, usual_encoding: str = "identity") -> bytes:
-    """A route's request body, unpacked. `usual_encoding` is assumed if the request states none."""
-    return await receive_body(
-        request.receive, request.headers, request.app.state.settings.max_body_bytes, usual_encoding
-    )
+async def read_body(request: Request) -> bytes:
+    """A route's request body, unpacked."""
+    return await receive_body(request.receive, request.headers, request.app.state.settings.max_body_bytes)
 
 
 async def receive_body(
     receive: Receive, headers: Mapping[str, str], most: int, usual_encoding: str = "identity"
 ) -> bytes:
-    """The body from an ASGI connection, unpacked. Refuses one that stalls, or that has over `most` bytes."""
+    """The body from an ASGI connection, unpacked. Refuses one that stalls, or that has over `most` bytes.
+
+    `usual_encoding` is assumed if the request states none.
+    """
     declared = headers.get("content-length", "")
     is_too_large, parts, size, more = declared.isdecimal() and int(declared) > most, [], 0, True
     while more and not is_too_large:
@@ -57,7 +60,9 @@ async def receive_body(
         return body
     if encoding not in _UNPACKERS:
         raise Unsupported(f"{quoted(encoding)} cannot be unpacked; use gzip, snappy or none", "Content-Encoding")
-    return await asyncio.to_thread(_UNPACKERS[encoding], body, most)
+    unpack, expansion = _UNPACKERS[encoding]
+    is_quick = len(body) * expansion <= _BYTES_UNPACKED_ON_THE_LOOP
+    return unpack(body, most) if is_quick else await asyncio.to_thread(unpack, body, most)
 
 
 async def parsed(body: bytes, parse: Callable[[bytes], Parsed]) -> Parsed:

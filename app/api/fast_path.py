@@ -1,6 +1,7 @@
-"""Plain JSON observations, answered without FastAPI's routing, which would cost more than all the rest.
+"""Plain JSON observations and remote write, answered without FastAPI's routing, which would cost more than the rest.
 
-It makes the same calls as the routes in `observations`, and leaves to them any request with a query or a file.
+It makes the same calls as the routes in `observations` and `senders`, and leaves to them any request with a query or
+a file.
 """
 
 import re
@@ -15,32 +16,41 @@ from app.api.guard import authorize
 from app.api.observations import LONGEST_KEY, take_json
 from app.api.parameters import REFUSAL, decode_name
 from app.api.problems import EXPECTED, as_problem
+from app.api.senders import take_remote_write
 
-_PATH = re.compile(r"/v1/(?:streams/([^/]+)/)?observations")
+# Each group is named after its route's function. That of `observe` is the stream's encoded name.
+_PATH = re.compile(
+    r"/v1/streams/(?P<observe>[^/]+)/observations|(?P<observe_many>/v1/observations)"
+    r"|(?P<prometheus_remote_write>/api/v1/write)"
+)
 
 
 def route_of(scope: Scope, headers: dict[str, str]) -> re.Match[str] | None:
-    """A match if the fast path can answer this request. Its group is the stream's encoded name, if it has one."""
+    """A match if the fast path can answer this request. Its `lastgroup` is the route's name."""
     if scope["method"] != "POST" or scope["query_string"] or len(headers.get("idempotency-key", "")) > LONGEST_KEY:
         return None
     return None if REFUSAL in scope or is_a_file(headers.get("content-type", "")) else _PATH.fullmatch(scope["path"])
 
 
 async def answer(
-    state: State, encoded_name: str | None, headers: dict[str, str], scope: Scope, receive: Receive, send: Send
+    state: State, route: re.Match[str], headers: dict[str, str], scope: Scope, receive: Receive, send: Send
 ) -> None:
     """Checks the caller's key, commits the observations, and sends the reply or the error."""
     streams = state["streams"]
     try:
         await authorize(state["access"], streams.settings, headers, "write")
-        name = decode_name(encoded_name) if encoded_name else None
-        body = await receive_body(receive, headers, streams.settings.max_body_bytes)
-        reply = to_json(await take_json(streams, name, body, headers.get("idempotency-key")), inf_nan_mode="null")
+        if route["prometheus_remote_write"]:
+            await take_remote_write(streams, receive, headers)
+            status, fields, reply = 204, [], b""
+        else:
+            name = decode_name(route["observe"]) if route["observe"] else None
+            body = await receive_body(receive, headers, streams.settings.max_body_bytes)
+            reply = to_json(await take_json(streams, name, body, headers.get("idempotency-key")), inf_nan_mode="null")
+            status, fields = 200, [(b"content-length", b"%d" % len(reply)), (b"content-type", b"application/json")]
     except Exception as error:
         await as_problem(error, scope["path"])(scope, receive, send)
         if isinstance(error, EXPECTED):
             return
         raise
-    fields = [(b"content-length", b"%d" % len(reply)), (b"content-type", b"application/json")]
-    await send({"type": "http.response.start", "status": 200, "headers": fields})
+    await send({"type": "http.response.start", "status": status, "headers": fields})
     await send({"type": "http.response.body", "body": reply})

@@ -77,8 +77,8 @@ class Middleware:
             await as_problem(error, scope["path"])(scope, receive, send_and_time)
         else:
             if match := fast_path.route_of(scope, headers):
-                route = "observe" if match[1] else "observe_many"
-                await fast_path.answer(self._state, match[1], headers, scope, receive, send_and_time)
+                route = str(match.lastgroup)
+                await fast_path.answer(self._state, match, headers, scope, receive, send_and_time)
             else:
                 await self._app(scope, receive, send_and_time)
         finally:

@@ -10,6 +10,7 @@ from app.api.guard import WRITE
 from app.api.parameters import Name, Notify, Service
 from app.api.problems import documented
 from app.errors import Invalid
+from app.formats.batch import Batch
 from app.formats.files import Contents, Hints
 from app.formats.json_body import read_batch, read_series
 from app.formats.skips import SkipCode
@@ -36,7 +37,8 @@ async def take_json(
     """Commits a JSON body's observations to the stream `name`, or else to those that it names. Gives the reply."""
     once, most = IdempotencyKey.of(key, name or "", body), streams.settings.max_batch
     if name is None:
-        return await streams.observe_many(await parsed(body, lambda body: read_batch(body, most)), once, notify)
+        batch = await parsed(body, lambda body: read_batch(body, most, streams.identities))
+        return await streams.observe_many(batch, once, notify)
     return await streams.observe(await parsed(body, lambda body: read_series(name, body, most)), once, notify)
 
 
@@ -56,7 +58,7 @@ async def _take_file(
         return _with_report(await streams.observe(contents.series[0].part(name), once, notify), contents)
     if not all(series.column for series in contents.series):
         raise Invalid("the file has no header to name its streams; add one, or send it to one stream", "body")
-    batch = [series.part(series.name) for series in contents.series]
+    batch = Batch.of(series.part(series.name) for series in contents.series)
     return _with_report(await streams.observe_many(batch, once, notify), contents)
 
 

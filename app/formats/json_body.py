@@ -3,16 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json
 
 from app import times
 from app.errors import Invalid, Malformed, TooLarge
+from app.formats.batch import UNTIMED, Batch, Identity, Integers, time_column
+from app.formats.identities import FORGETFUL, Identities
 from app.formats.series import LONGEST_LABEL, LONGEST_LABEL_NAME, MOST_LABELS, Series, check_name, usable_labels
-from monitors import LARGEST_VALUE, quoted, unknown
+from monitors import LARGEST_VALUE, Floats, quoted, unknown
 
 _FEW = 8
 _KEYS = ("value", "time")
 _NAMED_KEYS = ("stream", "value", "time", "labels")
+_EXAMPLE = '{"stream": "a", "value": 1.5}'
 _JSON_NAMES = {bool: "true or false", str: "text", list: "an array", dict: "an object"}
 
 
@@ -112,24 +116,73 @@ def read_series(name: str, body: bytes, most: int) -> Series:
     return series
 
 
-def read_batch(body: bytes, most: int) -> list[Series]:
-    """A series for each stream, from an array of observations that name their streams."""
-    items = decode(body)
-    example = '{"stream": "a", "value": 1.5}'
-    if not isinstance(items, list):
-        raise Invalid(f"send an array such as [{example}]", "body")
-    check_length(len(items), most)
-    batch: dict[str, Series] = {}
+def _identify(key: str | tuple[Any, ...]) -> Identity:
+    """From a stream's name alone, or from that followed by the pairs of its labels."""
+    if isinstance(key, tuple):
+        return Identity(check_name(key[0]), _labels(dict(key[1:])))
+    return Identity(check_name(key))
+
+
+def _labelled_identities(items: list[Any], names: list[str], known: Identities) -> list[Identity]:
+    """Of the labels that a stream is given, the last stand."""
+    keys = [(item["stream"], *item["labels"].items()) if "labels" in item else item["stream"] for item in items]
+    identities = known.get_all(keys, _identify)
+    last = {identity.name: identity for identity in identities if identity.labels is not None}
+    return list(map(last.get, names, identities))
+
+
+def _value_column(given: list[Any]) -> Floats:
+    if set(map(type, given)) <= {float, int} and (np.abs(values := np.array(given, np.float64)) < LARGEST_VALUE).all():
+        return values
+    return np.array(list(map(_value, given)), np.float64)
+
+
+def _time_column(given: list[Any]) -> Integers:
+    if (kinds := set(map(type, given))) <= {float, int}:
+        seconds = np.array(given, np.float64)
+        if ((seconds >= 0) & (seconds <= times.LATEST // times.SECOND)).all():
+            return np.rint(seconds * times.SECOND).astype(np.int64)
+    if bool in kinds:
+        raise TypeError("a set would take true for 1")
+    # The streams of a batch mostly share a few times.
+    moments = {time: times.parse(time) for time in set(given) - {None}}
+    return time_column(list(map(moments.get, given)))
+
+
+def _read_columns(items: list[Any], known: Identities) -> Batch:
+    """Reads any valid batch, a column at a time. For another it raises whatever error it happens to meet."""
+    names, values = [item["stream"] for item in items], _value_column([item["value"] for item in items])
+    keys = set().union(*items) if sum(map(len, items)) > 2 * len(items) else set()
+    if not keys.issubset(_NAMED_KEYS):
+        raise KeyError(keys)
+    identities = _labelled_identities(items, names, known) if "labels" in keys else known.get_all(names, _identify)
+    moments = _time_column([item.get("time") for item in items]) if "time" in keys else np.full(len(items), UNTIMED)
+    return Batch.of_rows(identities, values, moments, np.arange(len(items)))
+
+
+def _check_each(items: list[Any]) -> None:
+    """Raises `Invalid` about a batch's first fault."""
+    checked = Series("")
     for position, item in enumerate(items):
         try:
             if type(item) is not dict or "stream" not in item:
-                raise Invalid(f"an observation must name its stream, as in {example}", "stream")
-            name = item["stream"]
-            if not isinstance(name, str) or name not in batch:
-                batch[name] = Series(check_name(name, "stream"))
+                raise Invalid(f"an observation must name its stream, as in {_EXAMPLE}", "stream")
+            check_name(item["stream"], "stream")
             if "labels" in item:
-                batch[name].labels = _labels(item.pop("labels"))
-            _append(batch[name], item, _NAMED_KEYS, position)
+                _labels(item.pop("labels"))
+            _append(checked, item, _NAMED_KEYS, position)
         except Invalid as error:
             raise Invalid(error.reason, f"[{position}].{error.field}") from None
-    return list(batch.values())
+
+
+def read_batch(body: bytes, most: int, known: Identities = FORGETFUL) -> Batch:
+    """The batch in an array of observations that name their streams."""
+    items = decode(body)
+    if not isinstance(items, list):
+        raise Invalid(f"send an array such as [{_EXAMPLE}]", "body")
+    check_length(len(items), most)
+    try:
+        return _read_columns(items, known)
+    except (Invalid, KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        _check_each(items)
+        raise

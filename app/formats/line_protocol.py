@@ -1,24 +1,35 @@
-"""InfluxDB line protocol. Each field that is a number or a boolean is a stream."""
+"""InfluxDB line protocol. Each field that is a number or a boolean is a stream.
 
+Runs of plain lines, with no escape, string or unusual spacing, are split all at once. Other lines are read one by one.
+"""
+
+import dataclasses
+import math
 import re
-from collections.abc import Iterator
+from functools import cache
+from itertools import chain, repeat
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from app import times
 from app.errors import Malformed
-from app.formats.counters import Basis, Guess, guess_by_name
+from app.formats.batch import Batch, Identity, time_column
+from app.formats.counters import Basis, Guess, family_part, guess_by_name
+from app.formats.identities import FORGETFUL, Identities
 from app.formats.json_body import check_length
 from app.formats.remarks import Remarks
-from app.formats.series import Series, labelled_name, oldest_first, usable_labels
+from app.formats.series import labelled_name, metric_of, usable_labels
 from app.formats.skips import SkipCode
-from monitors import LARGEST_VALUE, quoted
+from monitors import quoted
 
 Precision = Literal["ns", "us", "ms", "s"]
 _NANOSECONDS = {"ns": 1, "us": 1_000, "ms": 1_000_000, "s": 1_000_000_000}
 # Every repeat is possessive, so that no body can make matching slow.
 _KEY = r"(?:[^\\,= \n]++|\\[,= ]|\\)++"
 _MEASUREMENT = re.compile(r"(?:[^\\, \n]++|\\[, ]|\\)++")
-_TAG = re.compile(rf",({_KEY})=((?:[^\\, \n]++|\\[,= ]|\\)++)")
+_TAG_VALUE = r"(?:[^\\, \n]++|\\[,= ]|\\)++"
+_TAG, _TAGS = re.compile(f",({_KEY})=({_TAG_VALUE})"), re.compile(f"(?:,{_KEY}={_TAG_VALUE})*+")
 _SERIES = re.compile(r"((?:[^\\ \n]++|\\ |\\)++) ++")
 _FIELD = re.compile(rf'({_KEY})=("(?:[^"\\]++|\\.)*+"|[^", \r\n]++)(,?)', re.DOTALL)
 _END = re.compile(r"(?: ++(-?[0-9]{1,19}))?[ \t\r]*+(?:\n|\Z)")
@@ -28,6 +39,17 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0) | dict.fromke
     ("f", "F", "false", "False", "FALSE"), 0.0
 )
 _LONGEST_SERIES_KEY = 65_536
+_PLAIN_KEY = r"[^\\,= \n]++"
+_PLAIN_FIELD = rf"{_PLAIN_KEY}=(?:{_NUMBER.pattern}|{'|'.join(_BOOLEANS)})(?=[, \r\n])"
+# A run is kept short, so that a body with too many values is refused before it is all split.
+_PLAIN_POINT = (
+    rf"(?![\s#])(?=[^ ]{{1,{_LONGEST_SERIES_KEY}}}+ )[^\\, \n]++(?:,{_PLAIN_KEY}=[^\\, \n]++)*+"
+    rf" {_PLAIN_FIELD}(?:,{_PLAIN_FIELD}){{0,500}}+"
+)
+_PLAIN_LINES = re.compile(
+    rf"(?P<timed>(?:{_PLAIN_POINT} -?[0-9]{{1,19}}\r?\n){{1,500}}+)|(?:{_PLAIN_POINT}\r?\n){{1,500}}+"
+)
+_OF_A_BUCKET = Guess(True, Basis.FAMILY)
 
 
 class Source(NamedTuple):
@@ -38,67 +60,96 @@ class Source(NamedTuple):
     labels: dict[str, str]
 
 
+@dataclasses.dataclass
+class _Points:
+    """A body in columns. The first three have an entry for each line, and the last two for each field."""
+
+    series_keys: list[str] = dataclasses.field(default_factory=list)
+    timestamps: list[str] = dataclasses.field(default_factory=list)
+    widths: list[int] = dataclasses.field(default_factory=list)
+    field_keys: list[str] = dataclasses.field(default_factory=list)
+    values: list[float] = dataclasses.field(default_factory=list)
+    """NaN stands for a string."""
+
+
 def _unescaped(text: str, specials: str = ",= ") -> str:
     return re.sub(rf"\\([{specials}])", r"\1", text) if "\\" in text else text
 
 
-def _identify(key: str) -> Source:
-    if len(key) > _LONGEST_SERIES_KEY or not (measurement := _MEASUREMENT.match(key)):
+def _measurement(series_key: str) -> str:
+    """As written. Raises ValueError unless the tags after it are well formed too."""
+    if len(series_key) > _LONGEST_SERIES_KEY or not (measurement := _MEASUREMENT.match(series_key)):
         raise ValueError(f"it must begin with a measurement and tags of at most {_LONGEST_SERIES_KEY:,} characters")
-    tags, at = {}, measurement.end()
-    while at < len(key):
-        if not (tag := _TAG.match(key, at)):
-            raise ValueError("a tag must be written key=value")
-        tags[_unescaped(tag[1])], at = _unescaped(tag[2]), tag.end()
+    if not _TAGS.fullmatch(series_key, measurement.end()):
+        raise ValueError("a tag must be written key=value")
+    return measurement[0]
+
+
+def _source(series_key: str) -> Source:
+    measurement = _measurement(series_key)
+    tags = {_unescaped(key): _unescaped(value) for key, value in _TAG.findall(series_key, len(measurement))}
     return Source(
-        labelled_name(_unescaped(measurement[0], ", "), {}),
-        labelled_name("", tags) if tags else "",
-        usable_labels(tags),
+        labelled_name(_unescaped(measurement, ", "), {}), labelled_name("", tags) if tags else "", usable_labels(tags)
     )
 
 
-def _value(text: str) -> float | SkipCode:
+def _value(text: str) -> float:
     if text.startswith('"'):
-        return SkipCode.TEXT
+        return math.nan
     if text in _BOOLEANS:
         return _BOOLEANS[text]
     if not _NUMBER.fullmatch(text):
         raise ValueError(f"{quoted(text)} is not a number, a boolean or a quoted string")
-    value = float(text.rstrip("iu"))
-    return value if abs(value) <= LARGEST_VALUE else SkipCode.OUT_OF_RANGE
+    return float(text.rstrip("iu"))
 
 
-def _fields(text: str, at: int, found: list[tuple[str, str]], room: int) -> int:
-    while len(found) <= room:
-        if not (field := _FIELD.match(text, at)):
+def _read_line(text: str, start: int, points: _Points, most: int) -> int:
+    """Adds the line that begins at `start`, and gives its end. Raises ValueError."""
+    if not (series := _SERIES.match(text, start)):
+        raise ValueError("it has no fields")
+    _measurement(series[1])
+    at, values, has_more = series.end(), [], True
+    while has_more:
+        if not (pair := _FIELD.match(text, at)):
             raise ValueError("a field must be written key=value, and a string must close its quotes")
-        found.append((field[1], field[2]))
-        at = field.end()
-        if not field[3]:
-            break
-    return at
+        points.field_keys.append(pair[1])
+        values.append(pair[2])
+        check_length(len(points.field_keys), most)
+        at, has_more = pair.end(), bool(pair[3])
+    if not (end := _END.match(text, at)):
+        raise ValueError("after its fields may come only a whole number, its timestamp")
+    points.series_keys.append(series[1])
+    points.timestamps.append(end[1] or "")
+    points.widths.append(len(values))
+    points.values += map(_value, values)
+    return end.end()
 
 
-def _values(text: str, most: int) -> Iterator[tuple[tuple[str, str], Source, float | SkipCode, int | None]]:
-    """For each field: its keys as written, its measurement and tags, its value and its timestamp."""
-    at = start = count = 0
-    known: dict[str, Source] = {}
+def _read_plain_lines(run: re.Match[str], points: _Points, most: int) -> int:
+    """Adds a run of plain lines, and gives its end."""
+    words, per_line = run[0].replace("\r\n", "\n").replace("\n", " ").split(" ")[:-1], 3 if run["timed"] else 2
+    field_sets = words[1::per_line]
+    pairs = ",".join(field_sets).replace("=", ",").split(",")
+    points.field_keys += pairs[::2]
+    check_length(min(len(points.field_keys), most + 1), most)
+    points.series_keys += words[::per_line]
+    points.timestamps += words[2::3] if run["timed"] else [""] * len(field_sets)
+    points.widths += map(str.count, field_sets, repeat("="))
+    values = pairs[1::2]
+    points.values += map(float, map(_BOOLEANS.get, values, map(str.rstrip, values, repeat("iu"))))
+    return run.end()
+
+
+def _read_points(text: str, most: int) -> _Points:
+    points, at = _Points(), 0
     try:
         while (start := _BETWEEN_POINTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
-            if not (series := _SERIES.match(text, start)):
-                raise ValueError("it has no fields")
-            identity = known.get(series[1]) or known.setdefault(series[1], _identify(series[1]))
-            fields: list[tuple[str, str]] = []
-            at = _fields(text, series.end(), fields, most - count)
-            check_length(count := count + len(fields), most)
-            if not (end := _END.match(text, at)):
-                raise ValueError("after its fields may come only a whole number, its timestamp")
-            at, timestamp = end.end(), int(end[1]) if end[1] else None
-            for field, value in fields:
-                yield (series[1], field), identity, _value(value), timestamp
+            run = _PLAIN_LINES.match(text, start)
+            at = _read_plain_lines(run, points, most) if run else _read_line(text, start, points, most)
     except ValueError as error:
         line = text.count("\n", 0, start) + 1
         raise Malformed(f"{quoted(text[start : start + 80].splitlines()[0])}: {error}", f"line {line}") from None
+    return points
 
 
 def _guess(metric: str, field: str, tags: dict[str, str]) -> Guess:
@@ -114,34 +165,40 @@ def _guess(metric: str, field: str, tags: dict[str, str]) -> Guess:
     return Guess(False, Basis.NAME) if field == "total" else guess_by_name(metric, tags)
 
 
-def _new_series(source: Source, field: str) -> Series:
+def _identify(source: Source, field: str) -> Identity:
     metric = source.measurement if field == "value" else f"{source.measurement}_{field}"
-    name = labelled_name(metric + source.braces, {})
-    return Series(name, labels=source.labels, guess=_guess(metric, field, source.labels))
+    name, guess = labelled_name(metric + source.braces, {}), _guess(metric, field, source.labels)
+    # This format has no metadata, so only what may belong to a histogram or a summary is worth a look-up.
+    return Identity(
+        name, source.labels, guess, provisional=guess if family_part(metric_of(name), source.labels) else None
+    )
 
 
-def _mark_buckets(by_keys: dict[tuple[str, str], Series]) -> None:
+def _with_buckets_marked(keys: list[tuple[str, str]], identities: list[Identity]) -> list[Identity]:
     """Telegraf names a histogram's fields after their upper bounds. A summary's fields include no `+Inf`."""
-    histograms = {source for source, field in by_keys if field == "+Inf"}
-    for (source, field), series in by_keys.items() if histograms else ():
-        if source in histograms and (field == "+Inf" or _NUMBER.fullmatch(field)):
-            series.guess = Guess(True, Basis.FAMILY)
+    histograms = {series_key for series_key, field in keys if field == "+Inf"}
+    buckets = {
+        one.name: dataclasses.replace(
+            one, guess=_OF_A_BUCKET, provisional=one.provisional and _OF_A_BUCKET, informed_by=None
+        )
+        for (series_key, field), one in zip(keys, identities, strict=True)
+        if series_key in histograms and (field == "+Inf" or _NUMBER.fullmatch(field))
+    }
+    return [buckets.get(one.name, one) for one in identities]
 
 
-def read_line_protocol(body: bytes, precision: Precision, most: int, remarks: Remarks | None = None) -> list[Series]:
+def read_line_protocol(
+    body: bytes, precision: Precision, most: int, remarks: Remarks | None = None, known: Identities = FORGETFUL
+) -> Batch:
     """The series that have a value to watch. The other values are counted in `remarks`."""
-    batch: dict[str, Series] = {}
-    by_keys: dict[tuple[str, str], Series] = {}
-    text, unit, remarks = body.decode("utf-8-sig", errors="replace"), _NANOSECONDS[precision], remarks or Remarks()
-    for position, (keys, identity, value, timestamp) in enumerate(_values(text, most)):
-        if (series := by_keys.get(keys)) is None:
-            series = _new_series(identity, _unescaped(keys[1]))
-            series = by_keys[keys] = batch.setdefault(series.name, series)
-        if not isinstance(value, float):
-            remarks.unusable[series.name, value] += 1
-            continue
-        series.values.append(value)
-        series.times.append(None if timestamp is None else max(timestamp * unit // 1_000, times.EARLIEST))
-        series.positions.append(position)
-    _mark_buckets(by_keys)
-    return [oldest_first(series) for series in batch.values() if series.values]
+    points, source = _read_points(body.decode("utf-8-sig", errors="replace") + "\n", most), cache(_source)
+    keys = list(
+        zip(chain.from_iterable(map(repeat, points.series_keys, points.widths)), points.field_keys, strict=True)
+    )
+    identities = known.get_all(keys, lambda key: _identify(source(key[0]), _unescaped(key[1])))
+    if "+Inf" in points.field_keys:
+        identities = _with_buckets_marked(keys, identities)
+    unit = _NANOSECONDS[precision]
+    moments = {text: max(int(text) * unit // 1_000, times.EARLIEST) for text in set(points.timestamps) if text}
+    time_of_fields = time_column(list(map(moments.get, points.timestamps))).repeat(points.widths)
+    return (remarks or Remarks()).sift(identities, np.array(points.values), time_of_fields, lambda _: SkipCode.TEXT)

@@ -30,7 +30,7 @@ class Series:
     @property
     def metric(self) -> str:
         """Its name without any labels in braces."""
-        return self.name.partition("{")[0]
+        return metric_of(self.name)
 
     @property
     def first_guess(self) -> Guess | None:
@@ -45,14 +45,9 @@ class Series:
         return bool((guess := self.first_guess) and guess.is_counter)
 
 
-def oldest_first(series: Series) -> Series:
-    """Sorts a series by time, in place, if all its observations have one."""
-    moments = [moment for moment in series.times if moment is not None]
-    if len(moments) == len(series.times) > 1 and moments != sorted(moments):
-        order = sorted(range(len(moments)), key=moments.__getitem__)
-        series.values, series.positions = [series.values[at] for at in order], [series.positions[at] for at in order]
-        series.times = [moments[at] for at in order]
-    return series
+def metric_of(name: str) -> str:
+    """A stream's name without any labels in braces."""
+    return name.partition("{")[0]
 
 
 def is_printable(text: str) -> bool:

@@ -12,6 +12,8 @@ from app import metrics, times
 from app.alerts.incidents import Incident
 from app.background import Repeating, each_regardless
 from app.errors import Conflict, NotFound
+from app.formats.batch import Batch
+from app.formats.identities import BYTES_PER_STREAM, Identities
 from app.formats.series import Series
 from app.formats.skips import SkipCode
 from app.settings import Settings
@@ -64,6 +66,7 @@ class Streams:
         self.planner = Planner(store, settings)
         self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone)
         self.families = Families(store)
+        self.identities = Identities(BYTES_PER_STREAM * settings.max_streams)
         creating = asyncio.Lock()
         self._queues = [ShardQueue(store, settings, shard, creating) for shard in range(SHARDS)]
         self.watching_for_absence = _Timers(
@@ -85,17 +88,15 @@ class Streams:
         }
 
     async def observe_many(
-        self, batch: list[Series], key: IdempotencyKey | None = None, notify: bool = True
+        self, batch: Batch, key: IdempotencyKey | None = None, notify: bool = True
     ) -> dict[str, Any]:
         """Give many streams their observations. Each shard commits its share; should one fail, others may stand."""
         if key and not await self.store.claim(key.digest, key.fingerprint, self.settings.idempotency_seconds):
             raise key_was_reused()
-        shares: defaultdict[int, list[Series]] = defaultdict(list)
-        for series in batch:
-            shares[shard_of(series.name)].append(series)
         commits = []
-        for shard, share in shares.items():
-            commits.append(asyncio.create_task(self._ingest(shard, Ingest(share, self.rules, key=key, notify=notify))))
+        for shard, share in batch.by_shard(shard_of).items():
+            operation = Ingest(list(share), self.rules, key=key, notify=notify)
+            commits.append(asyncio.create_task(self._ingest(shard, operation)))
             if len(share) >= _WORTH_A_HEAD_START:
                 # Redis can then commit one shard while the next is worked out.
                 await asyncio.sleep(0)

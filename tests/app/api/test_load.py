@@ -12,6 +12,7 @@ from app.streams.stream import Stream
 from tests.app.streams.steps import chart, replay_of
 from tests.series import essentials, with_jump
 from tests.servers import eventually
+from tests.wire import snappy, write_request
 
 ROUTE = "/v1/streams/s/observations"
 
@@ -95,14 +96,16 @@ def test_a_request_that_fails_fails_alone(api, monkeypatch):
         (ROUTE, "[1]", {"Content-Encoding": "br"}),
         ("/v1/streams/%ff/observations", "[1]", {}),
         ("/v1/observations", '[{"stream": "s", "value": null}]', {"Idempotency-Key": "k"}),
+        ("/api/v1/write", snappy(write_request(({"__name__": "s"}, [(1.5, 1)]))), {}),
+        ("/api/v1/write", "not Snappy", {}),
     ],
 )
 def test_the_hot_route_answers_as_the_routed_one_does(api, path, body, headers):
     hot = api.post(path, content=body, headers=headers)
     api.delete("/v1/streams/s")
     routed = api.post(f"{path}?notify=true", content=body, headers=headers)
-    assert (hot.status_code, hot.headers["content-type"], hot.text) == (
+    assert (hot.status_code, hot.headers.get("content-type"), hot.text) == (
         routed.status_code,
-        routed.headers["content-type"],
+        routed.headers.get("content-type"),
         routed.text,
     )

@@ -9,7 +9,7 @@ from app.formats.counters import Basis, Guess
 from app.streams.behaviour import judged
 from tests.app.streams.steps import alarms, chart, remote_write, replay_of, scraped, shown, write_lines
 from tests.series import essentials, noise
-from tests.wire import metadata
+from tests.wire import metadata, write_request
 
 LIFE = (100 + noise(120)).cumsum().tolist()
 RESTARTED = LIFE + LIFE[:40]
@@ -52,6 +52,20 @@ def test_a_family_is_recognised_across_requests_and_replicas(start_service):
         scraped(api, metric, [0], start=200)
     assert kind(api, "wait_count") == kind(api, "run_sum") == ("counter", "family")
     assert [alarm["stream"] for alarm in alarms(api)] == ["worker_count"]
+
+
+def test_a_familiar_series_hears_of_its_family_in_the_request_that_first_shows_it(api):
+    scraped(api, "wait_count", [7] * 3)
+    sample = [(7.0, 60_000)]
+    remote_write(api, write_request(({"__name__": "wait_count"}, sample), ({"__name__": "wait_sum"}, sample)))
+    assert kind(api, "wait_count") == ("counter", "family")
+
+
+def test_familiar_series_are_not_guessed_about_again(api, monkeypatch):
+    scraped(api, "wait_count", [7])
+    monkeypatch.delattr("app.streams.families._best_guess")
+    scraped(api, "wait_count", [8], start=1)
+    assert shown(api, "wait_count")["count"] == 2
 
 
 def test_a_restart_behind_telegraf_alarms_only_on_gauges(api):
