@@ -72,7 +72,7 @@ def lengthened(chunk: bytes, rows: Rows, keep: int) -> bytes | None:
 
 
 def unpack_chunk(chunk: bytes, plan: Plan) -> Rows:
-    """The rows of a chunk that was packed under a plan with the same detectors and transform."""
+    """The rows of a chunk that was packed under a plan with the same detectors."""
     head, cursor = _opened(chunk)
     layout = row_type(len(plan.ids), plan.forecasts)
     if head.is_steady:

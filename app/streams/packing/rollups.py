@@ -1,7 +1,7 @@
 """Rollups: the count, minimum, mean and maximum of each hour's values, or of a counter's increases.
 
-Folding rows in only appends exact summaries. Once a few have gathered they are settled: merged by hour, rounded, and
-compressed with the older ones. So rows may come in any order of time, and most folds unpack nothing.
+Folding rows in only appends exact summaries. Once enough are pending they are settled: merged by hour, rounded, and
+packed with the older ones. So rows may come in any order of time, and most folds leave the settled hours alone.
 """
 
 import math
@@ -21,12 +21,11 @@ STEP = HOUR
 HOURS_KEPT = 5 * 7 * 24 + 1
 # A summary is a line of doubles. Its hour is counted from 1970.
 HOUR_AT, COUNT_AT, MINIMUM_AT, MEAN_AT, MAXIMUM_AT = _COLUMNS = range(5)
-_SUMMARY_SIZE = 8 * len(_COLUMNS)
-# More would save little time, and take a noticeable part of a constant stream's bytes.
-_MOST_PENDING = 12
+# Settling takes as long as ten other folds. Noise reaches these bytes in about 40 summaries; a constant never does.
+_MOST_PENDING_BYTES, _MOST_PENDING = 1_024, 128
 # An extreme is rounded by less than 1/32 of its distance from the mean.
 _GRID_BITS = 5
-_HEAD = struct.Struct("<?ddB")
+_HEAD = struct.Struct("<?ddH")
 _LENGTH = struct.Struct("<H")
 
 
@@ -41,14 +40,14 @@ class Rollups(NamedTuple):
 
     def pack(self) -> bytes:
         """As bytes, without a checksum."""
-        head = _HEAD.pack(self.of_increases, *self.readings, len(self.pending) // _SUMMARY_SIZE)
+        head = _HEAD.pack(self.of_increases, *self.readings, len(self.pending))
         return head + self.pending + self.settled
 
     @classmethod
     def read(cls, cursor: Cursor) -> Self:
         """What `pack` wrote, from the rest of these bytes."""
         of_increases, earlier, last, pending = cursor.fields(_HEAD)
-        return cls(of_increases, (earlier, last), cursor.take(pending * _SUMMARY_SIZE), cursor.rest())
+        return cls(of_increases, (earlier, last), cursor.take(pending), cursor.rest())
 
     def folded(self, rows: Rows) -> "Rollups":
         """With these further rows."""
@@ -59,18 +58,27 @@ class Rollups(NamedTuple):
             # As on the plot: a drop is a reset or a failed reading, so the steps into it and out of it are unknown.
             is_known = (increases[1:] >= 0) & ~(increases[:-1] < 0)
             times, values = times[is_known], increases[1:][is_known]
-        pending, settled = self.pending + _summaries(times // STEP, values).tobytes(), self.settled
-        if len(pending) > _MOST_PENDING * _SUMMARY_SIZE:
-            pending, settled = _settle(_lines(pending), settled)
+        lines, settled = (
+            np.concatenate([_unpack_pending(self.pending), _summaries(times // STEP, values)]),
+            self.settled,
+        )
+        if len(lines) > _MOST_PENDING or len(pending := _pack_pending(lines)) > _MOST_PENDING_BYTES:
+            pending, settled = _settle(lines, settled)
         return Rollups(self.of_increases, readings, pending, settled)
 
     def hours(self) -> Floats:
         """A summary for each hour that is kept, oldest first, rounded as if all were settled."""
-        return _with_added(self.settled, _lines(self.pending))
+        return _with_added(self.settled, _unpack_pending(self.pending))
 
 
-def _lines(pending: bytes) -> Floats:
-    return np.frombuffer(pending, "<f8").reshape(-1, len(_COLUMNS))
+def _pack_pending(lines: Floats) -> bytes:
+    return compressed(np.ascontiguousarray(lines, "<f8").view(np.uint8).T.tobytes())
+
+
+def _unpack_pending(pending: bytes) -> Floats:
+    if not pending:
+        return np.empty((0, len(_COLUMNS)))
+    return np.frombuffer(decompressed(pending), np.uint8).reshape(8 * len(_COLUMNS), -1).T.copy().view("<f8")
 
 
 def _starts_of_runs(hours: Floats | Integers) -> Integers:
@@ -82,7 +90,7 @@ def _starts_of_runs(hours: Floats | Integers) -> Integers:
 def _summaries(hours: Integers, values: Floats) -> Floats:
     """A summary for each run of values in the same hour."""
     starts = _starts_of_runs(hours)
-    lines = np.empty((len(starts), len(_COLUMNS)), "<f8")
+    lines = np.empty((len(starts), len(_COLUMNS)))
     if len(starts):
         lines[:, HOUR_AT], lines[:, COUNT_AT] = hours[starts], np.add.reduceat(np.ones(len(values)), starts)
         lines[:, MINIMUM_AT] = np.minimum.reduceat(values, starts)
@@ -134,12 +142,12 @@ def _settle(pending: Floats, settled: bytes) -> tuple[bytes, bytes]:
     if not goes_on.all():
         lines = _with_added(settled, pending[~goes_on])
         settled = _LENGTH.pack(len(lines)) + compressed(b"".join(map(pack_doubles, lines.T)))
-    return _merged(pending[goes_on]).astype("<f8").tobytes(), settled
+    return _pack_pending(_merged(pending[goes_on])), settled
 
 
 def _unpack_settled(settled: bytes) -> Floats:
     if not settled:
-        return _lines(b"")
+        return np.empty((0, len(_COLUMNS)))
     cursor = Cursor(settled)
     (length,), columns = cursor.fields(_LENGTH), Cursor(decompressed(cursor.rest()))
     return np.column_stack([read_doubles(columns, length) for _ in _COLUMNS])

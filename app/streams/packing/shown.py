@@ -39,19 +39,17 @@ _SHARE = _Precision(7, floor=2.0)
 _STATISTIC = _Precision(12)
 # A band that fills its plot is 230 pixels high, so this is within a pixel.
 _BAND = _Precision(6)
-# Under the log transform the lower end can be a small part of `expected`.
-_LOG_BAND = _Precision(12)
 
 
 class _Scheme:
     """The coding of one kind of row. Its lines are each statistic and limit, then the charts and the band's ends."""
 
-    def __init__(self, detectors: int, forecaster: int | None, is_logarithmic: bool) -> None:
+    def __init__(self, detectors: int, forecaster: int | None) -> None:
         lines = [_SHARE if at == forecaster else _STATISTIC for at in range(detectors) for _ in range(2)]
-        band, self.has_band, self.tracks = _LOG_BAND if is_logarithmic else _BAND, forecaster is not None, len(lines)
+        self.has_band, self.tracks = forecaster is not None, len(lines)
         if self.has_band:
-            lines += [_SHARE] * len(INNER_CHARTS) + [band, band]
-        self.lines, self.grid_share = len(lines), 2.0**-band.bits
+            lines += [_SHARE] * len(INNER_CHARTS) + [_BAND] * 2
+        self.lines = len(lines)
         self.floors = np.array([[line.floor] for line in lines])
         self.shifts = np.array([[_MANTISSA_BITS - line.bits] for line in lines], np.int64)
         self.halves = 1 << (self.shifts - 1)
@@ -76,7 +74,7 @@ class _Scheme:
     def grids(self, codes: Integers) -> Floats:
         """For each row, the power of two that `expected` is rounded to. It is 0 or infinite if there is no band."""
         nearer_end: Integers = np.minimum(codes[-2], codes[-1]) << self.shifts[-1]
-        return (nearer_end & _EXPONENT).view(np.float64) * self.grid_share
+        return (nearer_end & _EXPONENT).view(np.float64) * 2.0**-_BAND.bits
 
     def fill(self, rows: Rows, codes: Integers, is_negative: NDArray[np.bool_], expected: Floats | None) -> None:
         """Write into `rows` what these stand for."""
@@ -92,7 +90,7 @@ _scheme = cache(_Scheme)
 
 
 def _scheme_of(plan: Plan) -> _Scheme:
-    return _scheme(len(plan.ids), plan.forecaster, plan.config.transform == "log")
+    return _scheme(len(plan.ids), plan.forecaster)
 
 
 def _keep_sides(codes: Integers, limit_codes: Integers | int, sizes: Floats, limits: Floats | float) -> None:

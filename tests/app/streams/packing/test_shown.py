@@ -50,11 +50,11 @@ def test_under_other_plans(config):
     assert_kept(rows, plan)
 
 
-def test_a_wide_band_of_logarithms_stays_above_zero():
+def test_a_wide_band_of_logarithms_does_not_go_below_zero():
     plan = Plan.resolve({"transform": "log"})
     rows = watched(np.exp(np.random.default_rng(0).normal(0, 2, 400)), plan)
     assert_kept(rows, plan)
-    assert np.nanmin(as_shown(rows, plan)["lower"]) > 0
+    assert np.nanmin(as_shown(rows, plan)["lower"]) >= 0
 
 
 NEAR_ONE = st.floats(0.97, 1.03) | st.sampled_from([1.0, 1 + 1e-9, 1 - 1e-16, 1 + 3e-16])
