@@ -36,9 +36,9 @@ def compressed(*parts: bytes) -> bytes:
     compressor, blocks = cramjam.zstd.Compressor(_LEVEL), [_ZSTD]
     for part in parts[:-1]:
         compressor.compress(part)
-        blocks.append(compressor.flush())
+        blocks.append(bytes(compressor.flush()))
     compressor.compress(parts[-1])
-    return b"".join([*blocks, compressor.finish()])
+    return b"".join([*blocks, bytes(compressor.finish())])
 
 
 def decompressed(data: bytes) -> bytes:
