@@ -22,9 +22,10 @@ from monitors.durations import Duration
 from monitors.engine.compiling import before_compiling, cache_folder
 from monitors.engine.monitor import Monitor
 from monitors.engine.plan import Plan
-from monitors.engine.precompiling import is_compiled, load_charts
+from monitors.engine.precompiling import default_first, is_compiled, is_ready, load_charts
 from monitors.engine.records import Floats
 from monitors.engine.replay import replay
+from monitors.engine.together import Stepped, step_together
 from monitors.errors import ConfigError, DataError, StateError
 from monitors.limits.bootstrap import sample_digest
 from monitors.limits.paths import Progress
@@ -48,6 +49,8 @@ __all__ = [  # noqa: RUF022
     # The rest is for a host, such as the service. First, the types and bounds of what it passes in and gets back.
     "INNER_CHARTS", "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",
     "ChangeKind", "ChartConfig", "Direction", "Floats", "Status", "Transform",
+    # Feeding many streams at once.
+    "Stepped", "step_together",
     # Checking values before a monitor takes them.
     "came_back", "check_values", "watched_values", "why_unwatchable",
     # Resolving limits one by one, to cache them or to simulate them elsewhere.
@@ -58,5 +61,5 @@ __all__ = [  # noqa: RUF022
     "Duration", "Quantity", "StrictModel", "WholeNumber", "ZoneName",
     "field_and_reason", "invalid", "parse_model", "quoted", "unknown",
     # Compiling the charts before they are needed.
-    "before_compiling", "cache_folder", "is_compiled", "load_charts",
+    "before_compiling", "cache_folder", "default_first", "is_compiled", "is_ready", "load_charts",
 ]  # fmt: skip

@@ -9,6 +9,7 @@ from bisect import bisect_left
 from datetime import UTC, datetime, timedelta
 from difflib import get_close_matches
 from functools import cache, lru_cache
+from itertools import count
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -23,6 +24,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The years 1 to 9999, which a datetime can hold, in Unix seconds.
 EARLIEST, LATEST = -62_135_596_800, 253_402_300_800
 _DAYS_REMEMBERED = 4_096
+_numbers = count(1)
 
 
 @cache
@@ -60,18 +62,29 @@ def _offsets_on(zone: ZoneInfo, day: float) -> tuple[int, float, float]:
     return seconds[bisect_left(seconds, True, key=lambda second: _offset(zone, second) != before)], before, after
 
 
+@cache
+def _number_of(zone: str) -> int:
+    return next(_numbers)
+
+
 class Clock:
     """Gives local seconds: Unix seconds plus the zone's offset at that moment. NaN, for no time, stays NaN."""
 
     def __init__(self, zone: str | None) -> None:
         self._zone = None if zone in (None, "UTC") else ZoneInfo(zone or "")
+        self.number = _number_of(zone) if self._zone else 0
+        """Stands for its zone within this process. 0 is UTC."""
+
+    def offset_around(self, time: float) -> tuple[float, float, float]:
+        """The offset at this time, and a span around it that has the same: its start, and the first time after it."""
+        change, before, after = _offsets_on(self._zone, day := time // DAY)
+        return (before, day * DAY, change) if time < change else (after, change, (day + 1) * DAY)
 
     def local(self, time: float) -> float:
         """For one time."""
         if self._zone is None or time != time:
             return time
-        change, before, after = _offsets_on(self._zone, time // DAY)
-        return time + (before if time < change else after)
+        return time + self.offset_around(time)[0]
 
     def all_local(self, times: Floats) -> Floats:
         """For many, in any order. The zone is asked only once about each day among them."""

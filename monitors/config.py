@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from monitors.auto.config import ADJUSTABLE, AutoConfig, Changes, MinChange
 from monitors.charts.base import LONGEST_HISTORY, SHORTEST_HISTORY, ChartConfig, RunLength, Side, WholeNumber
-from monitors.charts.registry import CHARTS
+from monitors.charts.registry import CHARTS, DEFAULT_CHART
 from monitors.clock import ZoneName
 from monitors.durations import Duration, seconds_of
 from monitors.engine.records import Floats
@@ -162,6 +162,11 @@ class Config(StrictModel):
     def takes_out_patterns(self) -> bool:
         """Whether `patterns` is asked for, and some detector does not take them out for itself."""
         return self.patterns and not all(isinstance(chart, AutoConfig) for chart in self.detectors)
+
+    @property
+    def has_only_the_default_chart(self) -> bool:
+        """Whether it runs nothing but what the default profile does: one `auto`, and no period."""
+        return len(self.detectors) == 1 and CHARTS[self.detectors[0].kind] is DEFAULT_CHART and not self.period
 
     def sample(self) -> Floats | None:
         """The history, as the charts would watch it."""

@@ -8,24 +8,40 @@ import traceback
 import hypothesis
 import pytest
 
-from monitors.charts.registry import CHARTS
+from monitors.charts.registry import CHARTS, DEFAULT_CHART
 
 MOST_STEPS = 5_000
 SIMULATIONS = ("benchmarks.", "monitors.design.", "monitors.limits.")
 taken = 0
 
 
+def check_budget(steps):
+    if any(frame.f_globals.get("__name__", "").startswith(SIMULATIONS) for frame, _ in traceback.walk_stack(None)):
+        pytest.skip("it runs a simulation, which is too slow without the JIT")
+    if taken + steps > MOST_STEPS:
+        pytest.skip(f"it takes over {MOST_STEPS:,} steps, which is too slow without the JIT")
+
+
 def budgeted(loop):
     def counting(*arguments):
         global taken
         *_, track = arguments
-        if any(frame.f_globals.get("__name__", "").startswith(SIMULATIONS) for frame, _ in traceback.walk_stack(None)):
-            pytest.skip("it runs a simulation, which is too slow without the JIT")
-        if taken + len(track) > MOST_STEPS:
-            pytest.skip(f"it takes over {MOST_STEPS:,} steps, which is too slow without the JIT")
+        check_budget(len(track))
         alarm_at = loop(*arguments)
         taken += len(track) if alarm_at < 0 else alarm_at + 1
         return alarm_at
+
+    return counting
+
+
+def budgeted_together(step_monitors):
+    def counting(*arguments):
+        global taken
+        *_, changed, start = arguments
+        check_budget(len(changed) - start)
+        row, why = step_monitors(*arguments)
+        taken += row - start
+        return row, why
 
     return counting
 
@@ -40,6 +56,7 @@ def pytest_sessionstart():
 def pytest_collection_finish():
     for chart in CHARTS.values():
         chart.loop = staticmethod(budgeted(chart.loop))
+    DEFAULT_CHART.step_monitors = staticmethod(budgeted_together(DEFAULT_CHART.step_monitors))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,7 +14,7 @@ from app.errors import Unavailable
 from app.settings import Settings
 from app.store.store import Store
 from app.streams.config import StreamConfig
-from app.streams.plans import shared
+from app.streams.plans import check_is_ready, shared
 from monitors import (
     ChartConfig,
     Config,
@@ -59,6 +59,7 @@ class Planner:
 
         Detectors that a `standing` plan has in the same place keep their limits, unless those are pending.
         """
+        check_is_ready(config)
         deadline, limits = self.deadline(), []
         charts = config.for_charts() if isinstance(config, StreamConfig) else config
         for position, detector in enumerate(config.detectors):
@@ -71,6 +72,7 @@ class Planner:
 
     async def design(self, question: Question) -> Design:
         """Work out what a config costs in false alarms, and how soon it finds a change."""
+        check_is_ready(question.config)
         study = partial(study_design, question)
         if not question.tune:
             plan = await self.plan(question.config, question.config.sample())

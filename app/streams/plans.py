@@ -2,7 +2,17 @@
 
 from functools import lru_cache
 
-from monitors import Config, Limit, Plan
+from app.errors import Unavailable
+from monitors import Config, Limit, Plan, is_ready
+
+
+def check_is_ready(watched_by: Plan | Config) -> None:
+    """Raise `Unavailable` for charts that are still being compiled, since running them would stall all streams."""
+    if not is_ready(watched_by):
+        raise Unavailable(
+            "the service is compiling the charts that this config needs, which takes about a minute, once; "
+            "the default profile is ready"
+        )
 
 
 def shared(config: Config, limits: list[Limit]) -> Plan:

@@ -13,38 +13,46 @@ docs/auto.md has the formulas and references, and `parameters` the constants.
 
 import copy
 import math
-import struct
+import sys
 from typing import Any, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.auto import episodes, layout, papers, steps, wording
+from monitors.auto import episodes, layout, papers, steps, together, wording
 from monitors.auto.config import AutoConfig
 from monitors.auto.evidence import CHART_NAMES, evidence_setup
 from monitors.auto.layout import Setup, State
-from monitors.charts.base import SIDES, ChangeKind, Chart, ChartState, Diagnosis, Direction, Limit
+from monitors.auto.parameters import FEWEST
+from monitors.charts.base import FLAT, SIDES, WARMING_UP, ChangeKind, Chart, Diagnosis, Direction, Limit
+from monitors.clock import Clock
+from monitors.engine.addresses import pinned
 from monitors.engine.records import Floats
 from monitors.numerics.transforms import Units
 
 _CHANGES: tuple[ChangeKind, ...] = get_args(ChangeKind)
 _DIRECTIONS: tuple[Direction, ...] = ("down", "up", "stationary", "wandering")
-# The slots of `State` that a reading needs. Reading them by name would cost more than the step does.
-_BAND_AND_CHARTS, _TRAITS = struct.Struct(f"<{3 + 2 * len(papers.NAMES)}d"), struct.Struct("<3q")
-_BAND_AT = ChartState.dtype().itemsize
+_READING = State.slots("expected", "lower", "upper", "shown", "traits", "pattern", "period")
+_CONSTANCY = State.slots("seen", "status", "traits", "constancy.step", "constancy.has_varied", "episode.count")
+_COUNTS = State.slots(
+    "traits", "constancy.count", "papers.line.seen", "papers.pull.seen", "papers.sums.seen", "papers.count",
+    "seasons.count",
+)  # fmt: skip
 _STAGES = {"patterns": "finds_patterns", "noise_patterns": "uses_noise_patterns", "rollback": "rolls_back"}
-_SILENT = {"statistic": None, "limit": None}
+_SHOWN_AT = [(name, 2 * chart) for chart, name in enumerate(papers.NAMES)]
+_SILENT: dict[str, float | None] = {"statistic": None, "limit": None}
 
 
 class Auto(Chart[AutoConfig, State]):
     """The default detector, ready to run."""
 
     config_type = AutoConfig
-    loop = staticmethod(steps.run)
+    loop = staticmethod(together.run)
+    step_monitors = staticmethod(together.step_monitors)
+    scratch_size = steps.SCRATCH_SIZE
     state_type = State
     lookback = layout.LOOKBACK
     forecasts = True
-    slow_to_compile = True
 
     def __init__(self, config: AutoConfig, limit: Limit) -> None:
         super().__init__(config, limit)
@@ -63,14 +71,20 @@ class Auto(Chart[AutoConfig, State]):
             least_share=float(least[:-1]) / 100 if isinstance(least, str) else 0.0,
         )
         self.setup["evidence"] = evidence_setup()
+        self._pin_setup()
 
-    def adopt(self, units: Units) -> None:
-        self.setup["logarithmic"] = units.logarithmic
+    def _pin_setup(self) -> None:
+        self._pin, self._address = pinned(self.setup.view(np.uint8))
+
+    def adopt(self, units: Units, clock: Clock) -> None:
+        self.setup["logarithmic"], self.setup["is_counter"] = units.logarithmic, units.is_counter
+        self.setup["zone"] = clock.number
 
     def without(self, *parts: str) -> Self:
         """A copy with some charts or stages switched off, to measure what they add."""
         other = copy.copy(self)
         other.setup = self.setup.copy()
+        other._pin_setup()
         for part in parts:
             if part in CHART_NAMES:
                 other.setup["evidence"]["shares"][0, np.array(CHART_NAMES) == part] = 0.0
@@ -79,7 +93,7 @@ class Auto(Chart[AutoConfig, State]):
         return other
 
     def own_array(self) -> Floats:
-        return np.empty(steps.SCRATCH_SIZE)
+        return np.empty(self.scratch_size)
 
     def fresh_state(self) -> tuple[NDArray[np.void], Floats]:
         record, memory = super().fresh_state()
@@ -93,18 +107,32 @@ class Auto(Chart[AutoConfig, State]):
         # A constant stream would otherwise take a return to its old value for the end of an outage.
         state.constancy.rested = 0
 
-    def conclusion(self, record: NDArray[np.void], memory: Floats) -> str:
-        traits = _TRAITS.unpack_from(record.view(np.uint8).data, _BAND_AT + _BAND_AND_CHARTS.size)
-        return wording.summary(*traits)
+    def is_sound(self, buffer: bytearray, offset: int, kept: int) -> bool:
+        traits, constant, *rounds, scored, learned = _COUNTS.unpack_from(buffer, offset)
+        looks_back = min(max(constant, learned, FEWEST * (traits & layout.HAS_BEGUN)), self.lookback)
+        return layout.SOUND_STATE.hold(buffer, offset) and max(rounds) <= scored and looks_back <= kept
 
-    def details(self, record: NDArray[np.void], units: Units) -> dict[str, Any]:
-        expected, lower, upper, *shown = _BAND_AND_CHARTS.unpack_from(record.view(np.uint8).data, _BAND_AT)
-        band = {"expected": expected, "lower": lower, "upper": upper}
-        charts = {
-            name: {"statistic": statistic, "limit": limit} if math.isfinite(statistic) else _SILENT.copy()
-            for name, statistic, limit in zip(papers.NAMES, shown[::2], shown[1::2], strict=True)
+    def quiet_repeats(self, buffer: bytearray, offset: int) -> int:
+        seen, status, traits, step, has_varied, away = _CONSTANCY.unpack_from(buffer, offset)
+        if traits or step or has_varied or away:
+            return 0
+        return sys.maxsize if status == FLAT else max(self.start - seen, 0) if status == WARMING_UP else 0
+
+    def details(self, buffer: bytearray, offset: int, units: Units) -> dict[str, Any]:
+        expected, lower, upper, *shown, traits, pattern, period = _READING.unpack_from(buffer, offset)
+        if units.logarithmic:
+            expected, lower, upper = map(units.value, (expected, lower, upper))
+        charts: dict[str, dict[str, float | None]] = {}
+        for name, at in _SHOWN_AT:
+            is_known = math.isfinite(shown[at])
+            charts[name] = {"statistic": shown[at], "limit": shown[at + 1]} if is_known else _SILENT.copy()
+        return {
+            "summary": wording.summary(traits, pattern, period),
+            "expected": expected if expected == expected else None,
+            "lower": lower if lower == lower else None,
+            "upper": upper if upper == upper else None,
+            "charts": charts,
         }
-        return {name: units.value(one) if one == one else None for name, one in band.items()} | {"charts": charts}
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         verdict, interval = state.verdict, state.seasons.clock.step

@@ -48,7 +48,7 @@ def tick(clock: Clock, time: float, local_time: float) -> float:
             clock.gap = min(elapsed / max(clock.step, MINUTE), 1e6)
         if clock.step == 0 or clock.count < FEWEST // 2:
             clock.step = min(clock.step, elapsed) if clock.step else elapsed
-        else:
+        elif elapsed != clock.step:
             clock.step *= math.exp(clip(math.log(elapsed / clock.step), 1 / min(clock.count, FEWEST * FEWEST)))
     clock.latest, clock.zone_offset = time, local_time - time
     clock.count += 1

@@ -73,7 +73,6 @@ class EvidenceSetup(Record):
 class Statistic(Record):
     """One side of one statistic."""
 
-    tail: Tail
     strength: Float32
     limit: Float32
     peak: Float32
@@ -103,6 +102,8 @@ class Evidence(Record):
     """`learned` when the older generation of peaks began. Likewise the newer."""
     newer_from: int
     moves: int
+    tails: Annotated[Sequence[Tail], Shape(STATISTICS)]
+    """Each statistic's past peaks. They lie apart, since most steps need few of them."""
 
 
 def evidence_setup() -> NDArray[np.void]:
@@ -153,22 +154,22 @@ def _log_share(setup: EvidenceSetup, evidence: Evidence, which: int) -> float:
         return log_share
     for each in range(DICKEY_FULLER):
         if each < ERROR_4 or SIGMA_FILTER <= each < LOCAL_LINEAR or each >= DRIFT:
-            log_odds = max(log_odds, evidence.statistics[each].tail.heavy_log_odds + 0.0)
+            log_odds = max(log_odds, evidence.tails[each].heavy_log_odds + 0.0)
     odds = math.exp(log_odds)
     return log_share + math.log((1 + odds * setup.untidy_share) / (1 + odds))
 
 
 @standalone
 def _set_limit(setup: EvidenceSetup, evidence: Evidence, which: int) -> None:
-    one, is_error = evidence.statistics[which], which < SIGMA_FILTER
+    one, tail, is_error = evidence.statistics[which], evidence.tails[which], which < SIGMA_FILTER
     model = setup.error_model if is_error else setup.score_model
     # A stream that has seldom moved has shown little of how far it can.
     weight = min(model.heavy_weight, evidence.moves / 2 + 1) if is_error else model.heavy_weight
-    fit_tail(one.tail, model, evidence.learned // FEWEST, weight, is_error)
+    fit_tail(tail, model, evidence.learned // FEWEST, weight, is_error)
     if paper_chart(which) > papers.SIGMA_FILTER:
         # A slow chart has few peaks of its own, so it also goes by what the scan has seen of the same scores.
-        rises, falls = evidence.statistics[DRIFT].tail, evidence.statistics[DRIFT + 1].tail
-        one.tail.heavy_log_odds += max(rises.heavy_log_odds, falls.heavy_log_odds)
+        rises, falls = evidence.tails[DRIFT], evidence.tails[DRIFT + 1]
+        tail.heavy_log_odds += max(rises.heavy_log_odds, falls.heavy_log_odds)
     log_period = math.log(evidence.arl) - _log_share(setup, evidence, which)
     log_period += (_ERROR_CAUTION if is_error else _SCORE_CAUTION) * max(math.log(evidence.arl / CHECKABLE_ARL), 0.0)
     if is_error:
@@ -177,9 +178,9 @@ def _set_limit(setup: EvidenceSetup, evidence: Evidence, which: int) -> None:
         in_theory = papers.limit_for(setup.papers.laws[paper_chart(which)], log_period)
     else:
         in_theory = log_period - _scan_intercept(which)
-    one.limit = max(return_level(one.tail, model, _observations(evidence, which), log_period), in_theory)
+    one.limit = max(return_level(tail, model, _observations(evidence, which), log_period), in_theory)
     if which <= ERROR + 1:
-        shown = return_level(one.tail, model, evidence.learned - evidence.older_from + 1.0, -math.log(BAND_CHANCE))
+        shown = return_level(tail, model, evidence.learned - evidence.older_from + 1.0, -math.log(BAND_CHANCE))
         evidence.band[which] = min(max(shown, -normal_quantile(BAND_CHANCE)), one.limit + 0.0)
 
 
@@ -202,7 +203,9 @@ def rarity_of(setup: EvidenceSetup, evidence: Evidence, which: int) -> float:
         in_theory = papers.log_run_length(setup.papers.laws[paper_chart(which)], strength)
     else:
         in_theory = strength + _scan_intercept(which)
-    log_period = min(log_return_period(one.tail, model, _observations(evidence, which), strength), in_theory)
+    log_period = min(
+        log_return_period(evidence.tails[which], model, _observations(evidence, which), strength), in_theory
+    )
     log_rarity = log_period + _log_share(setup, evidence, which)
     caution = _ERROR_CAUTION if which < SIGMA_FILTER else _SCORE_CAUTION
     log_rarity -= caution / (1 + caution) * max(log_rarity - math.log(CHECKABLE_ARL), 0.0)
@@ -213,7 +216,7 @@ def rarity_of(setup: EvidenceSetup, evidence: Evidence, which: int) -> float:
 @compiled
 def score_beyond_ranks(setup: EvidenceSetup, evidence: Evidence, error: float) -> float:
     """The size of the normal score that the tail gives to an error larger than any so far."""
-    tail, seen = evidence.statistics[ERROR + (error < 0)].tail, evidence.learned - evidence.older_from + 1.0
+    tail, seen = evidence.tails[ERROR + (error < 0)], evidence.learned - evidence.older_from + 1.0
     return -normal_quantile(min(math.exp(-min(log_return_period(tail, setup.error_model, seen, abs(error)), 30)), 0.5))
 
 
@@ -299,9 +302,7 @@ def strongest(setup: EvidenceSetup, evidence: Evidence) -> tuple[int, float]:
 @standalone
 def learn_peak(setup: EvidenceSetup, evidence: Evidence, which: int, peak: float) -> None:
     """Counts a peak of this statistic as ordinary."""
-    if add_peak(
-        evidence.statistics[which].tail, setup.error_model if which < SIGMA_FILTER else setup.score_model, peak
-    ):
+    if add_peak(evidence.tails[which], setup.error_model if which < SIGMA_FILTER else setup.score_model, peak):
         _set_limit(setup, evidence, which)
 
 
@@ -339,7 +340,7 @@ def learn_evidence(setup: EvidenceSetup, evidence: Evidence, moves: int) -> None
         if count - evidence.newer_from >= min(max(evidence.newer_from, LONG_MEMORY // 2), 4 * LONG_MEMORY):
             evidence.older_from, evidence.newer_from = evidence.newer_from, count
             for which in range(STATISTICS):
-                start_generation(evidence.statistics[which].tail)
+                start_generation(evidence.tails[which])
         set_limits(setup, evidence, evidence.arl)
 
 

@@ -3,13 +3,13 @@
 from collections.abc import MutableSequence
 from typing import Annotated
 
-from monitors.auto.evidence import RECENT, Evidence, EvidenceSetup
-from monitors.auto.forecasts import Forecasts, Panel
-from monitors.auto.papers import NAMES, Papers
+from monitors.auto.evidence import RECENT, STATISTICS, Evidence, EvidenceSetup
+from monitors.auto.forecasts import SMOOTHERS, Forecasts, Panel
+from monitors.auto.papers import KEPT, NAMES, Papers
 from monitors.auto.scores import Granularity, Scores
-from monitors.auto.seasons import Seasons
-from monitors.charts.base import ChartState
-from monitors.engine.records import Float32, Int8, Int16, Record, Shape
+from monitors.auto.seasons import PATTERNS, SOUND_SEASONS, Seasons
+from monitors.charts.base import ALARM, STATUSES, ChartState
+from monitors.engine.records import COUNTS, Bounds, Float32, Int8, Int16, Record, Shape
 
 # Past values that the engine keeps, which date a change exactly. Older ones would pass the state's 24 KB.
 LOOKBACK = 96
@@ -46,6 +46,9 @@ class Setup(Record):
     least_amount: float
     least_share: float
     logarithmic: bool
+    is_counter: bool
+    zone: int
+    """Its `Clock.number`."""
 
 
 class Outlook(Record):
@@ -168,7 +171,7 @@ class Constancy(Record):
 
 
 class State(ChartState):
-    """The slots up to `period` are for the reading."""
+    """The slots up to `period` are for the reading. What every step uses lies together, for the processor's cache."""
 
     expected: float
     lower: float
@@ -180,12 +183,32 @@ class State(ChartState):
     period: int
     constancy: Constancy
     granularity: Granularity
-    seasons: Seasons
     forecasts: Forecasts
     outlook: Outlook
     scores: Scores
     papers: Papers
-    evidence: Evidence
-    incident: Incident
-    episode: Episode
     verdict: Verdict
+    episode: Episode
+    incident: Incident
+    evidence: Evidence
+    seasons: Seasons
+
+
+# A round within `Papers` never has an alarm, after which it would look back further than it has seen.
+_ROUND = {"seen": range(KEPT + 1), "status": set(range(len(STATUSES))) - {ALARM}}
+SOUND_STATE = Bounds(
+    State,
+    {
+        "status": range(len(STATUSES)),
+        "constancy.count": COUNTS,
+        "outlook.pattern": range(PATTERNS),
+        "outlook.smoother": range(SMOOTHERS),
+        "papers.count": COUNTS,
+        "verdict.cause": range(STATISTICS),
+        "verdict.change": range(PERSISTENT + 1),
+        "episode.pattern": range(PATTERNS),
+        **{f"papers.{chart}.{slot}": _ROUND[slot] for chart in ("line", "pull", "sums") for slot in _ROUND},
+        **{f"seasons.{path}": allowed for path, allowed in SOUND_SEASONS.allowed.items()},
+    },
+)
+"""For the slots that indexes are made from."""

@@ -35,6 +35,8 @@ KEPT = _PULL.lookback
 # Scratch space: the walk, with room to grow, and KPSS's partial sums of it.
 _WALK_ROOM = 2 * KEPT
 SCRATCH_SIZE = _WALK_ROOM + KEPT
+# Even a chart whose round has just begun looks at so many values, to see whether the walk is stuck.
+_FEWEST_TO_SEE = 3
 # Scores are kept as whole multiples of this. Their sums are then exact, wherever the walk is begun from.
 _STEP = 2.0**-11
 # Each chart's chance of passing a limit falls exponentially in this power of it: as a normal tail for the first two,
@@ -137,7 +139,8 @@ def strength_of(law: Law, statistic: float) -> float:
 @compiled
 def statistic_at(law: Law, strength: float) -> float:
     """The size of the statistic that has this strength."""
-    return math.pow((strength + law.offset) / law.gain, 1 / law.power)
+    powered = (strength + law.offset) / law.gain
+    return math.sqrt(powered) if law.power == 2 else powered if law.power == 1 else 1 / (powered * powered)
 
 
 @compiled
@@ -160,14 +163,20 @@ def score_before(papers: Papers, back: int) -> float:
 
 @standalone
 def lay_out_walk(papers: Papers, scratch: Floats) -> int:
-    """Sums the kept scores into `scratch`, which is quicker than storing the sums. Gives the walk's length."""
-    length, height = min(papers.count, KEPT), 0.0
-    for at in range(length):
-        height += score_before(papers, length - 1 - at)
-        scratch[at] = height
-    walk = scratch[length - papers.sums.seen : length]
-    for t in range(papers.sums.seen):
-        kpss.accumulate(scratch[_WALK_ROOM:], walk, t)
+    """Sums the scores of the charts' rounds into `scratch`, which spares storing the sums. Gives the walk's length."""
+    length = min(papers.count, max(papers.line.seen, papers.pull.seen, papers.sums.seen, _FEWEST_TO_SEE))
+    origin, at = length - papers.sums.seen, (papers.count - length) % KEPT
+    # In whole steps, each addition need not wait long for the one before.
+    height = base = total = 0
+    for t in range(length):
+        height += papers.scores[at]
+        at = at + 1 if at + 1 < KEPT else 0
+        scratch[t] = height * _STEP
+        if t >= origin:
+            # As `kpss.accumulate` does.
+            base = height if t == origin else base
+            total += height - base
+            scratch[_WALK_ROOM + t - origin] = total * _STEP
     return length
 
 

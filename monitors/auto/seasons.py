@@ -23,7 +23,7 @@ from monitors.auto.profile import (
 )
 from monitors.clock import DAY
 from monitors.engine.compiling import compiled, entry, standalone
-from monitors.engine.records import Floats, Int8, Int16, Record, Shape
+from monitors.engine.records import COUNTS, Bounds, Floats, Int8, Int16, Record, Shape
 from monitors.numerics.seasonality import CYCLES_TO_LEARN, find_period
 
 NO_PATTERN, CYCLE, DAILY, WEEKLY = range(4)
@@ -42,7 +42,6 @@ class Seasons(Record):
 
     clock: Clock
     profiles: Annotated[Sequence[Profile], Shape(PATTERNS - 1)]
-    bins: Annotated[Sequence[Bin], Shape(sum(MOST_BINS))]
     effects: Annotated[MutableSequence[float], Shape(PATTERNS)]
     """What each pattern adds to the coming value."""
     visits: Annotated[MutableSequence[Int8], Shape(PATTERNS)]
@@ -57,9 +56,18 @@ class Seasons(Record):
     count: int
     next_search: int
     origin: float
-    recent: Annotated[MutableSequence[Int16], Shape(_RECENT)]
     removed: float
     """For `remove_patterns`: a constant that keeps its result continuous when the pattern in use changes."""
+    bins: Annotated[Sequence[Bin], Shape(sum(MOST_BINS))]
+    recent: Annotated[MutableSequence[Int16], Shape(_RECENT)]
+
+
+SOUND_SEASONS = Bounds(
+    Seasons,
+    {"pattern": range(PATTERNS), "count": COUNTS}
+    | {f"profiles.{kind - 1}.size": range(MOST_BINS[kind] + 1) for kind in range(1, PATTERNS)},
+)
+"""For the slots that indexes are made from."""
 
 
 @compiled

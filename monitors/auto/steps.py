@@ -1,7 +1,7 @@
 """The default detector's compiled step, which takes one observation through every stage."""
 
 import math
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from monitors.charts.base import (
     CHARTS_AT,
     COURSE_AT,
     DEPARTURE_AT,
+    FORECAST_WIDTH,
     NORMAL_AT,
     SHORTEST_ARL,
     USUAL,
@@ -33,10 +34,13 @@ from monitors.charts.base import (
     fall_silent,
 )
 from monitors.clock import DAY, WEEK
-from monitors.engine.compiling import compiled, entry, standalone
+from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Floats
 from monitors.numerics.ranks import tie_breaker
 from monitors.numerics.robust import clip, minmod
+
+Inputs: TypeAlias = tuple[float, float, float, float]
+"""What an observation brings besides its value, in the order of `layout.GRAIN` and the rest."""
 
 SCRATCH_SIZE = papers.SCRATCH_SIZE + seasons.SCRATCH_SIZE
 # Standardised errors are kept in 32 bits, and their sums must fit.
@@ -197,7 +201,7 @@ def _decide(setup: Setup, state: State, past: Floats, scratch: Floats) -> bool:
 
 @standalone
 def _step(
-    setup: Setup, state: State, past: Floats, inputs: Floats, scratch: Floats, length: int, shares: Floats
+    setup: Setup, state: State, past: Floats, inputs: Inputs, scratch: Floats, length: int, shares: Floats
 ) -> tuple[bool, int]:
     known, value, grain, rest = state.seasons, past[-1], inputs[layout.GRAIN], scratch[papers.SCRATCH_SIZE :]
     state.seen += 1
@@ -244,7 +248,7 @@ def _track_charts(setup: Setup, state: State, shares: Floats) -> None:
 
 
 @standalone
-def _show(setup: Setup, state: State) -> None:
+def show(setup: Setup, state: State) -> None:
     """Fills in the slots that the reading is made from."""
     for chart in range(len(state.papers.statistics)):
         statistic = state.papers.statistics[chart] if state.papers.count else np.nan
@@ -273,34 +277,46 @@ def _show(setup: Setup, state: State) -> None:
     state.pattern, state.period = state.outlook.pattern, known.profiles[seasons.CYCLE - 1].size
 
 
-@entry
-def run(
-    setups: Any, states: Any, _: Floats, __: Floats, scratch: Floats, values: Floats, inputs: Floats, track: Floats
-) -> int:
+@standalone
+def take(
+    setup: Setup, state: State, past: Floats, inputs: Inputs, scratch: Floats, length: int, row: Floats
+) -> tuple[bool, int]:
+    """Takes in the last of `past`, and fills its row of the track. Gives whether it is an alarm, and the new `length`.
+
+    That is the length of the papers' walk in `scratch`, which `papers.lay_out_walk` must have begun.
+    """
+    is_alarm = False
+    for column in range(CHARTS_AT, FORECAST_WIDTH):
+        row[column] = np.nan
+    if setup.restart or state.status != ALARM:
+        is_alarm, length = _step(setup, state, past, inputs, scratch, length, row[CHARTS_AT:COURSE_AT])
+        row[COURSE_AT] = episodes.follow(setup, state, past[-1], inputs[layout.GRAIN], is_alarm)
+        removed = inputs[layout.REMOVED]
+        if row[COURSE_AT] != USUAL:
+            row[DEPARTURE_AT], row[NORMAL_AT] = state.episode.departure, state.episode.expected + removed
+        state.expected, state.lower, state.upper = (
+            state.expected + removed,
+            state.lower + removed,
+            state.upper + removed,
+        )
+    else:
+        state.expected = state.lower = state.upper = np.nan
+    row[0], row[1] = state.statistic, state.limit
+    row[2], row[3], row[4] = state.expected, state.lower, state.upper
+    return is_alarm, length
+
+
+@standalone
+def run(setup: Setup, state: State, scratch: Floats, values: Floats, inputs: Floats, track: Floats) -> int:
     """`Chart.run`, for a chart that forecasts."""
-    setup, state, known, alarm = setups[0], states[0], len(values) - len(inputs), -1
-    length = papers.lay_out_walk(state.papers, scratch)
+    known, alarm, length = len(values) - len(inputs), -1, papers.lay_out_walk(state.papers, scratch)
     for position in range(len(inputs)):
-        is_alarm, row, past = False, track[position], values[: known + position + 1]
-        for column in range(CHARTS_AT, len(row)):
-            row[column] = np.nan
-        if setup.restart or state.status != ALARM:
-            is_alarm, length = _step(setup, state, past, inputs[position], scratch, length, row[CHARTS_AT:COURSE_AT])
-            row[COURSE_AT] = episodes.follow(setup, state, past[-1], inputs[position, layout.GRAIN], is_alarm)
-            removed = inputs[position, layout.REMOVED]
-            if row[COURSE_AT] != USUAL:
-                row[DEPARTURE_AT], row[NORMAL_AT] = state.episode.departure, state.episode.expected + removed
-            state.expected, state.lower, state.upper = (
-                state.expected + removed,
-                state.lower + removed,
-                state.upper + removed,
-            )
-        else:
-            state.expected = state.lower = state.upper = np.nan
-        row[0], row[1] = state.statistic, state.limit
-        row[2], row[3], row[4] = state.expected, state.lower, state.upper
+        given, past = inputs[position], values[: known + position + 1]
+        is_alarm, length = take(
+            setup, state, past, (given[0], given[1], given[2], given[3]), scratch, length, track[position]
+        )
         if is_alarm:
             alarm = position
             break
-    _show(setup, state)
+    show(setup, state)
     return alarm

@@ -22,6 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
+from monitors.clock import Clock
 from monitors.engine.compiling import compiled, inlined
 from monitors.engine.records import Floats, Record
 from monitors.numerics.kernels import NEGLIGIBLE
@@ -262,8 +263,9 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     state_type: ClassVar[type[ChartState]]
     loop: Callable[..., int]
     """The compiled entry behind `run`."""
-    slow_to_compile: ClassVar[bool] = False
-    """Whether it takes about as long as all the other charts together, and so gets a process to itself."""
+    step_monitors: Callable[..., tuple[int, int]]
+    """Only the default chart has this: the entry behind `engine/direct.py`, which needs `scratch_size` numbers."""
+    scratch_size: ClassVar[int]
     # Such a chart gets four columns in place of each grain: the grain, Unix and local seconds or NaN, and what has been
     # taken out of the value. Its track is `FORECAST_WIDTH` wide.
     forecasts: ClassVar[bool] = False
@@ -275,21 +277,31 @@ class Chart(ABC, Generic[ConfigT, StateT]):
     """How many numbers it keeps besides its state record."""
     weights: Floats = np.zeros(0)
     setup: NDArray[np.void]
+    # Of its setup, for `step_monitors`.
+    _address: int | None = None
 
     def __init__(self, config: ConfigT, limit: Limit) -> None:
         self.config, self.start = config, config.start
 
-    def adopt(self, units: Units) -> None:
-        """Learns how watched values relate to the data's own, for settings that are in the data's units."""
+    def adopt(self, units: Units, clock: Clock) -> None:
+        """Learns how watched values relate to the data's own, and whose clock they follow."""
         return
 
     def accept(self, record: NDArray[np.void]) -> None:
         """Takes the stream's present state as normal. A chart that starts afresh after each alarm already has."""
         return
 
-    def details(self, record: NDArray[np.void], units: Units) -> dict[str, Any]:
-        """Further fields of its reading."""
+    def details(self, buffer: bytearray, offset: int, units: Units) -> dict[str, Any]:
+        """Further fields of its reading, from its record at this offset."""
         return {}
+
+    def is_sound(self, buffer: bytearray, offset: int, kept: int) -> bool:
+        """Whether a saved record can be stepped safely, with so many past values."""
+        return True
+
+    def quiet_repeats(self, buffer: bytearray, offset: int) -> int:
+        """How many repeats of the latest watched value are sure to raise no alarm and to change no status."""
+        return 0
 
     def own_array(self) -> Floats:
         """The `own` argument of its step: further constants, or scratch space."""
@@ -317,10 +329,6 @@ class Chart(ABC, Generic[ConfigT, StateT]):
         """Runs from a fresh state, ignoring rounding. Gives each value's statistic and limit, and `run`'s result."""
         grains, track = self.blank_run(len(values))
         return track[:, :2], self.run(*self.fresh_state(), values, grains, track)
-
-    def conclusion(self, record: NDArray[np.void], memory: Floats) -> str | None:
-        """For a chart that decides for itself what to watch for: what it has decided."""
-        return None
 
     @abstractmethod
     def explain(self, state: StateT, memory: Floats, past: Floats, units: Units) -> Diagnosis:

@@ -19,6 +19,8 @@ _REGISTERED = (
 CHARTS: dict[str, type[Chart[Any, Any]]] = {
     chart.config_type.model_fields["kind"].default: chart for chart in map(resolve_name, _REGISTERED)
 }
+DEFAULT_CHART = CHARTS["auto"]
+"""The default profile's only chart. It has `step_monitors`, and is compiled first."""
 
 
 def build_chart(config: ChartConfig, limit: Limit) -> Chart[Any, Any]:

@@ -1,4 +1,4 @@
-"""Diagnosis a folder for compiled code that fits this machine, and that no other user can write to."""
+"""Finding a folder for compiled code that fits this machine, and that no other user can write to."""
 
 import contextlib
 import hashlib
@@ -17,7 +17,8 @@ import numba
 import numpy as np
 from platformdirs import user_cache_path
 
-_MARKER = "complete"
+EVERY_CHART, THE_DEFAULT = "complete", "default"
+"""The names of the files that record what is compiled."""
 _ROOT_USER = 0
 # Several installations may share a root, so a folder goes only when it is both far from the latest and long unused.
 _FOLDERS_KEPT, _SECONDS_KEPT = 8, 24 * 3600
@@ -126,16 +127,16 @@ def find_folder(source_hash: str) -> Path | None:
     return None
 
 
-def mark_complete(folder: Path) -> None:
-    """Records that every chart is compiled. It lists the files, since cleaners of temporary folders remove some."""
+def mark_complete(folder: Path, part: str = EVERY_CHART) -> None:
+    """Records that these charts are compiled. It lists the files, since cleaners of temporary folders remove some."""
     files = sorted(str(file.relative_to(folder)) for file in folder.rglob("*.nb[ic]"))
-    (draft := folder / f"{_MARKER}.draft").write_text("\n".join(files), "utf-8")
-    draft.replace(folder / _MARKER)
+    (draft := folder / f"{part}.draft").write_text("\n".join(files), "utf-8")
+    draft.replace(folder / part)
 
 
-def is_complete(folder: Path) -> bool:
-    """Whether the charts can be loaded from it without compiling."""
+def is_complete(folder: Path, part: str = EVERY_CHART) -> bool:
+    """Whether these charts can be loaded from it without compiling."""
     try:
-        return all((folder / name).is_file() for name in (folder / _MARKER).read_text("utf-8").splitlines())
+        return all((folder / name).is_file() for name in (folder / part).read_text("utf-8").splitlines())
     except OSError:
         return False

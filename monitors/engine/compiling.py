@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.compiler import Compiler
+from numba.extending import register_jitable
 
 from monitors.engine.code_cache import find_folder, hash_sources
 from monitors.engine.interpreting import interpreted, interpreted_entry
@@ -106,6 +107,39 @@ def entry(function: Function) -> Function:
         return _jit(function, cache=True, nogil=True)
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+def _loaded_quickly(dispatcher: Any, types: tuple[Any, ...]) -> Any:
+    """Its code from the cache, or None. Numba would first import all that it can compile, and SciPy with that."""
+    try:
+        load, lock = (
+            dispatcher._cache._load_overload,
+            pkgutil.resolve_name("numba.core.compiler_lock:global_compiler_lock"),
+        )
+    except (ImportError, AttributeError):
+        return None
+    # Code that allocates would need the runtime that Numba sets up on that way.
+    if dispatcher.targetoptions.get("_nrt") is not False:
+        return None
+    with lock:
+        if types not in dispatcher.overloads and (found := load(types, dispatcher.targetctx)):
+            dispatcher.add_overload(found)
+            return found.entry_point
+    return None
+
+
+def for_these_types(function: Function, *example: object) -> Function:
+    """An entry, loaded for arguments like these. It no longer looks at their types, which costs more than a step."""
+    dispatcher: Any = function
+    if not hasattr(dispatcher, "compile"):
+        return function
+    types = tuple(map(numba.typeof, example))
+    return cast(Function, _loaded_quickly(dispatcher, types) or dispatcher.compile(types))
+
+
+def also_in_steps(function: Function) -> Function:
+    """Leave a function as it is for Python, and let steps call it too."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 def compiled(function: Function) -> Function:

@@ -27,21 +27,20 @@ _MEMORY_SIZE = 8 * 2_169
 def read_state(plan: Plan, body: bytes) -> MonitorState:
     """The state that was saved under this plan, once it is unsealed. Raises `StateError`."""
     state = MonitorState.fresh(plan)
+    records, memories, seasonal, *_ = state.views
     state.count, state.last_value, kept = HEAD.unpack_from(body)
     has_indexes = bool(state.counter or plan.period)
     sizes = [
         *(_RECORD_SIZE if chart.forecasts else chart.state_type.dtype().itemsize for chart in plan.charts),
         *(_MEMORY_SIZE if chart.forecasts else 8 * chart.memory_size for chart in plan.charts),
-        state.seasonality.nbytes,
+        seasonal.nbytes,
         8 * kept,
         8 * kept * has_indexes,
     ]
     if len(body) != HEAD.size + sum(sizes):
         raise StateError(OF_ANOTHER_CONFIG)
     *parts, of_period, values, indexes = np.split(np.frombuffer(body, np.uint8)[HEAD.size :], np.cumsum(sizes)[:-1])
-    state.seasonality[:] = of_period.view("<f8")
-    if state.counter:
-        state.counter.last = state.last_value
+    seasonal[:] = of_period.view("<f8")
     past = Past(
         values.view("<f8").copy(),
         indexes.view("<i8") if has_indexes else np.arange(state.count - kept, state.count),
@@ -52,10 +51,10 @@ def read_state(plan: Plan, body: bytes) -> MonitorState:
         if chart.forecasts:
             former = ChartState.view(np.frombuffer(parts[at], ChartState.dtype(), 1))
             _learn(plan, at, state, past)
-            _settle_status(chart, state.records[at], former)
+            _settle_status(chart, records[at], former)
         else:
-            state.records[at][:] = parts[at].view(chart.state_type.dtype())
-            state.memories[at][:] = parts[len(plan.charts) + at].view("<f8")
+            records[at][:] = parts[at].view(chart.state_type.dtype())
+            memories[at][:] = parts[len(plan.charts) + at].view("<f8")
     return state
 
 
@@ -63,16 +62,17 @@ def _learn(plan: Plan, at: int, state: MonitorState, past: Past) -> None:
     """Runs the kept values through a detector. What it finds in them is not reported, and must not finish it."""
     config = plan.config.detectors[at]
     chart = build_chart(config.model_copy(update={"restart": True}), plan.limits[config.id])
-    chart.adopt(plan.units)
+    chart.adopt(plan.units, plan.clock)
+    records, memories, seasonal, *_ = state.views
     offsets: Floats | float = 0.0
     if plan.period:
-        offsets = seasonality.recent_offsets(state.seasonality, plan.period, state.count - past.indexes)
+        offsets = seasonality.recent_offsets(seasonal, plan.period, state.count - past.indexes)
     # A counter's earlier readings are gone. Its latest gives their size.
     sizes = np.full(len(past.values), state.last_value) if state.counter else past.values + offsets
-    grains = transforms.grains_of(sizes, plan.config.transform)
+    grains = transforms.grain_of(sizes, plan.units.logarithmic)
     (inputs, track), done = chart.blank_run(len(grains)), 0
     inputs[:, 0], inputs[:, 3] = grains, offsets
-    while (position := chart.run(state.records[at], state.memories[at], past.values, inputs[done:], track[done:])) >= 0:
+    while (position := chart.run(records[at], memories[at], past.values, inputs[done:], track[done:])) >= 0:
         done += position + 1
 
 

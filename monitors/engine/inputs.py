@@ -94,6 +94,14 @@ def read_time(time: Time) -> float:
     return seconds
 
 
+def check_row(position: int, value: float, seconds: float, transform: Transform) -> None:
+    """Raises `DataError` for a value or a time that is unfit. Either may be NaN."""
+    if value == value and (reason := why_unwatchable(value, transform)):
+        raise DataError(f"position {position}: {reason}")
+    if seconds < EARLIEST or seconds > LATEST:
+        raise DataError(f"position {position}: {_why_not_a_time(seconds)}")
+
+
 def _all_seconds(times: Any) -> Floats:
     if hasattr(times, "to_timestamp") and hasattr(times, "start_time"):  # pandas' periods
         times = times.to_timestamp()

@@ -4,15 +4,14 @@ import math
 import struct
 import zlib
 from collections.abc import Iterable
-from copy import copy
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from monitors.charts.base import CHARTS_AT, FORECAST_WIDTH, STATUSES, WARMING_UP, Status
+from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH, STATUSES, WARMING_UP, Status
 from monitors.config import Config, ConfigLike
-from monitors.engine import format_1
+from monitors.engine import direct, format_1
 from monitors.engine.envelope import seal, unseal
 from monitors.engine.inputs import Time, own_times, read_time, read_times, read_values
 from monitors.engine.plan import Plan
@@ -29,7 +28,7 @@ _PRECEDENCE: tuple[Status, ...] = ("alarm", "watching", "flat", "warming_up", "f
 _RANKS = [_PRECEDENCE.index(status) for status in STATUSES]
 # How every chart's record begins: seen, status, statistic and limit.
 _STANDING, _STATUS_AT = struct.Struct("<qqdd"), 8
-_NO_DETAILS = dict.fromkeys(("expected", "lower", "upper", "charts"))
+_NO_DETAILS = dict.fromkeys(("summary", "expected", "lower", "upper", "charts"))
 _packed = lru_cache(maxsize=256)(zlib.compress)
 
 
@@ -86,11 +85,24 @@ class Monitor:
     @property
     def latest(self) -> float:
         """The value that `step` last took, as a result's `values` would have it."""
-        state = self.state
-        if not state.counter:
-            return state.last_value
-        is_known = state.end and (state.indexes is None or state.indexes[state.end - 1] == state.count - 1)
-        return float(state.values[state.end - 1]) if is_known else math.nan
+        if not self.plan.units.is_counter:
+            return self.state.last_value
+        increase, is_latest = self.state.newest()
+        return increase if is_latest else math.nan
+
+    def rest(self) -> tuple[float, int] | None:
+        """If its stream has not moved: the value, and how many repeats of it are sure to leave all as it is.
+
+        Those raise no alarm and change neither the status nor the course, at any times, so a host may put them off.
+        """
+        plan, state = self.plan, self.state
+        repeats = plan.steps_together and plan.charts[0].quiet_repeats(state.buffer, plan.record_offsets[0])
+        if not repeats or math.isnan(value := state.last_value):
+            return None
+        # A counter's repeat is an increase of 0.
+        if (counter := state.counter) and (counter.steps_of_drop or state.newest()[0] > 0):
+            return None
+        return value, repeats
 
     @property
     def config(self) -> Config:
@@ -127,9 +139,8 @@ class Monitor:
                 "statistic": statistic if watching else None,
                 "limit": limit if watching else None,
                 "needed": max(chart.start + 1 - seen, 1) + self._unwatched(at) if status == WARMING_UP else None,
-                "summary": chart.conclusion(state.records[at], state.memories[at]),
                 **_NO_DETAILS,
-                **chart.details(state.records[at], plan.units),
+                **chart.details(state.buffer, plan.record_offsets[at], plan.units),
             }
         return readings
 
@@ -137,8 +148,9 @@ class Monitor:
         """How many observations must pass before this one begins to warm up."""
         if self.plan.pending[detector]:
             return self.plan.gathers - self.count
-        is_first = self.state.counter is not None and math.isnan(self.state.last_value)
-        return is_first + seasonality.still_needed(self.state.seasonality, self.plan.period)
+        plan, state = self.plan, self.state
+        is_first = plan.units.is_counter and math.isnan(state.last_value)
+        return is_first + (plan.period and seasonality.still_needed(state.views.seasonality, plan.period))
 
     def update(self, value: float, time: Time | None = None, *, skip_missing: bool = False) -> list[Alarm]:
         """Take one value, and return the alarms that it raised. The arguments are as for `extend`."""
@@ -148,27 +160,36 @@ class Monitor:
         return self.extend([value], times=None if seconds is None else [seconds], skip_missing=skip_missing).alarms
 
     def step(self, value: float, time: float | None = None) -> tuple[list[Alarm], bytes]:
-        """`update` for a value and Unix seconds that have been checked, if the plan `steps_singly`.
+        """`update` for a value and Unix seconds that have been checked. It is quick if the plan `steps_singly`.
 
         Also gives packed doubles: each detector's statistic and limit, and if the plan `forecasts`, a row of a
         result's `forecasts` and one of its `followed`.
         """
-        plan, state = self.plan, self.state
-        stepper, time = plan.stepper(), math.nan if time is None else time
-        watched, grain = transforms.apply_to_one(value, plan.config.transform, state.counter)
-        state.last_value = value
-        state.append(watched, time)
+        plan, state, time = self.plan, self.state, math.nan if time is None else time
+        if plan.steps_together:
+            return direct.take_one(plan, state, value, time)
+        if not plan.steps_singly:
+            result = self._take(np.array([value], float), np.array([time], float))
+            parts = [result.tracks, result.forecasts, result.followed]
+            return result.alarms, b"".join(part.tobytes() for part in parts if part is not None)
+        stepper, counter, views = plan.stepper(), state.counter, state.views
+        watched, grain = transforms.apply_to_one(value, plan.config.transform, counter)
+        if counter:
+            state.keep_counter(counter)
+        elif value == value:
+            state.last_value = value
+        past = state.append(watched, time)
         if watched != watched:
             return [], stepper.unwatched
         stepper.inputs[0] = grain
         if plan.forecasts:
             stepper.inputs[1], stepper.inputs[2] = time, plan.clock.local(time)
-        past, alarms = state.values[: state.end], []
+        alarms = []
         for at, (function, setup, weights, own, inputs, track) in enumerate(stepper.calls):
-            if function(setup, state.records[at], state.memories[at], weights, own, past, inputs, track) >= 0:
+            if function(setup, views.records[at], views.memories[at], weights, own, past, inputs, track) >= 0:
                 tail = state.tail
                 so_far = tail.window(len(tail.values), plan.lookback)
-                alarms.append(make_alarm(plan, state, at, so_far, watched if state.counter else value))
+                alarms.append(make_alarm(plan, state, at, so_far, watched if counter else value))
                 put_in_order(alarms)
         return alarms, stepper.packed()
 
@@ -186,9 +207,16 @@ class Monitor:
         back. A pandas Series brings its own. With `skip_missing`, NaN is a gap that keeps its index.
         `calibrated` is `plan.calibrated(sample_due(values))`, for a caller that has worked it out already.
         """
-        plan = self.plan
-        raw = read_values(values, plan.config.transform, skip_missing)
+        raw = read_values(values, self.config.transform, skip_missing)
         seconds = own_times(values, len(raw)) if times is None else read_times(times, len(raw))
+        return self._take(np.ascontiguousarray(raw), np.ascontiguousarray(seconds), calibrated)
+
+    def _take(self, raw: Floats, seconds: Floats, calibrated: Plan | None = None) -> Result:
+        plan = self.plan
+        if plan.steps_together and (taken := direct.take_all([plan], [self.state], raw, seconds)):
+            rows, values, alarms = taken[0].rows, taken[0].latest, [alarm for (alarm,) in taken[1].values()]
+            tracks = rows[None, :, :BAND_AT]
+            return Result(alarms, plan.ids, tracks, rows[:, BAND_AT:CHARTS_AT], rows[:, CHARTS_AT:], values)
         forecasts = np.full((len(raw), 3), np.nan) if plan.forecasts else None
         followed = np.full((len(raw), FORECAST_WIDTH - CHARTS_AT), np.nan) if plan.forecasts else None
         tracks = np.full((len(plan.charts), len(raw), 2), np.nan)
@@ -206,11 +234,11 @@ class Monitor:
         missing = self.plan.gathers - self.count
         if not 0 < missing <= len(values):
             return None
-        new = transforms.apply(np.array(values[:missing], float), self.config.transform, copy(self.state.counter))[0]
+        new = transforms.apply(np.array(values[:missing], float), self.config.transform, self.state.counter)[0]
         return np.concatenate([self.state.tail.values, new[~np.isnan(new)]])
 
     def __reduce__(self) -> tuple[object, ...]:
-        """For `copy` and `multiprocessing`, which would part the state's arrays from their buffer."""
+        """For `copy` and `multiprocessing`, which cannot copy a state's pinned buffer."""
         return Monitor.from_bytes, (self.to_bytes(),)
 
     def to_bytes(self) -> bytes:

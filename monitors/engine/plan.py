@@ -5,10 +5,11 @@ import threading
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
-from itertools import accumulate, compress
+from itertools import accumulate, compress, pairwise
 
 from monitors.auto.seasons import Seasons
 from monitors.charts.base import Limit
+from monitors.charts.buffer import Head, padding_after, room_for
 from monitors.charts.registry import build_chart
 from monitors.clock import Clock
 from monitors.config import OF_A_PROFILE, Config, ConfigLike, parse_config
@@ -22,6 +23,7 @@ from monitors.numerics.transforms import Units
 
 # Stored only where they are used, so that they cost other plans nothing.
 _STORED_IF_SET = ("false_alarm_every", "side", "min_change", "changes", "timezone", "patterns")
+HEAD_SIZE = Head.dtype().itemsize
 
 
 class Plan:
@@ -33,8 +35,6 @@ class Plan:
         self.limits = dict(zip(self.ids, limits, strict=True))
         self.charts = [build_chart(*pair) for pair in zip(config.detectors, limits, strict=True)]
         self.units = Units(config.transform)
-        for chart in self.charts:
-            chart.adopt(self.units)
         self.forecaster = next((at for at, chart in enumerate(self.charts) if chart.forecasts), None)
         """The position of the first chart that says what it expects."""
         self.forecasts = self.forecaster is not None
@@ -42,17 +42,27 @@ class Plan:
         self.seasons_size = Seasons.dtype().itemsize if config.takes_out_patterns else 0
         """In bytes, of the record that patterns are learned in."""
         self.clock = Clock(config.timezone if self.forecasts or self.seasons_size else None)
+        for chart in self.charts:
+            chart.adopt(self.units, self.clock)
         self.pending = [limit.source == "pending" for limit in limits]
         self.gathers = max((chart.training for chart in compress(config.detectors, self.pending)), default=0)
         """How many observations must come before the pending limits can be resolved."""
         self.lookback = max(self.gathers, *(chart.lookback for chart in self.charts))
+        # Where the parts of a monitor's buffer lie, in bytes.
         sizes = [chart.state_type.dtype().itemsize for chart in self.charts]
-        *self.record_offsets, self.records_size = accumulate(sizes, initial=0)
-        memories = seasonality.memory_size(self.period) + sum(chart.memory_size for chart in self.charts)
-        self.state_size = 2 * self.lookback + memories + (self.records_size + self.seasons_size) // 8
-        """About how many 8-byte numbers a monitor holds, with the times of its latest values."""
+        *self.record_offsets, memories_at = accumulate(sizes, initial=HEAD_SIZE)
+        memories = [*(chart.memory_size for chart in self.charts), seasonality.memory_size(self.period)]
+        self.memory_spans = list(pairwise(accumulate((8 * size for size in memories), initial=memories_at)))
+        self.seasons_at = self.memory_spans[-1][1]
+        self.saved_end = self.seasons_at + self.seasons_size
+        columns_at, room = self.saved_end + padding_after(self.saved_end), room_for(self.lookback)
+        self.column_offsets = [columns_at + 8 * room * column for column in range(3)]
+        self.state_size = columns_at // 8 + 3 * room
+        """How many 8-byte numbers a monitor holds."""
         self.longest_horizon = max(getattr(detector, "horizon", 0) for detector in config.detectors)
         self.steps_singly = not (self.period or self.gathers or self.seasons_size)
+        self.steps_together = config.has_only_the_default_chart and self.steps_singly
+        """Whether its monitors can share a compiled call, in `step_together`."""
         self._of_this_thread = threading.local()
         self.nanoseconds_per_step = sum(detector.nanoseconds_per_step() for detector in config.detectors)
         unused = {name for name in _STORED_IF_SET if getattr(config, name) == Config.model_fields[name].default}

@@ -1,34 +1,39 @@
-"""Compiling every chart ahead of its first observation."""
+"""Compiling the charts ahead of their first observation: all together, or the default first."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numba
 import numpy as np
-from filelock import FileLock, Timeout
 
-from monitors.charts.registry import CHARTS
-from monitors.engine.code_cache import is_complete, mark_complete
+from monitors.charts.registry import CHARTS, DEFAULT_CHART
+from monitors.config import Config
+from monitors.engine.code_cache import EVERY_CHART, THE_DEFAULT, is_complete, mark_complete
 from monitors.engine.compiling import cache_folder
 from monitors.engine.monitor import Monitor
+from monitors.engine.plan import Plan
 from monitors.limits.paths import cores
 
 _MOST_PROCESSES = 4
 _POLL_SECONDS = 0.1
 _COMPILER = (sys.executable, "-P", "-m", "monitors.warm_up")
+_LOWEST_PRIORITY = 19
+_DEFAULT = [kind for kind, chart in CHARTS.items() if chart is DEFAULT_CHART]
+# One entry for each `default_first` that is under way.
+_waiting: list[None] = []
 
 
 def run_once(kinds: Sequence[str]) -> None:
     """Runs these charts on a few values, which compiles them or loads them from disk."""
     detectors = [{"kind": kind, "limit": 1.0} for kind in kinds]
-    # A period and patterns bring in the seasonal steps, which a process with only slow charts leaves to the others.
-    seasonal = {} if all(CHARTS[kind].slow_to_compile for kind in kinds) else {"period": 2, "patterns": True}
+    # A period and patterns bring in the seasonal steps, which a process with only the default leaves to the others.
+    seasonal = {} if list(kinds) == _DEFAULT else {"period": 2, "patterns": True}
     Monitor({"detectors": detectors, **seasonal}).extend(np.arange(100.0) ** 1.5)
 
 
@@ -37,10 +42,17 @@ def _pause(stop: threading.Event) -> None:
         raise InterruptedError("compiling was stopped")
 
 
-def _compile_side_by_side(stop: threading.Event) -> None:
-    slow = [kind for kind, chart in CHARTS.items() if chart.slow_to_compile]
-    others, helpers = [kind for kind in CHARTS if kind not in slow], min(cores(), _MOST_PROCESSES) - 1
-    shares = [slow, *(others[first::helpers] for first in range(helpers))] if helpers else [list(CHARTS)]
+def _shares(folder: Path, part: str) -> list[list[str]]:
+    """The charts for each process. The default takes about as long as all the others together."""
+    if part == THE_DEFAULT:
+        return [_DEFAULT]
+    others, helpers = [kind for kind in CHARTS if kind not in _DEFAULT], min(cores(), _MOST_PROCESSES) - 1
+    if is_complete(folder, THE_DEFAULT):
+        return [others[first :: helpers or 1] for first in range(helpers or 1)]
+    return [_DEFAULT, *(others[first::helpers] for first in range(helpers))] if helpers else [list(CHARTS)]
+
+
+def _compile_side_by_side(shares: list[list[str]], stop: threading.Event, gives_way: bool) -> None:
     places = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(places)}
     with ExitStack() as stack:
@@ -49,6 +61,10 @@ def _compile_side_by_side(stop: threading.Event) -> None:
             process = subprocess.Popen([*_COMPILER, *kinds], env=environment, stdout=output, stderr=output)
             started.append(stack.enter_context(process))
             stack.callback(process.kill)
+            # Windows has no such call, and a sandbox may refuse it.
+            with suppress(AttributeError, OSError):
+                if gives_way:
+                    os.setpriority(os.PRIO_PROCESS, process.pid, _LOWEST_PRIORITY)
         while None in (codes := [process.poll() for process in started]) and not any(codes):
             _pause(stop)
         if code := next(filter(None, codes), None):
@@ -67,14 +83,27 @@ def is_compiled() -> bool:
     return bool(numba.config.DISABLE_JIT) or (folder is not None and is_complete(Path(folder)))
 
 
-def _compile_once(folder: Path, stop: threading.Event) -> None:
+def is_ready(watched_by: Plan | Config) -> bool:
+    """Whether a stream can be stepped without a wait for the compiler. It always can, outside `default_first`."""
+    return (
+        not _waiting or (watched_by.config if isinstance(watched_by, Plan) else watched_by).has_only_the_default_chart
+    )
+
+
+def _compile_once(part: str, stop: threading.Event) -> None:
     """Of processes that start together, one compiles and the others wait for it."""
-    while not is_complete(folder):
+    # Importing it takes longer than a short command does.
+    from filelock import FileLock, Timeout
+
+    if not (place := cache_folder()):
+        return
+    folder = Path(place)
+    while not (is_complete(folder) or is_complete(folder, part)):
         try:
             with FileLock(folder / "lock", timeout=0):
-                if not is_complete(folder):
-                    _compile_side_by_side(stop)
-                    mark_complete(folder)
+                if not (is_complete(folder) or is_complete(folder, part)):
+                    _compile_side_by_side(_shares(folder, part), stop, bool(_waiting) and part == EVERY_CHART)
+                    mark_complete(folder, part)
         except Timeout:
             _pause(stop)
 
@@ -85,6 +114,21 @@ def load_charts(before_compiling: Callable[[], None] = lambda: None, stop: threa
         return
     if not is_compiled():
         before_compiling()
-        if folder := cache_folder():
-            _compile_once(Path(folder), stop or threading.Event())
+        _compile_once(EVERY_CHART, stop or threading.Event())
     run_once(list(CHARTS))
+    run_once(_DEFAULT)
+
+
+@contextmanager
+def default_first(stop: threading.Event) -> Iterator[None]:
+    """Loads the default profile, compiling it if need be, so that a host can begin. It calls `load_charts` within.
+
+    That then compiles at the lowest priority, and meanwhile `is_ready` says which streams must wait.
+    """
+    _compile_once(THE_DEFAULT, stop)
+    run_once(_DEFAULT)
+    _waiting.append(None)
+    try:
+        yield
+    finally:
+        _waiting.pop()

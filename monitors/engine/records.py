@@ -13,6 +13,9 @@
 Record(height=0.0, visits=1)
 """
 
+import operator
+import struct
+from collections.abc import Container, Mapping
 from functools import cache
 from typing import Annotated, Any, Self, TypeAlias, cast, get_args, get_origin, get_type_hints
 
@@ -23,7 +26,10 @@ Floats: TypeAlias = NDArray[np.float64]
 Float32: TypeAlias = Annotated[float, np.float32]
 Int8: TypeAlias = Annotated[int, np.int8]
 Int16: TypeAlias = Annotated[int, np.int16]
+COUNTS = range(2**62)
+"""What a count can be, with room to go on counting."""
 
+_STRUCT_CODES = {"f8": "d", "f4": "f", "i8": "q", "i2": "h", "i1": "b"}
 # A uint64 is left as it is, since Python's integers would not wrap.
 _PLAIN = dict.fromkeys([np.float32, np.float64], float) | dict.fromkeys([np.int8, np.int16, np.int32, np.int64], int)
 
@@ -65,6 +71,40 @@ class Record:
     def read(cls, records: NDArray[np.void]) -> Self:
         """A view of a copy, which later steps leave as it is."""
         return cls.view(records.copy())
+
+    @classmethod
+    def _locate(cls, path: str) -> tuple[int, np.dtype[Any]]:
+        offset, dtype = 0, cast(Any, cls.dtype())
+        for part in path.split("."):
+            dtype, within = (dtype.base, int(part) * dtype.base.itemsize) if part.isdigit() else dtype.fields[part]
+            offset += within
+        return offset, dtype
+
+    @classmethod
+    def offset_of(cls, path: str) -> int:
+        """In bytes, of a slot such as `bins.7.visits`."""
+        return cls._locate(path)[0]
+
+    @classmethod
+    def slots(cls, *paths: str) -> struct.Struct:
+        """Reads these slots of numbers from a record's bytes, far sooner than a view. Name them in their order."""
+        layout, end = "<", 0
+        for offset, dtype in map(cls._locate, paths):
+            layout += f"{offset - end}x{dtype.itemsize // dtype.base.itemsize}{_STRUCT_CODES[dtype.base.str[1:]]}"
+            end = offset + dtype.itemsize
+        return struct.Struct(layout)
+
+
+class Bounds:
+    """What some slots of a record may hold, by their paths."""
+
+    def __init__(self, kind: type[Record], allowed: Mapping[str, Container[int]]) -> None:
+        self.allowed = {path: allowed[path] for path in sorted(allowed, key=kind.offset_of)}
+        self._slots = kind.slots(*self.allowed)
+
+    def hold(self, buffer: bytearray, offset: int) -> bool:
+        """Whether the record at this offset keeps to them."""
+        return all(map(operator.contains, self.allowed.values(), self._slots.unpack_from(buffer, offset)))
 
 
 def _layout(slot: Any) -> np.dtype[Any]:

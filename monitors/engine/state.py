@@ -8,126 +8,153 @@ times, a byte that says which, and those columns packed.
 import math
 import struct
 import zlib
-from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.auto.seasons import Seasons
+from monitors.auto.seasons import SOUND_SEASONS, Seasons
+from monitors.charts.buffer import Head
+from monitors.engine.addresses import pinned
 from monitors.engine.envelope import seal
 from monitors.engine.past import Indexes, Past, pack_columns, unpack_columns
-from monitors.engine.plan import Plan
-from monitors.engine.records import Floats
+from monitors.engine.plan import HEAD_SIZE, Plan
+from monitors.engine.records import COUNTS, Floats
 from monitors.errors import StateError
-from monitors.numerics import seasonality
 from monitors.numerics.counters import Counter
 
 MAGIC = b"WWST"
 HEAD = struct.Struct("<qdI")  # count, last value, length of the tail
 OF_ANOTHER_CONFIG = "the saved state does not belong to its config"
-_COUNTER = struct.Struct("<dqdq")
 _HAS_INDEXES, _HAS_TIMES = 1, 2
+_WHOLE, _REAL = struct.Struct("<q"), struct.Struct("<d")
+_NO_TIME = _REAL.pack(math.nan)
+_COUNT_AND_END, _END_AT = Head.slots("count", "end"), Head.offset_of("end")
+_COUNTER, _LAST_AT = struct.Struct("<ddqdq"), Head.offset_of("last")
+_REST_OF_COUNTER = slice(_LAST_AT + _REAL.size, _LAST_AT + _COUNTER.size)
+_OFFSET, _OFFSET_AT = struct.Struct("<qddd"), Head.offset_of("zone")
+_FRESH_HEAD = Head.new(last=math.nan, increase=math.nan, before_drop=math.nan).tobytes()
+
+
+class Views(NamedTuple):
+    """The parts of a state's buffer, as arrays."""
+
+    records: list[NDArray[np.void]]
+    memories: list[Floats]
+    seasonality: Floats
+    seasons: NDArray[np.void] | None
+    past: Past
+    """The whole columns. Up to `end`, they have the latest watched values, which all charts share."""
 
 
 class MonitorState:
-    """All that a monitor remembers of its stream. Its arrays share one buffer, the charts' records first."""
+    """All that a monitor remembers of its stream, in one buffer, which `charts/buffer.py` describes."""
 
-    __slots__ = (
-        "_fixed",
-        "_lookback",
-        "buffer",
-        "count",
-        "counter",
-        "end",
-        "indexes",
-        "last_value",
-        "memories",
-        "records",
-        "seasonality",
-        "seasons",
-        "times",
-        "values",
-    )
+    __slots__ = ("_address", "_pin", "_plan", "_views", "buffer")
 
     def __init__(self, plan: Plan) -> None:
-        self.count, self.last_value, self.end, self._lookback = 0, math.nan, 0, plan.lookback
-        self.counter = Counter() if plan.config.transform == "counter" else None
-        # With room to spare, the past has to be moved up only now and then.
-        room = plan.lookback + 32 + plan.lookback // 16
-        sizes = [*(chart.memory_size for chart in plan.charts), seasonality.memory_size(plan.period)]
-        *starts, seasons_at = accumulate((8 * size for size in sizes), initial=plan.records_size)
-        self._fixed = seasons_at + plan.seasons_size
-        self.buffer = bytearray(self._fixed + 8 * room)
-        whole = np.frombuffer(self.buffer, np.uint8)
-        self.records: list[NDArray[np.void]] = [
+        # Later plans of the same monitor have the same records, but may look back less far.
+        self._plan, self.buffer = plan, bytearray(8 * plan.state_size)
+        self.buffer[:HEAD_SIZE] = _FRESH_HEAD
+        self._pin, address = pinned(self.buffer)
+        # Only a buffer of the layout that the compiled code expects is ever passed to it by address.
+        self._address = address if plan.steps_together else None
+        self._views: Views | None = None
+
+    @property
+    def count(self) -> int:
+        """How many observations it has taken. It may be set before the first."""
+        return _WHOLE.unpack_from(self.buffer)[0]  # type: ignore[no-any-return]
+
+    @count.setter
+    def count(self, count: int) -> None:
+        _WHOLE.pack_into(self.buffer, 0, count)
+
+    @property
+    def last_value(self) -> float:
+        """The latest value, as it was given."""
+        return _REAL.unpack_from(self.buffer, _LAST_AT)[0]  # type: ignore[no-any-return]
+
+    @last_value.setter
+    def last_value(self, value: float) -> None:
+        _REAL.pack_into(self.buffer, _LAST_AT, value)
+
+    @property
+    def counter(self) -> Counter | None:
+        """A copy of what it remembers of a counter's readings, if it watches one."""
+        return Counter(*_COUNTER.unpack_from(self.buffer, _LAST_AT)) if self._plan.units.is_counter else None
+
+    def keep_counter(self, counter: Counter) -> None:
+        """Stores a `counter` that has moved on."""
+        remembered = counter.last, counter.increase, counter.missed, counter.before_drop, counter.steps_of_drop
+        _COUNTER.pack_into(self.buffer, _LAST_AT, *remembered)
+
+    def keep_offset(self, zone: int, offset: float, since: float, until: float) -> None:
+        """Tells compiled code the offset of a zone's clock, for this span of time. It is not saved."""
+        _OFFSET.pack_into(self.buffer, _OFFSET_AT, zone, offset, since, until)
+
+    @property
+    def views(self) -> Views:
+        """Its arrays. A monitor that steps together with others seldom needs them, and so does not keep them."""
+        if self._views:
+            return self._views
+        plan, whole = self._plan, np.frombuffer(self._pin, np.uint8)
+        records: list[NDArray[np.void]] = [
             np.ndarray(1, chart.state_type.dtype(), whole, offset)
             for chart, offset in zip(plan.charts, plan.record_offsets, strict=True)
         ]
-        arrays: list[Floats] = [
-            np.ndarray(size, "<f8", whole, start) for size, start in zip(sizes, starts, strict=True)
-        ]
-        *self.memories, self.seasonality = arrays
-        self.seasons: NDArray[np.void] | None = (
-            np.ndarray(1, Seasons.dtype(), whole, seasons_at) if plan.seasons_size else None
-        )
-        self.values: Floats = np.ndarray(room, "<f8", whole, self._fixed)
-        """Up to `end`, the latest watched values, which all charts share."""
-        self.indexes: Indexes | None = None
-        """Theirs, or None while they are the latest observations with no gap among them."""
-        self.times: Floats | None = None
-        """Theirs, or None while none of them has a time."""
+        *memories, of_period = (whole[start:end].view("<f8") for start, end in plan.memory_spans)
+        seasons = whole[plan.seasons_at : plan.saved_end].view(Seasons.dtype()) if plan.seasons_size else None
+        values, indexes, times = whole[plan.column_offsets[0] :].view("<f8").reshape(3, -1)
+        views = Views(records, memories, of_period, seasons, Past(values, indexes.view("<i8"), times))
+        self._views = None if plan.steps_together else views
+        return views
+
+    @property
+    def records(self) -> list[NDArray[np.void]]:
+        """Each chart's record, to read and write in place."""
+        return self.views.records
 
     @property
     def tail(self) -> Past:
         """The latest watched values, as far back as any chart may read."""
-        start, end = max(self.end - self._lookback, 0), self.end
-        return Past(
-            self.values[start:end],
-            np.arange(self.count - end + start, self.count) if self.indexes is None else self.indexes[start:end],
-            np.full(end - start, np.nan) if self.times is None else self.times[start:end],
-        )
+        return self.views.past.window(_COUNT_AND_END.unpack_from(self.buffer)[1], self._plan.lookback)
+
+    def newest(self) -> tuple[float, bool]:
+        """The latest watched value, or NaN if there is none; and whether the latest observation gave it."""
+        count, end = _COUNT_AND_END.unpack_from(self.buffer)
+        if not end:
+            return math.nan, False
+        values_at, indexes_at, _ = self._plan.column_offsets
+        (index,) = _WHOLE.unpack_from(self.buffer, indexes_at + 8 * (end - 1))
+        return _REAL.unpack_from(self.buffer, values_at + 8 * (end - 1))[0], index == count - 1
 
     def keep_tail(self, past: Past) -> None:
-        """Replaces its past with the end of this one. `count` must be up to date."""
-        values, indexes, times = past.window(len(past.values), self._lookback)
-        self.end = len(values)
-        self.values[: self.end] = values
-        self.indexes = np.resize(indexes, len(self.values)) if self._has_gaps(indexes) else None
-        self.times = None if np.isnan(times).all() else np.resize(times, len(self.values))
+        """Replaces its past with the end of this one."""
+        kept = past.window(len(past.values), self._plan.lookback)
+        for column, latest in zip(self.views.past, kept, strict=True):
+            column[: len(latest)] = latest
+        _WHOLE.pack_into(self.buffer, _END_AT, len(kept.values))
 
-    def _has_gaps(self, indexes: Indexes) -> bool:
-        return len(indexes) > 0 and bool(indexes[0] != self.count - len(indexes))
-
-    def append(self, watched: float, time: float) -> None:
-        """Counts one observation, and keeps it unless it is NaN."""
-        if watched != watched:
-            tail = self.tail
-            self.count += 1
-            self.keep_tail(tail)
-            return
-        if self.end == len(self.values):
-            for column in (self.values, self.indexes, self.times):
-                if column is not None:
-                    column[: self._lookback] = column[-self._lookback :]
-            self.end = self._lookback
-        end = self.end
-        self.values[end] = watched
-        if self.indexes is not None:
-            self.indexes[end] = self.count
-        if self.times is not None:
-            self.times[end] = time
-        elif time == time:
-            self.times = np.full(len(self.values), np.nan)
-            self.times[end] = time
-        self.end = end + 1
-        self.count += 1
+    def append(self, watched: float, time: float) -> Floats:
+        """Counts one observation, and keeps it unless it is NaN. Gives the watched values up to it."""
+        (count, end), past = _COUNT_AND_END.unpack_from(self.buffer), self.views.past
+        if watched == watched:
+            if end == len(past.values):
+                self.keep_tail(past)
+                end = self._plan.lookback
+            past.values[end], past.indexes[end], past.times[end] = watched, count, time
+            end += 1
+        _COUNT_AND_END.pack_into(self.buffer, 0, count + 1, end)
+        return past.values[:end]
 
     @classmethod
     def fresh(cls, plan: Plan) -> "MonitorState":
         """The state of a stream that has had no observation."""
-        state = cls(plan)
-        for chart, record, memory in zip(plan.charts, state.records, state.memories, strict=True):
-            record[:], memory[:] = chart.fresh_state()
+        state, spans = cls(plan), plan.memory_spans[:-1]
+        for chart, at, (start, end) in zip(plan.charts, plan.record_offsets, spans, strict=True):
+            record, memory = chart.fresh_state()
+            state._pin[at : at + record.nbytes], state._pin[start:end] = record.tobytes(), memory.tobytes()
         return state
 
     def to_bytes(self, with_times: bool = False) -> bytes:
@@ -135,41 +162,48 @@ class MonitorState:
 
         The tail's times serve only to date a change, which a host that keeps a history can do for itself.
         """
-        values, indexes, times = self.tail
-        head = HEAD.pack(self.count, self.last_value, len(values))
-        parts: list[bytes | bytearray] = [head, self.buffer[: self._fixed], values.tobytes()]
-        if counter := self.counter:
-            parts.append(_COUNTER.pack(counter.increase, counter.missed, counter.before_drop, counter.steps_of_drop))
-        columns = {_HAS_INDEXES: indexes} if self._has_gaps(indexes) else {}
-        if with_times and not np.isnan(times).all():
-            columns[_HAS_TIMES] = times.view(np.int64)
+        plan, whole = self._plan, self._pin
+        count, end = _COUNT_AND_END.unpack_from(whole)
+        kept = min(end, plan.lookback)
+        values, indexes, times = (whole[at + 8 * (end - kept) : at + 8 * end] for at in plan.column_offsets)
+        parts: list[bytes | memoryview] = [HEAD.pack(count, self.last_value, kept), whole[HEAD_SIZE : plan.saved_end]]
+        parts += [values, whole[_REST_OF_COUNTER]] if plan.units.is_counter else [values]
+        columns = {_HAS_INDEXES: indexes} if kept and _WHOLE.unpack_from(indexes)[0] != count - kept else {}
+        if with_times and not np.isnan(np.frombuffer(times, "<f8")).all():
+            columns[_HAS_TIMES] = times
         if columns:
-            parts += [bytes([sum(columns)]), pack_columns(list(columns.values()))]
+            parts += [bytes([sum(columns)]), pack_columns([np.frombuffer(one, "<i8") for one in columns.values()])]
         return seal(MAGIC, b"".join(parts))
 
     @classmethod
     def from_body(cls, plan: Plan, body: bytes) -> "MonitorState":
         """The state that `to_bytes` saved under this plan, once it is unsealed. Raises `StateError`."""
-        state = cls(plan)
-        state.count, state.last_value, kept = HEAD.unpack_from(body)
-        tail_at = HEAD.size + state._fixed
-        counter_at = tail_at + 8 * kept
-        columns_at = counter_at + (_COUNTER.size if state.counter else 0)
-        if len(body) < columns_at:
+        count, last_value, saved = HEAD.unpack_from(body.ljust(HEAD.size))
+        tail_at = HEAD.size + plan.saved_end - HEAD_SIZE
+        counter_at = tail_at + 8 * saved
+        columns_at = counter_at + plan.units.is_counter * (_REST_OF_COUNTER.stop - _REST_OF_COUNTER.start)
+        if len(body) < columns_at or count not in COUNTS:
             raise StateError(OF_ANOTHER_CONFIG)
-        state.buffer[: state._fixed] = body[HEAD.size : tail_at]
-        if state.counter:
-            state.counter = Counter(state.last_value, *_COUNTER.unpack_from(body, counter_at))
-        columns = _read_columns(body[columns_at:], kept)
+        state, stored, columns = cls(plan), memoryview(body), _read_columns(body[columns_at:], saved)
         # A finished bootstrap may have gathered more values than its charts look back on.
-        dropped = max(kept - plan.lookback, 0)
-        state.end = kept - dropped
-        state.values[: state.end] = np.frombuffer(body, "<f8", kept, tail_at)[dropped:]
-        if _HAS_INDEXES in columns:
-            state.indexes = np.resize(columns[_HAS_INDEXES][dropped:], len(state.values))
-        if _HAS_TIMES in columns:
-            state.times = np.resize(columns[_HAS_TIMES][dropped:].view(np.float64), len(state.values))
+        whole, kept = state._pin, min(saved, plan.lookback)
+        _COUNT_AND_END.pack_into(whole, 0, count, kept)
+        state.last_value, whole[HEAD_SIZE : plan.saved_end] = last_value, stored[HEAD.size : tail_at]
+        if plan.units.is_counter:
+            whole[_REST_OF_COUNTER] = stored[counter_at:columns_at]
+        indexes = columns[_HAS_INDEXES] if _HAS_INDEXES in columns else np.arange(count - saved, count, dtype="<i8")
+        times = columns[_HAS_TIMES].tobytes() if _HAS_TIMES in columns else _NO_TIME * saved
+        for at, column in zip(plan.column_offsets, (stored[tail_at:counter_at], indexes.tobytes(), times), strict=True):
+            whole[at : at + 8 * kept] = column[8 * (saved - kept) :]
+        state._check(kept)
         return state
+
+    def _check(self, kept: int) -> None:
+        """Compiled code checks no index, so a slot that is used as one must be in range, whatever the checksum says."""
+        plan, charts = self._plan, zip(self._plan.charts, self._plan.record_offsets, strict=True)
+        is_sound = all(chart.is_sound(self.buffer, offset, kept) for chart, offset in charts)
+        if not is_sound or (plan.seasons_size and not SOUND_SEASONS.hold(self.buffer, plan.seasons_at)):
+            raise StateError("the saved state is damaged: it holds what no monitor can have learned")
 
 
 def _read_columns(stored: bytes, length: int) -> dict[int, Indexes]:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import typeof
 
 from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH, Chart
+from monitors.engine.compiling import for_these_types
 from monitors.engine.records import Floats
 from monitors.numerics.transforms import Units
 
@@ -50,12 +50,9 @@ class Stepper:
         self.calls = [self._call(chart, track[None]) for chart, track in zip(charts, tracks, strict=True)]
 
     def _call(self, chart: Chart[Any, Any], track: Floats) -> Call:
-        dispatcher: Any = type(chart).loop
         own, inputs = chart.own_array(), self._inputs if chart.forecasts else self._inputs[0, :1]
         example = (chart.setup, *chart.fresh_state(), chart.weights, own, np.zeros(1), inputs, track)
-        # Numba's choice among signatures costs more than the step does. These types never vary, so it is made once.
-        function = dispatcher.compile(tuple(map(typeof, example))) if hasattr(dispatcher, "compile") else dispatcher
-        return Call(function, chart.setup, chart.weights, own, inputs, track)
+        return Call(for_these_types(type(chart).loop, *example), chart.setup, chart.weights, own, inputs, track)
 
     def packed(self) -> bytes:
         """Once after a step: each chart's statistic and limit, and then any forecast in the data's units."""

@@ -7,32 +7,33 @@ from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH
 from monitors.engine.past import Past
 from monitors.engine.plan import Plan
 from monitors.engine.records import Floats
-from monitors.engine.state import MonitorState
+from monitors.engine.state import MonitorState, Views
 from monitors.numerics import seasonality, transforms
 from monitors.results import Alarm, Result
 
 
 def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Result, start: int = 0) -> None:
     """Takes these values, of which NaN is a gap. What they give goes `into` a result, from its position `start` on."""
-    watched, grains = transforms.apply(raw, plan.config.transform, state.counter)
+    counter, views = state.counter, state.views
+    watched, grains = transforms.apply(raw, plan.config.transform, counter)
     local_times = plan.clock.all_local(times)
-    adjusted = _seasonally_adjusted(plan, state, watched, times, local_times)
+    adjusted = _seasonally_adjusted(plan, views, watched, times, local_times)
     is_gap = np.isnan(adjusted)
     # Slices spare the usual batch, which has no gaps, a copy of each column.
     present = np.flatnonzero(~is_gap) if is_gap.any() else slice(None)
     rows = slice(start, start + len(raw))
     indexes, tail = np.arange(state.count, state.count + len(raw)), state.tail
     past = tail.followed_by(Past(adjusted[present], indexes[present], times[present]))
-    grains, shown = grains[present], (watched if state.counter else raw)[present]
+    grains, shown = grains[present], (watched if counter else raw)[present]
     if into.values is not None:
-        into.values[rows] = watched if state.counter else raw
+        into.values[rows] = watched if counter else raw
     for at, chart in enumerate(plan.charts):
         if plan.pending[at]:
             continue
         inputs, track, done = grains, np.empty((len(grains), FORECAST_WIDTH if chart.forecasts else 2)), 0
         if chart.forecasts:
             inputs = np.column_stack([grains, times[present], local_times[present], (watched - adjusted)[present]])
-        record, memory = state.records[at], state.memories[at]
+        record, memory = views.records[at], views.memories[at]
         while (position := chart.run(record, memory, past.values, inputs[done:], track[done:])) >= 0:
             done += position + 1
             so_far = past.window(len(tail.values) + done, plan.lookback)
@@ -46,28 +47,30 @@ def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Res
     put_in_order(into.alarms)
     state.count += len(raw)
     state.keep_tail(past)
-    if len(readings := raw[-1:] if raw[-1] == raw[-1] else raw[~np.isnan(raw)]):
+    if counter:
+        state.keep_counter(counter)
+    elif len(readings := raw[-1:] if raw[-1] == raw[-1] else raw[~np.isnan(raw)]):
         state.last_value = float(readings[-1])
 
 
-def _seasonally_adjusted(plan: Plan, state: MonitorState, watched: Floats, times: Floats, local: Floats) -> Floats:
+def _seasonally_adjusted(plan: Plan, views: Views, watched: Floats, times: Floats, local: Floats) -> Floats:
     """The values less a stated period and any patterns. NaN while a period is being learned."""
-    if not plan.period and state.seasons is None:
+    if not plan.period and views.seasons is None:
         return watched
     adjusted = watched.copy()
     if plan.period:
         scratch = np.empty(2 * seasonality.CYCLES_TO_LEARN)
-        seasonality.remove_seasonality(state.seasonality, plan.period, adjusted, scratch)
-    if state.seasons is not None:
-        remove_patterns(state.seasons, adjusted, times, local, np.empty(SCRATCH_SIZE))
+        seasonality.remove_seasonality(views.seasonality, plan.period, adjusted, scratch)
+    if views.seasons is not None:
+        remove_patterns(views.seasons, adjusted, times, local, np.empty(SCRATCH_SIZE))
     return adjusted
 
 
 def make_alarm(plan: Plan, state: MonitorState, detector: int, past: Past, value: float) -> Alarm:
     """The alarm that the last of `past` has just raised. `value` is that observation in the data's units."""
-    chart = plan.charts[detector]
-    stopped = chart.state_type.read(state.records[detector])
-    diagnosis = chart.explain(stopped, state.memories[detector], past.values[-chart.lookback :], plan.units)
+    chart, views = plan.charts[detector], state.views
+    stopped = chart.state_type.read(views.records[detector])
+    diagnosis = chart.explain(stopped, views.memories[detector], past.values[-chart.lookback :], plan.units)
     (index, time), (change_index, change_time) = past.date(1), past.date(diagnosis.changed)
     arl = None if chart.config.criterion[0] == "limit" else chart.config.mean_run_length
     return Alarm(

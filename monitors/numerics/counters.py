@@ -6,12 +6,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from monitors.engine.compiling import also_in_steps
 from monitors.engine.records import Floats
 
 
+@also_in_steps
 def came_back(before: float, low: float, after: float, usual: float = math.nan) -> bool:
     """Whether a counter that read `before`, `low` and `after` in turn was misread once, and not reset.
 
@@ -38,31 +41,37 @@ class Counter:
     steps_of_drop: int = 0
     """From `before_drop` to `last`."""
 
-    def take(self, reading: float) -> float:
-        """The increase for each step since the last good reading. NaN stands for a missing one."""
-        if reading != reading:
-            self.missed += 1
-            return math.nan
-        last, steps = self.last, self.missed + 1
-        self.last, self.missed = reading, 0
-        if self.steps_of_drop:
-            if came_back(self.before_drop, last, reading, self.increase):
-                last, steps = self.before_drop, steps + self.steps_of_drop
-            self.before_drop, self.steps_of_drop = math.nan, 0
-        if reading >= last:
-            self.increase = (reading - last) / steps
-            return self.increase
-        if reading < last:
-            self.before_drop, self.steps_of_drop = last, steps
-        return math.nan
-
     def increases(self, readings: Floats) -> Floats:
-        """`take` for each reading. All but those around a drop or a gap are plain differences."""
+        """`take_reading` for each reading. All but those around a drop or a gap are plain differences."""
         increases, done = np.diff(readings, prepend=self.last), 0
         for start in [0, *np.flatnonzero(~(increases >= 0)).tolist(), len(readings)]:
             if start > done:
                 self.last, self.increase, done = float(readings[start - 1]), float(increases[start - 1]), start
             while done < len(readings) and (done == start or self.missed or self.steps_of_drop):
-                increases[done] = self.take(float(readings[done]))
+                increases[done] = take_reading(self, float(readings[done]))
                 done += 1
         return increases
+
+
+@also_in_steps
+def take_reading(counter: Any, reading: float) -> float:
+    """The increase for each step since the last good reading. NaN stands for a missing one.
+
+    `counter` is a `Counter`, or a record with its slots.
+    """
+    if reading != reading:
+        counter.missed += 1
+        return math.nan
+    last, steps = counter.last, counter.missed + 1
+    counter.last, counter.missed = reading, 0
+    if counter.steps_of_drop:
+        if came_back(counter.before_drop, last, reading, counter.increase):
+            last, steps = counter.before_drop, steps + counter.steps_of_drop
+        counter.before_drop, counter.steps_of_drop = math.nan, 0
+    if reading >= last:
+        increase: float = (reading - last) / steps
+        counter.increase = increase
+        return increase
+    if reading < last:
+        counter.before_drop, counter.steps_of_drop = last, steps
+    return math.nan

@@ -26,7 +26,8 @@ class Ranks(Record):
 
 @compiled
 def _place(value: float) -> float:
-    return min(max(_BINS / 2 + _BINS_PER_UNIT * math.asinh(value), 0.0), _BINS - 1e-6)
+    # In this order, even NaN gives a bin.
+    return min(max(0.0, _BINS / 2 + _BINS_PER_UNIT * math.asinh(value)), _BINS - 1e-6)
 
 
 @vectorised

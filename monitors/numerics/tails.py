@@ -21,6 +21,8 @@ from monitors.engine.records import Float32, Record, Shape
 from monitors.numerics.robust import clip
 
 PEAKS = 16
+# Any product up to this can take another 32-bit factor.
+_LARGEST_PRODUCT = 1e250
 
 
 class TailModel(Record):
@@ -75,9 +77,8 @@ def start_generation(tail: Tail) -> None:
 
 @compiled
 def _log_evidence(count: float, total: float, weight: float, mean: float) -> float:
-    """The marginal likelihood of exponential excesses with this count and total."""
-    prior = weight * math.log(weight * mean) - math.lgamma(weight)
-    return prior - (count + weight) * math.log(total + weight * mean) + math.lgamma(count + weight)
+    """The marginal likelihood of so many exponential excesses with this total, but for Γ(weight + count)/Γ(weight)."""
+    return weight * math.log(weight * mean) - (count + weight) * math.log(total + weight * mean)
 
 
 @standalone
@@ -89,15 +90,20 @@ def fit_tail(tail: Tail, model: TailModel, most: int, heavy_weight: float, from_
         count += int(tail.newer[at] > complete) + int(tail.older[at] > complete)
     count = min(count // 2 if from_median and complete == 0 else count, most)
     newer = older = 0
-    total = logs = 0.0
-    for _ in range(count):
+    # Products stand for sums of logarithms, and for the ratio of the two models' gamma functions.
+    total, logs, product, odds = 0.0, 0.0, 1.0, model.heavy_chance / (1 - model.heavy_chance)
+    for taken in range(count):
         peak = np.float64(max(tail.newer[newer], tail.older[older]))
         if tail.newer[newer] > tail.older[older]:
             newer += 1
         else:
             older += 1
         total += peak
-        logs += math.log(peak + model.shift)
+        product *= peak + model.shift
+        odds *= (heavy_weight + taken) / (model.light_weight + taken)
+        if product > _LARGEST_PRODUCT:
+            logs, product = logs + math.log(product), 1.0
+    logs += math.log(product)
     threshold = max(np.float64(max(tail.newer[newer], tail.older[older])), model.lowest)
     excesses, log_excesses = total - count * threshold, logs - count * math.log(threshold + model.shift)
     tail.threshold, tail.used, tail.heavy_weight = threshold, count, heavy_weight
@@ -105,7 +111,7 @@ def fit_tail(tail: Tail, model: TailModel, most: int, heavy_weight: float, from_
     tail.heavy_total = log_excesses + heavy_weight * model.heavy_mean
     heavy = _log_evidence(count, log_excesses, heavy_weight, model.heavy_mean) - logs
     light = _log_evidence(count, excesses, model.light_weight, model.light_mean)
-    tail.heavy_log_odds = clip(math.log(model.heavy_chance / (1 - model.heavy_chance)) + heavy - light, 30.0)
+    tail.heavy_log_odds = clip(math.log(odds) + heavy - light, 30.0)
 
 
 @compiled

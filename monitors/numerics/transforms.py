@@ -1,15 +1,17 @@
 """From the values that arrive to the values that the charts watch, and back into words."""
 
 import math
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
+from monitors.engine.compiling import also_in_steps
 from monitors.engine.records import Floats
 from monitors.errors import DataError
-from monitors.numerics.counters import Counter
+from monitors.numerics.counters import Counter, take_reading
 
 Transform = Literal["none", "log", "counter"]
+Numbers = TypeVar("Numbers", float, Floats)
 
 # Sums of squares of anything larger could overflow.
 LARGEST_VALUE = 1e100
@@ -18,13 +20,19 @@ _LARGEST_LOG = 300.0
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
 
+@also_in_steps
+def is_watchable(value: float, logarithmic: bool) -> bool:
+    """Whether a chart can take this value."""
+    return abs(value) <= LARGEST_VALUE and (value > 0 or not logarithmic)
+
+
 def why_unwatchable(value: float, transform: Transform) -> str | None:
     """Why this value cannot be watched, if it cannot."""
-    if not abs(value) <= LARGEST_VALUE:
-        return f"a value must be a finite number between -1e100 and 1e100, not {value}"
-    if transform == "log" and value <= 0:
+    if is_watchable(value, transform == "log"):
+        return None
+    if is_watchable(value, False):
         return f"the log transform needs values above zero, not {value}"
-    return None
+    return f"a value must be a finite number between -1e100 and 1e100, not {value}"
 
 
 def check_values(values: Floats, transform: Transform) -> None:
@@ -35,10 +43,16 @@ def check_values(values: Floats, transform: Transform) -> None:
                 raise DataError(f"position {position}: {reason}")
 
 
-def grains_of(numbers: Floats, transform: Transform) -> Floats:
-    """For each of a stream's values, or logarithms, the largest difference that could be mere rounding."""
-    sizes: Floats = np.abs(numbers)
-    return _ROUNDING * (sizes + 1 if transform == "log" else sizes)
+@also_in_steps
+def grain_of(number: Numbers, logarithmic: bool) -> Numbers:
+    """For a stream's value, or its logarithm, the largest difference that could be mere rounding."""
+    return _ROUNDING * (abs(number) + 1 if logarithmic else abs(number))
+
+
+@also_in_steps
+def from_logarithm(watched: float) -> float:
+    """In the data's units, and finite."""
+    return math.exp(min(watched, _LARGEST_LOG))
 
 
 def apply(values: Floats, transform: Transform, counter: Counter | None) -> tuple[Floats, Floats]:
@@ -47,15 +61,15 @@ def apply(values: Floats, transform: Transform, counter: Counter | None) -> tupl
     A counter's first value, and one that drops, give NaN: the increase is unknown.
     """
     numbers = np.log(values) if transform == "log" else values
-    return counter.increases(values) if counter else numbers, grains_of(numbers, transform)
+    return counter.increases(values) if counter else numbers, grain_of(numbers, transform == "log")
 
 
 def apply_to_one(value: float, transform: Transform, counter: Counter | None) -> tuple[float, float]:
     """`apply` for a single value: quicker, and the same to the last bit."""
     if transform == "log":
         log = float(np.log(value))
-        return log, _ROUNDING * (abs(log) + 1)
-    return counter.take(value) if counter else value, _ROUNDING * abs(value)
+        return log, grain_of(log, True)
+    return take_reading(counter, value) if counter else value, grain_of(value, False)
 
 
 def watched_values(values: Floats, transform: Transform, previous: float = np.nan) -> Floats:
@@ -76,12 +90,12 @@ class Units:
     """Speaks of watched values in the data's own units."""
 
     def __init__(self, transform: Transform) -> None:
-        self.logarithmic = transform == "log"
-        self.subject = "The counter's increase" if transform == "counter" else "The value"
+        self.logarithmic, self.is_counter = transform == "log", transform == "counter"
+        self.subject = "The counter's increase" if self.is_counter else "The value"
 
     def value(self, watched: float) -> float:
         """A watched value in the data's units."""
-        return math.exp(min(watched, _LARGEST_LOG)) if self.logarithmic else watched
+        return from_logarithm(watched) if self.logarithmic else watched
 
     def convert(self, watched: Floats) -> None:
         """`value` for an array, in place."""

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monitors
-from monitors.numerics.counters import Counter
+from monitors.numerics.counters import Counter, take_reading
 
 NAN = np.nan
 
@@ -35,7 +35,7 @@ def test_a_glitch_is_told_from_a_reset(readings, increases):
 def test_batches_give_what_single_readings_do(readings, cut):
     singly, batched = Counter(), Counter()
     found = np.concatenate([batched.increases(part) for part in np.split(np.array(readings), [cut])])
-    np.testing.assert_array_equal(found, [singly.take(reading) for reading in readings])
+    np.testing.assert_array_equal(found, [take_reading(singly, reading) for reading in readings])
     np.testing.assert_array_equal(astuple(batched), astuple(singly))
 
 

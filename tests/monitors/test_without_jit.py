@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="it compares wi
 REPLAY = """
 import pickle, sys, monitors
 values, configs = pickle.load(sys.stdin.buffer)
-assert "numba" not in type(monitors.Monitor().plan.charts[0].loop).__module__
+assert "numba" not in type(monitors.auto.steps.take).__module__
 pickle.dump([monitors.replay(values, config) for config in configs], sys.stdout.buffer)
 """
 
