@@ -39,7 +39,7 @@ async def read_body(request: Request) -> bytes:
 
 
 async def receive_body(
-    receive: Receive, headers: Mapping[str, str], most: int, usual_encoding: str = "identity"
+    receive: Receive, headers: Mapping[str, str], most: int, usual_encoding: str = "identity", may_stall: bool = True
 ) -> bytes:
     """The body from an ASGI connection, unpacked. Refuses one that stalls, or that has over `most` bytes.
 
@@ -48,7 +48,7 @@ async def receive_body(
     declared = headers.get("content-length", "")
     is_too_large, parts, size, more = declared.isdecimal() and int(declared) > most, [], 0, True
     while more and not is_too_large:
-        message = await _next_part(receive)
+        message = await (_next_part(receive) if may_stall else receive())
         if message["type"] == "http.disconnect":
             raise Malformed("the connection closed before the body had arrived")
         parts.append(part := message.get("body", b""))

@@ -16,6 +16,7 @@ from app.api.guard import authorize
 from app.api.observations import LONGEST_KEY, take_json
 from app.api.parameters import REFUSAL, decode_name
 from app.api.problems import EXPECTED, as_problem
+from app.api.protocol import HAS_ARRIVED
 from app.api.senders import take_remote_write
 
 # Each group is named after its route's function. That of `observe` is the stream's encoded name.
@@ -44,7 +45,9 @@ async def answer(
             status, fields, reply = 204, [], b""
         else:
             name = decode_name(route["observe"]) if route["observe"] else None
-            body = await receive_body(receive, headers, streams.settings.max_body_bytes)
+            body = await receive_body(
+                receive, headers, streams.settings.max_body_bytes, may_stall=HAS_ARRIVED not in scope
+            )
             reply = to_json(await take_json(streams, name, body, headers.get("idempotency-key")), inf_nan_mode="null")
             status, fields = 200, [(b"content-length", b"%d" % len(reply)), (b"content-type", b"application/json")]
     except Exception as error:

@@ -105,6 +105,7 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
         config = uvicorn.Config(
             "app.api.factory:create_worker",
             factory=True,
+            http="app.api.protocol:HttpProtocol",
             workers=settings.workers,
             access_log=False,
             log_level="warning",
