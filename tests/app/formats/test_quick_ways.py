@@ -6,7 +6,7 @@ import re
 import struct
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from app import times
@@ -144,6 +144,7 @@ def one_by_one(body):
 
 @settings(max_examples=150)
 @given(st.lists(ITEMS, max_size=4), st.lists(SPOILED | ODD, max_size=1), st.integers(0, 4))
+@example([{"stream": "a", "value": 1, "time": 1}], [{"stream": "a", "value": 1, "time": True}], 1)
 def test_a_json_batch_reads_as_its_observations_do_one_by_one(familiar, items, spoiled, at):
     body = json.dumps(items[:at] + spoiled + items[at:]).encode()
     assert outcome(lambda _: json_body.read_batch(body, 10, familiar)) == outcome(lambda _: one_by_one(body))
