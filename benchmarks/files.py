@@ -15,13 +15,15 @@ from benchmarks import report
 _ROWS_AT_ONCE = 100_000
 
 
-def _write(path: Path, rows: int) -> None:
+def write_walk(path: Path, rows: int) -> None:
+    """A CSV file of ISO times and a random walk."""
     generator, level = np.random.default_rng(1), 0.0
     with path.open("w") as file:
         file.write("time,value\n")
         for start in range(0, rows, _ROWS_AT_ONCE):
-            moments = (1_600_000_000 + np.arange(start, start + _ROWS_AT_ONCE)).astype("datetime64[s]").astype(str)
-            values = level + generator.standard_normal(_ROWS_AT_ONCE).cumsum()
+            end = min(start + _ROWS_AT_ONCE, rows)
+            moments = (1_600_000_000 + np.arange(start, end)).astype("datetime64[s]").astype(str)
+            values = level + generator.standard_normal(end - start).cumsum()
             file.writelines(f"{moment}Z,{value:.4f}\n" for moment, value in zip(moments, values.tolist(), strict=True))
             level = values[-1]
 
@@ -44,7 +46,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         # The first one compiles the charts, if need be.
         for rows in (_ROWS_AT_ONCE, 1_000_000, 10_000_000):
-            _write(path := Path(folder) / "walk.csv", rows)
+            write_walk(path := Path(folder) / "walk.csv", rows)
             measured[rows] = _scan(path)
     lines = [
         (f"{rows:,}", f"{seconds:.1f} s", f"{seconds / measured[1_000_000][0]:.1f}×", f"{megabytes:.0f} MB")

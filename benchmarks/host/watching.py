@@ -1,7 +1,6 @@
 """walkwatch with its default settings, and the messages of its one webhook."""
 
 import json
-import os
 import tempfile
 import threading
 import time
@@ -17,8 +16,8 @@ from app.alerts import grouping
 from app.alerts.destinations.base import AnnouncedGroup, GroupEvent
 from app.alerts.destinations.slack import Slack
 from app.alerts.incidents import Incident
-from app.settings import PREFIX, Settings
-from benchmarks.load import serving
+from app.settings import Settings
+from benchmarks.servers import serving
 
 BUDGET_DAYS = 7
 # Slack takes one message a second, so a flood is counted and not waited for.
@@ -51,16 +50,11 @@ def receiving(take: Callable[[str, bytes], None]) -> Iterator[str]:
 @contextmanager
 def fresh_service() -> Iterator[httpx.Client]:
     """A client of a service that is ready and has no data."""
-    for name in [name for name in os.environ if name.startswith(PREFIX)]:
-        del os.environ[name]
-    # The one exception to the defaults, since the receiver is on loopback.
-    os.environ[f"{PREFIX}WEBHOOK_ALLOW_PRIVATE"] = "true"
     with (
         tempfile.TemporaryDirectory(prefix="walkwatch-host-") as folder,
-        serving("app", "serve", "--data-dir", folder) as server,
+        # The one exception to the defaults, since the receiver is on loopback.
+        serving("app", "serve", "--data-dir", folder, webhook_allow_private=True) as server,
     ):
-        while not server.http.get("/readyz").is_success:
-            time.sleep(0.5)
         yield server.http
 
 

@@ -1,48 +1,16 @@
-"""Servers on loopback, and load for them."""
+"""Random walks sent as JSON, by wrk."""
 
 import json
-import socket
 import subprocess
-import sys
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
 import numpy as np
 
-from monitors.engine.records import Floats
+from benchmarks.servers import Failed
+from monitors import Floats
 
 _SCRIPT = Path(__file__).with_name("walks.lua")
-
-
-@dataclass(frozen=True)
-class Server:
-    """A running server: a client for it, and its process's id."""
-
-    http: httpx.Client
-    pid: int
-
-
-@contextmanager
-def serving(*command: object) -> Iterator[Server]:
-    """Runs `python -m COMMAND` on a free port of loopback, for as long as the block lasts."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    full = [sys.executable, "-m", *map(str, command), "--host", "127.0.0.1", "--port", str(port)]
-    with subprocess.Popen(full, stdout=subprocess.DEVNULL) as process:
-        try:
-            with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=300) as http:
-                while process.poll() is None:
-                    with suppress(httpx.TransportError):
-                        http.get("/readyz")
-                        break
-                    time.sleep(0.1)
-                yield Server(http, process.pid)
-        finally:
-            process.terminate()
 
 
 class Walks:
@@ -82,5 +50,5 @@ class Walks:
         output = subprocess.check_output(list(map(str, command)))
         result: dict[str, float] = json.loads(output.splitlines()[-1])
         if result["failed"]:
-            raise SystemExit(f"{result['failed']} requests failed")
+            raise Failed(f"{result['failed']} requests failed")
         return result | {"rate": result["requests"] * width * depth / result["seconds"]}

@@ -1,0 +1,1 @@
+"""The parts of `benchmarks.speed`. Each takes a `Run`, and gives its figures by name."""
