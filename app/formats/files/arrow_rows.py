@@ -5,8 +5,9 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Generator
-from typing import BinaryIO
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, Literal
 
 from app.errors import Invalid, Malformed, TooLarge
 from app.formats.files import arrow_decoder
@@ -36,8 +37,29 @@ def _too_large(most: int) -> TooLarge:
     return TooLarge(f"unpacked, it has more than {most:,} bytes; split it, or save it as CSV")
 
 
-def arrow_rows(stream: BinaryIO, kind: str, hints: Hints) -> Generator[Row, None, None]:
-    """The header, and then the rows, numbered from 1. Closing the generator ends the decoder's process."""
+class Decoder:
+    """The process that decodes one file, which may unpack to at most `most_bytes`."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]", most_bytes: int) -> None:
+        assert process.stdout
+        self._process, self.output = process, process.stdout
+        self.most_bytes, self.most_text = most_bytes, _TEXT_PER_BYTE * most_bytes
+
+    def check_how_it_ended(self) -> None:
+        """Waits for it, and raises the refusal that its exit code stands for."""
+        if (code := self._process.wait()) == arrow_decoder.TOO_LARGE:
+            raise _too_large(self.most_bytes)
+        if code == arrow_decoder.NO_LIBRARY:
+            raise Invalid("reading Parquet and Arrow needs the package arro3-io; install it")
+        if code:
+            raise Malformed(
+                "this Parquet or Arrow file is damaged, cut short, or needs too much memory; export it again"
+            )
+
+
+@contextmanager
+def decoding(stream: BinaryIO, kind: str, hints: Hints, output: Literal["json", "arrow"]) -> Iterator[Decoder]:
+    """Runs the decoder on a copy of the stream, for as long as the block lasts."""
     with tempfile.TemporaryFile() as copy:
         while block := stream.read(_BLOCK):
             copy.write(block)
@@ -47,32 +69,30 @@ def arrow_rows(stream: BinaryIO, kind: str, hints: Hints) -> Generator[Row, None
         most = hints.most_bytes or max(_ALWAYS_ALLOWED, _MOST_EXPANSION * copy.tell())
         with subprocess.Popen(
             # Without -P, this folder's numbers.py would hide Python's own.
-            [sys.executable, "-P", arrow_decoder.__file__, kind, str(most)],
+            [sys.executable, "-P", arrow_decoder.__file__, kind, str(most), output],
             stdin=copy,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             # Each thread would reserve memory that counts against the decoder's limit.
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        ) as decoder:
+        ) as process:
             try:
-                yield from _decoded(decoder, most)
+                yield Decoder(process, most)
             finally:
-                decoder.kill()
+                process.kill()
 
 
-def _decoded(decoder: "subprocess.Popen[bytes]", most: int) -> Generator[Row, None, None]:
-    assert decoder.stdout
-    number, room = 0, _TEXT_PER_BYTE * most
-    while (line := decoder.stdout.readline(room)).endswith(b"\n"):
-        room -= len(line)
-        if len(columns := json.loads(line)) > MOST_COLUMNS:
-            raise TooLarge(f"it has more than {MOST_COLUMNS:,} columns")
-        for cells in zip(*columns, strict=True):
-            yield number, list(cells)
-            number += 1
-    if len(line) >= room or decoder.wait() == arrow_decoder.TOO_LARGE:
-        raise _too_large(most)
-    if decoder.returncode == arrow_decoder.NO_LIBRARY:
-        raise Invalid("reading Parquet and Arrow needs the package arro3-io; install it")
-    if decoder.returncode:
-        raise Malformed("this Parquet or Arrow file is damaged, cut short, or needs too much memory; export it again")
+def arrow_rows(stream: BinaryIO, kind: str, hints: Hints) -> Generator[Row, None, None]:
+    """The header, and then the rows, numbered from 1. Closing the generator ends the decoder's process."""
+    with decoding(stream, kind, hints, "json") as decoder:
+        number, room = 0, decoder.most_text
+        while (line := decoder.output.readline(room)).endswith(b"\n"):
+            room -= len(line)
+            if len(columns := json.loads(line)) > MOST_COLUMNS:
+                raise TooLarge(f"it has more than {MOST_COLUMNS:,} columns")
+            for cells in zip(*columns, strict=True):
+                yield number, list(cells)
+                number += 1
+        if len(line) >= room:
+            raise _too_large(decoder.most_bytes)
+        decoder.check_how_it_ended()

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,17 @@ SERIES_COLUMN = "\ufeffseries"
 _SKIPS_LISTED = 1_000
 
 
+class Body(NamedTuple):
+    """Where the rows of CSV, Parquet or Arrow come from, so that they can be read again as columns."""
+
+    stream: BinaryIO
+    arrow_kind: str | None
+
+
+class NotPlain(Exception):
+    """Some row needs the careful reader."""
+
+
 class Rows(NamedTuple):
     """A file as rows of text. Every format is turned into this, and is read the same way from there on."""
 
@@ -33,6 +44,7 @@ class Rows(NamedTuple):
     """Why a header could not be used, if it could not."""
     above: Sequence[list[str]] = ()
     """Rows that stood above the table, and are no longer among `rows`."""
+    body: Body | None = None
 
 
 def series_cell(labels: dict[str, str], name: str = "") -> str:

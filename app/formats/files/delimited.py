@@ -9,7 +9,7 @@ from itertools import chain, islice, pairwise
 from app.errors import Invalid, TooLarge
 from app.formats.files.aligned import aligned_rows
 from app.formats.files.cells import kind_of
-from app.formats.files.contents import MOST_COLUMNS, Report, Row, Rows
+from app.formats.files.contents import MOST_COLUMNS, Body, Report, Row, Rows
 from app.formats.files.dates import looks_like_a_time
 from app.formats.files.hints import NONE, Hints
 from app.formats.files.numbers import looks_like_a_number
@@ -110,7 +110,7 @@ def _separator_of(sample: list[str], hints: Hints) -> str:
     return next(separator for separator, fit in fits.items() if fit >= 0.75 * best)
 
 
-def delimited_rows(lines: Iterator[str], hints: Hints, report: Report) -> Rows:
+def delimited_rows(lines: Iterator[str], body: Body, hints: Hints, report: Report) -> Rows:
     """Cuts lines into cells. It finds the separator, unless the file or the user states it."""
     sample, before = list(islice(lines, _LINES_SAMPLED)), 0
     separator = hints.separator and _NAMED.get(hints.separator, hints.separator)
@@ -121,4 +121,4 @@ def delimited_rows(lines: Iterator[str], hints: Hints, report: Report) -> Rows:
     separator = separator or _separator_of(sample, hints)
     if separator in (_SPACES, _WIDE_SPACES):
         return aligned_rows(sample, lines, separator == _WIDE_SPACES, report, before + 1)
-    return Rows(_split(chain(sample, lines), separator, before), separator)
+    return Rows(_split(chain(sample, lines), separator, before), separator, body=body)

@@ -32,6 +32,10 @@ class Interpretations:
         for parts in self._parts.values():
             parts.append(part)
 
+    def settle(self, name: str) -> None:
+        """Drops all the ways but this one."""
+        self._parts = {name: self._parts[name]}
+
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         """Reads more cells in each way, and drops the ways that fail. Raises `Invalid` if none is left."""
         failures = []

@@ -72,12 +72,17 @@ class NumberColumn:
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         """Reads more cells. `lines` are their lines' numbers, for errors."""
         joined = "".join(cells)
-        if "." not in joined and "," not in joined and (plain := self._read_plain(cells)) is not None:
+        if "." not in joined and "," not in joined and (plain := self.read_plain(cells)) is not None:
             self._interpretations.take_agreed(plain)
         else:
             self._interpretations.take(cells, lines)
 
-    def _read_plain(self, cells: Sequence[str]) -> Floats | None:
+    def take_settled(self, values: Floats, mark: Decimal) -> None:
+        """Takes more values, which are known to have been written with this mark and no unit."""
+        self._interpretations.settle(mark)
+        self._interpretations.take_agreed(values)
+
+    def read_plain(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for cells that Python reads as they stand."""
         if self._unit or self._hints.missing or "_" in "".join(cells):
             return None
@@ -92,7 +97,7 @@ class NumberColumn:
 
     def _read(self, mark: Decimal, cells: Sequence[str]) -> Floats:
         if mark == "point" or "." not in "".join(cells):
-            plain = self._read_plain(cells if mark == "point" else [cell.replace(",", ".") for cell in cells])
+            plain = self.read_plain(cells if mark == "point" else [cell.replace(",", ".") for cell in cells])
             if plain is not None:
                 return plain
         values = np.empty(len(cells))

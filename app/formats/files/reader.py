@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from copy import deepcopy
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -17,12 +18,12 @@ from typing import BinaryIO, cast
 from app.errors import Invalid, Malformed, Refusal, TooLarge
 from app.formats.files.across import turned_down
 from app.formats.files.arrow_rows import arrow_kind, arrow_rows
-from app.formats.files.contents import Contents, Report, Row, Rows, listed
+from app.formats.files.contents import Body, Contents, Report, Row, Rows, listed
 from app.formats.files.delimited import delimited_rows
 from app.formats.files.hints import Hints
 from app.formats.files.json_rows import json_rows
-from app.formats.files.layout import find_layout
-from app.formats.files.roles import assign_roles
+from app.formats.files.layout import Layout, find_layout
+from app.formats.files.roles import Roles, assign_roles
 from app.formats.files.splitting import split_into_series
 from app.formats.files.table import TableReader
 from app.formats.files.text import decoded_blocks, lines_of
@@ -52,7 +53,8 @@ def _unpacked_rows(stream: BinaryIO, hints: Hints, report: Report, cleanup: Exit
     kind = arrow_kind(stream.read(16))
     stream.seek(0)
     if kind:
-        return Rows(cleanup.enter_context(closing(arrow_rows(stream, kind, hints))), has_header=True)
+        rows = cleanup.enter_context(closing(arrow_rows(stream, kind, hints)))
+        return Rows(rows, has_header=True, body=Body(stream, kind))
     blocks = decoded_blocks(stream, hints, report)
     head = next(blocks)
     if re.match(r"\s*<(!doctype|html|\?xml)", head, re.IGNORECASE):
@@ -61,7 +63,7 @@ def _unpacked_rows(stream: BinaryIO, hints: Hints, report: Report, cleanup: Exit
         return json_rows(head, blocks, hints, report)
     if (preamble := _PREAMBLE.match(head)) and _JSON.match(head, preamble.end()):
         raise Invalid("JSON cannot begin with a comment or a code fence; remove it", "line 1")
-    return delimited_rows(lines_of(chain([head], blocks)), hints, report)
+    return delimited_rows(lines_of(chain([head], blocks)), Body(stream, None), hints, report)
 
 
 def _rows(stream: BinaryIO, hints: Hints, report: Report, cleanup: ExitStack) -> Rows:
@@ -80,12 +82,16 @@ def _rows(stream: BinaryIO, hints: Hints, report: Report, cleanup: ExitStack) ->
     )
 
 
+def _is_enough(rows: int, cells: int) -> bool:
+    return rows >= _ROWS_SAMPLED or (cells > _CELLS_SAMPLED and rows > 20)
+
+
 def _sample(rows: Iterator[Row]) -> list[Row]:
     sample, cells = [], 0
     for row in rows:
         if "".join(row[1]).strip():
             sample.append(row)
-            if len(sample) >= _ROWS_SAMPLED or ((cells := cells + len(row[1])) > _CELLS_SAMPLED and len(sample) > 20):
+            if _is_enough(len(sample), cells := cells + len(row[1])):
                 break
     if len(sample) == 1 and len(sample[0][1]) > 3:
         # Values written along one line.
@@ -93,10 +99,10 @@ def _sample(rows: Iterator[Row]) -> list[Row]:
     return sample
 
 
-def _reporting(rows: Iterator[Row], stream: BinaryIO, size: int, progress: Progress) -> Iterator[Row]:
+def _reporting(rows: Iterator[Row], moved: Callable[[], None]) -> Iterator[Row]:
     for row in rows:
         if not row[0] % 50_000:
-            progress(stream.tell() / size)
+            moved()
         yield row
 
 
@@ -119,18 +125,43 @@ def _sampled(source: Rows, hints: Hints, report: Report) -> tuple[list[Row], Row
     return (_sample(turned.rows), turned) if turned else (sample, source)
 
 
-def _read(stream: BinaryIO, hints: Hints, progress: Progress | None = None) -> Contents:
+def _in_columns(
+    source: Rows, first_line: int, layout: Layout, roles: Roles, hints: Hints, report: Report, moved: Callable[[], None]
+) -> TableReader | None:
+    """A reader that has taken the whole body the fast way. None, with the report as it was, if any row needs care."""
+    # A request's limits are the careful reader's to keep, and what they allow is soon read.
+    if not source.body or hints.most_values or hints.most_bytes or hints.missing:
+        return None
+    # Imported late, since a short file does without Arrow.
+    from app.formats.files.columnar.table import ColumnarReader
+
+    before, reader = deepcopy(report), ColumnarReader(layout, roles, source.separator, hints, report)
+    if reader.take_all(source.body, first_line, moved):
+        return reader
+    vars(report).update(vars(before))
+    return None
+
+
+def _read(stream: BinaryIO, hints: Hints, progress: Progress = lambda _: None) -> Contents:
     report, size = Report(), stream.seek(0, io.SEEK_END)
     stream.seek(0)
+
+    def moved() -> None:
+        progress(stream.tell() / size)
+
     try:
         with ExitStack() as cleanup:
             sample, source = _sampled(_rows(stream, hints, report, cleanup), hints, report)
             layout = find_layout(sample, source.has_header, hints, report)
             layout.above += source.above
             roles = assign_roles(layout.columns, source.doubt, hints, report)
-            rest = _reporting(source.rows, stream, size, progress) if progress else source.rows
-            rows = chain(sample[layout.start :], rest)
-            table = TableReader(layout, roles, hints, report).read(rows, source.separator)
+            data, reader = sample[layout.start :], None
+            if data and _is_enough(len(sample), sum(len(cells) for _, cells in sample)):
+                reader = _in_columns(source, data[0][0], layout, roles, hints, report, moved)
+            if not reader:
+                reader = TableReader(layout, roles, hints, report)
+                reader.take_rows(chain(data, _reporting(source.rows, moved)))
+            table = reader.finish(source.separator)
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError, RuntimeError):
         raise Malformed("it cannot be unpacked: it is damaged, cut short, or has a password") from None
     return Contents(split_into_series(table, roles.series, hints, report), report)
@@ -141,7 +172,7 @@ def read_bytes(data: bytes, hints: Hints) -> Contents:
     return _read(io.BytesIO(data), hints)
 
 
-def read_path(path: Path, hints: Hints, progress: Progress | None = None) -> Contents:
+def read_path(path: Path, hints: Hints, progress: Progress = lambda _: None) -> Contents:
     """The series in a file on disk, or on standard input for `-`. Errors name the file."""
     if path == STANDARD_INPUT and sys.stdin.isatty():
         raise Invalid("name a file, or pipe one in")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ from monitors import Floats, quoted
 _CELLS_AT_ONCE = 20_000
 _MOST_KEYS = 100_000
 _DIGITS = frozenset("0123456789")
+_ALL = slice(None)
 
 
 @dataclass
@@ -45,7 +47,8 @@ class Table:
     """Columns whose first cells recur, so that they might tell series apart."""
 
 
-def _mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
+def mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
+    """The decimal mark that the first numbers of all the columns agree on, if they show one."""
     fitting = (marks_that_fit(cell) for column in columns if column.kind == "number" for cell in column.sample[:200])
     shown = {marks[0] for marks in fitting if len(marks) == 1}
     return shown.pop() if len(shown) == 1 else None
@@ -60,6 +63,7 @@ class TableReader:
         self._keys = [Key(column, {}, []) for column in roles.keys]
         self._lines: list[Integers] = []
         self._times = None
+        self._rows_at_once = _CELLS_AT_ONCE // len(layout.columns) + 1
         self._join, self._first_of_time = joiner(roles.times), next(iter(roles.times.values()), None)
         if first := self._first_of_time:
             counted = first.kind == "number" and len(roles.times) == 1
@@ -67,11 +71,11 @@ class TableReader:
             stated = stated_zone(heading, layout.above, hints) if are_local(roles.times) else None
             self._times = time_column(first.name, first.sample, counted, stated, hints, report)
 
-    def read(self, rows: Iterator[Row], separator: str) -> Table:
-        """Reads all the rows. The file's `separator` helps to tell its decimal mark."""
+    def take_rows(self, rows: Iterator[Row]) -> None:
+        """Reads all these rows."""
         width, most, count = len(self._layout.columns), self._hints.most_values, 0
         first = self._first_of_time.position if self._first_of_time else 0
-        while part := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
+        while part := list(islice(rows, self._rows_at_once)):
             part = [
                 row
                 for row in part
@@ -84,9 +88,12 @@ class TableReader:
             if part:
                 lines, cells = zip(*part, strict=True)
                 self._take(lines, list(zip(*cells, strict=True)))
+
+    def finish(self, separator: str) -> Table:
+        """All that was read. The file's `separator` helps to tell its decimal mark."""
         if not self._lines:
             raise Invalid("it holds no rows of numbers")
-        mark = _mark_shown_by(self._layout.columns) if separator else None
+        mark = mark_shown_by(self._layout.columns) if separator else None
         values = [(column, numbers.finish(separator, mark)) for column, numbers in self._values]
         used = [*self._roles.times.values(), *self._roles.values]
         spare = [
@@ -143,10 +150,13 @@ class TableReader:
                 self._values.remove((column, numbers))
                 self._report.note(f"The column {quoted(column.name)} holds text, and was left out.")
         for key in list(self._keys):
-            texts = key.texts
-            codes = [texts.setdefault(cell.strip(), len(texts)) for cell in columns[key.column.position]]
-            key.parts.append(np.array(codes, np.int32))
-            if len(texts) > _MOST_KEYS:
-                if self._hints.series_column:
-                    raise TooLarge(f"it has more than {_MOST_KEYS:,} series")
-                self._keys.remove(key)
+            self._take_key(key, columns[key.column.position])
+
+    def _take_key(self, key: Key, cells: Sequence[str], rows: NDArray[Any] | slice = _ALL) -> None:
+        """`rows` says which of the cells each row has."""
+        texts = key.texts
+        key.parts.append(np.array([texts.setdefault(cell.strip(), len(texts)) for cell in cells], np.int32)[rows])
+        if len(texts) > _MOST_KEYS:
+            if self._hints.series_column:
+                raise TooLarge(f"it has more than {_MOST_KEYS:,} series")
+            self._keys.remove(key)

@@ -78,6 +78,13 @@ class WrittenTimes:
                 return
         self._interpretations.take(cells, lines)
 
+    def take_iso(self, moments: Integers, have_offsets: bool) -> bool:
+        """Takes more ISO times that were read as if the zone were UTC, if that is how it would have read them."""
+        if self._pattern or not (have_offsets or (self._zone is UTC and not self._stated)):
+            return False
+        self._interpretations.take_agreed(moments)
+        return True
+
     def _read(self, order: DateOrder, cells: Sequence[str]) -> Integers:
         moments = np.empty(len(cells), np.int64)
         for position, cell in enumerate(cells):
@@ -156,15 +163,15 @@ class CountedTimes:
 
     def __init__(self, name: str, hints: Hints, report: Report) -> None:
         self._name, self._hints, self._report = name, hints, report
-        self._numbers = NumberColumn(name, replace(hints, missing=()), Report())
+        self.numbers = NumberColumn(name, replace(hints, missing=()), Report())
 
     def take(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         """Reads more cells. `lines` are their lines' numbers, for errors."""
-        self._numbers.take(cells, lines)
+        self.numbers.take(cells, lines)
 
     def finish(self) -> Integers:
         """All its times, in microseconds since 1970. Unless it was given, their unit is told by their size."""
-        counts = self._numbers.finish("", "point" if self._hints.decimal is None else None)
+        counts = self.numbers.finish("", "point" if self._hints.decimal is None else None)
         is_years = re.search("year|decimal", self._name, re.IGNORECASE) and not self._hints.time_format
         if is_years and counts.min() >= YEARS.start and counts.max() < YEARS.stop:
             return _from_decimal_years(counts)
