@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from app.cli import terminal
-from app.cli.serve import DataDir, RedisUrl, read_settings
+from app.cli.service_options import DataDir, RedisUrl, read_settings
 from app.errors import Invalid
 from app.settings import Settings
 from app.store.embedded import EmbeddedServer

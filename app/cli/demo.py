@@ -9,7 +9,8 @@ from pathlib import Path
 
 from app.cli import live, terminal
 from app.cli.examples import Example, simulated_examples
-from app.cli.serve import AllowNoKey, DataDir, Host, Port, read_settings, run_service
+from app.cli.serve import run_service
+from app.cli.service_options import AllowNoKey, DataDir, Host, Port, read_settings
 from walkwatch import Client
 
 EUR_CHF = Path(__file__).parent / "data" / "eur_chf_2009_2016.csv"

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from app.cli import terminal
-from monitors import format_number
 from walkwatch import Client, Stream
 from walkwatch.client import DEFAULT_URL
 
@@ -22,6 +21,9 @@ def connect(url: str | None, key: str | None) -> Client:
 
 
 def _row(stream: Stream) -> tuple[object, ...]:
+    # Imported late, since it brings Numba, which nothing else here needs.
+    from monitors import format_number
+
     incidents = [incident["message"] for incident in stream.json.get("incidents", ())]
     last = stream.json.get("last")
     return (

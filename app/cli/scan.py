@@ -12,7 +12,7 @@ import typer
 from app import times
 from app.cli import config_file, fleet, plots, terminal
 from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
-from app.cli.serve import read_settings
+from app.cli.service_options import read_settings
 from app.cli.watching import ROWS_AT_ONCE, Watched, watch
 from app.errors import Invalid
 from app.formats.files import Hints

@@ -12,14 +12,16 @@ from app.errors import Invalid
 from app.formats.files import FileSeries
 from app.formats.files.contents import Integers, Report
 from app.formats.skips import OUT_OF_ORDER
-from app.streams.admission import NO_TIME_YET, admit
+from app.streams.admission import NO_TIME_YET, admit, why_skipped
 from app.streams.history import BAND
 from app.streams.intervals import even_steps
 from app.streams.options import Options
-from monitors import Alarm, Floats, Monitor, Result
+from monitors import Alarm, Floats, Monitor, Result, Transform
 
 ROWS_AT_ONCE = 100_000
 _MOST_STEPS_AT_ONCE = 10_000_000
+# No time of a file lies too far ahead.
+_NOW = times.LATEST - times.HOUR
 
 
 @dataclass
@@ -40,6 +42,25 @@ class Watched:
         return {"time": time, "value": float(self.values[index])}
 
 
+def _taken_whole(
+    series: FileSeries, start: int, transform: Transform, watermark: int
+) -> tuple[Floats, Integers, int] | None:
+    """A piece's values and times and the next watermark, if `admit` would skip none of it. It spares making lists."""
+    rows = slice(start, start + ROWS_AT_ONCE)
+    present = ~np.isnan(series.values[rows])
+    if not len(values := series.values[rows][present]):
+        return None
+    lowest = float(values.min())
+    if series.times is None:
+        is_whole = not why_skipped(lowest, None, transform, watermark, _NOW)
+        return (values, np.full(len(values), _NOW), watermark) if is_whole else None
+    moments = series.times[rows][present]
+    ends = moments[[0, -1]].tolist()
+    if (moments[1:] <= moments[:-1]).any() or any(why_skipped(lowest, end, transform, watermark, _NOW) for end in ends):
+        return None
+    return values, moments, ends[-1]
+
+
 def results(
     series: FileSeries, monitor: Monitor, options: Options, report: Report, progress: Callable[[float], None]
 ) -> Iterator[tuple[Floats, Integers, Result]]:
@@ -53,13 +74,16 @@ def results(
     for start in range(0, len(series.values), ROWS_AT_ONCE):
         if start:
             progress(start / len(series.values))
-        steps = admit(series.part("", start, ROWS_AT_ONCE), transform, watermark, times.LATEST - times.HOUR)
-        watermark = steps.watermark
-        for line, reason, code in steps.skips:
-            report.skip(line, "it repeats an earlier row's time" if code in OUT_OF_ORDER else reason)
-        if options.interval:
-            steps, bucket = even_steps(steps, bucket, options, transform, _MOST_STEPS_AT_ONCE)
-        values, moments = np.array(steps.values), np.array(steps.times, np.int64)
+        if not options.interval and (whole := _taken_whole(series, start, transform, watermark)):
+            values, moments, watermark = whole
+        else:
+            steps = admit(series.part("", start, ROWS_AT_ONCE), transform, watermark, _NOW)
+            watermark = steps.watermark
+            for line, reason, code in steps.skips:
+                report.skip(line, "it repeats an earlier row's time" if code in OUT_OF_ORDER else reason)
+            if options.interval:
+                steps, bucket = even_steps(steps, bucket, options, transform, _MOST_STEPS_AT_ONCE)
+            values, moments = np.array(steps.values), np.array(steps.times, np.int64)
         yield values, moments, monitor.extend(values, times=None if series.times is None else times.seconds(moments))
 
 

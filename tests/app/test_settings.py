@@ -1,6 +1,6 @@
 import pytest
 
-from app.cli.serve import read_settings
+from app.cli.service_options import read_settings
 from app.errors import Invalid
 from app.settings import Settings
 
