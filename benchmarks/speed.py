@@ -127,12 +127,9 @@ def _options() -> argparse.Namespace:
     options = parser.parse_args()
     if options.write and options.scale != 1:
         parser.error("the docs take only figures of the full size")
-    if (
-        lacking := {PARTS[name].needs for name in options.only}
-        - {""}
-        - set(filter(shutil.which, ("wrk", "prometheus")))
-    ):
-        parser.error(f"install {' and '.join(sorted(lacking))} first")
+    for name in options.only:
+        if (program := PARTS[name].needs) and not shutil.which(program):
+            parser.error(f"install {program} first, or leave {name} out with --only")
     return options
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from app import times
-from app.cli import config_file, fleet, plots, terminal
+from app.cli import config_file, plots, terminal
 from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
 from app.cli.service_options import read_settings
 from app.cli.watching import ROWS_AT_ONCE, Watched, watch
@@ -70,6 +70,9 @@ def scan(
     grouping = {"exclude": exclude, "group_by": group_by, "group_wait": group_wait}
     grouping = {name: given for name, given in grouping.items() if given is not None}
     if is_fleet:
+        # Imported late, since it brings all of the alerts, which one series does without.
+        from app.cli import fleet
+
         if plot:
             raise Invalid("it draws one series; choose that with --column or --series, in place of --all", "--plot")
         grouping["false_alarm_every"] = fields.pop("false_alarm_every", None)

@@ -10,8 +10,8 @@ import typer
 from app.cli.demo import EUR_CHF
 from app.cli.main import commands
 
-HEAVY = {"numpy", "numba", "pydantic", "httpx", "redis", "uvicorn", "fastapi", "matplotlib", "arro3", "openpyxl"}
-CHARTS = {"numpy", "numba", "pydantic"}
+HEAVY = {"numpy", "numba", "httpx", "redis", "uvicorn", "fastapi", "matplotlib", "arro3", "openpyxl"}
+CHARTS = {"numpy", "numba"}
 RUN = """
 import sys
 from app.cli.main import main
