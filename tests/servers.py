@@ -16,6 +16,7 @@ import redis
 import uvicorn
 
 from app.api.factory import create_app
+from app.api.protocol import HttpProtocol
 from app.store.embedded import server_binary
 
 REDIS_SERVER = os.environ.get("TEST_REDIS_SERVER") or server_binary()
@@ -73,7 +74,7 @@ class ServiceThread:
         self.app = create_app(settings)
         listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
         listener.bind(("127.0.0.1", 0))
-        self._server = uvicorn.Server(uvicorn.Config(self.app, log_level="warning"))
+        self._server = uvicorn.Server(uvicorn.Config(self.app, http=HttpProtocol, log_level="warning"))
         self._thread = threading.Thread(target=self._server.run, args=[[listener]], daemon=True)
         self._thread.start()
         eventually(lambda: self._server.started and (self.app.state.warm_up.is_ready or not until_ready), seconds=600)

@@ -72,13 +72,17 @@ class Middleware:
         self._requests, self._bytes = self._requests + 1, self._bytes + weight
         try:
             self._state["warm_up"].check(scope["method"], scope["path"])
-            await self._paths.restore_name(scope, headers, self._state["streams"].store)
+            # A path that fits as it is has no name to restore.
+            if not (match := fast_path.route_of(scope, headers)):
+                await self._paths.restore_name(scope, headers, self._state["streams"].store)
+                match = fast_path.route_of(scope, headers)
         except Refusal as error:
             await as_problem(error, scope["path"])(scope, receive, send_and_time)
         else:
-            if match := fast_path.route_of(scope, headers):
+            if match:
                 route = str(match.lastgroup)
-                await fast_path.answer(self._state, match, headers, scope, receive, send_and_time)
+                if await fast_path.answer(self._state, match, headers, scope, receive, send_and_time):
+                    _stopwatch(route, 200).observe(time.perf_counter() - started)
             else:
                 await self._app(scope, receive, send_and_time)
         finally:

@@ -1,53 +1,33 @@
-"""Uvicorn's HTTP, with two economies that matter for small requests. The application works without them."""
+"""Uvicorn's HTTP, with a shortcut for the fast path. The application works without it, on any ASGI server."""
 
-import asyncio
 from typing import Any, cast
 
+from starlette.types import Scope
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-HAS_ARRIVED = "walkwatch.has_arrived"
-"""A key of the scope, once the server has the request's whole body. Reading that needs no timer."""
-
-
-class _JoiningTransport:
-    """Sends a reply's head together with its body, which saves a system call here and a wake-up at the client."""
-
-    def __init__(self, transport: asyncio.Transport) -> None:
-        self._transport, self._head = transport, b""
-        self.is_closing = transport.is_closing
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
-
-    def write(self, data: bytes) -> None:
-        # A body whose length is known is at hand. Any other may be long in coming.
-        if not self._head and data[:12] == b"HTTP/1.1 200" and b"\r\ncontent-length: " in data:
-            self._head = data
-        else:
-            data, self._head = self._head + data, b""
-            self._transport.write(data)
-
-    def flush(self) -> None:
-        if self._head and not self.is_closing():
-            self.write(b"")
-
-    def close(self) -> None:
-        self.flush()
-        self._transport.close()
+SHORTCUT = "walkwatch.shortcut"
+"""A key of the scope, for its connection's `HttpProtocol`. It is there once the request's whole body has arrived."""
+_JSON_REPLY = b"HTTP/1.1 200 OK\r\n%bcontent-length: %d\r\ncontent-type: application/json\r\n\r\n%b"
 
 
 class HttpProtocol(HttpToolsProtocol):
     """What `walkwatch serve` has uvicorn speak."""
 
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        self._joining = _JoiningTransport(transport)
-        super().connection_made(cast(asyncio.Transport, self._joining))
-
     def on_message_complete(self) -> None:
-        cast(dict[str, Any], self.scope)[HAS_ARRIVED] = True
+        """Offers the shortcut."""
+        cast("dict[str, Any]", self.scope)[SHORTCUT] = self
         super().on_message_complete()
 
-    def on_response_complete(self) -> None:
-        # No body follows the reply to a HEAD.
-        self._joining.flush()
-        super().on_response_complete()
+    def reply_at_once(self, scope: Scope, json: bytes) -> bool:
+        """Sends a 200 in one write, where ASGI's two messages take two. False, with nothing sent, if it cannot.
+
+        That is when another request waits behind this one, or the connection is closing or congested.
+        """
+        cycle = self.cycle
+        if cycle.scope is not scope or not cycle.keep_alive or cycle.disconnected or self.flow.write_paused:
+            return False
+        cycle.response_started = cycle.response_complete = True
+        server_headers = b"".join([b"%b: %b\r\n" % header for header in cycle.default_headers])
+        self.transport.write(_JSON_REPLY % (server_headers, len(json), json))
+        self.on_response_complete()
+        return True

@@ -1,84 +1,55 @@
-"""The server's HTTP, over a real socket, with a small application behind it."""
+"""The server's shortcut for replies, over a real socket."""
 
-import asyncio
+import json
+import re
 import socket
-from contextlib import asynccontextmanager
 
 import pytest
-import uvicorn
 
-from app.api.protocol import HAS_ARRIVED, HttpProtocol
+from app.api.protocol import HttpProtocol
 
-LIKE_A_HEAD = b"HTTP/1.1 200 OK\r\ncontent-length: 1\r\n\r\n"
-
-
-@asynccontextmanager
-async def connected(application):
-    config = uvicorn.Config(application, http=HttpProtocol, lifespan="off", log_config=None, date_header=False)
-    server = uvicorn.Server(config)
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        serving = asyncio.create_task(server.serve([listener]))
-        reader, writer = await asyncio.open_connection(*listener.getsockname())
-        try:
-            async with asyncio.timeout(10):
-                yield reader, writer
-        finally:
-            writer.close()
-            server.should_exit = server.force_exit = True
-            await serving
+ROUTE = "/v1/streams/s/observations"
 
 
-def request(method="GET", *headers):
-    return "\r\n".join([f"{method} / HTTP/1.1", "Host: localhost", *headers, "", ""]).encode()
+def request(*headers):
+    return "\r\n".join([f"POST {ROUTE} HTTP/1.1", "Host: localhost", "Content-Length: 3", *headers, "", "[1]"]).encode()
 
 
-def replying(*parts):
-    async def application(scope, receive, send):
-        headers = [(b"content-length", b"%d" % sum(map(len, parts)))]
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        await asyncio.sleep(0.01)
-        for part in parts:
-            await send({"type": "http.response.body", "body": part, "more_body": part is not parts[-1]})
-
-    return application
+def connect(api):
+    return socket.create_connection(("127.0.0.1", api.base_url.port), timeout=10)
 
 
-@pytest.mark.parametrize("method", ["GET", "HEAD"])
-@pytest.mark.parametrize("connection", ["keep-alive", "close"])
-def test_a_reply_comes_whole_and_in_one_piece(method, connection):
-    async def talk():
-        async with connected(replying(b"body")) as (reader, writer):
-            writer.write(request(method, f"Connection: {connection}"))
-            return await reader.read(1_000)
+@pytest.fixture
+def went_at_once(monkeypatch):
+    outcomes, reply_at_once = [], HttpProtocol.reply_at_once
 
-    assert asyncio.run(talk()).endswith(b"\r\n\r\nbody" if method == "GET" else b"\r\n\r\n")
+    def noting(*arguments):
+        outcomes.append(reply_at_once(*arguments))
+        return outcomes[-1]
 
-
-def test_pipelined_replies_that_look_like_heads_come_in_order():
-    async def talk():
-        async with connected(replying(b"first", LIKE_A_HEAD)) as (reader, writer):
-            writer.write(request() * 2)
-            return [await reader.readuntil(b"first" + LIKE_A_HEAD) for _ in range(2)]
-
-    first, second = asyncio.run(talk())
-    assert first == second
+    monkeypatch.setattr(HttpProtocol, "reply_at_once", noting)
+    return outcomes
 
 
-def test_only_a_whole_body_has_arrived_and_a_streamed_reply_s_head_does_not_wait():
-    async def application(scope, receive, send):
-        arrived = str(HAS_ARRIVED in scope).encode()
-        await send({"type": "http.response.start", "status": 200, "headers": [(b"arrived", arrived)]})
-        while (await receive()).get("more_body"):
-            pass
-        await send({"type": "http.response.body"})
+def test_a_reply_by_the_shortcut_is_like_any_other_and_is_timed(api, went_at_once):
+    def timed():
+        found = re.search(r'request_seconds_count{route="observe",status="200"} (\S+)', api.get("/metrics").text)
+        return float(found[1]) if found else 0
 
-    async def talk():
-        async with connected(application) as (reader, writer):
-            writer.write(request("POST", "Content-Length: 2") + b"12")
-            whole = await reader.readuntil(b"0\r\n\r\n")
-            writer.write(request("POST", "Content-Length: 2") + b"1")
-            return whole, await reader.readuntil(b"\r\n\r\n")
+    before, routed = timed(), api.post(f"{ROUTE}?notify=true", json=[1])
+    with connect(api) as connection:
+        for count in (2, 3):
+            connection.sendall(request())
+            head, _, body = connection.recv(10_000).decode().partition("\r\n\r\n")
+            headers = dict(line.split(": ", 1) for line in head.splitlines()[1:])
+            assert (list(headers), int(headers["content-length"])) == (list(routed.headers), len(body))
+            assert json.loads(body)["count"] == count
+    assert (timed() - before, went_at_once) == (3, [True, True])
 
-    whole, partial = asyncio.run(talk())
-    assert b"arrived: True" in whole
-    assert b"arrived: False" in partial
+
+def test_pipelined_requests_are_answered_in_order_and_a_wish_to_close_is_met(api, went_at_once):
+    with connect(api) as connection:
+        connection.sendall(request() * 2 + request("Connection: close"))
+        replies = connection.makefile("rb").read()
+    assert re.findall(rb'"count":(\d)', replies) == [b"1", b"2", b"3"]
+    assert went_at_once == [False] * 3
