@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import cache
 from typing import NamedTuple
 
 
@@ -23,6 +24,9 @@ class Guess(NamedTuple):
     is_counter: bool
     basis: Basis
 
+
+shared_guess = cache(Guess)
+"""Equal guesses as one object, for those that are kept for each series and compared for each sample."""
 
 # In these, which Telegraf and its like report, "total" is a capacity and not a running sum.
 _CAPACITY = re.compile(r"^mem_(?:\w+_)?total$|(?:^|_)(?:mem|memory|swap|disk|inodes)_total$")
@@ -55,9 +59,9 @@ def family_part(metric: str, labels: Mapping[str, str]) -> tuple[str, str] | Non
 def guess_by_name(metric: str, labels: Mapping[str, str]) -> Guess:
     """Counter or gauge, from one series' name and labels alone, by Prometheus's conventions."""
     if (part := family_part(metric, labels)) and part[1] in ("bucket", "quantile"):
-        return Guess(part[1] == "bucket", Basis.FAMILY)
+        return shared_guess(part[1] == "bucket", Basis.FAMILY)
     is_a_total = metric.endswith(_COUNTER_ENDINGS) and not _CAPACITY.search(metric)
-    return Guess(is_a_total or bool(_KERNEL_COUNTER.match(metric)), Basis.NAME)
+    return shared_guess(is_a_total or bool(_KERNEL_COUNTER.match(metric)), Basis.NAME)
 
 
 def may_be_a_counter(metric: str) -> bool:
