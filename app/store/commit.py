@@ -1,40 +1,39 @@
 """One shard's pending writes, which one script applies together or not at all."""
 
 import random
-import struct
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
 
 from app import times
-from app.store.connection import Argument, Connection, Script
-from app.store.keys import ShardKeys, index_entry
+from app.store.connection import Argument, Connection
+from app.store.journal import Journal, reading_script
+from app.store.keys import ShardKeys, index_entry, stream_id
+from app.store.mirror import News, Position
+from app.store.records import ID, NONCE_SIZE, Record
 
-# What `advance` packs: two heads, each after its length; the width of a row; and the length of the rows, which follow.
-_ADVANCE = "<B{}sB{}sHI"
-# In Lua's notation, `c0` is a string with the length just read.
-_COMMIT = Script("commit", ADVANCE=_ADVANCE.replace("{}s", "c0").replace("I", "I4") + "c0")
+_COMMIT = reading_script("commit")
 _SECONDS_TO_KEEP_REFUSALS = 86_400
+# Lua passes only a few thousand arguments to one call.
+_CHUNKS_AT_ONCE = 1_000
+_NO_CURSOR, _NO_NEWS = (-1, "", 0), range(0)
 _nonces = random.Random()
 
 
-@cache
-def _packing(expected: int, head: int) -> Callable[..., bytes]:
-    return struct.Struct(_ADVANCE.format(expected, head)).pack
-
-
 class Commit:
-    """Gathers writes to one shard. Nothing reaches Redis until `send`."""
+    """Gathers writes to one shard. Nothing reaches Redis until it is sent."""
 
     def __init__(self, keys: ShardKeys, clock: int) -> None:
         self.keys = keys
         self.clock = clock
         self.has_events = False
-        self.nonce = _nonces.getrandbits(64)
-        """Tells this commit's heads from those of any other."""
+        self.rows: list[bytes] = []
+        """Those that it adds to the journal, packed as `records.ROW`. It relies on their streams."""
         self._first_stamp = 0
-        self._changes_the_index = False
-        self._stream_keys: list[str] = []
-        self._stream_arguments: list[Argument] = []
+        self._changes_the_index = self._frees_memory = False
+        self._relied_on: list[int] = []
+        self._touched: list[int] = []
+        self._checks: list[tuple[str, str, bytes]] = []
         self._commands: list[tuple[str, str, tuple[Argument, ...]]] = []
 
     def stamp(self) -> int:
@@ -43,13 +42,14 @@ class Commit:
         self._first_stamp = self._first_stamp or self.clock
         return self.clock
 
-    def advance(self, name: str, expected: bytes, head: bytes = b"", rows: bytes = b"", width: int = 1) -> None:
-        """Go ahead only if the stream's head is as `expected`; then set any new `head`, and add rows of `width`."""
-        self._stream_keys += self.keys.stream_and_history(name)
-        # One argument costs much less than four.
-        self._stream_arguments.append(
-            _packing(len(expected), len(head))(len(expected), expected, len(head), head, width, len(rows)) + rows
-        )
+    def expect(self, name: str, head: bytes) -> None:
+        """Go ahead only if the stream has this head, and no other writer has changed it since the commit's position."""
+        self._relied_on.append(stream_id(name))
+        self._checks.append(("HEAD", self.keys.stream(name), head))
+
+    def touch(self, name: str) -> None:
+        """Tell other processes that what they have of this stream is out of date."""
+        self._touched.append(stream_id(name))
 
     def _then(self, command: str, key: str, *arguments: Argument) -> None:
         self._commands.append((command, key, arguments))
@@ -58,11 +58,30 @@ class Commit:
         """Add the stream to the shard's list of names."""
         self._then("ZADD", self.keys.names, 0, name)
 
-    def create(self, name: str, rows: bytes, width: int) -> None:
-        """List the stream, with these rows in place of any history."""
-        self.list_stream(name)
+    def set_fields(self, name: str, fields: Mapping[str, bytes]) -> None:
+        """Write fields of the stream's hash, such as its head or state."""
+        self.touch(name)
+        self._then("HSET", self.keys.stream(name), *chain.from_iterable(fields.items()))
+
+    def clear_history(self, name: str) -> None:
+        """Delete the stream's sealed rows, and any of format 1."""
+        self._then("DEL", self.keys.chunks(name))
         self._then("DEL", self.keys.history(name))
-        self._then("APPEND_ROWS", self.keys.history(name), rows, width)
+
+    def expect_chunks(self, name: str) -> None:
+        """Go ahead only if nothing else has taken the place of the stream's chunks."""
+        self._checks.append(("LIST", self.keys.chunks(name), b""))
+
+    def add_chunks(self, name: str, chunks: Sequence[bytes], kept: int) -> None:
+        """Add to the stream's sealed history, and then keep only so many of its newest chunks."""
+        key = self.keys.chunks(name)
+        for start in range(0, len(chunks), _CHUNKS_AT_ONCE):
+            self._then("RPUSH", key, *chunks[start : start + _CHUNKS_AT_ONCE])
+        self._then("LTRIM", key, *((-kept, -1) if kept else (1, 0)))
+
+    def empty_tail(self, name: str) -> None:
+        """Give the stream a tail with no rows, as a snapshot holds them all."""
+        self._then("EMPTY_TAIL", self.keys.tail(name))
 
     def reindex(self, name: str, before: set[str], after: set[str]) -> None:
         """Move the stream in the index from the terms `before` to those `after`, and raise the index version."""
@@ -74,18 +93,15 @@ class Commit:
             self._changes_the_index = True
             self._then("INCR", self.keys.index_version)
 
-    def set_field(self, name: str, field: str, content: bytes) -> None:
-        """Write one field of the stream's hash, such as its plan or state."""
-        self._then("HSET", self.keys.stream(name), field, content)
-
-    def trim_history(self, name: str, rows: int) -> None:
-        """Keep only so many of the stream's newest rows."""
-        self._then("LTRIM", self.keys.history(name), -rows, -1)
-
     def delete(self, name: str) -> None:
-        """Delete the stream and its history, and take it off the lists. Its logs and index terms are left."""
-        self._then("DEL", self.keys.stream(name))
-        self._then("DEL", self.keys.history(name))
+        """Delete the stream and its history, and take it off the lists. Its logs and index terms are left.
+
+        Even a full Redis then takes the commit.
+        """
+        self._frees_memory = True
+        self.touch(name)
+        for key in self.keys.of_stream(name):
+            self._then("DEL", key)
         for index in (self.keys.names, self.keys.deadlines, self.keys.arrivals):
             self._then("ZREM", index, name)
 
@@ -126,7 +142,7 @@ class Commit:
         self._then("ZREMRANGEBYRANK", shard_log, 0, -of_shard - 1)
 
     def keep_receipt(self, digest: str, receipt: bytes, seconds: int) -> None:
-        """Store these bytes under a digest for so many seconds, for `Store.load` to find."""
+        """Store these bytes under a digest for so many seconds, for `Store.receipts` to find."""
         self._then("SET", self.keys.receipt(digest), receipt, "EX", seconds)
 
     def count_refusals(self, names: list[str], now: int) -> None:
@@ -135,24 +151,41 @@ class Commit:
         self._then("HSET", self.keys.refusals, "stream", names[-1], "time", now)
         self._then("EXPIRE", self.keys.refusals, _SECONDS_TO_KEEP_REFUSALS)
 
-    async def send(self, connection: Connection) -> bool:
-        """Apply all the writes. False if another writer came first. Either way, `clock` is then the shard's."""
-        keys = [self.keys.clock, *self._stream_keys]
+    async def _run(self, connection: Connection, since: Sequence[Argument], record: Record | None, token: str) -> Any:
+        shard, relied_on = self.keys, b"".join(map(ID.pack, self._relied_on))
         stamps = (self._first_stamp, self.clock) if self._first_stamp else ("", "")
-        arguments: list[Argument] = [len(self._stream_keys) // 2, *stamps, *self._stream_arguments]
-        numbers: dict[str, int] = {}
-
-        def number(key: str) -> int:
-            if key not in numbers:
-                keys.append(key)
-                numbers[key] = len(keys)
-            return numbers[key]
-
+        arguments: list[Argument] = [*since, record.encode() if record else b"", relied_on, *stamps, token]
+        arguments += (int(self._frees_memory), len(self._checks))
+        numbers = {shard.lease: 1}
+        for check, key, head in self._checks:
+            arguments += (check, numbers.setdefault(key, len(numbers) + 1), head)
         for command, key, rest in self._commands:
             if command == "KEEP_NEWEST":
-                rest = (number(str(rest[0])), *rest[1:])
-            arguments += (command, number(key), len(rest), *rest)
-        clock = await connection.run(_COMMIT, keys, arguments)
-        if clock is not None:
-            self.clock = int(clock)
-        return clock is None
+                rest = (numbers.setdefault(str(rest[0]), len(numbers) + 1), *rest[1:])
+            arguments += (command, numbers.setdefault(key, len(numbers) + 1), len(rest), *rest)
+        return await connection.run(_COMMIT, [shard.clock, shard.journal, *numbers], arguments)
+
+    def _record(self, arrived: int) -> Record:
+        touched = b"".join(map(ID.pack, self._touched))
+        return Record(_nonces.randbytes(NONCE_SIZE), arrived, b"".join(self.rows), touched)
+
+    async def send(self, connection: Connection) -> bool:
+        """Apply writes that follow from no position in the journal. False if a head or a stamp was overtaken."""
+        reply = await self._run(connection, _NO_CURSOR, self._record(0) if self._touched else None, "")
+        return isinstance(reply, int)
+
+    async def send_after(self, journal: Journal, since: Position, arrived: int, has_lease: bool) -> tuple[bool, News]:
+        """Apply all the writes, unless another writer has changed their streams since this position.
+
+        Gives whether they were applied, and the news. Either way, `clock` is then the shard's.
+        """
+        # Only once a journal has a record can it show that Redis has since been emptied.
+        record = self._record(arrived) if self.rows or self._touched or not since.number else None
+        token = journal.token if has_lease else ""
+        reply = await self._run(journal.connection, since.cursor, record, token)
+        if isinstance(reply, int):
+            journal.latest = position = since.then(record, kept=reply) if record else since
+            return True, News(position, _NO_NEWS)
+        if stamp := reply[-1]:
+            self.clock = int(stamp)
+        return not stamp, journal.note(since, reply, own=int(bool(record) and not stamp))

@@ -1,6 +1,6 @@
-"""The layout of a stream's head: the short stored field that changes with every commit.
+"""The layout of a stream's head: the short stored field that ties its other parts together.
 
-A commit goes ahead only if the head is as its writer last saw it, which is how processes share a stream without locks.
+It is written whenever the stream changes by more than plain rows, and only if it is as its writer last saw it.
 """
 
 import struct
@@ -8,21 +8,24 @@ from typing import NamedTuple
 
 
 class Head(NamedTuple):
-    """The fixed part, with which every head begins."""
+    """The fixed part, with which every head begins. Rows that came later go on from its counts and times."""
 
     version: int
     """Of the stored format. It comes first in every format, so that a release can refuse a later one."""
-    rows_since_snapshot: int
     condition: int
     checksum: int
-    """Of the plan, the snapshot and the rows since."""
+    """Of the plan, the snapshot and the archive."""
     metadata_checksum: int
+    offset: int
+    """The position of the stream's first row."""
+    snapshot_count: int
     observations: int
     watermark: int
     arrived: int
-    nonce: int
+    last_value: float
+    rests_at: float
+    """With `rests_until`, as in `Stream`."""
+    rests_until: int
 
 
-_CODES = "BBBIIqqqQ"
-HEAD = struct.Struct(f"<{_CODES}")
-ROWS_SINCE_SNAPSHOT_AT = struct.calcsize(f"<{_CODES[: Head._fields.index('rows_since_snapshot')]}")
+HEAD = struct.Struct("<BBIIqqqqqddq")

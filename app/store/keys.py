@@ -3,7 +3,9 @@
 A stream belongs to one of 16 shards. All that a commit touches has its shard's tag, and so one cluster slot.
 """
 
+import hashlib
 import zlib
+from functools import lru_cache
 from typing import Literal, NamedTuple, get_args
 
 LAYOUT_VERSION = 1
@@ -17,6 +19,13 @@ REGISTRIES: tuple[Noun, ...] = get_args(Noun)
 def shard_of(name: str) -> int:
     """The shard that a stream's name, or a webhook's id, belongs to."""
     return zlib.crc32(name.encode()) % SHARDS
+
+
+# A commit asks several times for each stream that it saves.
+@lru_cache(maxsize=4_096)
+def stream_id(name: str) -> int:
+    """The 64 bits that stand for a stream in its shard's journal."""
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little", signed=True)
 
 
 def index_entry(term: str, name: str) -> str:
@@ -85,6 +94,9 @@ class ShardKeys:
         self.index = self._base + "index"
         self.index_version = self._base + "edition"
         self.clock = self._base + "clock"
+        self.journal = self._base + "journal"
+        self.lease = self._base + "lease"
+        self.compaction = self._base + "compaction"
         self.alarms = self._base + "alarms"
         self.incidents = self._base + "incidents"
         self.active_incidents = self._base + "active_incidents"
@@ -97,16 +109,28 @@ class ShardKeys:
         """For trying commands on. It never outlasts a script."""
 
     def stream(self, name: str) -> str:
-        """The hash with a stream's head, plan, state and metadata."""
+        """The hash with a stream's head, plan, state, metadata and archive."""
         return f"{self._base}stream:{name}"
 
+    def tail(self, name: str) -> str:
+        """The list of a stream's rows that have left the journal since its snapshot."""
+        return self.tail_by_id(stream_id(name))
+
+    def tail_by_id(self, its_id: int) -> str:
+        """The same, for a compaction, which knows no names."""
+        return f"{self._base}tail:{its_id:x}"
+
+    def chunks(self, name: str) -> str:
+        """The list of a stream's sealed history."""
+        return f"{self._base}chunks:{name}"
+
     def history(self, name: str) -> str:
-        """The list of a stream's rows."""
+        """The list of a stream's rows in format 1."""
         return f"{self._base}history:{name}"
 
-    def stream_and_history(self, name: str) -> tuple[str, str]:
-        """Both of those keys, in the order that the scripts take them."""
-        return f"{self._base}stream:{name}", f"{self._base}history:{name}"
+    def of_stream(self, name: str) -> list[str]:
+        """All of a stream's own keys but its logs of alarms and incidents."""
+        return [self.stream(name), self.tail(name), self.chunks(name), self.history(name)]
 
     def alarms_of(self, name: str) -> str:
         """The sorted set of a stream's alarms."""

@@ -4,33 +4,41 @@ import asyncio
 import heapq
 import math
 from collections.abc import Mapping, Sequence
-from enum import Enum
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from app.errors import Conflict, Unavailable
 from app.logs import ThrottledLog
-from app.store.connection import Connection, Script
-from app.store.head import ROWS_SINCE_SNAPSHOT_AT
-from app.store.keys import LAYOUT_VERSION, REGISTRIES, SHARDS, ShardKeys, layout_key, limit_key, registry_key
+from app.store.commit import Commit
+from app.store.connection import Argument, Connection, Script
+from app.store.journal import Journal, reading_script
+from app.store.keys import LAYOUT_VERSION, REGISTRIES, SHARDS, ShardKeys, layout_key, limit_key, registry_key, stream_id
+from app.store.mirror import News, Position
+from app.store.records import ID, Run
 from app.store.requirements import Unsuitable, inspect_server
 from app.store.unreadable import Skipped
 
 _RESTORING = b"restoring"
-_LOAD, _PROBE = Script("load", ROWS_SINCE_SNAPSHOT_AT=ROWS_SINCE_SNAPSHOT_AT), Script("probe")
+# Long enough to step a wide request, and short enough not to matter if its holder dies.
+_LEASE_SECONDS, _SHORTEST_PAUSE = 0.25, 0.002
+_LOAD = reading_script("load", LEASE_MILLISECONDS=round(1_000 * _LEASE_SECONDS))
+_PROBE, _RECEIPTS = Script("probe"), Script("receipts")
 _SECONDS_TO_KEEP_A_LIMIT = 90 * 86_400
 
 
 class StoredStream(NamedTuple):
-    """A stream's fields as Redis holds them, not yet decoded."""
+    """A stream as Redis holds it, not yet decoded. All is empty if its keys hold something that is no stream."""
 
-    head: bytes
-    """Changes with every commit. Empty if there is no such stream."""
-    plan: bytes
-    state: bytes
-    metadata: bytes
-    rows: bytes
-    """The end of its history."""
+    head: bytes = b""
+    plan: bytes = b""
+    state: bytes = b""
+    metadata: bytes = b""
+    archive: bytes = b""
+    tail: Sequence[bytes] = ()
+    chunks: Sequence[bytes] = ()
+    """The last ones, as many as were asked for."""
+    journalled: Sequence[Run] = ()
+    """The rows that the journal has under its id."""
 
 
 class Refusals(NamedTuple):
@@ -41,11 +49,19 @@ class Refusals(NamedTuple):
     time: int
 
 
-class Found(Enum):
-    """Given in place of a stream: the caller already has its head, or its keys hold something that is no stream."""
+class Loaded(NamedTuple):
+    """What `Store.load` found. A stream is None if there is no such stream."""
 
-    UNCHANGED = 0
-    FOREIGN = 1
+    streams: list[StoredStream | None]
+    receipts: list[bytes]
+    news: News
+    has_lease: bool
+
+
+def _stored(found: int | list[Any], journalled: Sequence[Run]) -> StoredStream | None:
+    if isinstance(found, int):
+        return StoredStream() if found else None
+    return StoredStream._make([*found, journalled])
 
 
 class Store:
@@ -55,6 +71,7 @@ class Store:
         self.connection = Connection(url)
         self.prefix = prefix
         self.shards = [ShardKeys(prefix, shard) for shard in range(SHARDS)]
+        self.journals = [Journal(self.connection, keys) for keys in self.shards]
         self.events_waiting = asyncio.Event()
         """Set when this process has committed an event."""
         self.skipped = Skipped()
@@ -133,22 +150,50 @@ class Store:
         await self.connection.call("SET", layout_key(self.prefix), LAYOUT_VERSION)
 
     async def load(
-        self, shard: int, heads: Mapping[str, bytes], receipts: Sequence[str] = (), rows: int = 0
-    ) -> tuple[list[StoredStream | Found], list[bytes]]:
-        """The streams whose heads are not these, and the receipts with these digests."""
-        await self.check_once()
-        shard_keys = self.shards[shard]
-        keys = [key for name in heads for key in shard_keys.stream_and_history(name)]
-        keys += map(shard_keys.receipt, receipts)
-        found = await self.connection.run(_LOAD, keys, [rows, *heads.values()])
-        streams = [Found(one) if isinstance(one, int) else StoredStream(*one) for one in found[: len(heads)]]
-        return streams, found[len(heads) :]
+        self,
+        shard: int,
+        names: Sequence[str],
+        receipts: Sequence[str] = (),
+        chunks: int = 0,
+        since: Position | None = None,
+        to_lease: Sequence[str] = (),
+    ) -> Loaded:
+        """These streams, each with so many of its last chunks, and the receipts with these digests, at one instant.
 
-    async def history_row(self, shard: int, name: str, back: int) -> bytes | None:
-        """The row `back` from the end, or the oldest one that is kept."""
-        key = self.shards[shard].history(name)
-        rows = await self.connection.call("LRANGE", key, -back, -back)
-        return rows[0] if rows else await self.connection.call("LINDEX", key, 0)  # type: ignore[no-any-return]
+        A process that is about to change the streams `to_lease` says so, and others then wait for its commit.
+        """
+        await self.check_once()
+        shard_keys, journal = self.shards[shard], self.journals[shard]
+        keys = [shard_keys.lease]
+        for name in names:
+            keys += shard_keys.stream(name), shard_keys.tail(name), shard_keys.chunks(name)
+        keys += map(shard_keys.receipt, receipts)
+        arguments: list[Argument] = [len(names), chunks, journal.token]
+        since, ids, waited = since or journal.latest, b"".join(ID.pack(stream_id(name)) for name in to_lease), 0.0
+        while True:
+            # A lease is only an economy, so nobody waits for longer than one can last.
+            wanted = ids if waited < _LEASE_SECONDS else b""
+            reply, news = await journal.follow(_LOAD, since, keys, [*arguments, wanted])
+            if reply:
+                break
+            await asyncio.sleep(pause := max(waited / 2, _SHORTEST_PAUSE))
+            waited += pause
+        has_lease, found, kept = reply
+        journalled = news.position.rows_of([stream_id(name) for name, one in zip(names, found, strict=True) if one])
+        streams = [_stored(one, journalled.get(stream_id(name), ())) for name, one in zip(names, found, strict=True)]
+        return Loaded(streams, kept, news, bool(has_lease))
+
+    async def receipts(self, shard: int, digests: Sequence[str]) -> list[bytes]:
+        """What is kept under each of these digests, or else empty bytes."""
+        await self.check_once()
+        return list(await self.connection.run(_RECEIPTS, [self.shards[shard].receipt(one) for one in digests], []))
+
+    async def keep_receipts(self, shard: int, contents: Mapping[str, bytes], seconds: int) -> None:
+        """Keep each of these contents under its digest for so many seconds."""
+        commit = Commit(self.shards[shard], 0)
+        for digest, content in contents.items():
+            commit.keep_receipt(digest, content, seconds)
+        await commit.send(self.connection)
 
     async def claim(self, digest: str, fingerprint: bytes, seconds: int) -> bool:
         """Whether this idempotency key is new, or was first used for the same body."""

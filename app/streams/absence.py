@@ -43,7 +43,7 @@ def _deadlines(transaction: Transaction, stream: Stream, up_since: int, usual_si
     options, metadata = stream.options, stream.metadata
     every = None if metadata.missed_at or "no_data" in metadata.incidents else options.expect_every
     # One that expects data is first reported missing. One that was only configured has no series to end.
-    has_begun = stream.monitor.count or stream.bucket or len(stream.held) or metadata.missed_at
+    has_begun = stream.count or stream.bucket or len(stream.held) or metadata.missed_at
     can_end = has_begun and not (every or metadata.has_ended)
     silences = (
         every and every + (options.grace or every),

@@ -11,6 +11,7 @@ from app.formats.skips import Skip, SkipCode
 from monitors import Floats, Transform, why_unwatchable
 
 NO_TIME_YET = times.EARLIEST - 1
+MOST_AHEAD = times.HOUR
 
 
 @dataclass(slots=True)
@@ -45,7 +46,7 @@ def why_skipped(
             return f"its time is not later than the stream's last, {times.text(watermark)}", code
         if time in held:
             return "its time is not later than a held sample's, but the same", SkipCode.SAME_TIME
-        if time > now + times.HOUR:
+        if time > now + MOST_AHEAD:
             return _too_far_ahead(time), SkipCode.FUTURE
     if transform == "log" and (reason := why_unwatchable(value, transform)):
         return reason, SkipCode.NOT_POSITIVE

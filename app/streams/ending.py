@@ -52,7 +52,7 @@ def end(transaction: Transaction, stream: Stream) -> None:
     """Mark the stream as ended, and resolve its incidents in words that say so. Its data stays."""
     why = "stale" if stream.metadata.is_stale else "silent"
     change = incidents.active(stream, "change")
-    if change and goes_by_course(stream.monitor.plan, stream.options.resolve_after):
+    if change and goes_by_course(stream.plan, stream.options.resolve_after):
         is_to_be_told = change.notifies or stream.metadata.retell_at is not None
         stream.metadata = stream.metadata._replace(interrupted=change.model_dump() | {"notifies": is_to_be_told})
     for kind in INCIDENT_KINDS:
@@ -78,7 +78,7 @@ def _follow_again(transaction: Transaction, stream: Stream, incident: Incident) 
     """The detector raises no second alarm for one change. So the incident is opened again, unannounced as yet."""
     afresh = {"status": "open", "acknowledged_at": None, "notifies": False}
     incidents.keep(transaction, stream, incident.model_copy(update=incidents.opening(transaction, stream) | afresh))
-    retell_at = stream.monitor.count + _TIME_TO_RECOVER if incident.notifies else None
+    retell_at = stream.count + _TIME_TO_RECOVER if incident.notifies else None
     stream.metadata = stream.metadata._replace(interrupted=None, retell_at=retell_at)
 
 
@@ -86,7 +86,7 @@ def retell_if_still_away(transaction: Transaction, stream: Stream) -> None:
     """Announce the incident of a series that has returned, once it has had time to recover and has not."""
     incident, due = incidents.active(stream, "change"), stream.metadata.retell_at or 0
     if incident and not incident.notifies:
-        if stream.monitor.count < due:
+        if stream.count < due:
             return
         incidents.keep(transaction, stream, incident.model_copy(update={"notifies": True}), announce=True)
     stream.metadata = stream.metadata._replace(retell_at=None)

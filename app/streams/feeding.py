@@ -66,5 +66,7 @@ async def log_alarms(
     for stamp, view in zip(stamps, logged, strict=True):
         transaction.commit.log_alarm(stream.name, stamp, to_json(view))
     if logged:
+        # Rows that raised an alarm are never run again, so a later release cannot undo one.
+        stream.snapshot_is_due = True
         transaction.trim_alarms(stream.name, transaction.settings.max_alarms_per_stream)
     return logged

@@ -42,18 +42,13 @@ def _with_evidence(guess: Guess, evidence: Guess | None) -> Guess:
     return evidence if evidence.basis is Basis.SENDER or guess.basis == Basis.NAME else guess
 
 
-def stands(stream: Stream, basis: Basis, evidence: Guess | None, value: float) -> bool:
-    """Whether one further observation leaves the guess beyond doubt. The usual path asks, so it is kept quick."""
-    before, is_counter = stream.monitor.state.last_value, stream.monitor.plan.config.transform == "counter"
-    if value < before and behaviour.may_overturn(is_counter, basis, before, value):
-        return False
-    if evidence is None or evidence == (is_counter, basis):
-        return True
-    return _with_evidence(guess := Guess(is_counter, basis), evidence) == guess
+def stands(guess: Guess, evidence: Guess | None) -> bool:
+    """Whether a request's evidence leaves the guess as it is."""
+    return _with_evidence(guess, evidence) == guess
 
 
 def _aggregate(stream: Stream) -> str | None:
-    return aggregate_of(stream.options, stream.monitor.config.transform) if stream.options.interval else None
+    return aggregate_of(stream.options, stream.plan.config.transform) if stream.options.interval else None
 
 
 def _open_interval(stream: Stream) -> list[tuple[int, float]]:
@@ -107,18 +102,18 @@ def _converted_bucket(stream: Stream) -> Bucket | None:
 async def correction(transaction: Transaction, stream: Stream, is_counter: bool) -> Correction:
     """Work out the stream under the other transform, for `correct` to carry out. Changes nothing."""
     history = await _history(transaction, stream, persistence.kept_rows(stream, transaction.settings.history))
-    return Correction(plan_for(stream.monitor.plan, is_counter), history, _converted_bucket(stream))
+    return Correction(plan_for(stream.plan, is_counter), history, _converted_bucket(stream))
 
 
 async def correct(transaction: Transaction, stream: Stream, wanted: Correction) -> None:
     """Run the kept history through new charts. Indexes and logs stay, and what the charts find in it is not raised."""
     values, moments, count = wanted.history["value"].tolist(), wanted.history["time"].tolist(), stream.monitor.count
     was_a_mean = _aggregate(stream) == "mean"
-    stream.start_again(Monitor(wanted.plan))
+    stream.start_again(Monitor(wanted.plan), again=len(values))
     if was_a_mean:
         # Means grow more smoothly than the increases that follow, which would then seem volatile. So it learns anew.
         stream.monitor.state.count = count
-        stream.unsaved = unwatched_rows(wanted.plan, moments, values).tobytes()
+        stream.unsealed += unwatched_rows(wanted.plan, moments, values).tobytes()
     else:
         stream.monitor.state.count = count - len(values)
         await take(stream, values, moments)

@@ -53,7 +53,7 @@ def opening(transaction: Transaction, stream: Stream) -> dict[str, Any]:
 class _StreamFollower(Follower):
     def __init__(self, transaction: Transaction, stream: Stream) -> None:
         change = stream.metadata.incidents.get("change")
-        super().__init__(stream.monitor.plan, stream.options.resolve_after, change, stream.sightings)
+        super().__init__(stream.plan, stream.options.resolve_after, change, stream.sightings)
         self._transaction, self._stream = transaction, stream
 
     def opening(self, alarm: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +75,7 @@ def follow(transaction: Transaction, stream: Stream, alarms: list[dict[str, Any]
     steps, stream.unfollowed = stream.unfollowed, None
     if steps is not None:
         follower = _StreamFollower(transaction, stream)
-        follower.follow(steps, stream.monitor.count - len(steps), alarms, notify)
+        follower.follow(steps, stream.count - len(steps), alarms, notify)
         stream.sightings = follower.sightings
 
 

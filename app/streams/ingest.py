@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 from pydantic_core import to_json
 
 from app.errors import Conflict, Invalid, Refusal, TooLarge, Unreadable
+from app.formats.batch import Batch
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
-from app.streams import absence, skip_counts
-from app.streams.feeding import log_alarms
-from app.streams.intake import Intake, carry_out, count_skips, is_one_plain_step, prepare
+from app.streams import absence, plain, skip_counts
+from app.streams.intake import Intake, carry_out, count_skips, prepare
 from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
@@ -78,10 +78,9 @@ class Ingested:
 class Ingest(Operation[Ingested | LimitsNeeded]):
     """Gives a shard's streams their observations, and creates the streams that are new."""
 
-    batch: list[Series]
+    batch: Batch | Series
+    """A request for one stream is refused as a whole. Of a batch, only the stream at fault is skipped."""
     rules: Rules
-    single: bool = False
-    """A request for one stream is refused as a whole. Of many, only the stream at fault is skipped."""
     key: IdempotencyKey | None = None
     notify: bool = True
     calibrated: dict[tuple[bytes, str], Plan] = field(default_factory=dict)
@@ -90,10 +89,10 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
     most_released: int | None = None
     """Given only for the timed release of held samples: how many of a stream's go on in one commit."""
 
-    creates = True
+    creates = opens_its_streams = True
 
     def __post_init__(self) -> None:
-        self.names = [series.name for series in self.batch]
+        self.names = [self.batch.name] if isinstance(self.batch, Series) else self.batch.names
         self.receipt = self.key.digest if self.key else None
 
     async def apply(self, transaction: Transaction) -> Ingested | LimitsNeeded:
@@ -102,23 +101,23 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
             if not receipt.startswith(self.key.fingerprint):
                 raise key_was_reused()
             return Ingested(**json.loads(receipt.removeprefix(self.key.fingerprint)) | {"repeated": True})
-        outcome, streams, now = Ingested(), transaction.streams, transaction.now
-        usual, others = [], []
-        for series in self.batch:
-            if isinstance(stream := streams[series.name], Stream) and is_one_plain_step(stream, series, now):
-                usual.append((stream, series.values[0], series.times[0]))
-            else:
-                others.append(series)
-        # These may be refused, so they come before anything is changed.
-        if others and (needed := await self._take(transaction, others, outcome)):
-            return needed
-        for stream, value, time in usual:
-            alarms = stream.step(value, time, now)  # type: ignore[arg-type]
-            if alarms or stream.metadata.incidents:
-                outcome.alarms += await log_alarms(transaction, stream, alarms, self.notify)
-        outcome.accepted += len(usual)
-        if self.single and isinstance(stream := streams[self.batch[0].name], Stream):
-            outcome.count, outcome.detectors = stream.monitor.count, stream.monitor.readings()
+        outcome, batch = Ingested(), self.batch
+        usual = plain.sort_out(transaction, plain.Columns.of(batch))
+        if usual.others:
+            others = [batch] if isinstance(batch, Series) else list(map(batch.series, usual.others))
+            transaction.open(*(series.name for series in others))
+            # These may be refused, so they come before anything is changed.
+            if needed := await self._take(transaction, others, outcome):
+                return needed
+        outcome.alarms += await plain.carry_out(transaction, usual, self.notify)
+        outcome.accepted += len(usual.rows)
+        for _, skips in usual.skips:
+            outcome.list_skips(skips)
+        if isinstance(batch, Series) and isinstance(stream := transaction.streams[batch.name], Stream):
+            if not stream.awake:
+                transaction.resized.append(stream)
+            monitor = stream.monitor
+            outcome.count, outcome.detectors = monitor.count, monitor.readings()
         if self.key:
             # Defaults are left out, so that a release which lacks a field can read what does not need it.
             fields = {name: value for name, value in asdict(outcome).items() if value}
@@ -156,11 +155,11 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
 
     def _template(self, transaction: Transaction, series: Series, rules: list[Rule]) -> Template | None:
         if stream := transaction.find(series.name):
-            return Template(stream.monitor.plan, stream.options, stream.guess)
+            return Template(stream.plan, stream.options, stream.guess)
         return self.rules.template(series, rules)
 
     def _refused(self, series: Series, refusal: Refusal) -> tuple[Series, str, SkipCode]:
-        if self.single:
+        if isinstance(self.batch, Series):
             raise refusal
         return series, refusal.reason, _SKIP_CODES[type(refusal)]
 

@@ -13,11 +13,10 @@ from app.formats.counters import Guess
 from app.formats.series import Series
 from app.formats.skips import Skip
 from app.streams import absence, ending, guessing, holding, skip_counts
-from app.streams.admission import NO_TIME_YET, Admitted, admit, why_skipped
+from app.streams.admission import NO_TIME_YET, Admitted, admit
 from app.streams.feeding import check_work, feed, take
 from app.streams.holding import Held
 from app.streams.intervals import Bucket, even_steps
-from app.streams.options import NO_OPTIONS
 from app.streams.plans import plan_for
 from app.streams.rules import Template
 from app.streams.stream import Stream
@@ -64,30 +63,6 @@ def count_skips(stream: Stream, skips: list[Skip], now: int) -> None:
     """Add these skips to the stream's own counts."""
     if skips:
         stream.skips = skip_counts.added(stream.skips, Counter(skip.code for skip in skips), now)
-
-
-def is_one_plain_step(stream: Stream, series: Series, now: int) -> bool:
-    """Whether `Stream.step` does all that `prepare` and `carry_out` would: the usual case, and far quicker.
-
-    That is one admitted observation, for a stream that has had others, with nothing to hold, sum up, gather,
-    resolve or reconsider.
-    """
-    if len(series.values) != 1:
-        return False
-    plan, metadata, value = stream.monitor.plan, stream.metadata, series.values[0]
-    options = metadata.options
-    return not (
-        why_skipped(value, series.times[0], plan.config.transform, stream.watermark, now)
-        or (options is not NO_OPTIONS and (options.interval or options.reorder_window))
-        or metadata.release_at
-        or metadata.doubts_a_zero
-        or plan.gathers
-        or metadata.is_absent
-        or metadata.retell_at
-        or not stream.monitor.count
-        or (series.labels and not metadata.labels)
-        or (metadata.guessed_by and not guessing.stands(stream, metadata.guessed_by, series.guess, value))  # type: ignore[arg-type]
-    )
 
 
 def _part(series: Series, timed: bool) -> Series:
@@ -165,7 +140,7 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
     series, (plan, options, guess) = intake.series, intake.template
     if (stream := transaction.find(series.name)) is None:
         stream = transaction.start(series.name, plan, options)
-    needs_a_deadline = not stream.monitor.count or stream.metadata.is_absent
+    needs_a_deadline = not stream.count or stream.metadata.is_absent
     if series.labels and not stream.metadata.labels:
         stream.metadata = stream.metadata._replace(labels=dict(series.labels))
     if intake.correction:

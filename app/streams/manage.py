@@ -6,7 +6,7 @@ from typing import Literal
 from app.alerts.incidents import Incident
 from app.errors import Conflict
 from app.formats.skips import SkipCode
-from app.streams import absence, incidents, skip_counts
+from app.streams import absence, incidents, packing, skip_counts
 from app.streams.admission import Admitted, watchable
 from app.streams.config import StreamConfig
 from app.streams.feeding import check_work, feed
@@ -36,7 +36,7 @@ def _as_it_would_apply(stream: Stream, config: StreamConfig) -> StreamConfig:
 def check_needs_no_reset(stream: Stream, config: StreamConfig) -> None:
     """Raise `Conflict` unless the stream can take this config without a reset."""
     config = _as_it_would_apply(stream, config)
-    plan, sample = stream.monitor.plan, config.sample()
+    plan, sample = stream.plan, config.sample()
     same_history = sample is None or sample_digest(sample) in [limit.sample for limit in plan.limits.values()]
     same_steps = _steps_of(stream.options, plan.config) == _steps_of(config.options(), config)
     if not (config.for_charts().keeps_state_of(plan.config) and same_history and same_steps):
@@ -99,6 +99,7 @@ class Configure(_OnOneStream[bool]):
                 self._carry_over_held(before, stream, transaction.now)
                 if _steps_of(before.options, before.monitor.config) == _steps_of(options, self.config):
                     stream.bucket = before.bucket
+                stream.archive = packing.emptied(before.archive, before.unsealed_rows(), len(history.values), before.plan)
                 await feed(transaction, stream, history, notify=False)
         absence.schedule(transaction, stream)
         return before is None

@@ -1,13 +1,14 @@
 """Saving a stream to Redis, and restoring it.
 
-The stored state is a snapshot of the monitor and the few rows of history that have come since.
-So the usual commit writes one short row, not kilobytes.
+The stored state is a snapshot of the monitor and the observations that have come since, which lie in the stream's tail
+and its shard's journal. So a plain observation writes nothing of the stream's own.
 
 After the head's fixed part come the counts of skips and an open incident's sightings, each after a byte for its length,
-and the open interval if there is one. Held samples follow the metadata and a newline. Format 1, which is read but never
-written, has no skips, sightings or held samples, a shorter interval, and no band or charts in its rows.
+the open interval if there is one, and a checksum. Held samples follow the metadata and a newline.
 """
 
+import math
+import secrets
 import struct
 import zlib
 from functools import lru_cache
@@ -18,17 +19,21 @@ from app.alerts.following import SIGHTINGS, Sightings
 from app.errors import Unreadable
 from app.store.commit import Commit
 from app.store.head import HEAD, Head
-from app.store.store import Found, StoredStream
-from app.streams import holding
+from app.store.records import ROW
+from app.store.store import StoredStream
+from app.streams import holding, packing, tails
 from app.streams.conditions import CONDITIONS, Condition, index_terms
-from app.streams.history import row_type
 from app.streams.intervals import BUCKET, Bucket
 from app.streams.metadata import Metadata
-from app.streams.stream import Saved, Stream
+from app.streams.stream import OBSERVATION, SNAPSHOT_EVERY, Saved, Stream
 from monitors import Monitor, Plan, StateError, quoted
 
 FORMAT_VERSION = 2
-SNAPSHOT_EVERY = 32
+MOST_JOURNALLED = 32
+"""A stream's rows in one commit. More are sealed at once, which costs little for each and keeps the journal small."""
+_CHECKSUM = struct.Struct("<I")
+# With any count added, a position still fits in 63 bits.
+_OFFSET_BITS = 62
 
 _packed = lru_cache(maxsize=256)(zlib.compress)
 
@@ -38,12 +43,24 @@ def _unpacked(stored: bytes) -> Plan:
     return Plan.decode(zlib.decompress(stored))
 
 
-def restore(name: str, stored: StoredStream | Found) -> Stream | Unreadable:
-    """The stream as it was at its last commit, or the refusal for one that is damaged or from a later release."""
+def is_format_1(stored: StoredStream) -> bool:
+    """Whether it is for `upgrading` to read, and not for `restore`."""
+    return stored.head[:1] == b"\1"
+
+
+def restore(name: str, stored: StoredStream, known: Stream | None = None, copy: bool = False) -> Stream | Unreadable:
+    """The stream as it was at its last commit, or the refusal for one that is damaged or from a later release.
+
+    `known` is the stream as this process last had it. If that is on the way to what is stored, its monitor is taken
+    over, or with `copy` copied, so that its rows need not be run again.
+    """
     try:
-        return _restore(name, stored)
+        stream = _restore(name, stored)
     except (ValueError, LookupError, struct.error, zlib.error) as error:
         return unreadable(name, error)
+    if known:
+        _go_on_from(known, stream, copy)
+    return stream
 
 
 def unreadable(name: str, error: Exception) -> Unreadable:
@@ -59,93 +76,146 @@ def _split_off(stored: bytes) -> tuple[bytes, bytes]:
     return stored[1 : 1 + stored[0]], stored[1 + stored[0] :]
 
 
-def _restore(name: str, stored: StoredStream | Found) -> Stream:
-    if isinstance(stored, Found):
-        raise ValueError
+def _rest_of(head: bytes) -> bytes:
+    return head[HEAD.size : -_CHECKSUM.size]
+
+
+def _sealed(head: bytes) -> bytes:
+    return head + _CHECKSUM.pack(zlib.crc32(head))
+
+
+def _restore(name: str, stored: StoredStream) -> Stream:
     # Read by itself, since a later format's head may be shorter.
     if (version := stored.head[0]) > FORMAT_VERSION:
         raise StateError(f"a later release wrote it, in format {version}; upgrade walkwatch")
-    head, rest, plan = Head._make(HEAD.unpack_from(stored.head)), stored.head[HEAD.size :], _unpacked(stored.plan)
-    if version < 1 or zlib.crc32(stored.metadata) != head.metadata_checksum:
+    head, plan = Head._make(HEAD.unpack_from(stored.head)), _unpacked(stored.plan)
+    checksums = zlib.crc32(plan.encoded + stored.state + stored.archive), zlib.crc32(stored.metadata)
+    if _sealed(stored.head[: -_CHECKSUM.size]) != stored.head or checksums != (head.checksum, head.metadata_checksum):
         raise ValueError
     metadata, _, held = stored.metadata.partition(b"\n")
-    stream = Stream(name, Monitor(plan, stored.state), Metadata.decode(metadata), head.watermark, head.arrived)
-    stream.is_outdated = stream.monitor.carried_over
-    rows = np.frombuffer(stored.rows, row_type(len(plan.ids), False) if stream.is_outdated else stream.row_type)
-    since = rows[len(rows) - head.rows_since_snapshot :]
-    checksum = zlib.crc32(plan.encoded + stored.state + since.tobytes())
-    if checksum != head.checksum or stream.monitor.count + head.rows_since_snapshot != head.observations:
-        raise ValueError
-    stream.catch_up(since)
+    stream = Stream(name, None, Metadata.decode(metadata), head.watermark, head.arrived)
+    stream.snapshot, stream.archive, stream.last_value = stored.state, stored.archive, head.last_value
     stream.replaces_history = stream.snapshot_is_due = False
-    if version > 1:
-        stream.skips, rest = _split_off(rest)
-        sightings, rest = _split_off(rest)
-        stream.sightings = Sightings._make(SIGHTINGS.unpack(sightings)) if sightings else None
+    stream.skips, rest = _split_off(_rest_of(stored.head))
+    sightings, rest = _split_off(rest)
+    stream.sightings = Sightings._make(SIGHTINGS.unpack(sightings)) if sightings else None
+    stream.bucket = Bucket(*BUCKET.unpack(rest)) if rest else None
+    if held:
         stream.held = np.frombuffer(held, holding.SAMPLE)
-    if rest:
-        stream.bucket = Bucket(*BUCKET.unpack(rest if len(rest) == BUCKET.size else rest + b"\0"))
-    condition, checks = CONDITIONS[head.condition], (head.rows_since_snapshot, checksum, head.metadata_checksum)
-    stream.saved = Saved(stored.head, plan, stream.metadata, condition, *checks)
+    stream.saved = Saved(
+        stored.head, plan, stream.metadata, CONDITIONS[head.condition], head.offset, head.snapshot_count, *checksums
+    )
+    _add_later_rows(stream, head, stored)
+    stream.settle()
     return stream
 
 
+def _add_later_rows(stream: Stream, head: Head, stored: StoredStream) -> None:
+    runs = tails.runs_from(head.offset + head.snapshot_count, stored)
+    rows = np.empty(sum(len(run.times) for run in runs), OBSERVATION)
+    stream.saved.observations = count = head.snapshot_count + len(rows)
+    if count < head.observations:
+        raise ValueError
+    if runs:
+        rows["time"] = np.concatenate([run.times for run in runs])
+        rows["value"] = np.concatenate([run.values for run in runs])
+        stream.behind, stream.last_value = bytearray(rows.tobytes()), float(runs[-1].values[-1])
+    if count > head.observations:
+        stream.watermark, stream.arrived = max(head.watermark, *(run.watermark for run in runs)), runs[-1].arrived
+    if count <= head.rests_until and (rows["value"] == head.rests_at).all():
+        stream.rests_at, stream.rests_until = head.rests_at, head.rests_until
+
+
+def _go_on_from(known: Stream, stream: Stream, copy: bool) -> None:
+    ours, theirs = stream.saved, known.saved
+    if not known.awake or (ours.offset, ours.checksum) != (theirs.offset, theirs.checksum):
+        return
+    # Both begin with an observation's time and value.
+    taken = np.frombuffer(known.unsealed, np.uint8).reshape(-1, known.row_type.itemsize)[:, : OBSERVATION.itemsize]
+    if stream.behind.startswith(taken.tobytes()):
+        del stream.behind[: taken.size]
+        stream.awake = Monitor(known.plan, known.awake.state.to_bytes()) if copy else known.awake
+        stream.unsealed, stream.snapshot, stream.rests_at = bytearray(known.unsealed), b"", math.nan
+        ours.plan = known.plan
+
+
 def kept_rows(stream: Stream, history: int) -> int:
-    """How many rows to keep: `history`, or more to restore the stream and date any change that its charts report."""
-    return max(history, stream.monitor.plan.lookback + 1, SNAPSHOT_EVERY)
+    """How many rows to keep: `history`, or more to date any change that its charts report."""
+    return max(history, stream.plan.lookback + 1)
 
 
-def save(stream: Stream, commit: Commit, expected: bytes, history: int) -> None:
-    """Add what has changed to a commit, which needs the stored head to be as `expected`.
-
-    Should the commit fail, the stream must be thrown away.
-    """
-    name, rows, monitor, metadata, saved = stream.name, stream.unsaved, stream.monitor, stream.metadata, stream.saved
+def save(stream: Stream, commit: Commit, history: int) -> None:
+    """Add what has changed to a commit. Should that fail, the stream must be thrown away."""
+    saved, count, condition = stream.saved, stream.count, stream.condition
+    commit.expect(stream.name, saved.head)
     sightings = SIGHTINGS.pack(*stream.sightings) if stream.sightings else b""
     rest = bytes([len(stream.skips)]) + stream.skips + bytes([len(sightings)]) + sightings
     rest += BUCKET.pack(*stream.bucket) if stream.bucket else b""
-    needs_snapshot = stream.snapshot_is_due or monitor.plan is not saved.plan
-    if not (rows or needs_snapshot) and metadata is saved.metadata and rest == saved.head[HEAD.size :]:
-        commit.advance(name, expected)
+    new, fields = count - saved.observations, {}
+    if stream.awake and not stream.behind:
+        stream.last_value = stream.awake.state.last_value
+    # Its id staggers snapshots, which streams that advance together would otherwise all write together.
+    is_its_turn = (count + stream.id) % SNAPSHOT_EVERY < new
+    turns_flat = condition == "flat" != saved.condition
+    if stream.snapshot_is_due or stream.plan is not saved.plan or is_its_turn or new > MOST_JOURNALLED or turns_flat:
+        fields = _take_snapshot(stream, commit, history)
+    elif new:
+        # The head gives the watermark, so the rows need not.
+        for index, row in enumerate(stream.unsealed_rows()[["time", "value"]][-new:].tolist(), saved.observations):
+            commit.rows.append(ROW.pack(stream.id, saved.offset + index, *row, True))
+    if condition != saved.condition or stream.metadata is not saved.metadata:
+        fields |= _save_metadata(stream, commit, condition)
+    elif not (fields or new) and rest == _rest_of(saved.head):
+        stream.settle()
         return
-    stream.unsaved, width, count = b"", stream.row_type.itemsize, monitor.state.count
-    saved.rows_since_snapshot += (new := len(rows) // width)
-    is_its_turn = (count + stream.turn) % SNAPSHOT_EVERY < new
-    is_overdue = saved.rows_since_snapshot >= SNAPSHOT_EVERY
-    if needs_snapshot or is_its_turn or is_overdue:
-        rows = rows[-_save_snapshot(stream, commit, history) * width :]
-    else:
-        saved.checksum = zlib.crc32(rows, saved.checksum)
-    if (condition := stream.condition) != saved.condition or metadata is not saved.metadata:
-        _save_metadata(stream, commit, condition)
+    saved.observations = count
+    stream.settle()
+    head = HEAD.pack(
+        FORMAT_VERSION, CONDITIONS.index(condition), saved.checksum, saved.metadata_checksum, saved.offset,
+        saved.snapshot_count, count, stream.watermark, stream.arrived, stream.last_value, stream.rests_at,
+        stream.rests_until,
+    )  # fmt: skip
+    fields["head"] = saved.head = _sealed(head + rest)
+    commit.set_fields(stream.name, fields)
+
+
+def _seal_rows(stream: Stream, commit: Commit, history: int) -> None:
     if stream.replaces_history:
-        commit.create(name, rows, width)
-        rows, stream.replaces_history = b"", False
-    saved.head = HEAD.pack(
-        FORMAT_VERSION, saved.rows_since_snapshot, CONDITIONS.index(condition), saved.checksum, saved.metadata_checksum,
-        count, stream.watermark, stream.arrived, commit.nonce,
-    ) + rest  # fmt: skip
-    commit.advance(name, expected, saved.head, rows, width)
+        commit.list_stream(stream.name)
+        commit.clear_history(stream.name)
+        stream.saved.offset, stream.replaces_history = secrets.randbits(_OFFSET_BITS), False
+    else:
+        commit.expect_chunks(stream.name)
+    if len(rows := stream.unsealed_rows()):
+        stream.archive, chunks, kept = packing.seal(stream.archive, rows, stream.plan, kept_rows(stream, history))
+        commit.add_chunks(stream.name, chunks, kept)
+        stream.unsealed = bytearray()
+    commit.empty_tail(stream.name)
 
 
-def _save_snapshot(stream: Stream, commit: Commit, history: int) -> int:
-    """Gives how many rows the history keeps."""
-    plan, state, saved = stream.monitor.plan, stream.monitor.state.to_bytes(), stream.saved
+def _take_snapshot(stream: Stream, commit: Commit, history: int) -> dict[str, bytes]:
+    """Gives the fields to write. A stream that is constant then becomes dormant."""
+    monitor, saved = stream.monitor, stream.saved
+    _seal_rows(stream, commit, history)
+    plan, state = monitor.plan, packing.pack_snapshot(monitor.state.to_bytes())
+    fields = {"state": state, "archive": stream.archive}
     if plan is not saved.plan:
-        commit.set_field(stream.name, "plan", _packed(plan.encoded))
-    commit.set_field(stream.name, "state", state)
-    if stream.monitor.count > (kept := kept_rows(stream, history)):
-        commit.trim_history(stream.name, kept)
-    saved.plan, saved.rows_since_snapshot, saved.checksum = plan, 0, zlib.crc32(plan.encoded + state)
-    stream.snapshot_is_due = False
-    return kept
+        fields["plan"] = _packed(plan.encoded)
+    saved.plan, saved.snapshot_count = plan, monitor.count
+    saved.checksum, stream.snapshot_is_due = zlib.crc32(plan.encoded + state + stream.archive), False
+    stream.last_value = monitor.state.last_value
+    if rest := monitor.rest():
+        stream.rests_at, stream.rests_until = rest[0], monitor.count + min(rest[1], SNAPSHOT_EVERY)
+        stream.awake, stream.snapshot = None, state
+    return fields
 
 
-def _save_metadata(stream: Stream, commit: Commit, condition: Condition) -> None:
-    saved = stream.saved
+def _save_metadata(stream: Stream, commit: Commit, condition: Condition) -> dict[str, bytes]:
+    """Gives the fields to write."""
+    saved, fields = stream.saved, {}
     commit.reindex(stream.name, saved.terms, index_terms(condition, stream.metadata))
     if stream.metadata is not saved.metadata:
-        stored = stream.metadata.encode() + (b"\n" + stream.held.tobytes() if len(stream.held) else b"")
-        commit.set_field(stream.name, "about", stored)
-        saved.metadata_checksum = zlib.crc32(stored)
+        fields["about"] = stream.metadata.encode() + (b"\n" + stream.held.tobytes() if len(stream.held) else b"")
+        saved.metadata_checksum = zlib.crc32(fields["about"])
     saved.metadata, saved.condition = stream.metadata, condition
+    return fields

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from app.alerts.incidents import MEASURES, Incident
@@ -10,8 +11,8 @@ from app.errors import NotFound, Unreadable
 from app.settings import Settings
 from app.store.keys import shard_of
 from app.store.log import entry_id, read_page, split_id
-from app.store.store import Found, Store
-from app.streams import persistence, upgrading, views
+from app.store.store import Store
+from app.streams import packing, persistence, upgrading, views
 from app.streams.export import history_as_csv
 from app.streams.history import Rows
 from app.streams.stream import Stream
@@ -22,36 +23,48 @@ Loaded = tuple[Stream, Rows]
 _NEWER_FIELDS = dict.fromkeys(MEASURES)
 
 
+def _with_rows(stream: Stream | Unreadable, chunks: Sequence[bytes], rows: int) -> Loaded | Unreadable:
+    if isinstance(stream, Unreadable):
+        return stream
+    try:
+        return stream, stream.last_rows(chunks, rows) if rows else stream.rows(b"")
+    except ValueError as error:
+        return persistence.unreadable(stream.name, error)
+
+
 class Reader:
     """Reads streams, alarms and incidents, and changes nothing."""
 
-    def __init__(self, store: Store, settings: Settings) -> None:
-        self._store, self._settings = store, settings
+    def __init__(self, store: Store, settings: Settings, known: Callable[[str], Stream | None] = lambda _: None) -> None:
+        """`known` gives a stream as this process last had it, which may save running its latest rows again."""
+        self._store, self._settings, self._known = store, settings, known
 
     async def load_many(self, names: list[str], rows: int = 1) -> dict[str, Loaded | Unreadable]:
-        """Those that exist, in the order given, each with up to `rows` of its history."""
-        by_shard: defaultdict[int, dict[str, bytes]] = defaultdict(dict)
+        """Those that exist, in the order given, each with up to `rows` of its history. With none, none is woken."""
+        by_shard: defaultdict[int, list[str]] = defaultdict(list)
         for name in names:
-            by_shard[shard_of(name)][name] = b""
-        replies = await asyncio.gather(*(self._store.load(*asked, rows=rows) for asked in by_shard.items()))
+            by_shard[shard_of(name)].append(name)
         loaded: dict[str, Loaded | Unreadable] = {}
-
-        def keep(name: str, stream: Stream | Unreadable, packed: bytes) -> None:
-            loaded[name] = (stream, stream.rows(packed)[-rows:]) if isinstance(stream, Stream) else stream
-
-        for (shard, asked), (found, _) in zip(by_shard.items(), replies, strict=True):
-            outdated = []
-            for name, stored in zip(asked, found, strict=True):
-                if stored is Found.UNCHANGED:
-                    continue
-                if isinstance(stream := persistence.restore(name, stored), Stream) and stream.is_outdated:
-                    outdated.append(name)
-                else:
-                    keep(name, stream, getattr(stored, "rows", b""))
-            async for some in upgrading.upgraded(self._store, self._settings, shard, outdated):
-                for name, (stream, packed) in some.items():
-                    keep(name, stream, packed)
+        for some in await asyncio.gather(*(self._load_share(*share, rows) for share in by_shard.items())):
+            loaded |= some
         return {name: loaded[name] for name in names if name in loaded}
+
+    async def _load_share(self, shard: int, names: list[str], rows: int) -> dict[str, Loaded | Unreadable]:
+        found = await self._store.load(shard, names, chunks=packing.chunks_for(rows))
+        loaded, outdated = {}, []
+        for name, stored in zip(names, found.streams, strict=True):
+            if stored and persistence.is_format_1(stored):
+                outdated.append(name)
+            elif stored:
+                stream = persistence.restore(name, stored, self._known(name) if rows else None, copy=True)
+                loaded[name] = _with_rows(stream, stored.chunks, rows)
+                # Running its rows again can take a millisecond, and a page may have a thousand streams.
+                await asyncio.sleep(0)
+        async for some in upgrading.upgraded(self._store, self._settings, shard, outdated):
+            loaded |= {name: _with_rows(stream, (), rows) for name, stream in some.items()}
+        # These have been migrated or deleted meanwhile.
+        moved = [name for name in outdated if name not in loaded]
+        return loaded | await self._load_share(shard, moved, rows) if moved else loaded
 
     async def load(self, name: str, rows: int = 1) -> Loaded:
         """A stream, and up to `rows` of its history. Raises `NotFound` or `Unreadable`."""
@@ -129,7 +142,7 @@ class Reader:
     async def up_to_date(self, incidents: list[dict[str, Any]]) -> list[dict[str, Any]]:
         """Logged incidents, of which the open ones gain their latest and worst values from their streams."""
         names = {one["stream"] for one in incidents if one["kind"] == "change" and one["status"] != "resolved"}
-        streams = [loaded[0] for loaded in (await self.load_many(list(names))).values() if isinstance(loaded, tuple)]
+        streams = [loaded[0] for loaded in (await self.load_many(list(names), 0)).values() if isinstance(loaded, tuple)]
         live = {one["id"]: one for stream in streams if (one := stream.incident("change"))}
         return [one if one["status"] == "resolved" else live.get(one["id"], one) for one in incidents]
 

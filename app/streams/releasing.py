@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from app import metrics, times
 from app.background import each_regardless
 from app.errors import Unavailable
+from app.formats.batch import Batch
 from app.formats.series import Series
 from app.logs import ThrottledLog
 from app.store import catalogue
@@ -33,12 +34,15 @@ class Release(Ingest):
 
     listed: list[tuple[int, str]] = field(default_factory=list)
 
-    creates = False
+    creates = opens_its_streams = False
+
+    def __post_init__(self) -> None:
+        self.names = list({name for _, name in self.listed})
 
     async def apply(self, transaction: Transaction) -> Ingested | LimitsNeeded:
         """Let the samples that are due go on, and clear index entries that no stream stands behind."""
         streams, outcome = transaction.streams, Ingested()
-        holders = [series for series in self.batch if isinstance(streams[series.name], Stream)]
+        holders = [Series(name) for name in self.names if isinstance(streams[name], Stream)]
         if needed := await self._take(transaction, holders, outcome):
             return needed
         for due, name in self.listed:
@@ -72,9 +76,8 @@ class ReleaseWatch:
             after = entries[-1]
 
     async def _release(self, shard: int, due: list[tuple[int, str]]) -> None:
-        batch = [Series(name) for name in {name for _, name in due}]
         try:
-            await self._ingest(shard, Release(batch, self._rules, most_released=_SAMPLES_AT_ONCE, listed=due))
+            await self._ingest(shard, Release(Batch.of([]), self._rules, most_released=_SAMPLES_AT_ONCE, listed=due))
         except Unavailable:
             raise
         except Exception as error:

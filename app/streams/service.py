@@ -61,7 +61,7 @@ class Streams:
 
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store, self.settings = store, settings
-        self.reader = Reader(store, settings)
+        self.reader = Reader(store, settings, lambda name: self._queues[shard_of(name)].known(name))
         self.overview = Overview(store, self.reader)
         self.planner = Planner(store, settings)
         self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone)
@@ -75,7 +75,7 @@ class Streams:
 
     async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:
         """Give one stream its observations, and return the API's reply once they are committed."""
-        operation = Ingest([series], self.rules, single=True, key=key, notify=notify)
+        operation = Ingest(series, self.rules, key=key, notify=notify)
         outcome = await self._ingest(shard_of(series.name), operation)
         return {
             "stream": series.name,
@@ -95,8 +95,7 @@ class Streams:
             raise key_was_reused()
         commits = []
         for shard, share in batch.by_shard(shard_of).items():
-            operation = Ingest(list(share), self.rules, key=key, notify=notify)
-            commits.append(asyncio.create_task(self._ingest(shard, operation)))
+            commits.append(asyncio.create_task(self._ingest(shard, Ingest(share, self.rules, key=key, notify=notify))))
             if len(share) >= _WORTH_A_HEAD_START:
                 # Redis can then commit one shard while the next is worked out.
                 await asyncio.sleep(0)

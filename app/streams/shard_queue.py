@@ -5,24 +5,31 @@ import contextlib
 import random
 import time
 from collections import deque
+from collections.abc import Collection
 from typing import Any, TypeAlias
 
 from app import metrics
 from app.errors import Refusal, Unavailable, Unreadable
+from app.logs import ThrottledLog
 from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
-from app.store.store import Found, Store
+from app.store.mirror import News, Position
+from app.store.store import Store, StoredStream
 from app.streams import persistence, upgrading
 from app.streams.cache import Cache
 from app.streams.stream import Stream
+from app.streams.tails import Compactor
 from app.streams.transaction import Operation, Outcome, Transaction
 
 _Waiting: TypeAlias = tuple[Operation[Any], asyncio.Future[Any]]
+_Streams: TypeAlias = dict[str, Stream | Unreadable | None]
 _STREAMS_PER_COMMIT = 1_000
 _SECONDS_OF_RETRIES = 20
-# After a conflict, other processes are evidently at work, and looking first is cheaper than failing.
+# Once other processes are at work on the same streams, looking first is cheaper than failing.
 _WARY_SECONDS = 5
+# A stream that is not kept in memory runs all its rows since the snapshot for every request. So it has them sooner.
+_MOST_ROWS_RUN_AGAIN = 48
 
 
 class ShardQueue:
@@ -33,8 +40,17 @@ class ShardQueue:
         self._waiting: deque[_Waiting] = deque()
         self._worker: asyncio.Task[None] | None = None
         self._cache = Cache(settings.cache_megabytes * 2**20 // SHARDS)
+        self._position = store.journals[shard].latest
+        """How far the cache has followed the journal."""
+        self._in_use: Collection[str] = ()
+        self._compactor, self._log = Compactor(store.journals[shard], shard), ThrottledLog()
         self._clock = 0
         self._wary_until = 0.0
+        self._has_lease = False
+
+    def known(self, name: str) -> Stream | None:
+        """The stream as this process last committed or loaded it. It may change at the next `await`."""
+        return None if name in self._in_use else self._cache.known(name)
 
     def submit(self, operation: Operation[Outcome]) -> asyncio.Future[Outcome]:
         """Queue an operation. The future gives its outcome once it is committed, or raises its refusal."""
@@ -66,8 +82,20 @@ class ShardQueue:
                 for (_, future), outcome in zip(group, outcomes, strict=True):
                     if not future.done():
                         (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
+                if not isinstance(outcomes[0], Unavailable):
+                    await self._compact_if_due(self._position)
         finally:
             self._worker = None
+
+    async def _compact_if_due(self, position: Position) -> None:
+        try:
+            if self._compactor.is_due(position):
+                await self._compactor.compact(position)
+        except Exception as error:
+            # Nothing is lost, and the next commit tries again.
+            metrics.background_failures.labels("compaction").inc()
+            if not isinstance(error, Unavailable):
+                self._log.warn("compaction", "The journal cannot be compacted.", error)
 
     def _next_group(self) -> list[_Waiting]:
         group = [self._waiting.popleft()]
@@ -89,64 +117,108 @@ class ShardQueue:
         return outcomes
 
     async def _attempt(self, operations: list[Operation[Any]]) -> list[Any] | None:
-        if (transaction := await self._begin(operations)) is None:
-            return None
-        streams = transaction.streams
-        creates = None in streams.values() and any(operation.creates for operation in operations)
+        names = dict.fromkeys([name for operation in operations for name in operation.names])
+        transaction, outcomes = await self._begin(list(names), operations), None
+        self._in_use = names
+        try:
+            return (outcomes := await self._apply(transaction, operations))
+        finally:
+            self._in_use = ()
+            # They may have changed in ways that Redis has not.
+            for name in names if outcomes is None else ():
+                self._cache.drop(name)
+
+    async def _apply(self, transaction: Transaction, operations: list[Operation[Any]]) -> list[Any] | None:
+        creates = None in transaction.streams.values() and any(operation.creates for operation in operations)
         outcomes: list[Any] = []
         async with self._creating if creates else contextlib.nullcontext():
             if creates:
                 transaction.room = self._settings.max_streams - await self._store.count_streams()
             for operation in operations:
                 try:
+                    if not operation.opens_its_streams:
+                        transaction.open(*operation.names)
                     outcomes.append(await operation.apply(transaction))
                 except Unavailable:
                     raise
                 except Refusal as refusal:
                     outcomes.append(refusal)
-            committed = await transaction.finish()
-        self._clock = transaction.commit.clock
-        if not committed:
-            return None
-        for stream in streams.values():
-            if isinstance(stream, Stream):
-                self._cache.keep(stream)
-        return outcomes
+            return outcomes if await self._finish(transaction) else None
 
-    async def _begin(self, operations: list[Operation[Any]]) -> Transaction | None:
-        """None if another process came first."""
-        names = dict.fromkeys(name for operation in operations for name in operation.names)
-        streams: dict[str, Stream | Unreadable | None] = {name: self._cache.take(name) for name in names}
+    async def _finish(self, transaction: Transaction) -> bool:
+        for stream in transaction.resized:
+            if stream.awake and stream.since_snapshot > _MOST_ROWS_RUN_AGAIN and not self._cache.has_room_for(stream):
+                transaction.open(stream.name)
+                stream.snapshot_is_due = True
+        committed, news = await transaction.finish(self._position, self._has_lease)
+        self._clock, self._has_lease = transaction.commit.clock, False
+        for name in (*transaction.opened, *(stream.name for stream in transaction.resized)) if committed else ():
+            if isinstance(kept := transaction.streams[name], Stream):
+                self._cache.keep(kept)
+            else:
+                self._cache.drop(name)
+        self._follow(news)
+        return committed
+
+    def _follow(self, news: News) -> None:
+        self._position = news.position
+        if news.numbers != range(0) and self._cache.follow(news.records()):
+            self._wary_until = time.monotonic() + _WARY_SECONDS
+
+    async def _begin(self, names: list[str], operations: list[Operation[Any]]) -> Transaction:
+        streams: _Streams = dict(zip(names, map(self._cache.current.get, names), strict=True))
         digests = [operation.receipt for operation in operations if operation.receipt]
-        look_at_all = bool(digests) or time.monotonic() < self._wary_until
-        heads = {
-            name: stream.saved.head if isinstance(stream, Stream) else b""
-            for name, stream in streams.items()
-            if stream is None or look_at_all
-        }
-        receipts: list[bytes] = []
-        if heads:
-            found, receipts = await self._store.load(self._shard, heads, digests)
-            for name, stored in zip(heads, found, strict=True):
-                if stored is Found.UNCHANGED:
-                    continue
-                if heads[name]:
-                    self._wary_until = time.monotonic() + _WARY_SECONDS
-                streams[name] = persistence.restore(name, stored) if stored is Found.FOREIGN or stored.head else None
-            if (outdated := upgrading.outdated_among(streams)) and not await self._upgrade(streams, outdated):
-                return None
-        return self._transaction(streams, dict(zip(digests, receipts, strict=True)))
+        if not (digests or None in streams.values() or time.monotonic() < self._wary_until):
+            return self._transaction(streams, {})
+        refused: dict[str, Unreadable] = {}
+        while True:
+            found, receipts = await self._load(names, digests)
+            old = [name for name, one in found.items() if one and persistence.is_format_1(one) and name not in refused]
+            if not old:
+                break
+            refused |= await self._upgrade(old)
+        transaction = self._transaction(streams, dict(zip(digests, receipts, strict=True)))
+        for name, stored in found.items():
+            known = self._cache.drop(name)
+            streams[name] = stream = (refused.get(name) or persistence.restore(name, stored, known)) if stored else None
+            if isinstance(stream, Stream):
+                # One that was known is no newcomer to the cache.
+                stream.cached_bytes = known.cached_bytes if known else 0
+                transaction.resized.append(stream)
+        return transaction
 
-    async def _upgrade(self, streams: dict[str, Stream | Unreadable | None], outdated: list[str]) -> bool:
-        """Whole histories are rewritten, which is too much for one commit of many streams. So these come first."""
-        all_committed = True
-        streams |= dict.fromkeys(outdated)
-        async for some in upgrading.upgraded(self._store, self._settings, self._shard, outdated):
-            carried: dict[str, Stream | Unreadable | None] = {name: stream for name, (stream, _) in some.items()}
-            all_committed &= await self._transaction(carried, {}).finish()
-            streams |= carried
-        return all_committed
+    async def _load(self, names: list[str], digests: list[str]) -> tuple[dict[str, StoredStream | None], list[bytes]]:
+        """Catch up with the journal. Gives those of the streams that the cache then lacks, and the receipts."""
+        current = self._cache.current
+        missing, is_first = [name for name in names if name not in current], True
+        while True:
+            to_lease = names if time.monotonic() < self._wary_until else ()
+            loaded = await self._store.load(self._shard, missing, digests, since=self._position, to_lease=to_lease)
+            self._has_lease = loaded.has_lease
+            self._follow(loaded.news)
+            found = dict(zip(missing, loaded.streams, strict=True))
+            if not (doubted := [name for name in names if name not in current and name not in found]):
+                return found, loaded.receipts
+            # Should the news go on putting streams in doubt, reading them all puts an end to that.
+            missing, is_first = [*missing, *doubted] if is_first else names, False
 
-    def _transaction(self, streams: dict[str, Stream | Unreadable | None], receipts: dict[str, bytes]) -> Transaction:
+    async def _upgrade(self, names: list[str]) -> dict[str, Unreadable]:
+        """Migrate streams of format 1, and give the refusals for those that cannot be.
+
+        Whole histories are rewritten, which is too much for one commit of many streams.
+        """
+        refused = {}
+        async for some in upgrading.upgraded(self._store, self._settings, self._shard, names):
+            commit = Commit(self._store.shards[self._shard], self._clock)
+            for name, stream in some.items():
+                if isinstance(stream, Stream):
+                    persistence.save(stream, commit, self._settings.history)
+                else:
+                    refused[name] = stream
+            # Their heads change with every row, so comparing those is enough.
+            await commit.send(self._store.connection)
+        return refused
+
+    def _transaction(self, streams: _Streams, receipts: dict[str, bytes]) -> Transaction:
         commit = Commit(self._store.shards[self._shard], self._clock)
         return Transaction(self._store, self._settings, self._shard, commit, streams, receipts)

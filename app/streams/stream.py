@@ -1,30 +1,44 @@
-"""A stream in memory. `Stream.take` is the one place where a stream's observations reach its monitor."""
+"""A stream in memory. Its observations reach its monitor through `Stream.take`, or with others' through `take_together`.
+
+A stream need not have a monitor, nor need that have taken all its rows. It is built from the snapshot, and catches up,
+only when it is asked for. So it costs little to look at a stream, to follow another process's rows, or to stay constant.
+"""
 
 import math
 import struct
-import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app import times
 from app.alerts.following import STEP, Sightings, Steps, pack_step, steps_of
 from app.formats.counters import Guess
-from app.streams import holding
+from app.store.keys import stream_id
+from app.streams import holding, packing
 from app.streams.admission import NO_TIME_YET
 from app.streams.conditions import Condition, index_terms
-from app.streams.history import Rows, pack_charts, pack_observation, row_type, rows_of
+from app.streams.history import BAND, Rows, pack_charts, pack_observation, row_type, rows_of
 from app.streams.intervals import Bucket
 from app.streams.metadata import IncidentKind, Metadata
 from app.streams.options import Options
-from monitors import INNER_CHARTS, Alarm, Floats, Monitor, Plan
+from monitors import INNER_CHARTS, Alarm, Floats, Monitor, Plan, Stepped, step_together, why_unwatchable
 
+SNAPSHOT_EVERY = 256
+"""Rows. Fewer would cost more time in snapshots; more, in catching up, and more memory in every process."""
+OBSERVATION = np.dtype([("time", "<q"), ("value", "<d")])
+"""What `pack_observation` packs."""
 # Up to so many values are quicker one by one than as a batch.
 _QUICKER_SINGLY = 8
 # How `Monitor.step` ends, if the plan forecasts: the charts, the course, the departure and the normal value.
 _FOLLOWED = struct.Struct(f"<{len(INNER_CHARTS) + 3}d")
+# A plan that `steps_together` has one chart, which forecasts. Its rows end in those of `Monitor.step`, in two precisions.
+_IN_FULL = 2 + len(BAND)
+_TOGETHER = np.dtype([*OBSERVATION.descr, ("in_full", "<d", (_IN_FULL,)), ("charts", "<e", (len(INNER_CHARTS),))])
+# Of the objects that any stream has, and of those that a monitor adds.
+_BASE_BYTES, _MONITOR_BYTES = 2_000, 1_000
 
 
 @dataclass(slots=True)
@@ -35,9 +49,13 @@ class Saved:
     plan: Plan | None = None
     metadata: Metadata | None = None
     condition: Condition = "warming_up"
-    rows_since_snapshot: int = 0
+    offset: int = 0
+    """This and the next three are as in `Head`."""
+    snapshot_count: int = 0
     checksum: int = 0
     metadata_checksum: int = 0
+    observations: int = 0
+    """With the rows that came after the head."""
 
     @property
     def terms(self) -> set[str]:
@@ -50,7 +68,8 @@ class Stream:
     """A named series: its monitor, and all that the service keeps beside it. `persistence` saves and restores it."""
 
     name: str
-    monitor: Monitor
+    awake: Monitor | None
+    """Its monitor, if it has been built. It may be `behind`."""
     metadata: Metadata
     watermark: int = NO_TIME_YET
     """The latest time that a producer has given."""
@@ -61,27 +80,76 @@ class Stream:
     """As `skip_counts` packs them."""
     held: holding.Held = field(default_factory=lambda: holding.NOTHING)
     """Change it through `hold`."""
-    unsaved: bytes = b""
-    """The rows of history that the next commit adds."""
+    snapshot: bytes = b""
+    """Its packed state, while it is not awake."""
+    archive: bytes = b""
+    """What `packing` keeps of its sealed history."""
+    unsealed: bytearray = field(default_factory=bytearray)
+    """The rows that its monitor has taken since the snapshot."""
+    behind: bytearray = field(default_factory=bytearray)
+    """The observations after those, which it has yet to take. They are known to raise no alarm."""
+    rests_at: float = math.nan
+    """While it is dormant: the value whose repeats need no monitor, up to a count of `rests_until`."""
+    rests_until: int = 0
     unfollowed: Steps | None = None
     """The steps that it has just taken, if they concern an incident, until `incidents.follow` has seen them."""
     sightings: Sightings | None = None
     """Those of its open change incident."""
     replaces_history: bool = True
-    """Whether `unsaved` is all of its history."""
+    """Whether `unsealed` is all of its history."""
     snapshot_is_due: bool = True
-    is_outdated: bool = False
-    """Whether it is stored with `auto` in format 1. Then `upgrading` must carry it over before it is used."""
     saved: Saved = field(default_factory=Saved)
+    is_plain: bool = False
+    """Whether it is as saved, with nothing to hold, sum up, gather, resolve or reconsider. See `settle`."""
+    last_value: float = math.nan
+    """This and the next two are kept at hand while it is plain."""
+    settled_guess: Guess | None = None
+    floor: float = -math.inf
+    """Its transform takes any value above this."""
     cached_bytes: int = 0
     """What the cache has charged for it."""
-    row_type: np.dtype[np.void] = field(init=False)
-    turn: int = field(init=False)
-    """Staggers snapshots, which streams that advance together would otherwise all write together."""
+    passed_over_at: int = 0
+    """Its `arrived` when the cache last spared it."""
+    id: int = field(init=False)
 
     def __post_init__(self) -> None:
-        plan = self.monitor.plan
-        self.row_type, self.turn = row_type(len(plan.ids), plan.forecasts), zlib.adler32(self.name.encode())
+        self.id = stream_id(self.name)
+
+    @property
+    def monitor(self) -> Monitor:
+        """Its monitor, which has taken all its observations."""
+        monitor = self.awake or self.wake()
+        if self.behind:
+            catch_up([self])
+        return monitor
+
+    def wake(self) -> Monitor:
+        """Build its monitor from the snapshot, if it has none. It is then no longer dormant, but may be behind."""
+        if self.awake is None:
+            self.awake = Monitor(self.plan, packing.unpack_snapshot(self.snapshot))
+            self.snapshot, self.rests_at = b"", math.nan
+        return self.awake
+
+    @property
+    def plan(self) -> Plan:
+        """Its monitor's. Like `count`, this does not wake it."""
+        return self.awake.plan if self.awake else self.saved.plan  # type: ignore[return-value]
+
+    @property
+    def count(self) -> int:
+        """How many observations it has had."""
+        taken = self.awake.count if self.awake else self.saved.snapshot_count
+        return taken + len(self.behind) // OBSERVATION.itemsize
+
+    @property
+    def since_snapshot(self) -> int:
+        """How many of its rows are not yet sealed."""
+        return len(self.unsealed) // self.row_type.itemsize + len(self.behind) // OBSERVATION.itemsize
+
+    @property
+    def row_type(self) -> np.dtype[np.void]:
+        """That of its rows of history."""
+        return row_type(len(self.plan.ids), self.plan.forecasts)
 
     @property
     def options(self) -> Options:
@@ -97,7 +165,7 @@ class Stream:
     def guess(self) -> Guess | None:
         """Whether it is taken for a counter, and why. None if its transform is not open to correction."""
         basis = self.metadata.guessed_by
-        return Guess(self.monitor.plan.config.transform == "counter", basis) if basis else None
+        return Guess(self.plan.config.transform == "counter", basis) if basis else None
 
     @property
     def condition(self) -> Condition:
@@ -106,13 +174,19 @@ class Stream:
             return "ended"
         if incidents := self.metadata.incidents:
             return "no_data" if "no_data" in incidents else "changed"
+        # Whoever changes a stream's status saves its condition.
+        if not self.awake and self.saved.condition not in ("ended", "no_data", "changed"):
+            return self.saved.condition
         status = self.monitor.status
         return "watching" if status == "alarm" else status
 
     @property
     def size(self) -> int:
-        """About how many bytes it takes in memory."""
-        return 3_500 + 9 * self.monitor.plan.state_size + self.held.nbytes
+        """About how many bytes it takes in memory, halfway between two snapshots."""
+        size = _BASE_BYTES + len(self.snapshot) + len(self.archive) + self.held.nbytes
+        if not self.awake:
+            return size + SNAPSHOT_EVERY // 2 * OBSERVATION.itemsize
+        return size + _MONITOR_BYTES + 8 * self.plan.state_size + SNAPSHOT_EVERY // 2 * self.row_type.itemsize
 
     def incident(self, kind: IncidentKind) -> dict[str, Any] | None:
         """The fields of its active incident of this kind, with its latest and worst values."""
@@ -120,15 +194,34 @@ class Stream:
         return fields | self.sightings.fields() if fields and kind == "change" and self.sightings else fields
 
     def rows(self, packed: bytes) -> Rows:
-        """Stored rows of its history, as a read-only array with named columns."""
+        """Packed rows of its history, as a read-only array with named columns."""
         return np.frombuffer(packed, self.row_type)
 
-    def step(self, value: float, time: int | None, now: int) -> list[Alarm]:
-        """`take` one admitted observation that has just arrived. Without a time, it is dated `now`."""
-        self.arrived = now
-        if time is not None:
-            self.watermark = time
-        return self.take([value], [now if time is None else time])
+    def unsealed_rows(self) -> Rows:
+        """A copy of all its rows since the snapshot."""
+        if self.behind:
+            catch_up([self])
+        return self.rows(bytes(self.unsealed))
+
+    def last_rows(self, chunks: Sequence[bytes], count: int) -> Rows:
+        """Up to `count` of its last rows, given the end of its chunks. Raises ValueError if those are damaged."""
+        if len(rows := self.unsealed_rows()) < count:
+            sealed = packing.sealed_rows(self.archive, list(chunks), self.plan, count - len(rows))
+            return self.rows(sealed.tobytes() + self.unsealed)
+        return rows[len(rows) - count :]
+
+    def settle(self) -> None:
+        """Note whether it is plain. It must be as Redis has it, or is about to."""
+        metadata, options = self.metadata, self.options
+        self.settled_guess = self.guess
+        self.floor = 0.0 if why_unwatchable(0.0, self.plan.config.transform) else -math.inf
+        self.is_plain = self.saved.observations > 0 and not (
+            options.interval or options.reorder_window or self.plan.gathers
+            or metadata.release_at or metadata.doubts_a_zero or metadata.is_absent or metadata.retell_at
+        )  # fmt: skip
+        if "change" in metadata.incidents:
+            # An incident follows every step.
+            self.rests_at = math.nan
 
     def take(self, values: Sequence[float] | Floats, moments: list[int], then: Plan | None = None) -> list[Alarm]:
         """Run admitted values through the monitor, add them to the history, and give the alarms that they raise.
@@ -145,32 +238,21 @@ class Stream:
                 if monitor.plan.forecasts:
                     *charts, course, departure, normal = _FOLLOWED.unpack(tracks[-_FOLLOWED.size :])
                     tracks = tracks[: -_FOLLOWED.size] + pack_charts(*charts)
-                self.unsaved += pack_observation(moment, value) + tracks
+                self.unsealed += pack_observation(moment, value) + tracks
                 if is_open or alarms:
                     steps += pack_step(moment, monitor.latest, normal, course, departure)
             self.unfollowed = np.frombuffer(steps, STEP) if steps else None
         else:
             result = monitor.extend(values, then, times=times.seconds(moments))
             alarms = result.alarms
-            self.unsaved += rows_of(monitor.plan, moments, values, result).tobytes()
+            self.unsealed += rows_of(monitor.plan, moments, values, result).tobytes()
             self.unfollowed = steps_of(result, moments) if is_open or alarms else None
-        if alarms:
-            # Rows that raised an alarm are never run again, so a later release cannot undo one.
-            self.snapshot_is_due = True
         return alarms
 
-    def catch_up(self, rows: Rows) -> None:
-        """Run the rows that were stored after its snapshot through the monitor. They are not added again."""
-        monitor, moments = self.monitor, times.seconds(rows["time"])
-        if len(rows) <= _QUICKER_SINGLY and monitor.plan.steps_singly:
-            for value, moment in zip(rows["value"].tolist(), moments.tolist(), strict=True):
-                monitor.step(value, moment)
-        else:
-            monitor.extend(rows["value"].copy(), times=moments)
-
-    def start_again(self, monitor: Monitor) -> None:
-        """Go on with another monitor of the same detectors. What it takes from now on replaces the history."""
-        self.monitor, self.unsaved = monitor, b""
+    def start_again(self, monitor: Monitor, again: int) -> None:
+        """Go on with another monitor of the same detectors. Its last `again` rows are to be made anew, and no others."""
+        self.archive = packing.emptied(self.archive, self.unsealed_rows(), again, self.plan)
+        self.awake, self.unsealed, self.snapshot, self.rests_at = monitor, bytearray(), b"", math.nan
         self.replaces_history = self.snapshot_is_due = True
 
     def hold(self, held: holding.Held) -> None:
@@ -178,3 +260,50 @@ class Stream:
         due = holding.next_release(held, self.options) if len(held) else None
         if due != self.metadata.release_at or held.tobytes() != self.held.tobytes():
             self.held, self.metadata = held, self.metadata._replace(release_at=due)
+
+
+def _step(monitors: list[Monitor], values: Floats, moments: NDArray[np.int64]) -> tuple[Stepped, bytes]:
+    """Also gives the packed rows of history."""
+    stepped, rows = step_together(monitors, values, times.seconds(moments)), np.empty(len(values), _TOGETHER)
+    rows["time"], rows["value"], rows["in_full"] = moments, values, stepped.rows[:, :_IN_FULL]
+    rows["charts"] = stepped.rows[:, _IN_FULL : _IN_FULL + len(INNER_CHARTS)]
+    return stepped, rows.tobytes()
+
+
+def take_together(streams: list[Stream], values: list[float], moments: list[int]) -> Stepped:
+    """`Stream.take` in one compiled call, with a stream for each value. They are awake, and none is behind."""
+    monitors: list[Any] = [stream.awake for stream in streams]
+    stepped, packed = _step(monitors, np.array(values, np.float64), np.array(moments, np.int64))
+    for stream, row in zip(streams, np.frombuffer(packed, f"V{_TOGETHER.itemsize}").tolist(), strict=True):
+        stream.unsealed += row
+    return stepped
+
+
+def steps_in(stepped: Stepped, moments: list[int]) -> Steps:
+    """What incidents need of the rows that `take_together` took."""
+    steps = np.empty(len(moments), STEP)
+    steps["time"], steps["value"] = moments, stepped.latest
+    steps["course"], steps["departure"], steps["normal"] = stepped.rows[:, -3:].T
+    return steps
+
+
+def catch_up(streams: Iterable[Stream]) -> None:
+    """Wake these streams, and have their monitors take the rows that they are behind by."""
+    monitors: list[Monitor] = []
+    shares, observations = [], bytearray()
+    for stream in streams:
+        monitor = stream.wake()
+        behind, stream.behind = stream.behind, bytearray()
+        if behind and monitor.plan.steps_together:
+            monitors += [monitor] * (count := len(behind) // OBSERVATION.itemsize)
+            observations += behind
+            shares.append((stream, count * _TOGETHER.itemsize))
+        elif behind:
+            own = np.frombuffer(behind, OBSERVATION)
+            stream.take(own["value"].copy(), own["time"].tolist())
+            stream.unfollowed = None
+    if monitors:
+        rows, start = np.frombuffer(observations, OBSERVATION), 0
+        packed = _step(monitors, rows["value"].copy(), rows["time"])[1]
+        for stream, size in shares:
+            stream.unsealed += packed[start : (start := start + size)]

@@ -1,5 +1,6 @@
 """One attempt to change some of a shard's streams together."""
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
@@ -11,8 +12,9 @@ from app.errors import Conflict, NotFound, Unreadable
 from app.settings import Settings
 from app.store.commit import Commit
 from app.store.keys import SHARDS
-from app.store.store import Store, StoredStream
-from app.streams import persistence
+from app.store.mirror import News, Position
+from app.store.store import Store
+from app.streams import packing, persistence
 from app.streams.conditions import CONDITIONS, condition_term
 from app.streams.history import Rows
 from app.streams.metadata import Metadata
@@ -42,13 +44,19 @@ class Transaction:
     """How many more streams may be created."""
     now: int = field(default_factory=times.now)
 
-    def __post_init__(self) -> None:
-        self._refused: list[str] = []
-        self._heads = {
-            name: stream.saved.head if stream else b""
-            for name, stream in self.streams.items()
-            if not isinstance(stream, Unreadable)
-        }
+    opened: dict[str, None] = field(default_factory=dict)
+    """The names of the streams that the commit saves."""
+    resized: list[Stream] = field(default_factory=list)
+    """The streams that have been loaded or woken, which the cache must hear of."""
+    _refused: list[str] = field(default_factory=list)
+    _deleted: set[str] = field(default_factory=set)
+
+    def open(self, *names: str) -> None:
+        """Say that these streams may change by more than plain rows, or that the outcome rests on them."""
+        for name in names:
+            self.opened[name] = None
+            if isinstance(stream := self.streams[name], Stream):
+                stream.is_plain = False
 
     def find(self, name: str) -> Stream | None:
         """The stream, or None if there is none. Raises `Unreadable`."""
@@ -76,7 +84,7 @@ class Transaction:
                 )
             self.room -= 1
         stream = self.streams[name] = Stream(name, Monitor(plan), Metadata(self.commit.stamp(), options))
-        stream.arrived = self.now
+        stream.arrived, stream.saved.head = self.now, before.saved.head if before else b""
         self.commit.set_arrival(name, self.now)
         return stream
 
@@ -88,6 +96,9 @@ class Transaction:
         terms = stream.saved.terms if isinstance(stream, Stream) else set(map(condition_term, CONDITIONS))
         self.commit.reindex(name, terms, set())
         self.streams[name] = None
+        if isinstance(stream, Stream):
+            self.commit.expect(name, stream.saved.head)
+        self._deleted.add(name)
         self.commit.delete(name)
         self.trim_alarms(name, 0)
         self.trim_incidents(name, 0)
@@ -104,38 +115,35 @@ class Transaction:
         self.commit.trim_log(stream_log, shard_log, kept, math.ceil(self.settings.max_alarms / SHARDS))
 
     async def time_of(self, stream: Stream, index: int) -> int:
-        """The time of the stream's observation with this index, from its unsaved rows or from Redis."""
-        unsaved = stream.rows(stream.unsaved)
-        back = stream.monitor.count - index
-        if back <= len(unsaved):
-            return int(unsaved["time"][-back])
-        row = await self.store.history_row(self.shard, stream.name, back - len(unsaved))
-        # Only if another process has replaced the stream is the row amiss, and then the commit will fail.
-        return int(stream.rows(row)["time"][0]) if row and len(row) == stream.row_type.itemsize else self.now
+        """The time of the stream's observation with this index, or of the oldest one that is kept."""
+        rows = await self.recent_rows(stream, stream.count - index)
+        return int(rows["time"][0]) if len(rows) else self.now
 
     async def recent_rows(self, stream: Stream, count: int) -> Rows:
         """The end of its history. Should another process change it meanwhile, the commit fails."""
-        saved = b""
-        if not stream.replaces_history:
-            [stored], _ = await self.store.load(self.shard, {stream.name: b""}, rows=count)
-            saved = stored.rows if isinstance(stored, StoredStream) and stored.head == stream.saved.head else b""
-        return stream.rows(saved + stream.unsaved)[-count:]
+        if (sealed := count - stream.since_snapshot) > 0 and not stream.replaces_history:
+            [stored] = (await self.store.load(self.shard, [stream.name], chunks=packing.chunks_for(sealed))).streams
+            # Damaged history must not stop an alarm. Readers report it.
+            with contextlib.suppress(ValueError):
+                if stored and stored.head == stream.saved.head:
+                    return stream.last_rows(stored.chunks, count)
+        return stream.last_rows((), min(count, stream.since_snapshot))
 
-    async def finish(self) -> bool:
-        """Save the streams and send the commit. False if another process changed any of them first."""
-        for name, head in self._heads.items():
+    async def finish(self, since: Position, has_lease: bool) -> tuple[bool, News]:
+        """Save the opened streams and send the commit. Gives whether no other process came first, and the news."""
+        for name in self.opened:
             if isinstance(stream := self.streams[name], Stream):
-                persistence.save(stream, self.commit, head, self.settings.history)
-            else:
-                self.commit.advance(name, head)
+                persistence.save(stream, self.commit, self.settings.history)
+            elif stream is None and name not in self._deleted:
+                self.commit.expect(name, b"")
         if self._refused:
             self.commit.count_refusals(self._refused, self.now)
-        committed = await self.commit.send(self.store.connection)
+        committed, news = await self.commit.send_after(self.store.journals[self.shard], since, self.now, has_lease)
         if committed and self._refused:
             metrics.refused_streams.inc(len(self._refused))
         if committed and self.commit.has_events:
             self.store.events_waiting.set()
-        return committed
+        return committed, news
 
 
 class Operation(ABC, Generic[Outcome]):
@@ -147,6 +155,8 @@ class Operation(ABC, Generic[Outcome]):
     creates = False
     alone = False
     """Whether it needs a commit to itself."""
+    opens_its_streams = False
+    """Whether it calls `Transaction.open` itself. Otherwise all its streams are opened for it."""
 
     @abstractmethod
     async def apply(self, transaction: Transaction) -> Outcome:

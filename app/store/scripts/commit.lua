@@ -1,74 +1,102 @@
--- Writes one shard's changes, all or none. Returns nothing, or the shard's clock if another writer came first.
+-- Writes one shard's changes, all or none. The known number is -1 for a commit that relies on no stream.
 --
--- KEYS: the clock; each stream's hash and history; then the keys that the commands refer to by number.
--- ARGV: the number of streams, the first and last new stamp;
---       for each stream, packed as ADVANCE: the head that it must have, its new head, its rows' width, and its new rows;
---       then commands, each as: name, key number, number of arguments, arguments.
-local streams, first_stamp, last_stamp = tonumber(ARGV[1]), ARGV[2], ARGV[3]
-local call, try = redis.call, redis.pcall
+-- keys: the lease; then those that the checks and commands refer to by number.
+-- arguments: the record, or ''; the ids of the streams that it relies on, besides those of its rows;
+--            its first and last new stamp, or ''; the token of a lease to give back, or ''; 1 if it frees memory;
+--            the number of checks; the checks, each as: HEAD or LIST, key number, the head expected;
+--            then the commands, each as: name, key number, number of arguments, arguments.
+-- Gives the journal's length if it is done and there is no news. Otherwise the news, with '' if it is done, or
+-- with the last stamp if another writer came first.
+local record, relied_on, first_stamp, last_stamp, token, frees, checks = unpack(arguments, 1, 7)
+local commands_at = 8 + 3 * tonumber(checks)
+local records, follows = {}, 1
+if known_number >= 0 then records, follows = news() end
 
-local function append_rows(history, rows, width)
-  if #rows == width then return try('RPUSH', history, rows) end
-  local pieces, reply = {}, 0
-  for from = 1, #rows, width do
-    pieces[#pieces + 1] = string.sub(rows, from, from + width - 1)
-    if #pieces == 1000 or from + width > #rows then
-      pieces, reply = {}, try('RPUSH', history, unpack(pieces))
+-- Nil for a record whose length shows that it is damaged.
+local function end_of_rows(one)
+  if #one < ROWS_AT then return nil end
+  local rows, touched = struct.unpack('<I4I4', one, COUNTS_AT + 1)
+  local last = ROWS_AT + rows * ROW_SIZE
+  return last + touched * ID_SIZE == #one and last or nil
+end
+
+local function is_overtaken()
+  if follows == 0 or (first_stamp ~= '' and tonumber(first_stamp) <= tonumber(stamp)) then return true end
+  if #records > 0 then
+    local ids = add_ids({}, relied_on, 1, #relied_on, ID_SIZE)
+    add_ids(ids, record, ROWS_AT + 1, end_of_rows(record) or 0, ROW_SIZE)
+    for _, other in ipairs(records) do
+      local last = end_of_rows(other)
+      if not last or has_any(ids, other, ROWS_AT + 1, last, ROW_SIZE) then return true end
+      if has_any(ids, other, last + 1, #other, ID_SIZE) then return true end
     end
   end
-  return reply
-end
-
-local clock = call('GET', KEYS[1]) or '0'
-if first_stamp ~= '' and tonumber(first_stamp) <= tonumber(clock) then return clock end
-local heads, widths, rows = {}, {}, {}
-for stream = 1, streams do
-  local expected
-  expected, heads[stream], widths[stream], rows[stream] = struct.unpack(ADVANCE, ARGV[3 + stream])
-  if (try('HGET', KEYS[2 * stream], 'head') or '') ~= expected then return clock end
-end
-
--- Redis undoes nothing itself. Only this can fail, on a key of another type or as the first write to a full Redis.
-for stream = 1, streams do
-  local reply = append_rows(KEYS[2 * stream + 1], rows[stream], widths[stream])
-  if type(reply) == 'table' then
-    for done = 1, stream - 1 do
-      if rows[done] ~= '' then call('LTRIM', KEYS[2 * done + 1], 0, -#rows[done] / widths[done] - 1) end
+  for at = 8, commands_at - 1, 3 do
+    local key = keys[tonumber(arguments[at + 1])]
+    if arguments[at] == 'LIST' then
+      if type(try('LLEN', key)) == 'table' then return true end
+    elseif (try('HGET', key, 'head') or '') ~= arguments[at + 2] then
+      return true
     end
-    return string.find(reply.err, 'WRONGTYPE') and clock or reply
   end
+  return false
 end
-for stream = 1, streams do
-  if heads[stream] ~= '' then call('HSET', KEYS[2 * stream], 'head', heads[stream]) end
+
+if is_overtaken() then return with_news(stamp, records, follows) end
+
+-- Redis undoes nothing itself. When it is full it refuses a script's first write, if that takes memory, and no other.
+local kept = 0
+if frees == '1' then
+  -- It fails on a key of another type, which must show before anything is written.
+  call('LLEN', journal)
+  call('DEL', keys[1])
 end
-if last_stamp ~= '' then call('SET', KEYS[1], last_stamp) end
+if record ~= '' then
+  kept, number, nonce = call('RPUSH', journal, record), number + 1, nonce_of(record)
+end
+if record ~= '' or last_stamp ~= '' then
+  -- As a hash, it also keeps release 0.1.0 from writing to this shard.
+  if clock_is_a_string then
+    -- Written first, so that a full Redis refuses the commit before anything is deleted.
+    call('SET', clock, stamp)
+    call('DEL', clock)
+  end
+  call('HSET', clock, 'stamp', last_stamp ~= '' and last_stamp or stamp, 'number', number, 'nonce', nonce)
+end
 
 local own = {}
 
 -- One stream's log that has been replaced by something else is left as it is, and must not stop the commit halfway.
 local function is_foreign(log) return type(try('ZCARD', log)) == 'table' end
 
-function own.APPEND_ROWS(history, packed, width)
-  append_rows(history, packed, tonumber(width))
-end
-
 -- What leaves a stream's log leaves its shard's too.
 function own.KEEP_NEWEST(log, shard_log, count)
   if is_foreign(log) then return count == '0' and call('DEL', log) end
   for _, entry in ipairs(call('ZRANGE', log, 0, -count - 1)) do
-    call('ZREM', KEYS[tonumber(shard_log)], entry)
+    call('ZREM', keys[tonumber(shard_log)], entry)
   end
   call('ZREMRANGEBYRANK', log, 0, -count - 1)
 end
 
-local at = streams + 4
-while at <= #ARGV do
-  local name, key, last = ARGV[at], KEYS[tonumber(ARGV[at + 1])], at + 2 + tonumber(ARGV[at + 2])
+-- Redis keeps no empty list, so a tail begins with an empty marker.
+function own.EMPTY_TAIL(tail)
+  call('DEL', tail)
+  call('RPUSH', tail, '')
+end
+
+local at = commands_at
+while at <= #arguments do
+  local name, key, last = arguments[at], keys[tonumber(arguments[at + 1])], at + 2 + tonumber(arguments[at + 2])
   if own[name] then
-    own[name](key, unpack(ARGV, at + 3, last))
+    own[name](key, unpack(arguments, at + 3, last))
   else
-    local reply = try(name, key, unpack(ARGV, at + 3, last))
+    local reply = try(name, key, unpack(arguments, at + 3, last))
     if type(reply) == 'table' and reply.err and not string.find(reply.err, 'WRONGTYPE') then return reply end
   end
   at = last + 1
 end
+
+if token ~= '' and string.sub(call('GET', keys[1]) or '', 1, #token) == token then call('DEL', keys[1]) end
+if #records == 0 then return kept end
+if record ~= '' then records[#records + 1] = record end
+return with_news('', records, follows)

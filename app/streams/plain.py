@@ -1,0 +1,182 @@
+"""The usual case, and the quick one: a few observations for each of many streams that need nothing but their steps.
+
+It does what `intake` would. The rows go to the journal, and a stream is opened, and so saved, only if more has changed.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, NamedTuple, Self
+
+from app.formats.batch import UNTIMED, Batch, Identity
+from app.formats.series import Series
+from app.formats.skips import Skip
+from app.store.records import ROW
+from app.streams import behaviour, guessing
+from app.streams.admission import MOST_AHEAD, why_skipped
+from app.streams.feeding import log_alarms, take
+from app.streams.history import pack_observation
+from app.streams.intake import count_skips
+from app.streams.persistence import MOST_JOURNALLED
+from app.streams.stream import SNAPSHOT_EVERY, Stream, catch_up, steps_in, take_together
+from app.streams.transaction import Transaction
+
+# For fewer rows, the arrays cost more than the calls that they save.
+_FEWEST_TOGETHER = 4
+
+
+class Columns(NamedTuple):
+    """A `Batch`, or one series, as lists."""
+
+    identities: Sequence[Identity | Series]
+    starts: Sequence[int]
+    values: list[float]
+    times: list[int]
+    positions: Any
+
+    @classmethod
+    def of(cls, batch: Batch | Series) -> Self:
+        """The columns of either."""
+        if isinstance(batch, Batch):
+            return cls(batch.identities, batch.starts, batch.values.tolist(), batch.times.tolist(), batch.positions)
+        # A series that is too long to be plain shows it by its end alone.
+        values = [math.nan if value is None else value for value in batch.values[:MOST_JOURNALLED]]
+        moments = [UNTIMED if time is None else time for time in batch.times[:MOST_JOURNALLED]]
+        return cls([batch], (0, len(batch.values)), values, moments, batch.positions)
+
+
+class Sorted(NamedTuple):
+    """What `sort_out` makes of a request."""
+
+    rows: list[tuple[Stream, float, int]]
+    """The plain observations that are admitted, with their values and times. A stream's lie together."""
+    skips: list[tuple[Stream, list[Skip]]]
+    others: list[int]
+    """Which of the series are not plain."""
+
+
+def sort_out(transaction: Transaction, columns: Columns) -> Sorted:
+    """Find the plain series, and admit their observations. Changes nothing."""
+    identities, starts, values, moments, positions = columns
+    streams, now = transaction.streams, transaction.now
+    outcome = rows, all_skips, others = Sorted([], [], [])
+    horizon, end = now + MOST_AHEAD, 0
+    for at, identity in enumerate(identities):
+        stream, start, end = streams[identity.name], end, starts[at + 1]
+        if not (
+            isinstance(stream, Stream) and stream.is_plain and 0 < end - start <= MOST_JOURNALLED
+            and (stream.metadata.labels or not identity.labels)
+            and (not (guess := stream.settled_guess) or guess == identity.guess or guessing.stands(guess, identity.guess))
+        ):  # fmt: skip
+            others.append(at)
+            continue
+        watermark, before, skips = stream.watermark, stream.last_value, None
+        for row in range(start, end):
+            value, time = values[row], moments[row]
+            # Within these bounds all is admitted, and the rule need not be asked.
+            if not ((watermark < time <= horizon or time == UNTIMED) and value > stream.floor) and (
+                why := _why_skipped(stream, value, time, watermark, now)
+            ):
+                skips = [*(skips or ()), Skip(int(positions[row]), *why)]
+                continue
+            if guess and value < before and behaviour.may_overturn(*guess, before, value):
+                del rows[len(rows) - (row - start - len(skips or ())) :]
+                others.append(at)
+                break
+            rows.append((stream, value, time))
+            before = value
+            if time != UNTIMED:
+                watermark = time
+        else:
+            if skips:
+                all_skips.append((stream, skips))
+    return outcome
+
+
+def _why_skipped(stream: Stream, value: float, time: int, watermark: int, now: int) -> Any:
+    given = None if value != value else value, None if time == UNTIMED else time
+    return why_skipped(*given, stream.plan.config.transform, watermark, now)
+
+
+async def carry_out(transaction: Transaction, plain: Sorted, notify: bool) -> list[dict[str, Any]]:
+    """Take the rows and count the skips, and give the alarms."""
+    streams, values, moments = _journal(transaction, plain.rows)
+    for stream, skips in plain.skips:
+        transaction.open(stream.name)
+        count_skips(stream, skips, transaction.now)
+    if lagging := {stream: None for stream in streams if stream.behind or not stream.awake}:
+        transaction.resized += (stream for stream in lagging if not stream.awake)
+        catch_up(lagging)
+    if len(streams) < _FEWEST_TOGETHER:
+        return await _step_each(transaction, streams, values, moments, notify)
+    alarms = []
+    if not all(together := [stream.awake.plan.steps_together for stream in streams]):  # type: ignore[union-attr]
+        columns: list[list[Any]] = [streams, values, moments]
+        apart = ([cell for cell, fits in zip(column, together, strict=True) if not fits] for column in columns)
+        alarms = await _step_each(transaction, *apart, notify=notify)
+        streams, values, moments = ([cell for cell, fits in zip(one, together, strict=True) if fits] for one in columns)
+    return alarms + await _step_together(transaction, streams, values, moments, notify) if streams else alarms
+
+
+def _journal(
+    transaction: Transaction, rows: list[tuple[Stream, float, int]]
+) -> tuple[list[Stream], list[float], list[int]]:
+    """Adds the rows to the commit. Gives the streams, values and times of those that need a step."""
+    now, add, pack = transaction.now, transaction.commit.rows.append, ROW.pack
+    streams, values, moments = [], [], []
+    for stream, value, time in rows:
+        if is_untimed := time == UNTIMED:
+            time = now
+        else:
+            stream.watermark = time
+        saved = stream.saved
+        add(pack(stream.id, saved.offset + saved.observations, time, value, is_untimed))
+        saved.observations = count = saved.observations + 1
+        stream.arrived, stream.last_value = now, value
+        if not (count + stream.id) % SNAPSHOT_EVERY:
+            transaction.open(stream.name)
+            stream.snapshot_is_due = True
+        if value == stream.rests_at and count <= stream.rests_until:
+            stream.behind += pack_observation(time, value)
+        else:
+            stream.rests_at = math.nan
+            streams.append(stream)
+            values.append(value)
+            moments.append(time)
+    return streams, values, moments
+
+
+async def _step_each(
+    transaction: Transaction, streams: list[Stream], values: list[float], moments: list[int], notify: bool
+) -> list[dict[str, Any]]:
+    logged, end = [], 0
+    for stream, rows in groupby(streams):
+        start, end, status = end, end + len(list(rows)), stream.monitor.status
+        alarms = await take(stream, values[start:end], moments[start:end])
+        if alarms or stream.metadata.incidents or stream.monitor.status != status:
+            transaction.open(stream.name)
+            logged += await log_alarms(transaction, stream, alarms, notify)
+    return logged
+
+
+async def _step_together(
+    transaction: Transaction, streams: list[Stream], values: list[float], moments: list[int], notify: bool
+) -> list[dict[str, Any]]:
+    stepped = take_together(streams, values, moments)
+    for row in stepped.changed:
+        transaction.open(streams[row].name)
+    eventful = [row for row, stream in enumerate(streams) if stream.metadata.incidents]
+    if not (eventful or stepped.alarms):
+        return []
+    logged, steps, end = [], steps_in(stepped, moments), 0
+    for start in sorted([*eventful, *stepped.alarms]):
+        if start < end:
+            continue
+        stream, end = streams[start], start + 1
+        while end < len(streams) and streams[end] is stream:
+            end += 1
+        transaction.open(stream.name)
+        stream.unfollowed = steps[start:end]
+        alarms = [alarm for row in range(start, end) for alarm in stepped.alarms.get(row, ())]
+        logged += await log_alarms(transaction, stream, alarms, notify)
+    return logged
