@@ -1,6 +1,6 @@
 """A stream's counts of skipped observations, packed.
 
-They lie in its head, which every commit writes anyway, so a sender that repeats itself causes no large write.
+They lie in its head, which is short, so a sender that repeats itself causes no large write.
 """
 
 import struct

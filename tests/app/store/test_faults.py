@@ -2,6 +2,7 @@ import pytest
 from redis.crc import key_slot
 
 from app.store.keys import SHARDS, ShardKeys, layout_key, shard_of
+from app.streams.packing.chunks import head_of
 from tests.series import walk, with_jump
 from tests.servers import eventually
 
@@ -62,10 +63,14 @@ DAMAGE = {
     "state": lambda client, keys: flip_a_byte(client, keys.stream("s"), "state"),
     "plan": lambda client, keys: flip_a_byte(client, keys.stream("s"), "plan"),
     "about": lambda client, keys: client.hset(keys.stream("s"), "about", "{}"),
-    "history of another type": lambda client, keys: client.set(keys.history("s"), "x"),
+    "archive": lambda client, keys: flip_a_byte(client, keys.stream("s"), "archive"),
+    "history of another type": lambda client, keys: client.set(keys.chunks("s"), "x"),
+    "tail of another type": lambda client, keys: client.set(keys.tail("s"), "x"),
+    "no tail": lambda client, keys: client.delete(keys.tail("s")),
+    "segment": lambda client, keys: client.rpush(keys.tail("s"), "no segment"),
     "head": lambda client, keys: flip_a_byte(client, keys.stream("s"), "head"),
     "no head": lambda client, keys: client.hdel(keys.stream("s"), "head"),
-    "lost row": lambda client, keys: client.rpop(keys.history("s")),
+    "lost row": lambda client, keys: client.lset(keys.journal, -2, ""),
     "another type": lambda client, keys: client.set(keys.stream("s"), "x"),
     "newer": lambda client, keys: client.hset(keys.stream("s"), "head", b"\x63 a later format"),
 }
@@ -75,9 +80,10 @@ DAMAGE = {
 def test_an_unreadable_stream_is_left_alone_and_harms_no_other(start_service, shared_redis, prefix, damage):
     earlier, keys = start_service(), ShardKeys(prefix, shard_of("s"))
     earlier.post(ROUTE, json=walk(10).tolist())
+    earlier_snapshot = shared_redis.client.hget(keys.stream("s"), "state")
     earlier.post(ROUTE, json=[1, 2])
     earlier.post(ROUTE, json=[3])
-    assert shared_redis.client.hget(keys.stream("s"), "head")[1], "some rows must have come since the snapshot"
+    assert earlier_snapshot == shared_redis.client.hget(keys.stream("s"), "state"), "rows must have come since"
     DAMAGE[damage](shared_redis.client, keys)
     stored, api = shared_redis.client.dump(keys.stream("s")), start_service()
 
@@ -105,20 +111,21 @@ def test_a_later_key_layout_is_not_touched(start_service, shared_redis, prefix):
 
 
 def test_history_is_capped(start_service, shared_redis, prefix):
-    api = start_service(history=2_000)
-    for size in (5_000, *[7] * 30):
+    api, key = start_service(history=2_000), ShardKeys(prefix, shard_of("s")).chunks("s")
+    for size in (5_000, *[7] * 30, *[300] * 9):
         api.post(ROUTE, json=walk(size).tolist())
-        assert 2_000 <= shared_redis.client.llen(ShardKeys(prefix, shard_of("s")).history("s")) < 2_032
+        assert len(api.get("/v1/streams/s/chart").json()["values"]) == 2_000
+        assert 1_500 <= sum(head_of(chunk).rows for chunk in shared_redis.client.lrange(key, 0, -1)) < 2_500
 
 
 def test_a_user_s_braces_cannot_move_a_key_to_another_slot():
     shards = [ShardKeys("walkwatch", shard) for shard in range(SHARDS)]
     for keys in shards:
-        assert len({key_slot(key.encode()) for key in (keys.clock, keys.stream("{x}"), keys.history("}{y}"))}) == 1
+        assert len({key_slot(key.encode()) for key in (keys.clock, keys.stream("{x}"), keys.chunks("}{y}"))}) == 1
     assert [key_slot(keys.clock.encode()) * SHARDS // 16384 for keys in shards] == list(range(SHARDS))
 
 
-@pytest.mark.parametrize("part", ["history", "alarms_of", "incidents_of"])
+@pytest.mark.parametrize("part", ["chunks", "alarms_of", "incidents_of"])
 def test_a_key_replaced_under_a_running_service_is_left_alone_and_harms_no_other(api, shared_redis, prefix, part):
     neighbour = next(name for name in map(str, range(999)) if shard_of(name) == shard_of("s"))
     key = getattr(ShardKeys(prefix, shard_of("s")), part)("s")

@@ -64,5 +64,5 @@ def test_a_repeat_changes_only_the_head_of_a_stream(api, shared_redis, prefix):
 
 def test_every_code_is_documented_and_all_fit_in_a_head():
     assert all(f"`{code}`" in API_PAGE for code in SkipCode)
-    # A head has at most 255 bytes, of which its other parts take 101.
-    assert len(skip_counts.added(b"", dict.fromkeys(SkipCode, 2**63), 0)) <= 154
+    # One byte gives their length.
+    assert len(skip_counts.added(b"", dict.fromkeys(SkipCode, 2**63), 0)) <= 255

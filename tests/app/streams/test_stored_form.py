@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import monitors
 from app.streams.config import StreamConfig
 from app.streams.metadata import Metadata
-from app.streams.stream import Stream
+from app.streams.stream import Stream, take_together
 
 
 def test_metadata_keeps_the_keys_of_a_later_release_through_a_change():
@@ -39,5 +39,9 @@ def test_values_taken_singly_or_as_a_batch_make_the_same_rows(values, profile):
     moments = [1_700_000_000_123_457 + 60_000_001 * at for at in range(len(values))]
     alarms = [alarm for time, value in zip(moments, values, strict=True) for alarm in singly.take([value], [time])]
     assert batched.take(values, moments) == alarms
-    assert singly.unsaved == batched.unsaved
-    assert singly.rows(singly.unsaved)[["time", "value"]].tolist() == list(zip(moments, values, strict=True))
+    assert singly.unsealed == batched.unsealed
+    assert singly.unsealed_rows()[["time", "value"]].tolist() == list(zip(moments, values, strict=True))
+    if profile == "auto":
+        together = Stream("s", monitors.Monitor(), Metadata(0))
+        take_together([together] * len(values), values, moments)
+        assert together.unsealed == singly.unsealed
