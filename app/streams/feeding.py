@@ -28,7 +28,7 @@ def check_work(plan: Plan, observations: int) -> None:
 
 async def take(stream: Stream, values: list[float], moments: list[int], calibrated: Plan | None = None) -> list[Alarm]:
     """`Stream.take`, away from the event loop if it is long work."""
-    if len(values) * stream.monitor.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
+    if len(values) * stream.plan.nanoseconds_per_step > _WORK_ON_THE_LOOP:
         return await asyncio.to_thread(stream.take, values, moments, calibrated)
     return stream.take(values, moments, calibrated)
 

@@ -91,7 +91,7 @@ class Reader:
     async def export(self, name: str) -> str:
         """All of a stream's `chart`, as CSV."""
         stream, chart = await self._chart(name, None)
-        return history_as_csv(chart, with_band=stream.monitor.plan.forecasts)
+        return history_as_csv(chart, with_band=stream.plan.forecasts)
 
     async def _chart(self, name: str, limit: int | None) -> tuple[Stream, dict[str, Any]]:
         stream, rows = await self.load(name, min(limit or self._settings.history, self._settings.history))

@@ -131,7 +131,7 @@ class Streams:
         if stream and not reset:
             # Refused before any simulation. Limits that it has already are not looked up again.
             check_needs_no_reset(stream, config)
-            plan = await self.planner.plan(config, sample, standing=stream.monitor.plan)
+            plan = await self.planner.plan(config, sample, standing=stream.plan)
         else:
             if stream and config.resamples and sample is None:
                 sample = gathered_sample(rows["value"], config)
