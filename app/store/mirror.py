@@ -150,7 +150,7 @@ class Position(NamedTuple):
 
 
 class News(NamedTuple):
-    """Where the journal now ends, and which records of other writers have come since the position that was asked from."""
+    """Where the journal now ends, and the records that other writers have added since a position."""
 
     position: Position
     numbers: range | None

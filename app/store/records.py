@@ -24,7 +24,13 @@ NONCE_SIZE = 8
 # The nonce and a checksum of all that follows; then the numbers of rows and of touched streams, and the arrival.
 _SEAL, _CONTENTS = struct.Struct(f"<{NONCE_SIZE}sI"), struct.Struct("<IIq")
 _ROWS_AT = _SEAL.size + _CONTENTS.size
-LAYOUT = {"NONCE_SIZE": NONCE_SIZE, "COUNTS_AT": _SEAL.size, "ROWS_AT": _ROWS_AT, "ROW_SIZE": ROW.size, "ID_SIZE": ID.size}
+LAYOUT = {
+    "NONCE_SIZE": NONCE_SIZE,
+    "COUNTS_AT": _SEAL.size,
+    "ROWS_AT": _ROWS_AT,
+    "ROW_SIZE": ROW.size,
+    "ID_SIZE": ID.size,
+}
 """What the scripts need to know of it."""
 
 

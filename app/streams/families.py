@@ -11,7 +11,6 @@ from collections.abc import Collection, Iterable
 from app.formats.batch import Batch
 from app.formats.counters import Basis, Guess, family_part
 from app.formats.series import metric_of
-from app.store.commit import Commit
 from app.store.store import Store
 
 _PARTS = ("sum", "count", "bucket", "quantile")
@@ -80,14 +79,12 @@ class Families:
 
     async def _fetch(self, facts: list[str]) -> dict[str, bytes]:
         """Empty for those that are not known."""
-        _, found = await self._store.load(_SHARD, {}, [_digest(fact) for fact in facts])
+        found = await self._store.receipts(_SHARD, [_digest(fact) for fact in facts])
         return dict(zip(facts, found, strict=True))
 
     async def _write(self, news: dict[str, bytes]) -> None:
-        commit = Commit(self._store.shards[_SHARD], 0)
-        for fact, content in (news | {_VERSION: secrets.token_bytes(8)}).items():
-            commit.keep_receipt(_digest(fact), content, _SECONDS_KEPT)
-        await commit.send(self._store.connection)
+        facts = news | {_VERSION: secrets.token_bytes(8)}
+        await self._store.keep_receipts(_SHARD, {_digest(fact): facts[fact] for fact in facts}, _SECONDS_KEPT)
 
 
 def _news(

@@ -99,7 +99,9 @@ class Configure(_OnOneStream[bool]):
                 self._carry_over_held(before, stream, transaction.now)
                 if _steps_of(before.options, before.monitor.config) == _steps_of(options, self.config):
                     stream.bucket = before.bucket
-                stream.archive = packing.emptied(before.archive, before.unsealed_rows(), len(history.values), before.plan)
+                stream.archive = packing.emptied(
+                    before.archive, before.unsealed_rows(), len(history.values), before.plan
+                )
                 await feed(transaction, stream, history, notify=False)
         absence.schedule(transaction, stream)
         return before is None

@@ -12,9 +12,10 @@ from app.formats.batch import UNTIMED, Batch, Identity
 from app.formats.series import Series
 from app.formats.skips import Skip
 from app.store.records import ROW
-from app.streams import behaviour, guessing
+from app.streams import behaviour
 from app.streams.admission import MOST_AHEAD, why_skipped
 from app.streams.feeding import log_alarms, take
+from app.streams.guessing import stands
 from app.streams.history import pack_observation
 from app.streams.intake import count_skips
 from app.streams.persistence import MOST_JOURNALLED
@@ -66,7 +67,7 @@ def sort_out(transaction: Transaction, columns: Columns) -> Sorted:
         if not (
             isinstance(stream, Stream) and stream.is_plain and 0 < end - start <= MOST_JOURNALLED
             and (stream.metadata.labels or not identity.labels)
-            and (not (guess := stream.settled_guess) or guess == identity.guess or guessing.stands(guess, identity.guess))
+            and (not (guess := stream.settled_guess) or guess == identity.guess or stands(guess, identity.guess))
         ):  # fmt: skip
             others.append(at)
             continue

@@ -35,7 +35,9 @@ def _with_rows(stream: Stream | Unreadable, chunks: Sequence[bytes], rows: int) 
 class Reader:
     """Reads streams, alarms and incidents, and changes nothing."""
 
-    def __init__(self, store: Store, settings: Settings, known: Callable[[str], Stream | None] = lambda _: None) -> None:
+    def __init__(
+        self, store: Store, settings: Settings, known: Callable[[str], Stream | None] = lambda _: None
+    ) -> None:
         """`known` gives a stream as this process last had it, which may save running its latest rows again."""
         self._store, self._settings, self._known = store, settings, known
 

@@ -1,7 +1,7 @@
-"""A stream in memory. Its observations reach its monitor through `Stream.take`, or with others' through `take_together`.
+"""A stream in memory. Its observations reach its monitor through `Stream.take`, or with others by `take_together`.
 
 A stream need not have a monitor, nor need that have taken all its rows. It is built from the snapshot, and catches up,
-only when it is asked for. So it costs little to look at a stream, to follow another process's rows, or to stay constant.
+only when it is asked for. So it costs little to look at a stream, to follow other processes, or to stay constant.
 """
 
 import math
@@ -34,7 +34,7 @@ OBSERVATION = np.dtype([("time", "<q"), ("value", "<d")])
 _QUICKER_SINGLY = 8
 # How `Monitor.step` ends, if the plan forecasts: the charts, the course, the departure and the normal value.
 _FOLLOWED = struct.Struct(f"<{len(INNER_CHARTS) + 3}d")
-# A plan that `steps_together` has one chart, which forecasts. Its rows end in those of `Monitor.step`, in two precisions.
+# A plan that `steps_together` has one chart, which forecasts. This is its `row_type`, with columns joined.
 _IN_FULL = 2 + len(BAND)
 _TOGETHER = np.dtype([*OBSERVATION.descr, ("in_full", "<d", (_IN_FULL,)), ("charts", "<e", (len(INNER_CHARTS),))])
 # Of the objects that any stream has, and of those that a monitor adds.
@@ -250,7 +250,7 @@ class Stream:
         return alarms
 
     def start_again(self, monitor: Monitor, again: int) -> None:
-        """Go on with another monitor of the same detectors. Its last `again` rows are to be made anew, and no others."""
+        """Go on with another monitor of the same detectors. It takes the last `again` rows anew."""
         self.archive = packing.emptied(self.archive, self.unsealed_rows(), again, self.plan)
         self.awake, self.unsealed, self.snapshot, self.rests_at = monitor, bytearray(), b"", math.nan
         self.replaces_history = self.snapshot_is_due = True
