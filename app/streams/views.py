@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app import times
-from app.streams import skip_counts
+from app.streams import packing, skip_counts
 from app.streams.history import BAND, Rows
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.stream import Stream
@@ -94,7 +94,7 @@ def _tracks(ids: list[str], tracks: Floats) -> dict[str, Any]:
 
 
 def _charts(shares: Iterable[NDArray[Any]]) -> dict[str, list[float | None]]:
-    """`auto`'s inner charts, to the precision that the history keeps."""
+    """`auto`'s inner charts, to the precision that a row keeps."""
     rounded = (np.array(one, np.float16).astype(float).round(3) for one in shares)
     return dict(zip(INNER_CHARTS, map(column, rounded), strict=True))
 
@@ -102,6 +102,8 @@ def _charts(shares: Iterable[NDArray[Any]]) -> dict[str, list[float | None]]:
 def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str, Any]:
     """These last rows of a stream's history as columns, with the alarms that fall among them."""
     count, has_band = stream.monitor.count, stream.monitor.plan.forecasts
+    # Rows that are not sealed yet are rounded too, so that none changes from one reply to the next.
+    rows = packing.as_shown(rows, stream.monitor.plan)
     return {
         "stream": stream.name,
         "created": times.text(stream.metadata.created),
