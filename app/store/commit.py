@@ -2,7 +2,6 @@
 
 import random
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from typing import Any
 
 from app import times
@@ -61,7 +60,10 @@ class Commit:
     def set_fields(self, name: str, fields: Mapping[str, bytes]) -> None:
         """Write fields of the stream's hash, such as its head or state."""
         self.touch(name)
-        self._then("HSET", self.keys.stream(name), *chain.from_iterable(fields.items()))
+        parts: list[Argument] = []
+        for pair in fields.items():
+            parts += pair
+        self._then("HSET", self.keys.stream(name), *parts)
 
     def clear_history(self, name: str) -> None:
         """Delete the stream's sealed rows, and any of format 1."""

@@ -6,7 +6,8 @@ It does what `intake` would. The rows go to the journal, and a stream is opened,
 import math
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any, NamedTuple, Self
+from operator import itemgetter
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from app.formats.batch import UNTIMED, Batch, Identity
 from app.formats.series import Series
@@ -24,6 +25,8 @@ from app.streams.transaction import Transaction
 
 # For fewer rows, the arrays cost more than the calls that they save.
 _FEWEST_TOGETHER = 4
+_Row: TypeAlias = tuple[Stream, float, int]
+"""An observation's stream, value and time."""
 
 
 class Columns(NamedTuple):
@@ -49,8 +52,8 @@ class Columns(NamedTuple):
 class Sorted(NamedTuple):
     """What `sort_out` makes of a request."""
 
-    rows: list[tuple[Stream, float, int]]
-    """The plain observations that are admitted, with their values and times. A stream's lie together."""
+    rows: list[_Row]
+    """The plain observations that are admitted. A stream's lie together."""
     skips: list[tuple[Stream, list[Skip]]]
     others: list[int]
     """Which of the series are not plain."""
@@ -101,30 +104,24 @@ def _why_skipped(stream: Stream, value: float, time: int, watermark: int, now: i
 
 async def carry_out(transaction: Transaction, plain: Sorted, notify: bool) -> list[dict[str, Any]]:
     """Take the rows and count the skips, and give the alarms."""
-    streams, values, moments = _journal(transaction, plain.rows)
+    rows = _journal(transaction, plain.rows)
     for stream, skips in plain.skips:
         transaction.open(stream.name)
         count_skips(stream, skips, transaction.now)
-    if lagging := {stream: None for stream in streams if stream.behind or not stream.awake}:
+    if lagging := {stream: None for stream, _, _ in rows if stream.behind or not stream.awake}:
         transaction.resized += (stream for stream in lagging if not stream.awake)
         catch_up(lagging)
-    if len(streams) < _FEWEST_TOGETHER:
-        return await _step_each(transaction, streams, values, moments, notify)
+    if len(rows) < _FEWEST_TOGETHER:
+        return await _step_each(transaction, rows, notify)
     alarms = []
-    if not all(together := [stream.awake.plan.steps_together for stream in streams]):  # type: ignore[union-attr]
-        columns: list[list[Any]] = [streams, values, moments]
-        apart = ([cell for cell, fits in zip(column, together, strict=True) if not fits] for column in columns)
-        alarms = await _step_each(transaction, *apart, notify=notify)
-        streams, values, moments = ([cell for cell, fits in zip(one, together, strict=True) if fits] for one in columns)
-    return alarms + await _step_together(transaction, streams, values, moments, notify) if streams else alarms
+    if apart := [row for row in rows if not row[0].steps_together]:
+        alarms, rows = await _step_each(transaction, apart, notify), [row for row in rows if row[0].steps_together]
+    return alarms + await _step_together(transaction, rows, notify) if rows else alarms
 
 
-def _journal(
-    transaction: Transaction, rows: list[tuple[Stream, float, int]]
-) -> tuple[list[Stream], list[float], list[int]]:
-    """Adds the rows to the commit. Gives the streams, values and times of those that need a step."""
-    now, add, pack = transaction.now, transaction.commit.rows.append, ROW.pack
-    streams, values, moments = [], [], []
+def _journal(transaction: Transaction, rows: list[_Row]) -> list[_Row]:
+    """Adds the rows to the commit. Gives those that need a step, dated if they had no time."""
+    now, add, pack, to_step = transaction.now, transaction.commit.rows.append, ROW.pack, []
     for stream, value, time in rows:
         if is_untimed := time == UNTIMED:
             time = now
@@ -141,28 +138,23 @@ def _journal(
             stream.behind += pack_observation(time, value)
         else:
             stream.rests_at = math.nan
-            streams.append(stream)
-            values.append(value)
-            moments.append(time)
-    return streams, values, moments
+            to_step.append((stream, value, time))
+    return to_step
 
 
-async def _step_each(
-    transaction: Transaction, streams: list[Stream], values: list[float], moments: list[int], notify: bool
-) -> list[dict[str, Any]]:
-    logged, end = [], 0
-    for stream, rows in groupby(streams):
-        start, end, status = end, end + len(list(rows)), stream.monitor.status
-        alarms = await take(stream, values[start:end], moments[start:end])
+async def _step_each(transaction: Transaction, rows: list[_Row], notify: bool) -> list[dict[str, Any]]:
+    logged = []
+    for stream, its_rows in groupby(rows, itemgetter(0)):
+        (_, values, moments), status = zip(*its_rows, strict=True), stream.monitor.status
+        alarms = await take(stream, list(values), list(moments))
         if alarms or stream.metadata.incidents or stream.monitor.status != status:
             transaction.open(stream.name)
             logged += await log_alarms(transaction, stream, alarms, notify)
     return logged
 
 
-async def _step_together(
-    transaction: Transaction, streams: list[Stream], values: list[float], moments: list[int], notify: bool
-) -> list[dict[str, Any]]:
+async def _step_together(transaction: Transaction, rows: list[_Row], notify: bool) -> list[dict[str, Any]]:
+    streams, values, moments = zip(*rows, strict=True)
     stepped = take_together(streams, values, moments)
     for row in stepped.changed:
         transaction.open(streams[row].name)

@@ -102,8 +102,9 @@ class Stream:
     is_plain: bool = False
     """Whether it is as saved, with nothing to hold, sum up, gather, resolve or reconsider. See `settle`."""
     last_value: float = math.nan
-    """This and the next two are kept at hand while it is plain."""
+    """This and the next three are kept at hand while it is plain."""
     settled_guess: Guess | None = None
+    steps_together: bool = False
     floor: float = -math.inf
     """Its transform takes any value above this."""
     cached_bytes: int = 0
@@ -213,7 +214,7 @@ class Stream:
     def settle(self) -> None:
         """Note whether it is plain. It must be as Redis has it, or is about to."""
         metadata, options = self.metadata, self.options
-        self.settled_guess = self.guess
+        self.settled_guess, self.steps_together = self.guess, self.plan.steps_together
         self.floor = 0.0 if why_unwatchable(0.0, self.plan.config.transform) else -math.inf
         self.is_plain = self.saved.observations > 0 and not (
             options.interval or options.reorder_window or self.plan.gathers
@@ -270,7 +271,7 @@ def _step(monitors: list[Monitor], values: Floats, moments: NDArray[np.int64]) -
     return stepped, rows.tobytes()
 
 
-def take_together(streams: list[Stream], values: list[float], moments: list[int]) -> Stepped:
+def take_together(streams: Sequence[Stream], values: Sequence[float], moments: Sequence[int]) -> Stepped:
     """`Stream.take` in one compiled call, with a stream for each value. They are awake, and none is behind."""
     monitors: list[Any] = [stream.awake for stream in streams]
     stepped, packed = _step(monitors, np.array(values, np.float64), np.array(moments, np.int64))
@@ -279,7 +280,7 @@ def take_together(streams: list[Stream], values: list[float], moments: list[int]
     return stepped
 
 
-def steps_in(stepped: Stepped, moments: list[int]) -> Steps:
+def steps_in(stepped: Stepped, moments: Sequence[int]) -> Steps:
     """What incidents need of the rows that `take_together` took."""
     steps = np.empty(len(moments), STEP)
     steps["time"], steps["value"] = moments, stepped.latest

@@ -33,7 +33,7 @@ def runs_from(position: int, stored: StoredStream) -> list[Run]:
         if position < first < end:
             raise ValueError("a row is missing")
         if 0 <= (known := position - first) < len(values):
-            found.append(Run(position, moments[known:], values[known:], *clocks))  # type: ignore[arg-type]
+            found.append(Run(position, moments[known:], values[known:], *clocks))
             position = first + len(values)
     return found
 

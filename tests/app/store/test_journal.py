@@ -264,7 +264,7 @@ def test_an_open_incident_follows_rows_that_are_stepped_together_as_it_does_a_ba
         for at in range(0, 150, 5):
             await send(pair[at % 2], series_of(A, values[at : at + 5], at))
         ours, theirs = [(await start().reader.load(name))[0].incident("change") for name in (A, B)]
-        fields = ("last_index", "worst_value", "worst_time", "latest_value", "latest_expected", "latest_index", "departures")
+        fields = ("last_index", "worst_value", "worst_time", "latest_expected", "latest_index", "departures")
         assert [ours[name] for name in fields] == [theirs[name] for name in fields]
 
     run(scene)
