@@ -13,11 +13,11 @@ from typing import Annotated
 
 import typer
 import uvicorn
-from uvicorn.supervisors import Multiprocess
 
 from app.access import Access
 from app.cli import terminal
 from app.cli.service_options import AllowNoKey, DataDir, Host, Port, RedisUrl, read_settings
+from app.cli.workers import Supervisor
 from app.errors import Invalid, Unavailable
 from app.metrics import SHARED_FOLDER_VARIABLE
 from app.settings import Settings
@@ -102,7 +102,7 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
             uvicorn.Server(config).run([listener])
         else:
             os.environ[SHARED_FOLDER_VARIABLE] = stack.enter_context(_scratch_folder())
-            Multiprocess(config, sockets=[listener]).run()
+            Supervisor(config, sockets=[listener]).run()
 
 
 def serve(

@@ -1,6 +1,7 @@
 import random
 import time
 from collections import defaultdict
+from functools import partial
 
 import psutil
 
@@ -9,14 +10,19 @@ from tests.series import walk
 from tests.servers import eventually
 
 INCIDENTS = 1_000
+# Half of what the supervisor allows a worker that hangs.
+SECONDS_TO_CLEAR_AWAY = 30
 
 
-def kill_the_oldest_worker(service):
-    """False while the one killed before has not been cleared away and replaced."""
+def kill_the_oldest_worker(service, frozen_for):
+    """False while the one killed before has not been replaced."""
     try:
         workers = [child for child in service.children() if "spawn_main" in " ".join(child.cmdline())]
         if len(workers) == 2:
-            min(workers, key=psutil.Process.create_time).kill()
+            (oldest := min(workers, key=psutil.Process.create_time)).suspend()
+            time.sleep(frozen_for)
+            oldest.kill()
+            eventually(lambda: not oldest.is_running(), seconds=SECONDS_TO_CLEAR_AWAY)
     except psutil.NoSuchProcess:
         return False
     return len(workers) == 2
@@ -39,7 +45,8 @@ def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed
         calls = len(receiver.calls)
         eventually(lambda calls=calls: len(receiver.calls) > calls + 20)
         # Workers take turns to be killed, and the oldest has had time to be at work.
-        eventually(lambda: kill_the_oldest_worker(service))
+        # The first dies while the supervisor, which asks twice a second, is waiting for its answer.
+        eventually(partial(kill_the_oldest_worker, service, frozen_for=0 if kills else 1))
         kills += 1
 
     opened = {incident["id"] for incident in eventually(lambda: incidents(api))}
