@@ -4,66 +4,31 @@ import itertools
 import os
 import random
 import threading
-import time
-import uuid
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
-import httpx
-import numpy as np
-
+from app.store import commit
+from app.store.keys import ShardKeys, shard_of
 from tests.app.alerts.steps import hook, incidents
+from tests.app.store.producers import LONGEST, RemoteWriter, Timed, Untimed, fleet, walks
 from tests.app.streams.steps import replay_of
 from tests.proxies import LossyProxy
-from tests.series import essentials, noise
-from tests.servers import client_of, eventually
+from tests.series import essentials
+from tests.servers import eventually
 
-FAULTS = int(os.environ.get("TEST_FAULTS", 6))
+FAULTS = int(os.environ.get("TEST_FAULTS", 7))
 CONFIGS = [{"profile": "random_walk"}, {}, {"profile": "stationary"}]
-LONGEST = 200_000
+WIDE_STREAMS = 96
+# Seven faults then take each stream past a snapshot.
+ROWS_BETWEEN_FAULTS = 40
 SETTINGS = {"HISTORY": str(LONGEST), "MAX_ALARMS_PER_STREAM": "100000"}
 SETTINGS |= {"WEBHOOK_ALLOW_PRIVATE": "true", "WEBHOOK_TIMEOUT_SECONDS": "1"}
-
-
-class Producer:
-    """Sends three streams to either replica, until each request is acknowledged."""
-
-    def __init__(self, number, addresses):
-        self.has_times, self._addresses, self._chance = number % 2, addresses, random.Random(number)
-        jumps = 12 * (np.arange(LONGEST) % 170 == 169)
-        self.values = {f"p{number}s{at}": np.cumsum(noise(LONGEST, 10 * number + at) + jumps) for at in range(3)}
-        self.sent = self.retries = 0
-
-    def run(self, stopping):
-        with client_of("") as http:
-            while not stopping.is_set():
-                steps = range(self.sent, self.sent + self._chance.choice([1, 1, 3, 20]))
-                rows = [
-                    {"stream": name, "value": values[at], "time": at if self.has_times else None}
-                    for name, values in self.values.items()
-                    for at in steps
-                ]
-                headers = {} if self.has_times else {"Idempotency-Key": uuid.uuid4().hex}
-                while not self._is_acknowledged(http, rows, headers):
-                    self.retries += 1
-                    time.sleep(0.03)
-                self.sent = steps.stop
-                time.sleep(0.02)
-
-    def _is_acknowledged(self, http, rows, headers):
-        try:
-            reply = http.post(f"{self._chance.choice(self._addresses)}/v1/observations", json=rows, headers=headers)
-        except httpx.TransportError:
-            return False
-        assert reply.status_code in (200, 503), reply.text
-        return reply.is_success
 
 
 class Deployment:
     def __init__(self, launch, redis):
         self._launch, self.redis, self.to_redis = launch, redis, LossyProxy(redis.port)
-        # Only a commit names a clock.
-        self.to_redis.only_after = b":clock"
         with ThreadPoolExecutor() as pool:
             self.replicas = list(pool.map(self._start, range(2)))
         self.fronts = [LossyProxy(replica.client.base_url.port) for replica in self.replicas]
@@ -83,8 +48,14 @@ class Deployment:
         self.redis.kill()
         self.redis.start()
 
-    def lose_replies_of_redis(self, _):
+    def lose_replies_to_commits(self, _):
+        self.to_redis.only_after = commit._COMMIT.digest.encode()
         self.to_redis.lose(2)
+
+    def cut_a_compaction_short(self, _):
+        """Its segments are in the tails, or its ticket is taken, and its process does not know."""
+        self.to_redis.only_after = b":compaction"
+        self.to_redis.lose(1)
 
     def lose_replies_of_a_replica(self, chance):
         chance.choice(self.fronts).lose(2)
@@ -102,6 +73,15 @@ class Deployment:
         self.redis.client.config_set("maxmemory", 0)
 
 
+def storage_stages(client, names):
+    """Whether any of these streams now has rows in its tail, and whether any has sealed rows."""
+    shards = {name: ShardKeys("walkwatch", shard_of(name)) for name in list(names)[:12]}
+    if any(client.llen(keys.tail(name)) > 1 for name, keys in shards.items()):
+        yield "compacted"
+    if any(client.exists(keys.chunks(name)) for name, keys in shards.items()):
+        yield "sealed"
+
+
 def announced_to(receiver):
     """How many distinct messages told of each incident as new."""
     messages = {call.headers["webhook-id"]: call.json for call in receiver.taken()}.values()
@@ -111,40 +91,49 @@ def announced_to(receiver):
 
 def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(launch, own_redis, receive):
     deployment, chance, stopping = Deployment(launch, own_redis), random.Random(1), threading.Event()
-    producers = [
-        Producer(number, [f"http://127.0.0.1:{front.port}" for front in deployment.fronts]) for number in range(4)
-    ]
-    for producer in producers:
-        for name, config in zip(producer.values, CONFIGS, strict=True):
-            deployment.replicas[0].client.put(f"/v1/streams/{name}", json=config).raise_for_status()
-    hook(deployment.replicas[0].client, receiver := receive(), group_by=[], group_wait=0.1)
+    addresses, api = [f"http://127.0.0.1:{front.port}" for front in deployment.fronts], deployment.replicas[0].client
+    narrow = [kind(at, addresses, walks(at), [1, 1, 3, 20]) for at, kind in enumerate([Untimed, Timed] * 2)]
+    # Like a pair of Prometheus servers, these send the same samples of the same streams.
+    shared = fleet(WIDE_STREAMS)
+    wide = [kind(4 + at, addresses, shared, [1, 1, 1, 1, 4]) for at, kind in enumerate([Timed, RemoteWriter])]
+    producers, configs = narrow + wide, {}
+    for producer in narrow:
+        configs |= zip(producer.values, CONFIGS, strict=True)
+    for name, config in configs.items():
+        api.put(f"/v1/streams/{name}", json=config).raise_for_status()
+    hook(api, receiver := receive(), group_by=[], group_wait=0.1)
     kinds = [name for name in vars(Deployment) if not name.startswith("_")]
     faults = chance.sample(list(itertools.islice(itertools.cycle(kinds), FAULTS)), FAULTS)
-    with ThreadPoolExecutor() as pool:
+    stages = set()
+
+    def has_gone_on(before):
+        stages.update(storage_stages(own_redis.client, shared))
+        return all(one.sent > sent + ROWS_BETWEEN_FAULTS for one, sent in zip(producers, before, strict=True))
+
+    with ThreadPoolExecutor(len(producers)) as pool:
         runs = [pool.submit(producer.run, stopping) for producer in producers]
         try:
             for fault in faults:
                 getattr(deployment, fault)(chance)
-                before = [producer.sent for producer in producers]
-                eventually(
-                    lambda before=before: all(one.sent > sent + 20 for one, sent in zip(producers, before, strict=True))
-                )
+                eventually(partial(has_gone_on, [producer.sent for producer in producers]))
         finally:
             stopping.set()
         for run in runs:
             run.result()
+    assert stages == {"compacted", "sealed"}
+    expected = {name: one[: producer.sent] for producer in narrow for name, one in producer.values.items()}
+    expected |= {name: one[: max(producer.sent for producer in wide)] for name, one in shared.items()}
     alarms = 0
-    for producer in producers:
-        for (name, values), config in zip(producer.values.items(), CONFIGS, strict=True):
-            chart = chance.choice(deployment.replicas).client.get(f"/v1/streams/{name}/chart").json()
-            assert chart["values"] == values[: producer.sent].tolist()
-            assert essentials(chart["alarms"]) == essentials(replay_of(chart, config).alarms)
-            alarms += len(chart["alarms"])
+    for name, values in expected.items():
+        chart = chance.choice(deployment.replicas).client.get(f"/v1/streams/{name}/chart").json()
+        assert chart["values"] == values.tolist(), name
+        assert essentials(chart["alarms"]) == essentials(replay_of(chart, configs.get(name)).alarms), name
+        alarms += len(chart["alarms"])
     opened = {incident["id"] for incident in incidents(deployment.replicas[0].client)}
     eventually(lambda: opened <= set(announced_to(receiver)))
     assert set(announced_to(receiver).values()) == {1}
     retries = sum(producer.retries for producer in producers)
     assert alarms
     assert retries
-    observations = 3 * sum(producer.sent for producer in producers)
+    observations = sum(map(len, expected.values()))
     print(f"{dict(Counter(faults))}: {observations} observations, {alarms} alarms, {retries} retries")
