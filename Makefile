@@ -3,7 +3,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-cluster test-lowest test-compiling coverage faults storm fuzz lint limits accuracy host
+.PHONY: run test test-cluster test-lowest test-compiling coverage faults migration storm fuzz lint limits accuracy host
 
 run: .venv/installed-service
 	$(BIN)/walkwatch demo
@@ -36,6 +36,9 @@ coverage: .venv/installed-test .venv/installed-coverage
 
 faults:
 	TEST_FAULTS=100 $(MAKE) test ARGS="tests/app/store/test_chaos.py -rP"
+
+migration:
+	TEST_MIGRATION=10000 $(MAKE) test ARGS="tests/released/test_migration.py -rP"
 
 storm:
 	TEST_STORM=100000 $(MAKE) test ARGS="tests/app/alerts/test_groups.py -k storm -rP"

@@ -39,6 +39,7 @@ requests = Histogram(
 _GAUGES = {
     "store_up": ("Whether a commit would succeed.", None),
     "streams": ("Streams stored.", None),
+    "streams_to_migrate": ("Streams that the migration from format 1 has yet to look at.", None),
     "max_streams": ("The limit on streams. At it, new ones are refused.", None),
     "outbox_depth": ("Events not yet passed to webhooks' queues.", None),
     "outbox_oldest_age_seconds": ("How long the oldest of those events has waited.", None),

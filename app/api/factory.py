@@ -100,6 +100,7 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
     alerts = app.state.alerts = Dispatcher(store, settings, Transport(settings))
     app.state.access = Access(store, settings)
     warm_up = app.state.warm_up = WarmUp(when_ready=app.state.streams.watching_for_absence.start)
+    store.may_take_over = lambda: warm_up.has_every_chart
     alerts.running.start()
     try:
         await warm_up.start()

@@ -73,6 +73,8 @@ async def prometheus_metrics(streams: Service, alerts: Alerts, keys: Keys) -> Re
 
     async def read_streams() -> None:
         gauges["streams"] = await store.count_streams()
+        await store.check_once()
+        gauges["streams_to_migrate"] = await streams.migration.remaining()
 
     async def read_outbox() -> None:
         gauges["outbox_depth"], gauges["outbox_oldest_age_seconds"] = await alerts.outbox_backlog()

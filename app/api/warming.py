@@ -22,7 +22,7 @@ class WarmUp:
     """
 
     def __init__(self, when_ready: Callable[[], None]) -> None:
-        self.is_ready = False
+        self.is_ready = self.has_every_chart = False
         self._when_ready, self._loop = when_ready, asyncio.get_running_loop()
         self._reason = "the service is compiling its charts for this machine, which takes about a minute, once"
         self._stop, self._may_listen = threading.Event(), asyncio.Event()
@@ -69,12 +69,14 @@ class WarmUp:
     def _load(self) -> None:
         if is_compiled():
             load_charts(stop=self._stop)
+            self.has_every_chart = True
             self._in_the_loop(self._finish)
             return
         self._in_the_loop(self._may_listen.set)
         with default_first(self._stop):
             self._in_the_loop(self._finish)
             self._keep_trying(lambda: load_charts(stop=self._stop))
+        self.has_every_chart = True
 
     def _run(self) -> None:
         with suppress(InterruptedError):

@@ -16,7 +16,7 @@ _NAME, VERSION = "walkwatch backup", 2
 
 
 @contextmanager
-def writing_archive(path: Path) -> Iterator[Callable[[dict[str, Any]], None]]:
+def writing_archive(path: Path, version: int = VERSION) -> Iterator[Callable[[dict[str, Any]], None]]:
     """Gives a function that writes one record. The file is private, and takes its name only once it is whole."""
     count = 0
 
@@ -30,7 +30,7 @@ def writing_archive(path: Path) -> Iterator[Callable[[dict[str, Any]], None]]:
             (partial := Path(folder) / "partial").touch(0o600)
             with partial.open("wb") as file:
                 with gzip.GzipFile("", "wb", 1, file) as packed:
-                    write({"format": _NAME, "version": VERSION})
+                    write({"format": _NAME, "version": version})
                     yield write
                     write({"records": count - 1})
                 file.flush()

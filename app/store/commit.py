@@ -26,10 +26,12 @@ class Commit:
         self.keys = keys
         self.clock = clock
         self.has_events = False
+        self.frees_memory = False
+        """If so, even a full Redis takes it."""
         self.rows: list[bytes] = []
         """Those that it adds to the journal, packed as `records.ROW`. It relies on their streams."""
         self._first_stamp = 0
-        self._changes_the_index = self._frees_memory = False
+        self._changes_the_index = False
         self._relied_on: list[int] = []
         self._touched: list[int] = []
         self._checks: list[tuple[str, str, bytes]] = []
@@ -100,7 +102,7 @@ class Commit:
 
         Even a full Redis then takes the commit.
         """
-        self._frees_memory = True
+        self.frees_memory = True
         self.touch(name)
         for key in self.keys.of_stream(name):
             self._then("DEL", key)
@@ -157,7 +159,7 @@ class Commit:
         shard, relied_on = self.keys, b"".join(map(ID.pack, self._relied_on))
         stamps = (self._first_stamp, self.clock) if self._first_stamp else ("", "")
         arguments: list[Argument] = [*since, record.encode() if record else b"", relied_on, *stamps, token]
-        arguments += (int(self._frees_memory), len(self._checks))
+        arguments += (int(self.frees_memory), len(self._checks))
         numbers = {shard.lease: 1}
         for check, key, head in self._checks:
             arguments += (check, numbers.setdefault(key, len(numbers) + 1), head)

@@ -15,9 +15,9 @@ _SEGMENTS_AT_ONCE = 1_000
 _COMPACTION_MILLISECONDS = 5_000
 
 
-def reading_script(name: str, **constants: str | int) -> Script:
+def reading_script(*parts: str, **constants: str | int) -> Script:
     """A script for `Journal.read`. It takes `keys` and `arguments`, and ends with `return with_news(its reply)`."""
-    return Script("journal", name, **LAYOUT, **constants)
+    return Script("journal", *parts, **LAYOUT, **constants)
 
 
 _COMPACT = reading_script("compact", MILLISECONDS=_COMPACTION_MILLISECONDS)

@@ -8,7 +8,7 @@ import zlib
 from functools import lru_cache
 from typing import Literal, NamedTuple, get_args
 
-LAYOUT_VERSION = 1
+LAYOUT_VERSION = 2
 # Chosen so that their slots lie evenly apart.
 _TAGS = ("ma", "qp", "dj", "wz", "lg", "pv", "uh", "iy", "ly", "ph", "uv", "yc", "rz", "qn", "dt", "ha")
 SHARDS = len(_TAGS)
@@ -45,16 +45,19 @@ def layout_key(prefix: str) -> str:
 
 def limit_key(prefix: str, digest: str) -> str:
     """The key of a simulated limit that is cached under this digest."""
-    return f"{prefix}:v{LAYOUT_VERSION}:limit:{digest}"
+    return f"{prefix}:v1:limit:{digest}"
 
 
 def registry_key(prefix: str, noun: Noun) -> str:
     """The key of the hash that holds all webhooks, silences, API keys or rules."""
-    return f"{prefix}:v{LAYOUT_VERSION}:{noun}s"
+    key = f"{prefix}:v1:{noun}s"
+    # The webhooks have left that key, as `format_1.py` explains. With it as their tag, they could do so in one step.
+    return f"{prefix}:v2:{{{key}}}" if noun == "webhook" else key
 
 
-def _base(prefix: str, shard: int) -> str:
-    return f"{prefix}:v{LAYOUT_VERSION}:{{{_TAGS[shard]}}}:"
+def shard_prefix(prefix: str, shard: int) -> str:
+    """How all of a shard's keys begin."""
+    return f"{prefix}:v1:{{{_TAGS[shard]}}}:"
 
 
 class QueueKeys(NamedTuple):
@@ -82,14 +85,16 @@ class QueueKeys(NamedTuple):
     @classmethod
     def of(cls, prefix: str, webhook_id: str) -> "QueueKeys":
         """The keys of the webhook with this id."""
-        return cls(*(f"{_base(prefix, shard_of(webhook_id))}queue:{part}:{webhook_id}" for part in cls._fields))
+        return cls(
+            *(f"{shard_prefix(prefix, shard_of(webhook_id))}deliveries:{part}:{webhook_id}" for part in cls._fields)
+        )
 
 
 class ShardKeys:
     """One shard's keys. The attributes are shared by its streams; the methods give one stream's own."""
 
     def __init__(self, prefix: str, shard: int) -> None:
-        self._base = _base(prefix, shard)
+        self._base = shard_prefix(prefix, shard)
         self.names = self._base + "names"
         self.index = self._base + "index"
         self.index_version = self._base + "edition"
@@ -97,6 +102,7 @@ class ShardKeys:
         self.journal = self._base + "journal"
         self.lease = self._base + "lease"
         self.compaction = self._base + "compaction"
+        self.migration = self._base + "migration"
         self.alarms = self._base + "alarms"
         self.incidents = self._base + "incidents"
         self.active_incidents = self._base + "active_incidents"

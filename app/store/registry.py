@@ -27,9 +27,15 @@ class Registry(Generic[Record]):
     """Records of one model in a Redis hash, by `id`. One that cannot be read is skipped, and can still be deleted."""
 
     def __init__(self, store: Store, noun: Noun, model: type[Record], most: int) -> None:
-        self._connection, self._key = store.connection, registry_key(store.prefix, noun)
+        self._store, self._connection = store, store.connection
         self._noun, self._model, self._most, self._skipped = noun, model, most, store.skipped
         self._parsed = lru_cache(maxsize=most)(self._parse)
+
+    async def _key(self) -> str:
+        if self._noun == "webhook":
+            # Until the store has been taken over, they lie elsewhere.
+            await self._store.check_once()
+        return registry_key(self._store.prefix, self._noun)
 
     def _parse(self, name: str, stored: bytes) -> Record | None:
         record = parse(self._model, stored)
@@ -43,7 +49,7 @@ class Registry(Generic[Record]):
 
     async def contents(self) -> Contents[Record]:
         """All that is stored, whether it can be read or not."""
-        flat, records, unreadable = await self._connection.call("HGETALL", self._key), [], {}
+        flat, records, unreadable = await self._connection.call("HGETALL", await self._key()), [], {}
         for field, stored in zip(flat[::2], flat[1::2], strict=True):
             if record := self._parsed(name := field.decode(errors="replace"), stored):
                 records.append(record)
@@ -58,7 +64,7 @@ class Registry(Generic[Record]):
         return (await self.contents()).records
 
     async def _stored(self, name: str) -> bytes:
-        stored: bytes | None = await self._connection.call("HGET", self._key, name)
+        stored: bytes | None = await self._connection.call("HGET", await self._key(), name)
         if stored is None:
             raise NotFound(f"there is no {self._noun} {quoted(name)}", "id")
         return stored
@@ -69,7 +75,7 @@ class Registry(Generic[Record]):
 
     async def _swap(self, old: bytes, record: Record) -> bool:
         arguments = (vars(record)["id"], old, record.model_dump_json(), self._most)
-        return bool(await self._connection.run(_SWAP, [self._key], arguments))
+        return bool(await self._connection.run(_SWAP, [await self._key()], arguments))
 
     async def add(self, record: Record) -> None:
         """Store a new record. Raises `Conflict` if the registry is full."""
@@ -85,7 +91,7 @@ class Registry(Generic[Record]):
 
     async def discard(self, name: str) -> None:
         """Delete the record, if there is one."""
-        await self._connection.call("HDEL", self._key, name)
+        await self._connection.call("HDEL", await self._key(), name)
         self._skipped.forget(self._noun, name)
 
     async def delete(self, name: str) -> None:

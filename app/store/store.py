@@ -3,22 +3,22 @@
 import asyncio
 import heapq
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
 from app.errors import Conflict, Unavailable
 from app.logs import ThrottledLog
+from app.store import format_1, layout
 from app.store.commit import Commit
 from app.store.connection import Argument, Connection, Script
 from app.store.journal import Journal, reading_script
-from app.store.keys import LAYOUT_VERSION, REGISTRIES, SHARDS, ShardKeys, layout_key, limit_key, registry_key, stream_id
+from app.store.keys import REGISTRIES, SHARDS, ShardKeys, limit_key, registry_key, stream_id
 from app.store.mirror import News, Position
 from app.store.records import ID, Run
 from app.store.requirements import Unsuitable, inspect_server
 from app.store.unreadable import Skipped
 
-_RESTORING = b"restoring"
 # Long enough to step a wide request, and short enough not to matter if its holder dies.
 _LEASE_SECONDS, _SHORTEST_PAUSE = 0.25, 0.002
 _LOAD = reading_script("load", LEASE_MILLISECONDS=round(1_000 * _LEASE_SECONDS))
@@ -72,6 +72,9 @@ class Store:
         self.prefix = prefix
         self.shards = [ShardKeys(prefix, shard) for shard in range(SHARDS)]
         self.journals = [Journal(self.connection, keys) for keys in self.shards]
+        self.layout = layout.Layout(self.connection, prefix)
+        self.may_take_over: Callable[[], bool] = lambda: True
+        """Whether this process can run every chart yet. Until then it leaves format 1 to release 0.1.0."""
         self.events_waiting = asyncio.Event()
         """Set when this process has committed an event."""
         self.skipped = Skipped()
@@ -79,17 +82,10 @@ class Store:
         self._failures_when_inspected: int | None = None
         self._said_once = ThrottledLog(math.inf)
 
-    async def check_layout(self) -> None:
-        """Raises `Unavailable` unless Redis answers, and holds a layout that this release reads."""
-        key = layout_key(self.prefix)
-        layout = await self.connection.call("GET", key)
-        if layout is None:
-            await self.connection.call("SET", key, LAYOUT_VERSION, "NX")
-        elif layout == _RESTORING:
-            cure = "wait for it, or run `walkwatch restore` again"
-            raise self._unusable(f"a restore is under way, or was cut short; {cure}")
-        elif layout != b"%d" % LAYOUT_VERSION:
-            raise self._unusable("a later release has rearranged the data in Redis; upgrade walkwatch")
+    async def _usable_layout(self) -> bytes:
+        if objection := layout.objection(mark := await self.layout.read()):
+            raise self._unusable(objection)
+        return mark
 
     def _unusable(self, reason: str) -> Unavailable:
         self._is_usable = False
@@ -115,9 +111,13 @@ class Store:
         self._failures_when_inspected = failures
 
     async def check(self) -> None:
-        """Raises `Unavailable` unless the layout is ours, and the servers have all that walkwatch needs."""
-        await self.check_layout()
+        """Raises `Unavailable` unless the layout is ours or can be made so, and the servers have all that it needs."""
+        mark = await self._usable_layout()
         await self._inspect_servers()
+        if mark == layout.FORMAT_1 and not self.may_take_over():
+            raise Unavailable("the store is left to release 0.1.0 until this one has compiled its charts")
+        if mark != layout.CURRENT and (objection := layout.objection(await self.layout.upgrade(mark))):
+            raise self._unusable(objection)
         self._is_usable = True
 
     async def check_once(self) -> None:
@@ -136,18 +136,16 @@ class Store:
 
     async def begin_restoring(self) -> None:
         """Raises `Conflict` unless the store is empty, or an earlier restore was cut short."""
-        if await self.connection.call("GET", layout_key(self.prefix)) != _RESTORING:
-            await self.check()
-            registries = [await self.connection.call("EXISTS", registry_key(self.prefix, noun)) for noun in REGISTRIES]
-            if await self.count_streams() or any(registries):
+        if await self.layout.read() != layout.RESTORING:
+            is_format_1 = await self._usable_layout() == layout.FORMAT_1
+            registries = [registry_key(self.prefix, noun) for noun in REGISTRIES]
+            registries += [format_1.webhooks_key(self.prefix)] if is_format_1 else []
+            if await self.count_streams() or any([await self.connection.call("EXISTS", key) for key in registries]):
                 cure = "restore to an empty store, or set another WALKWATCH_KEY_PREFIX"
                 raise Conflict(f"the store already holds walkwatch's data, which is left as it is; {cure}")
-        await self.connection.call("SET", layout_key(self.prefix), _RESTORING)
+        await self._inspect_servers()
+        await self.layout.begin_restoring()
         self._is_usable = True
-
-    async def finish_restoring(self) -> None:
-        """Mark a restore as complete, so that services may use the store."""
-        await self.connection.call("SET", layout_key(self.prefix), LAYOUT_VERSION)
 
     async def load(
         self,

@@ -32,21 +32,23 @@ from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
 from app.streams.rules import Rules, read_rules_file
 from app.streams.shard_queue import ShardQueue
+from app.streams.upgrading import Migration
 from monitors import Monitor, Plan, check_values
 
 _WORTH_A_HEAD_START = 16
 
 
 class _Timers(Repeating):
-    """The watch for absence, and beside it the release of held samples, which may have to wait for a simulation."""
+    """The watch for absence, and beside it what may take long: the release of held samples, and the migration."""
 
-    def __init__(self, absence: AbsenceWatch, release: ReleaseWatch) -> None:
+    def __init__(self, absence: AbsenceWatch, release: ReleaseWatch, migration: Migration) -> None:
         super().__init__(absence.step)
-        self.releasing = Repeating(release.step)
+        self.releasing, self.migrating = Repeating(release.step), Repeating(migration.step)
 
     def start(self) -> None:
         super().start()
         self.releasing.start()
+        self.migrating.start()
 
     def has_stalled(self) -> bool:
         return super().has_stalled() or self.releasing.has_stalled()
@@ -54,6 +56,7 @@ class _Timers(Repeating):
     async def stop(self) -> None:
         await super().stop()
         await self.releasing.stop()
+        await self.migrating.stop()
 
 
 class Streams:
@@ -69,8 +72,9 @@ class Streams:
         self.identities = Identities(BYTES_PER_STREAM * settings.max_streams)
         creating = asyncio.Lock()
         self._queues = [ShardQueue(store, settings, shard, creating) for shard in range(SHARDS)]
+        self.migration = Migration(store, lambda shard, operation: self._queues[shard].submit(operation))
         self.watching_for_absence = _Timers(
-            AbsenceWatch(store, settings, self._queues), ReleaseWatch(store, self.rules, self._ingest)
+            AbsenceWatch(store, settings, self._queues), ReleaseWatch(store, self.rules, self._ingest), self.migration
         )
 
     async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:

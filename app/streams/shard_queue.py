@@ -210,6 +210,8 @@ class ShardQueue:
         refused = {}
         async for some in upgrading.upgraded(self._store, self._settings, self._shard, names):
             commit = Commit(self._store.shards[self._shard], self._clock)
+            # A stream shrinks by it. And one that a full Redis would not migrate could not be deleted either.
+            commit.frees_memory = True
             for name, stream in some.items():
                 if isinstance(stream, Stream):
                     persistence.save(stream, commit, self._settings.history)

@@ -1,77 +1,110 @@
-"""Carrying over a stream that has `auto` in format 1, whose state and narrower rows this release cannot go on with.
+"""Migrating streams from format 1: each when it is first written, and the rest in the background.
 
-Its kept history is run through the detector. What that finds is dropped, so nobody is told of the past.
-This happens in memory alone: a reader leaves Redis as it is, and a shard's queue commits the outcome.
+A stream is carried over in memory. A reader stops there, and a shard's queue commits the outcome in place of the old
+keys, if the stream's head is still the old one. So a stream is always whole in one format or the other.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
+import logging
+import random
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from itertools import compress
 
-import numpy as np
-
-from app import times
-from app.errors import Unreadable
+from app.errors import Unavailable, Unreadable
+from app.logs import ThrottledLog
 from app.settings import Settings
-from app.store.store import Found, Store, StoredStream
-from app.streams import persistence
-from app.streams.history import row_type, rows_of
-from app.streams.plans import with_default_zone
+from app.store import format_1 as stored_in_format_1
+from app.store.format_1 import VERSION, Stored, Sweep
+from app.store.keys import SHARDS
+from app.store.store import Store
+from app.streams import format_1
 from app.streams.stream import Stream
-from monitors import Monitor
+from app.streams.transaction import Operation, Transaction
 
 # About what one read and one commit carry, so that neither holds Redis up for long.
 _ROWS_AT_ONCE = 100_000
-_ALL_ROWS = 2**31 - 1
+# The background takes fewer, since the requests of the same shard wait behind them.
+_STREAMS_IN_A_STEP = 8
+_NAMES_IN_A_STEP = 200
+# It then takes at most a third of a process's time.
+_REST_FOR_EACH_SECOND_OF_WORK = 2
+# Once the sweeps have ended, only a restore begins others.
+_SECONDS_BETWEEN_LOOKS = 30.0
+_SECONDS_WHILE_COMPILING = 1.0
 
-Upgraded = dict[str, tuple[Stream | Unreadable, bytes]]
-"""By name, a stream and its whole history."""
-
-
-def outdated_among(streams: dict[str, Stream | Unreadable | None]) -> list[str]:
-    """The names of those that must be carried over before they are used."""
-    return [name for name, stream in streams.items() if isinstance(stream, Stream) and stream.is_outdated]
-
-
-def _carry_over(stream: Stream, packed: bytes, timezone: str | None) -> None:
-    before, plan = stream.monitor, with_default_zone(stream.monitor.plan, timezone)
-    kept = np.frombuffer(packed, row_type(len(plan.ids), has_band=False))
-    monitor, result = Monitor.resumed(plan, kept["value"].copy(), times.seconds(kept["time"]), before.count)
-    # Other charts' saved state remembers more than the history does. And an `auto` that does not restart stays as the
-    # library opened it, since an alarm in the past must not finish it.
-    relearns = [chart.forecasts and chart.config.restart for chart in plan.charts]
-    if not all(relearns):
-        before.reconfigure(plan)
-        for at in np.flatnonzero(relearns).tolist():
-            before.state.records[at][:] = monitor.state.records[at]
-        monitor = before
-    rows = rows_of(plan, kept["time"], kept["value"], result)
-    # Its logged alarms belong to the statistics that it showed at the time.
-    rows["tracks"] = kept["tracks"]
-    stream.start_again(monitor)
-    stream.unsaved, stream.is_outdated = rows.tobytes(), False
-
-
-def _upgraded(name: str, stored: StoredStream | Found, timezone: str | None) -> tuple[Stream | Unreadable, bytes]:
-    stream, packed = persistence.restore(name, stored), getattr(stored, "rows", b"")
-    if isinstance(stream, Unreadable) or not stream.is_outdated:
-        return stream, packed
-    try:
-        _carry_over(stream, packed, timezone)
-    except ValueError as error:
-        # No checksum covers the rows before the snapshot.
-        return persistence.unreadable(name, error), b""
-    return stream, stream.unsaved
+_log = logging.getLogger("walkwatch")
+Upgraded = dict[str, Stream | Unreadable]
 
 
 async def upgraded(store: Store, settings: Settings, shard: int, names: list[str]) -> AsyncIterator[Upgraded]:
-    """Read these streams anew and carry them over, a few at a time. Any that has gone meanwhile is left out."""
+    """Read these streams and carry them over, a few at a time. Any that is no longer in format 1 is left out."""
 
-    def work(some: list[str], found: list[StoredStream | Found]) -> Upgraded:
-        pairs = zip(some, found, strict=True)
-        return {name: _upgraded(name, one, settings.timezone) for name, one in pairs if one is not Found.UNCHANGED}
+    def work(found: dict[str, Stored | None]) -> Upgraded:
+        return {
+            name: format_1.carried_over(name, stored, settings.timezone)
+            for name, stored in found.items()
+            if stored is None or stored.head[:1] == bytes([VERSION])
+        }
 
     at_once = max(_ROWS_AT_ONCE // max(settings.history, 1_000), 1)
     for start in range(0, len(names), at_once):
         some = names[start : start + at_once]
-        found, _ = await store.load(shard, dict.fromkeys(some, b""), rows=_ALL_ROWS)
-        yield await asyncio.to_thread(work, some, found)
+        found = await stored_in_format_1.read(store.connection, store.shards[shard], some)
+        yield await asyncio.to_thread(work, dict(zip(some, found, strict=True)))
+
+
+@dataclass
+class _Migrate(Operation[None]):
+    """Its queue migrates a stream before any operation sees it, so all that is left is to tell of a failure."""
+
+    names: list[str]
+
+    async def apply(self, transaction: Transaction) -> None:
+        transaction.find(*self.names)
+
+
+class Migration:
+    """Sweeps the shards for streams of format 1. Every process takes part, and any step may be cut short."""
+
+    def __init__(self, store: Store, submit: Callable[[int, Operation[None]], Awaitable[None]]) -> None:
+        self._store, self._submit, self._progress = store, submit, ThrottledLog()
+        self._sweeps = [Sweep(store.connection, keys) for keys in store.shards]
+        self._has_migrated = False
+
+    async def remaining(self) -> int:
+        """How many streams no process has yet looked at."""
+        return sum(await asyncio.gather(*(sweep.remaining() for sweep in self._sweeps)))
+
+    async def step(self) -> float:
+        """Migrates a few streams of one shard. Gives the seconds to rest."""
+        if not self._store.may_take_over():
+            return _SECONDS_WHILE_COMPILING
+        await self._store.check_once()
+        began, are_under_way = time.monotonic(), await asyncio.gather(*(one.is_under_way() for one in self._sweeps))
+        if not (shards := list(compress(range(SHARDS), are_under_way))):
+            if self._has_migrated:
+                self._has_migrated = False
+                _log.warning("The migration from format 1 is complete.")
+            return _SECONDS_BETWEEN_LOOKS
+        # At random, so that processes seldom do the same work.
+        sweep = self._sweeps[shard := random.choice(shards)]
+        if ahead := await sweep.ahead(_NAMES_IN_A_STEP):
+            old = [name for name, is_old in ahead.items() if is_old]
+            await self._migrate(shard, some := old[:_STREAMS_IN_A_STEP])
+            await sweep.advance(some[-1] if some != old else next(reversed(ahead)))
+        return (time.monotonic() - began) * _REST_FOR_EACH_SECOND_OF_WORK
+
+    async def _migrate(self, shard: int, names: Sequence[str]) -> None:
+        if names:
+            self._has_migrated = True
+            self._progress.warn("progress", f"Migrating from format 1: {await self.remaining():,} streams to go.")
+        # One operation for each, so that one which fails does so alone.
+        works = (self._submit(shard, _Migrate([name])) for name in names)
+        for name, outcome in zip(names, await asyncio.gather(*works, return_exceptions=True), strict=True):
+            if isinstance(outcome, Unavailable | asyncio.CancelledError):
+                raise outcome
+            if isinstance(outcome, BaseException):
+                trace = None if isinstance(outcome, Unreadable) else outcome
+                _log.warning("The stream %r cannot be migrated, and is left as it is.", name, exc_info=trace)

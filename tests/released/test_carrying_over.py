@@ -10,11 +10,13 @@ import monitors
 from app import times
 from app.store.keys import ShardKeys, shard_of
 from app.streams import upgrading
-from app.streams.views import column
+from app.streams.history import BAND
 from tests.app.alerts.steps import drain, hook
+from tests.app.streams.packing.closeness import assert_band_alike
 from tests.app.streams.steps import alarms, chart, replay_of, shown
 from tests.released.allowances import autos_in
 from tests.released.conversation import run
+from tests.released.old_store import rest
 from tests.released.recordings import DATA, load
 from tests.released.serving import SETTINGS
 
@@ -24,7 +26,8 @@ AUTOS = {name: one for name, one in STORED["streams"].items() if autos_in(one["d
 
 @pytest.fixture
 def start(start_service, shared_redis, prefix, monkeypatch):
-    """Starts a service on a restored backup of 0.1.0. Its webhooks are switched off."""
+    """Starts a service on a restored backup of 0.1.0. Its webhooks and its background migration are switched off."""
+    monkeypatch.setattr(upgrading.Migration, "step", rest)
     monkeypatch.setenv("WALKWATCH_KEY_PREFIX", prefix)
     assert run("restore", DATA / "0.1.0" / "backup.gz", "--redis-url", shared_redis.url)[0] == 0
 
@@ -59,12 +62,11 @@ def test_reading_changes_nothing_and_shows_what_the_first_write_stores(start, in
     assert json.loads(gzip.decompress((tmp_path / "backup.gz").read_bytes()).partition(b"\n")[0])["version"] == 2
     assert {name: in_redis(name) for name in AUTOS} == before
     touch(api, AUTOS)
-    for name, (old_fields, old_rows) in before.items():
+    for name, (old_fields, _) in before.items():
         assert (chart(api, name), shown(api, name)["detectors"]) == read[name]
         fields, rows = in_redis(name)
         assert (old_fields[b"head"][0], fields[b"head"][0]) == (1, 2)
-        assert [row[:-32] for row in rows] == old_rows[-len(rows) :]
-        assert len(rows) >= len(read[name][0]["values"])
+        assert rows == []
 
 
 def test_it_goes_on_as_a_replay_of_its_history_on_the_services_clock(start):
@@ -72,7 +74,7 @@ def test_it_goes_on_as_a_replay_of_its_history_on_the_services_clock(start):
     api.post("/v1/streams/auto_cycle/observations", json=further["sent"]).raise_for_status()
     assert shown(api, "auto_cycle")["config"]["timezone"] == "Asia/Tokyo"
     whole = chart(api, "auto_cycle")
-    assert whole["expected"] == column(replay_of(whole, {"timezone": "Asia/Tokyo"}).expected)
+    assert_band_alike(whole, {part: getattr(replay_of(whole, {"timezone": "Asia/Tokyo"}), part) for part in BAND})
     assert whole["expected"][-1] is not None
 
 

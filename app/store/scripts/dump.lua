@@ -12,9 +12,11 @@ local readers = {
     return flat
   end,
 }
-local found = {}
-for number, key in ipairs(KEYS) do
-  local kind = redis.call('TYPE', key).ok
-  if readers[kind] then found[#found + 1] = {number, kind, redis.call('PTTL', key), readers[kind](key)} end
+local function dump(wanted)
+  local found = {}
+  for number, key in ipairs(wanted) do
+    local kind = redis.call('TYPE', key).ok
+    if readers[kind] then found[#found + 1] = {number, kind, redis.call('PTTL', key), readers[kind](key)} end
+  end
+  return found
 end
-return found

@@ -104,7 +104,7 @@ def test_an_unreadable_stream_is_left_alone_and_harms_no_other(start_service, sh
 
 
 def test_a_later_key_layout_is_not_touched(start_service, shared_redis, prefix):
-    shared_redis.client.set(layout_key(prefix), 2)
+    shared_redis.client.set(layout_key(prefix), 3)
     reply = start_service().post(ROUTE, json=[1])
     assert reply.status_code == 503
     assert "upgrade" in reply.json()["detail"]

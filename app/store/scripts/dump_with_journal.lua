@@ -1,0 +1,1 @@
+return with_news(dump(keys))
