@@ -11,6 +11,7 @@ import monitors
 from app import times
 from app.streams.views import column
 from tests.app.alerts.steps import hook
+from tests.app.streams.packing.closeness import assert_band_alike
 from tests.app.streams.steps import alarms, chart, remote_write, shown
 from tests.series import essentials, noise
 from tests.servers import eventually
@@ -42,12 +43,13 @@ def file(tmp_path):
     return path
 
 
-def assert_is_the_replay(found, replayed):
+def assert_is_the_replay(found, replayed, is_stored=True):
     assert essentials(found["alarms"]) == essentials(replayed.alarms)
     for name in ("chart", "value", "expected", "rarity"):
         assert [alarm[name] for alarm in found["alarms"]] == [getattr(alarm, name) for alarm in replayed.alarms]
-    for name in BAND:
-        assert found[name] == column(getattr(replayed, name))
+    exact = {name: column(getattr(replayed, name)) for name in BAND}
+    assert_band_alike(found, exact)
+    assert is_stored or {name: found[name] for name in BAND} == exact
 
 
 def test_a_stream_that_is_restored_for_every_request_equals_a_replay(start_service, replayed):
@@ -84,7 +86,7 @@ def test_the_replay_route_takes_times(start_service, replayed):
     api, written = start_service(timezone=ZONE), [times.text(time * times.SECOND) for time in TIMES]
     for given in (TIMES, written):
         reply = api.post("/v1/replay", json={"values": VALUES, "times": given}).json()
-        assert_is_the_replay(reply, replayed)
+        assert_is_the_replay(reply, replayed, is_stored=False)
         assert [alarm["time"] for alarm in reply["alarms"]] == [written[alarm.index] for alarm in replayed.alarms]
 
 
@@ -98,7 +100,7 @@ def test_the_replay_route_names_a_bad_time(api, given, field):
 def test_scan_and_push_follow_the_flags_clock_unless_the_config_names_one(api, walkwatch, file, replayed, flags):
     flags = [json.dumps(flag) if isinstance(flag, dict) else flag for flag in flags]
     scanned = json.loads(walkwatch("scan", file, "--json", *flags).out)
-    assert_is_the_replay(scanned, replayed)
+    assert_is_the_replay(scanned, replayed, is_stored=False)
     assert walkwatch("push", file, "--url", api.base_url, *flags).status == 0
     assert_is_the_replay(pushed := chart(api, "s"), replayed)
     assert (scanned["times"], scanned["values"]) == (pushed["times"], pushed["values"])
@@ -135,11 +137,11 @@ def test_the_export_the_client_and_a_webhook_say_what_was_expected(start_service
     first = replayed.alarms[0]
     with Client(str(api.base_url)) as client:
         alarm = client.extend("s", VALUES, TIMES).alarms[0]
-        assert_is_the_replay(client.chart("s"), replayed)
+        assert_is_the_replay(charted := client.chart("s"), replayed)
         assert client.stream("s").upper == pytest.approx(replayed.upper[-1])
         rows = list(csv.DictReader(io.StringIO(client.export("s"))))
     for name in BAND:
-        assert [float(row[name]) if row[name] else None for row in rows] == column(getattr(replayed, name))
+        assert [float(row[name]) if row[name] else None for row in rows] == charted[name]
     told = receiver.wait_for(1)[0].json["data"]
     for name in ("chart", "value", "expected", "rarity"):
         assert told[name] == getattr(alarm, name) == getattr(first, name) is not None
