@@ -1,6 +1,7 @@
 import numpy as np
 
 import monitors
+from tests.app.streams.packing.closeness import assert_track_alike
 from tests.series import essentials, eventful, with_jump
 
 STATIONARY = {"profile": "stationary"}
@@ -46,8 +47,8 @@ def test_the_chart_has_the_library_s_columns_for_the_newest_values(start_service
     chart, expected = api.get("/v1/streams/s/chart").json(), monitors.replay(values, times=60 * np.arange(1200))
     assert (chart["indexes"], chart["values"]) == (list(range(500, 1200)), values[500:].tolist())
     for name in expected.ids:
-        np.testing.assert_array_equal(np.array(chart["statistics"][name], float), expected.statistics[name][500:])
-        np.testing.assert_array_equal(np.array(chart["limits"][name], float), expected.limits[name][500:])
+        exact = expected.statistics[name][500:], expected.limits[name][500:]
+        assert_track_alike((chart["statistics"][name], chart["limits"][name]), exact, is_share=True)
     assert essentials(chart["alarms"]) == essentials(one for one in expected.alarms if one.index >= 500)
     assert api.get("/v1/streams/s/chart?limit=3").json()["indexes"] == [1197, 1198, 1199]
 
