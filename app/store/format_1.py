@@ -59,7 +59,7 @@ async def fence(connection: Connection, prefix: str) -> None:
     await asyncio.gather(*(connection.run(_FENCE_SHARD, [one.clock, one.names, one.migration], []) for one in shards))
     webhooks = registry_key(prefix, "webhook")
     await connection.run(_MOVE, [webhooks_key(prefix), webhooks], [])
-    for stored in await connection.call("HKEYS", webhooks):
+    for stored in (await connection.call("HGETALL", webhooks))[::2]:
         queue = QueueKeys.of(prefix, webhook_id := stored.decode(errors="replace"))
         moved = [getattr(queue, part) for part in _QUEUE_PARTS]
         await connection.run(_MOVE, queue_keys(prefix, webhook_id) + moved, [_SECONDS_TO_FENCE_A_QUEUE])

@@ -85,9 +85,8 @@ class QueueKeys(NamedTuple):
     @classmethod
     def of(cls, prefix: str, webhook_id: str) -> "QueueKeys":
         """The keys of the webhook with this id."""
-        return cls(
-            *(f"{shard_prefix(prefix, shard_of(webhook_id))}deliveries:{part}:{webhook_id}" for part in cls._fields)
-        )
+        start = shard_prefix(prefix, shard_of(webhook_id))
+        return cls(*(f"{start}deliveries:{part}:{webhook_id}" for part in cls._fields))
 
 
 class ShardKeys:

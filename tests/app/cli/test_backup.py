@@ -1,9 +1,14 @@
 import gzip
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import monitors
 from app.store.keys import layout_key
+from app.streams import tails
+from tests.app.store.producers import Timed, fleet
+from tests.app.streams.steps import chart, replay_of
 from tests.clusters import Cluster
 from tests.series import essentials, eventful, with_jump
 from tests.servers import eventually
@@ -78,3 +83,45 @@ def test_a_restore_that_was_cut_short_keeps_services_out_until_it_is_run_again(
     assert "restore" in api.get("/readyz").json()["detail"]
     assert walkwatch("restore", saved).status == 0
     assert eventually(lambda: api.get("/v1/incidents").json()["items"])[0]["kind"] == "no_data"
+
+
+def test_each_stream_is_whole_though_it_is_written_sealed_and_compacted_meanwhile(
+    api, start_service, walkwatch, shared_redis, prefix, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(tails, "FEWEST_ROWS", 16)
+    monkeypatch.setenv("WALKWATCH_REDIS_URL", shared_redis.url)
+    monkeypatch.setenv("WALKWATCH_KEY_PREFIX", prefix)
+    producer, stopping = Timed(0, [str(api.base_url)], fleet(24), [1, 9, 25]), threading.Event()
+    with ThreadPoolExecutor() as pool:
+        producing = pool.submit(producer.run, stopping)
+        try:
+            before = eventually(lambda: producer.sent > 400 and producer.sent)
+            assert "24 streams" in walkwatch("backup", tmp_path / "backup.gz").out
+        finally:
+            stopping.set()
+        producing.result()
+    monkeypatch.setenv("WALKWATCH_KEY_PREFIX", f"{prefix}-new")
+    assert walkwatch("restore", tmp_path / "backup.gz").status == 0
+    restored, alarms = start_service(key_prefix=f"{prefix}-new"), 0
+    for name, values in producer.values.items():
+        whole = chart(restored, name)
+        assert whole["count"] >= before
+        assert whole["values"] == values[: whole["count"]].tolist()
+        assert essentials(whole["alarms"]) == essentials(replay_of(whole).alarms)
+        alarms += len(whole["alarms"])
+    assert alarms
+
+
+def test_a_restore_to_the_emptied_store_does_not_bring_back_later_rows(
+    api, walkwatch, shared_redis, prefix, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("WALKWATCH_REDIS_URL", shared_redis.url)
+    monkeypatch.setenv("WALKWATCH_KEY_PREFIX", prefix)
+    for value in (1, 2, 3):
+        api.post("/v1/streams/s/observations", json=[value]).raise_for_status()
+    assert walkwatch("backup", tmp_path / "backup.gz").status == 0
+    api.post("/v1/streams/s/observations", json=[4]).raise_for_status()
+    api.delete("/v1/streams/s").raise_for_status()
+    assert walkwatch("restore", tmp_path / "backup.gz").status == 0
+    api.post("/v1/streams/s/observations", json=[5]).raise_for_status()
+    assert chart(api, "s")["values"] == [1, 2, 3, 5]
