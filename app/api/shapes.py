@@ -307,6 +307,26 @@ class Chart(Banded):
     alarms: list[Alarm]
 
 
+class Rollups(Shape):
+    """A stream's hours that have data, oldest first, in columns of equal length."""
+
+    stream: str
+    created: Time
+    count: int
+    """The stream's observations so far."""
+    of: Literal["values", "increases"]
+    """A counter's rollups are of its increase from one observation to the next."""
+    step: int
+    """The seconds that each rollup covers."""
+    times: list[Time]
+    """When each begins."""
+    counts: list[int]
+    minimum: list[float]
+    """Rounded down, and `maximum` up, by at most 1/32 of the distance from `mean`."""
+    mean: list[float]
+    maximum: list[float]
+
+
 class Replayed(Banded):
     """What a stream with this config would have made of these values."""
 

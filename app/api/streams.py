@@ -13,7 +13,9 @@ from app.api.parameters import After, Alerts, Name, PageSize, Service
 from app.api.problems import documented
 from app.streams import views
 from app.streams.config import StreamConfig
+from app.streams.long_view import long_view
 from app.streams.service import Streams
+from monitors import Duration
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 _ROWS_FOR_THE_PACE = 30
@@ -91,6 +93,23 @@ async def show_chart(
 ) -> Response:
     """Recent values, expected ranges, statistics, limits and alarms, by column."""
     return json_reply(await streams.reader.chart(name, limit))
+
+
+@router.get(
+    "/{name}/rollups",
+    response_model=shapes.Rollups,
+    responses=UNCHANGED | documented(404, 409, 422, 503),
+    dependencies=READ,
+)
+async def show_rollups(
+    request: Request,
+    name: Name,
+    streams: Service,
+    last: Annotated[Duration | None, Query(description="Only so long back from the newest data, such as `7d`.")] = None,
+) -> Response:
+    """Each hour's minimum, mean and maximum, for at least five weeks of the data's time."""
+    stream, _ = await streams.reader.load(name)
+    return tagged_reply(request, long_view(stream, last))
 
 
 @router.get(

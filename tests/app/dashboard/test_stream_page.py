@@ -191,7 +191,7 @@ def test_a_read_key_may_preview_and_a_long_name_fits_a_phone(start_service, visi
     expect(page.get_by_text("1 would go")).to_be_visible()
     expect(page.locator("h1 .name")).to_have_text(name)
     expect(page.locator("main img")).to_have_count(0)
-    offered = set(page.locator("main button:not(.zoom *)").all_text_contents())
+    offered = set(page.locator("main button:not(.zoom *, .segments *)").all_text_contents())
     assert offered == {"Export CSV", "Show", "Preview", "Discard changes"}
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
@@ -228,3 +228,36 @@ def test_times_are_the_viewer_s_until_utc_is_chosen_which_is_remembered(api, vis
     page.get_by_label("Time zone").select_option(label="Local")
     said = page.evaluate("import('/static/times.js').then(({inZone}) => inZone('Since 2026-01-10 23:00:00 UTC.'))")
     assert said == "Since 2026-01-11 04:30:00 GMT+5:30."
+
+
+def test_a_long_range_shows_rollups_where_rows_have_gone_with_their_incidents(start_service, visit):
+    api, day = start_service(history=300), 144
+    post(api, "s", outage(20 * day, start=5 * day, end=5 * day + 36), step=600)
+    page = visit(api, "/streams/s")
+    plot = page.locator(".plot").first
+    expect(page.get_by_label("Past incidents")).to_contain_text("None in the 300 observations shown")
+
+    press(page, "5 weeks")
+    expect(plot).to_have_attribute("aria-label", "430 hours as least, mean and most, 300 values, 1 incident shaded")
+    assert plot.evaluate(SHADED) == pytest.approx([5 / 20, 5.3 / 20], abs=0.01)
+    press(page, "Show")
+    expect(page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
+    page.locator(".u-over").hover()
+    expect(page.locator(".readout")).to_contain_text(re.compile(r"mean (39|40)\S* \(3\S+ to 4\S+\) of 6 values"))
+
+    press(page, "1 week")
+    page.reload()
+    expect(plot).to_have_attribute("aria-label", "118 hours as least, mean and most, 300 values")
+    # More rows than are kept, so that the page's rollups no longer join them.
+    post(api, "s", 100 + noise(3 * day), first=20 * day, step=600)
+    poll_now(page)
+    expect(page.locator(".readout")).to_contain_text("2026-01-28 05:20:00")
+    expect(plot).to_have_attribute("aria-label", re.compile("^118 hours"))
+    press(page, "Recent")
+    expect(page.locator(".statistic")).to_have_count(5)
+
+
+def test_a_long_range_of_times_that_repeat_is_all_rollups(api, visit):
+    api.post("/v1/streams/s/observations", json=[1, 2, 6])
+    page = visit(api, "/streams/s?range=1d")
+    expect(page.locator(".readout").first).to_contain_text("mean 3 (1 to 6) of 3 values")

@@ -1,13 +1,14 @@
 // The page of one stream: its incidents, its values and charts, and its settings.
 import { address, get, nameOfThisPage, request, send, streamPath, withQuery } from "../api.js";
 import { AlarmList } from "../parts/alarms.js";
-import { Key, Values, Zoom, extentOf, hasBand, useSpans, useView } from "../parts/charts.js";
+import { Key, Values, Zoom, extentOf, hasBand, secondsOf, useSpans, useView } from "../parts/charts.js";
 import { Action, Ago, Asking, Status } from "../parts/controls.js";
 import { Incidents, Silencing } from "../parts/incidents.js";
+import { LongValues, Ranges, around, loadRollups, useLongSeries, useRange } from "../parts/ranges.js";
 import { Settings } from "../parts/settings.js";
 import { Statistics } from "../parts/statistics.js";
 import { usePoll } from "../polling.js";
-import { html, useMemo, useRef, useState } from "../vendor/htm-preact.min.js";
+import { html, useEffect, useMemo, useRef, useState } from "../vendor/htm-preact.min.js";
 import { CONDITIONS, capitalised, count, counted, figure } from "../words.js";
 
 // More may arrive between asking how many are new and fetching them.
@@ -39,9 +40,10 @@ async function loadChart(name, last) {
   return { stream, chart: old && recent.indexes[0] > old.indexes[0] ? joined(old, recent) : recent };
 }
 
-async function load(name, last) {
+async function load(name, range, last) {
   const { stream, chart } = await loadChart(name, last);
-  return { stream, chart, log: await get(withQuery("v1/incidents", { stream: name, order: "newest", limit: MOST_INCIDENTS })) };
+  const rollups = range && (await loadRollups(stream, chart, last?.rollups));
+  return { stream, chart, rollups, log: await get(withQuery("v1/incidents", { stream: name, order: "newest", limit: MOST_INCIDENTS })) };
 }
 
 function Deleting({ name }) {
@@ -102,16 +104,12 @@ function PastIncidents({ items, may, onShow }) {
     ${shown.length < items.length && html`<div class="actions"><button onClick=${() => setShowsAll(true)}>All ${count(items.length)} incidents</button></div>`}`;
 }
 
-function Observed({ stream, chart, log, may }) {
-  const view = useView("stream", chart);
+// The card of plots, between the open and the past incidents. `zoomTo` shows an incident on them.
+function Observed({ stream, view, ranges, past, nonePast, zoomTo, alarms = [], may, children }) {
   const card = useRef();
-  // The log outlives a reset, and reaches further back than the history does.
-  const isOfThisHistory = (incident) => Date.parse(incident.opened_at) >= Date.parse(stream.created) && (incident.kind !== "change" || extentOf(incident)[1] >= view.firstIndex);
-  const past = useMemo(() => log.items.filter((incident) => incident.status === "resolved" && isOfThisHistory(incident)), [log, view.firstIndex]);
-  const spans = useSpans(view, useMemo(() => [...stream.incidents, ...past], [stream, past]));
   const scroll = () => card.current.scrollIntoView();
   function show(incident) {
-    view.show(...extentOf(incident));
+    zoomTo(incident);
     scroll();
   }
   return html`
@@ -119,25 +117,58 @@ function Observed({ stream, chart, log, may }) {
     <section class="card" ref=${card}>
       <div class="heading">
         <div><h2>${stream.config.transform === "counter" ? "Increase per observation" : "Values"}</h2><p class="quiet">${standing(stream)}</p></div>
+        ${ranges}
         <${Zoom} view=${view} />
       </div>
-      <div class="panel"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} spans=${spans} /></div>
-      <${Key} view=${view} hasBand=${hasBand(chart)} hasAlarms=${chart.alarms.length > 0} hasSpans=${spans.length > 0} />
-      <${Statistics} view=${view} spans=${spans} stream=${stream} chart=${chart} />
+      ${children}
     </section>
     <section aria-label="Past incidents">
       <h2>Past incidents</h2>
-      ${past.length ? html`<${PastIncidents} items=${past} may=${may} onShow=${show} />` : html`<p class="card quiet">None in the ${counted(chart.values.length, "observation")} shown.</p>`}
-      ${chart.alarms.length > 0 && html`<details>
-        <summary>${counted(chart.alarms.length, "alarm")} on the plot</summary>
-        <${AlarmList} view=${view} alarms=${chart.alarms} onShow=${scroll} />
+      ${past.length ? html`<${PastIncidents} items=${past} may=${may} onShow=${show} />` : html`<p class="card quiet">${nonePast}</p>`}
+      ${alarms.length > 0 && html`<details>
+        <summary>${counted(alarms.length, "alarm")} on the plot</summary>
+        <${AlarmList} view=${view} alarms=${alarms} onShow=${scroll} />
       </details>`}
     </section>`;
 }
 
+// The log outlives a reset.
+const resolvedSince = (log, created) => log.items.filter(({ status, opened_at }) => status === "resolved" && Date.parse(opened_at) >= Date.parse(created));
+
+// All the observations that are kept, with their charts.
+function useRecent({ stream, chart, log }) {
+  const view = useView("stream", chart);
+  const isInView = (incident) => incident.kind !== "change" || extentOf(incident)[1] >= view.firstIndex;
+  const past = useMemo(() => resolvedSince(log, stream.created).filter(isInView), [log, view.firstIndex]);
+  const spans = useSpans(view, useMemo(() => [...stream.incidents, ...past], [stream, past]));
+  const children = html`
+    <div class="panel" key="recent"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} spans=${spans} /></div>
+    <${Key} view=${view} hasBand=${hasBand(chart)} hasAlarms=${chart.alarms.length > 0} hasSpans=${spans.length > 0} />
+    <${Statistics} view=${view} spans=${spans} stream=${stream} chart=${chart} />`;
+  const nonePast = `None in the ${counted(chart.values.length, "observation")} shown.`;
+  return { view, past, nonePast, children, alarms: chart.alarms, zoomTo: (incident) => view.show(...extentOf(incident)) };
+}
+
+// The chosen range: rollups, and then the observations that are kept.
+function useLong({ stream, chart, log, rollups }, range) {
+  const series = useLongSeries(chart, rollups, range);
+  const view = useView("long", series);
+  useEffect(() => view.setZoom(null), [range]);
+  const past = useMemo(() => resolvedSince(log, stream.created).filter((incident) => secondsOf(incident)[1] >= view.xs[0]), [log, view.xs]);
+  const incidents = useMemo(() => [...stream.incidents, ...past], [stream, past]);
+  const children = html`<${LongValues} key="long" view=${view} series=${series} incidents=${incidents} />`;
+  return series.times.length > 0 && { view, past, children, nonePast: "None in the range shown.", zoomTo: (incident) => view.setZoom(around(incident, series)) };
+}
+
+function History({ data, range, onRange, may }) {
+  const [recent, long] = [useRecent(data), useLong(data, range)];
+  return html`<${Observed} stream=${data.stream} ranges=${html`<${Ranges} range=${range} onChange=${onRange} />`} may=${may} ...${long || recent} />`;
+}
+
 export function Stream({ may }) {
   const name = nameOfThisPage();
-  const { data, error } = usePoll((last) => load(name, last), []);
+  const [range, setRange] = useRange();
+  const { data, error } = usePoll((last) => load(name, range, last), [!range]);
   if (error) {
     return html`<section class="card stack">
       <h1>${error.status === 404 ? "No such stream" : "This stream cannot be shown"}</h1>
@@ -146,7 +177,7 @@ export function Stream({ may }) {
     </section>`;
   }
   if (!data) return null;
-  const { stream, chart, log } = data;
+  const { stream, chart } = data;
   document.title = `${stream.name} · walkwatch`;
   return html`
     <section class="heading title">
@@ -163,7 +194,7 @@ export function Stream({ may }) {
       <${Actions} stream=${stream} may=${may} />
     </section>
     ${chart.values.length
-      ? html`<${Observed} key=${stream.created} stream=${stream} chart=${chart} log=${log} may=${may} />`
+      ? html`<${History} key=${stream.created} data=${data} range=${range} onRange=${setRange} may=${may} />`
       : html`<${OpenIncidents} stream=${stream} may=${may} /><section class="card quiet">No observations yet. They appear here as they arrive.</section>`}
     <${Settings} key="settings" stream=${stream} chart=${chart} may=${may} />`;
 }

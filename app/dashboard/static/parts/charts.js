@@ -8,11 +8,11 @@ import { Plot } from "./plot.js";
 const LEAST_CONTEXT = 60;
 const NONE = [];
 
-// `series` has `indexes`, `values` and perhaps `times`. Times that repeat cannot be an axis, so then indexes are.
+// `series` has `indexes`, and perhaps `times` and their places as `xs`. Times that repeat cannot be an axis, so then indexes are.
 export function useView(id, series) {
   const [zoom, setZoom] = useState(null);
   const { xs, isTime } = useMemo(() => {
-    const seconds = series.times?.map((time) => Date.parse(time) / 1_000);
+    const seconds = series.xs ?? series.times?.map((time) => Date.parse(time) / 1_000);
     const isTime = !!seconds?.every((second, at) => !at || second > seconds[at - 1]);
     return { xs: isTime ? seconds : series.indexes, isTime };
   }, [series]);
@@ -53,13 +53,16 @@ export function useMarks(view, alarms, heights) {
 // The indexes of the first and the last observation of a change. One that goes on has no last.
 export const extentOf = (incident) => [incident.change_index, incident.status === "resolved" ? (incident.latest_index ?? incident.last_index) : Infinity];
 
+// When an incident began and ended, in Unix seconds. One that goes on lasts until now.
+export function secondsOf({ kind, status, change_time, time, latest_time, resolved_at }) {
+  const end = kind === "no_data" ? resolved_at : (latest_time ?? time);
+  return [Date.parse(change_time) / 1_000, (status === "resolved" ? Date.parse(end) : Date.now()) / 1_000];
+}
+
 // Where the incidents lie on the view's axis. Time without data has no place on an axis of observations.
 export function useSpans(view, incidents) {
   function spansOf(incident) {
-    if (incident.kind === "no_data") {
-      const ends = [Date.parse(incident.change_time), incident.resolved_at ? Date.parse(incident.resolved_at) : Date.now()];
-      return view.isTime ? [ends.map((end) => end / 1_000)] : [];
-    }
+    if (incident.kind === "no_data") return view.isTime ? [secondsOf(incident)] : [];
     const extent = extentOf(incident);
     return extent[1] >= view.firstIndex ? [extent.map((index) => view.xs[view.at(index)])] : [];
   }
@@ -69,9 +72,15 @@ export function useSpans(view, incidents) {
 export const hasBand = (band) => band.expected.some((value) => value != null);
 
 // A drop is a reset or a failed reading. Either way, the steps into it and out of it say nothing of the usual increase.
-function increasesOf(readings) {
+export function increasesOf(readings) {
   const isDrop = (at) => readings[at] < readings[at - 1];
   return readings.map((reading, at) => (at && !isDrop(at) && !isDrop(at - 1) ? reading - readings[at - 1] : null));
+}
+
+export function valueInWords([value, expected, lower, upper], isCounter) {
+  const digits = digitsToTellApart(upper, lower);
+  const range = expected != null && `, expected ${figure(expected, digits)} (${figure(lower, digits)} to ${figure(upper, digits)})`;
+  return html`${isCounter && "increase "}<b>${figure(value, Math.max(digits, 6))}</b>${range}`;
 }
 
 // `band` has the columns `expected`, `lower` and `upper`. A counter's is of its increases, so those are drawn.
@@ -84,17 +93,13 @@ export function Values({ view, values, band, transform, alarms, spans = NONE, he
     isCounter && "as increases",
     spans.length > 0 && `${counted(spans.length, "incident")} shaded`,
   ].filter(Boolean).join(", ");
-  function readout(at) {
-    const [value, expected, lower, upper] = lines.map((line) => line[at]);
-    const digits = digitsToTellApart(upper, lower);
-    const range = expected != null && `, expected ${figure(expected, digits)} (${figure(lower, digits)} to ${figure(upper, digits)})`;
-    return html`${isCounter && "increase "}<b>${figure(value, Math.max(digits, 6))}</b>${range}`;
-  }
+  const readout = (at) => valueInWords(lines.map((line) => line[at]), isCounter);
   return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, lines[0])} spans=${spans} height=${height} label=${label} readout=${readout} />`;
 }
 
-export const Key = ({ view, hasBand, hasAlarms, hasSpans }) =>
+export const Key = ({ view, hasRollups, hasBand, hasAlarms, hasSpans }) =>
   html`<p class="key quiet">
+    ${hasRollups && html`<span><i class="envelope"></i>Each hour's least to most, around its mean</span>`}
     ${hasBand && html`<span><i class="band"></i>Expected range</span>`}
     ${hasAlarms && html`<span><i class="diamond"></i>Alarm</span>`}
     ${hasSpans && html`<span><i class="span"></i>Incident</span>`}

@@ -68,6 +68,21 @@ function drawBand(plot, fill) {
   fillWithinAxes(plot, area, fill);
 }
 
+// Each rollup is a bar over its own stretch of time, so a gap stays empty and a lone rollup can be seen.
+function drawEnvelope(plot, step, fill) {
+  const [xs, minima, maxima] = [plot.data[0], ...plot.data.slice(-2)];
+  const area = new Path2D();
+  xs.forEach((x, at) => {
+    if (minima[at] == null) return;
+    const start = Math.floor(x / step) * step;
+    const [left, right] = [start, start + step].map((edge) => plot.valToPos(edge, "x", true));
+    const [top, bottom] = [maxima[at], minima[at]].map((value) => plot.valToPos(value, "y", true));
+    const [width, height] = [Math.max(right - left, devicePixelRatio), Math.max(bottom - top, 2 * devicePixelRatio)];
+    area.rect(left, (top + bottom - height) / 2, width, height);
+  });
+  fillWithinAxes(plot, area, fill);
+}
+
 // A span of one observation is widened, so that it can be seen.
 function drawSpans(plot, spans, fill) {
   const area = new Path2D();
@@ -107,9 +122,9 @@ function rangeNearLimits(plot, low, high) {
   return uPlot.rangeNum(Math.max(low, -reach), Math.min(high, reach), 0.12, true);
 }
 
-// The values and what was expected of them set the scale. The band may widen it, but a far wider one must not flatten them.
+// The values, their rollups and what was expected set the scale. The band may widen it, but a far wider one must not flatten them.
 function rangeNearValues(plot, low, high) {
-  const ends = plot.series.slice(1, 3).flatMap((series) => [series.min, series.max]).filter(Number.isFinite);
+  const ends = plot.series.toSpliced(3, 2).slice(1).flatMap((series) => [series.min, series.max]).filter(Number.isFinite);
   if (low == null || !ends.length) return [0, 1];
   const [least, most] = [Math.min(...ends), Math.max(...ends)];
   if (low === 0 && high === 0) return [-1, 1];
@@ -126,14 +141,17 @@ const SCALES = {
 };
 
 function create(element, latest, onCursor) {
-  const { view, lines, height, scale = "values" } = latest.current;
+  const { view, lines, height, rollupStep, scale = "values" } = latest.current;
   const [[yScale, yAxis], isStatistic] = [SCALES[scale], scale !== "values"];
-  const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card", "band"].map((name) => [name, colour(name)]));
+  const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card", "band", "envelope"].map((name) => [name, colour(name)]));
   const axis = { stroke: colours.quiet, font: "12px system-ui, sans-serif", grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
   const limit = { stroke: colours.bad, dash: [6, 4], width: 1, points: { show: false } };
   // After a panel's own line come a statistic's limits, or the values' expected, lower and upper, which draw no line.
+  // With a `rollupStep`, the last three are the rollups' mean, minimum and maximum.
   const hasBand = !isStatistic && lines.length > 1;
   const further = hasBand ? { paths: () => null, points: { show: false } } : limit;
+  const series = lines.map((_, at) => (at ? { ...further } : { stroke: isStatistic ? colours.quiet : colours.line, width: isStatistic ? 1 : 1.4 }));
+  if (rollupStep) series.splice(-3, 1, { stroke: colours.line, width: 1.4, points: { show: false } });
   const width = element.clientWidth;
   const options = {
     width,
@@ -153,9 +171,13 @@ function create(element, latest, onCursor) {
       { ...axis, space: width < 500 ? 58 : 80, size: isStatistic ? 22 : 36, gap: 6, ...(view.isTime ? { values: isStatistic ? BARE_DATES : SHORT_DATES } : { incrs: WHOLE_STEPS }) },
       { ...axis, size: AXIS_WIDTH, space: 28, gap: 4, values: ticks, ...yAxis },
     ],
-    series: [{}, { stroke: isStatistic ? colours.quiet : colours.line, width: isStatistic ? 1 : 1.4 }, ...lines.slice(1).map(() => ({ ...further }))],
+    series: [{}, ...series],
     hooks: {
-      drawAxes: [(plot) => drawSpans(plot, latest.current.spans, colours.shade), (plot) => hasBand && drawBand(plot, colours.band)],
+      drawAxes: [
+        (plot) => drawSpans(plot, latest.current.spans, colours.shade),
+        (plot) => rollupStep && drawEnvelope(plot, rollupStep, colours.envelope),
+        (plot) => hasBand && drawBand(plot, colours.band),
+      ],
       draw: [(plot) => drawMarks(plot, latest.current.marks, colours)],
       setCursor: [(plot) => onCursor(plot.cursor.idx)],
       setSelect: [
