@@ -36,13 +36,20 @@ _COMMANDS = {
 _MENDABLE = {"monitors": ("ConfigError", "DataError"), "walkwatch": ("WalkwatchError",)}
 
 
-def _load(name: str) -> Any:
-    # Importing makes a great many objects that all stay, and searching them for garbage is a tenth of its time.
+def _import_without_collecting(module: str) -> None:
+    """Importing makes a great many objects that all stay, so searching them for garbage is wasted time."""
     gc.disable()
     try:
-        function = getattr(import_module(f"app.cli.{_COMMANDS[name][0]}"), name)
+        import_module(module)
     finally:
+        gc.freeze()
         gc.enable()
+
+
+def _load(name: str) -> Any:
+    if (module := f"app.cli.{_COMMANDS[name][0]}") not in sys.modules:
+        _import_without_collecting(module)
+    function = getattr(sys.modules[module], name)
     if monitors := sys.modules.get("monitors"):
         monitors.before_compiling(import_module("app.cli.terminal").mention_compiling)
     (alone := typer.Typer(add_completion=False, pretty_exceptions_enable=False)).command(name)(function)

@@ -123,6 +123,8 @@ def read_moment(cell: str, order: DateOrder) -> datetime:
         raise ValueError(cell) from None
 
 
+# In the search for a separator, each one that a line lacks leaves the same cell.
+@lru_cache(maxsize=512)
 def looks_like_a_time(cell: str) -> bool:
     """Whether a cell is a date, with or without a time of day. A bare number does not count."""
     if len(cell) < 6 or cell.strip().lstrip("-").isdigit():

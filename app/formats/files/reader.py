@@ -18,7 +18,7 @@ from typing import BinaryIO, cast
 from app.errors import Invalid, Malformed, Refusal, TooLarge
 from app.formats.files.across import turned_down
 from app.formats.files.arrow_rows import arrow_kind, arrow_rows
-from app.formats.files.contents import Body, Contents, Report, Row, Rows, listed
+from app.formats.files.contents import Body, Contents, NotPlain, Report, Row, Rows, listed
 from app.formats.files.delimited import delimited_rows
 from app.formats.files.hints import Hints
 from app.formats.files.json_rows import json_rows
@@ -34,6 +34,7 @@ _ROWS_SAMPLED, _CELLS_SAMPLED = 600, 30_000
 _LARGEST_WORKBOOK = 2**31
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|null|NaN|-?[0-9][0-9.eE+-]*\s*(,|\]|$)))')
 _PREAMBLE = re.compile(r"(\s*+(#|//|/\*|```).*+\n)++")
+_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 Progress = Callable[[float], None]
 
 
@@ -135,11 +136,16 @@ def _in_columns(
     # Imported late, since a short file does without Arrow.
     from app.formats.files.columnar.table import ColumnarReader
 
-    before, reader = deepcopy(report), ColumnarReader(layout, roles, source.separator, hints, report)
-    if reader.take_all(source.body, first_line, moved):
-        return reader
-    vars(report).update(vars(before))
-    return None
+    before, resume_at = deepcopy(report), source.body.stream.tell()
+    reader = ColumnarReader(layout, roles, source.separator, hints, report)
+    try:
+        reader.take_all(source.body, first_line, moved)
+    # Of several faults, the careful reader may meet another first.
+    except (NotPlain, Refusal, *_DAMAGE):
+        source.body.stream.seek(resume_at)
+        vars(report).update(vars(before))
+        return None
+    return reader
 
 
 def _read(stream: BinaryIO, hints: Hints, progress: Progress = lambda _: None) -> Contents:
@@ -159,10 +165,10 @@ def _read(stream: BinaryIO, hints: Hints, progress: Progress = lambda _: None) -
             if data and _is_enough(len(sample), sum(len(cells) for _, cells in sample)):
                 reader = _in_columns(source, data[0][0], layout, roles, hints, report, moved)
             if not reader:
-                reader = TableReader(layout, roles, hints, report)
+                reader = TableReader(layout, roles, source.separator, hints, report)
                 reader.take_rows(chain(data, _reporting(source.rows, moved)))
-            table = reader.finish(source.separator)
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError, RuntimeError):
+            table = reader.finish()
+    except _DAMAGE:
         raise Malformed("it cannot be unpacked: it is damaged, cut short, or has a password") from None
     return Contents(split_into_series(table, roles.series, hints, report), report)
 

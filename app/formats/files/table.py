@@ -47,8 +47,7 @@ class Table:
     """Columns whose first cells recur, so that they might tell series apart."""
 
 
-def mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
-    """The decimal mark that the first numbers of all the columns agree on, if they show one."""
+def _mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
     fitting = (marks_that_fit(cell) for column in columns if column.kind == "number" for cell in column.sample[:200])
     shown = {marks[0] for marks in fitting if len(marks) == 1}
     return shown.pop() if len(shown) == 1 else None
@@ -57,7 +56,9 @@ def mark_shown_by(columns: Sequence[Column]) -> Decimal | None:
 class TableReader:
     """Reads the columns that have a role, and skips and reports the rows that are not data."""
 
-    def __init__(self, layout: Layout, roles: Roles, hints: Hints, report: Report) -> None:
+    def __init__(self, layout: Layout, roles: Roles, separator: str, hints: Hints, report: Report) -> None:
+        """The file's `separator` helps to tell its decimal mark."""
+        self._separator, self._shown_mark = separator, _mark_shown_by(layout.columns) if separator else None
         self._layout, self._roles, self._hints, self._report = layout, roles, hints, report
         self._values = [(column, NumberColumn(column.name, hints, report)) for column in roles.values]
         self._keys = [Key(column, {}, []) for column in roles.keys]
@@ -89,12 +90,11 @@ class TableReader:
                 lines, cells = zip(*part, strict=True)
                 self._take(lines, list(zip(*cells, strict=True)))
 
-    def finish(self, separator: str) -> Table:
-        """All that was read. The file's `separator` helps to tell its decimal mark."""
+    def finish(self) -> Table:
+        """All that was read."""
         if not self._lines:
             raise Invalid("it holds no rows of numbers")
-        mark = mark_shown_by(self._layout.columns) if separator else None
-        values = [(column, numbers.finish(separator, mark)) for column, numbers in self._values]
+        values = [(column, numbers.finish(self._separator, self._shown_mark)) for column, numbers in self._values]
         used = [*self._roles.times.values(), *self._roles.values]
         spare = [
             one for one in self._layout.columns if one not in used and 1 < len(set(one.sample)) <= len(one.sample) / 2

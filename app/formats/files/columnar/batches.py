@@ -17,9 +17,9 @@ from app.formats.files.hints import Hints
 from app.formats.files.text import decoded_blocks
 
 Batches = Generator[list[Array], None, None]
-# Enough that a thousand columns have some hundred rows each, over which the cost of a call is spread.
-_BYTES_AT_ONCE = 2**22
-# The most that a byte of Arrow can grow to in the careful reader's JSON, as when -128 is "-128", .
+# A piece that fits the processor's cache is read soonest, but each column needs some hundred rows to be worth a call.
+_BYTES_AT_ONCE, _BYTES_FOR_A_COLUMN = 2**19, 2**12
+# The most that a byte of Arrow can grow to in the careful reader's JSON, as when -128 becomes `"-128", `.
 _MOST_TEXT_PER_BYTE = 8
 
 
@@ -33,12 +33,12 @@ def _from_line(blocks: Iterator[str], first: int) -> Iterator[bytes]:
             yield block.encode(errors="surrogatepass")
 
 
-def _whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Large pieces that end with a line, without the empty lines at the file's end."""
+def _whole_lines(blocks: Iterator[bytes], size: int) -> Iterator[bytes]:
+    """Pieces of about this size that end with a line, without the empty lines at the file's end."""
     waiting = bytearray()
     for block in blocks:
         waiting += block
-        if len(waiting) >= _BYTES_AT_ONCE:
+        if len(waiting) >= size:
             if not (end := waiting.rfind(b"\n", 0, len(waiting.rstrip(b"\n"))) + 1):
                 raise NotPlain
             yield bytes(waiting[:end])
@@ -48,7 +48,7 @@ def _whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _csv_batches(blocks: Iterator[str], separator: str, first_line: int, width: int) -> Batches:
-    for lines in _whole_lines(_from_line(blocks, first_line)):
+    for lines in _whole_lines(_from_line(blocks, first_line), max(_BYTES_AT_ONCE, width * _BYTES_FOR_A_COLUMN)):
         ends = np.flatnonzero(np.frombuffer(lines, np.uint8) == ord("\n"))
         # Python's reader refuses a very long cell, and lets a quotation begin after spaces.
         if np.diff(ends, prepend=0).max() >= csv.field_size_limit() or (b'"' in lines and b' "' in lines):

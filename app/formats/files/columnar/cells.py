@@ -26,7 +26,7 @@ _EARLIEST, _LATEST = times.EARLIEST + 24 * times.HOUR, times.LATEST - 24 * times
 
 
 @contextmanager
-def _unless_arrow_objects() -> Iterator[None]:
+def _arrow_may_refuse() -> Iterator[None]:
     try:
         yield
     # The library has no class of its own for its errors.
@@ -34,12 +34,18 @@ def _unless_arrow_objects() -> Iterator[None]:
         raise NotPlain from error
 
 
+def _cast(column: Array, kind: DataType) -> Array:
+    """A cell that cannot be of that kind becomes null."""
+    with _arrow_may_refuse():
+        return column.cast(kind)
+
+
 def parsed_csv(lines: bytes, separator: str, width: int, count: int) -> list[Array]:
     """The columns of so many lines, as text. Each line must be one row, of just this width."""
     schema = Schema([Field(str(at), DataType.string()) for at in range(width)])
     # A quotation mark that the last line leaves open shows by swallowing this one.
     closing = (separator * (width - 1) + "0\n").encode()
-    with _unless_arrow_objects():
+    with _arrow_may_refuse():
         [batch] = read_csv(lines + closing, schema, has_header=False, delimiter=separator, batch_size=count + 1)
     if batch.num_rows != count + 1:
         raise NotPlain
@@ -49,12 +55,12 @@ def parsed_csv(lines: bytes, separator: str, width: int, count: int) -> list[Arr
 def texts(column: Array, rows: Sequence[int] | Integers | None = None) -> list[str]:
     """Its cells, or those of some rows, as the careful reader has them."""
     chosen = column if rows is None else column.take(Array(np.asarray(rows, np.int64)))
-    return [cell or "" for cell in chosen.cast(DataType.string()).to_pylist()]
+    return [cell or "" for cell in _cast(chosen, DataType.string()).to_pylist()]
 
 
 def _as_lines(column: Array) -> bytes:
     """One cell on each line. An empty one is written as two quotation marks."""
-    table = RecordBatch.from_arrays([column.cast(DataType.string())], names=["cell"])
+    table = RecordBatch.from_arrays([_cast(column, DataType.string())], names=["cell"])
     write_csv(table, written := io.BytesIO(), header=False, delimiter="\t")
     return written.getvalue()
 
@@ -75,12 +81,13 @@ def rows_not_starting_with(column: Array, letters: bytes) -> Integers:
 
 def numbers(column: Array, mark: Decimal, read_others: Callable[[list[str]], Floats | None]) -> Floats:
     """Its values. The cells that Arrow does not take for numbers, such as `NA`, go to `read_others`."""
+    if DataType.is_timestamp(column.type):
+        raise NotPlain
     if mark == "comma":
         if b"." in (lines := _as_lines(column)):
             raise NotPlain
         [column] = parsed_csv(lines.replace(b",", b"."), "\t", 1, len(column))
-    with _unless_arrow_objects():
-        read = column.cast(DataType.float64())
+    read = _cast(column, DataType.float64())
     values = np.array(read.to_pylist() if read.null_count else read.to_numpy(), np.float64)
     if len(unread := np.flatnonzero(np.isnan(values))):
         if (others := read_others(texts(column, unread))) is None:
@@ -110,8 +117,7 @@ def iso_times(column: Array) -> tuple[Integers, bool]:
         have_offsets = bool(column.type.tz)
     else:
         have_offsets = _have_offsets(column)
-        with _unless_arrow_objects():
-            column = column.cast(DataType.timestamp("us"))
+        column = _cast(column, DataType.timestamp("us"))
     if column.null_count:
         raise NotPlain
     counts, each = column.cast(DataType.int64()).to_numpy(), _NANOSECONDS[str(column.type.time_unit)]
@@ -126,5 +132,5 @@ def distinct_cells(column: Array) -> tuple[list[str], NDArray[Any]]:
         known: dict[str, int] = {}
         codes = [known.setdefault(cell, len(known)) for cell in texts(column)]
         return list(known), np.array(codes)
-    coded = column.cast(DataType.string()).cast(DataType.dictionary(DataType.int32(), DataType.string()))
+    coded = _cast(column, DataType.string()).cast(DataType.dictionary(DataType.int32(), DataType.string()))
     return texts(dictionary_dictionary(coded)), dictionary_indices(coded).to_numpy()

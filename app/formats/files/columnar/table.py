@@ -1,13 +1,12 @@
 """A table's body, read a batch of columns at a time into what the careful reader would have made of it."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 from arro3.core import Array
 from numpy.typing import NDArray
 
-from app.errors import Refusal
 from app.formats.files.columnar import cells
 from app.formats.files.columnar.batches import batches
 from app.formats.files.contents import Body, Integers, NotPlain, Report
@@ -15,7 +14,7 @@ from app.formats.files.hints import Decimal, Hints
 from app.formats.files.layout import Column, Layout
 from app.formats.files.numbers import NumberColumn, marks_that_fit
 from app.formats.files.roles import Roles
-from app.formats.files.table import TableReader, mark_shown_by
+from app.formats.files.table import TableReader
 from app.formats.files.time_column import CountedTimes, WrittenTimes
 from monitors import Floats
 
@@ -48,32 +47,26 @@ class ColumnarReader(TableReader):
     """Fills the careful reader's columns, so that its `finish` settles and notes what it always does."""
 
     def __init__(self, layout: Layout, roles: Roles, separator: str, hints: Hints, report: Report) -> None:
-        super().__init__(layout, roles, hints, report)
-        self._separator = separator
+        super().__init__(layout, roles, separator, hints, report)
         # Where no cell proves a mark, this is what `NumberColumn.finish` comes to without a doubt or a note.
-        shown = mark_shown_by(layout.columns) if separator else None
+        shown = self._shown_mark
         usual: Decimal | None = "point" if shown == "point" or (not shown and separator in ("", ",")) else None
         self._marks = {column.position: hints.decimal or _certain_mark(column, usual) for column in roles.values}
-        self._reads_times_at_once = len(roles.times) == 1
+        self._has_iso_times = len(roles.times) == 1
         self._waiting_times: list[str] = []
         self._line_of_waiting = 0
 
-    def take_all(self, body: Body, first_line: int, after_each: Callable[[], None]) -> bool:
-        """Takes every row from this line on. False if some row needs care; this reader is then of no more use."""
-        width, line, resume_at = len(self._layout.columns), first_line, body.stream.tell()
+    def take_all(self, body: Body, first_line: int, moved: Callable[[], None]) -> None:
+        """Takes every row from this line on. After `NotPlain` or any other error, this reader is of no more use."""
+        width, line, self._line_of_waiting = len(self._layout.columns), first_line, first_line
         body.stream.seek(0)
-        self._line_of_waiting = first_line
-        try:
-            with closing(batches(body, self._separator, first_line, width, self._hints, self._report)) as every:
-                for columns in every:
-                    self._take_batch(columns, np.arange(line, line := line + len(columns[0])))
-                    after_each()
-            self._pass_on_times(len(self._waiting_times))
-        except (NotPlain, Refusal):
-            return False
-        finally:
-            body.stream.seek(resume_at)
-        return bool(self._lines)
+        with closing(batches(body, self._separator, first_line, width, self._hints, self._report)) as every:
+            for columns in every:
+                if self._lines:
+                    moved()
+                self._take_batch(columns, np.arange(line, line + len(columns[0])))
+                line += len(columns[0])
+        self._pass_on_times(len(self._waiting_times))
 
     def _take_batch(self, columns: Sequence[Array], lines: Integers) -> None:
         has_no_value = np.ones(len(lines), bool)
@@ -102,18 +95,23 @@ class ColumnarReader(TableReader):
             if not self._mend_or_skip(0, list(row)):
                 raise NotPlain
 
+    def _took_iso_times(self, reader: WrittenTimes, column: Array) -> bool:
+        with suppress(NotPlain):
+            if reader.take_iso(*cells.iso_times(column)):
+                return True
+        # The careful reader's parts are counted from the first row, so it cannot begin later.
+        if self._lines:
+            raise NotPlain
+        return False
+
     def _take_times(self, reader: WrittenTimes | CountedTimes, columns: Sequence[Array]) -> None:
         assert self._first_of_time
         first = columns[self._first_of_time.position]
-        if self._reads_times_at_once and isinstance(reader, WrittenTimes):
-            try:
-                if reader.take_iso(*cells.iso_times(first)):
-                    return
-                raise NotPlain
-            except NotPlain:
-                if self._lines:
-                    raise
-                self._reads_times_at_once = False
+        self._has_iso_times = (
+            self._has_iso_times and isinstance(reader, WrittenTimes) and self._took_iso_times(reader, first)
+        )
+        if self._has_iso_times:
+            return
         if len(cells.rows_not_starting_with(first, _DIGITS)):
             raise NotPlain
         if isinstance(reader, CountedTimes):

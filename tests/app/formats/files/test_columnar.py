@@ -16,6 +16,7 @@ from app.errors import Refusal
 from app.formats.files import Hints, read_bytes, reader, table
 from app.formats.files.columnar import batches
 from tests.app.formats.files.test_arrow import written
+from tests.app.formats.files.test_forms import archive
 
 ROWS = 48
 EXAMPLES = int(os.environ.get("TEST_EXAMPLES", 40))
@@ -31,6 +32,8 @@ TIMES = {
     "slashes": "{:%d/%m/%Y %H:%M}".format,
     "seconds": lambda moment: str((moment - START).total_seconds() + 1.6e9),
     "compact": "{:%Y%m%d%H%M}".format,
+    "two columns": "{0:%Y-%m-%d},{0:%H:%M}".format,
+    "four columns": "{0:%Y},{0:%m},{0:%d},{0:%H}".format,
     "none": None,
 }
 NUMBERS = {
@@ -59,7 +62,7 @@ def small_pieces():
     with (
         patch.object(reader, "_ROWS_SAMPLED", 12),
         patch.object(table, "_CELLS_AT_ONCE", 20),
-        patch.object(batches, "_BYTES_AT_ONCE", 300),
+        patch.multiple(batches, _BYTES_AT_ONCE=300, _BYTES_FOR_A_COLUMN=0),
         patch("app.formats.files.text._BLOCK", 400),
     ):
         yield
@@ -87,6 +90,7 @@ def is_fast_and_the_same(data, **hints):
 
 
 def cells_of(time="zulu", numbers=("full",), hosts=0, heading="time"):
+    heading = {"two columns": "date,time", "four columns": "year,month,day,hour"}.get(time, heading)
     columns = (
         {heading: [TIMES[time](START + timedelta(hours=row // (hosts or 1))) for row in range(ROWS)]}
         if TIMES[time]
@@ -117,6 +121,8 @@ def test_a_clean_table_goes_the_fast_way_whatever_its_times(time, hosts):
         lambda data: data.decode().encode("utf-16"),
         lambda data: data.replace(b",", b";").replace(b".", b","),
         lambda data: data.replace(b",", b"\t"),
+        lambda data: data.replace(b",", b", "),
+        archive,
         lambda data: data.partition(b"\n")[2],
     ],
 )
@@ -124,13 +130,20 @@ def test_so_does_it_however_it_was_saved(save):
     assert is_fast_and_the_same(save(text_of(cells_of())))
 
 
-@pytest.mark.parametrize("time", ["zulu", "none"])
-def test_each_odd_cell_late_in_a_file_is_treated_as_ever(time):
+@pytest.mark.parametrize(("time", "column"), [("zulu", 0), ("none", 0), ("zulu", -1)])
+def test_each_odd_cell_late_in_a_file_is_treated_as_ever(time, column):
+    ways = set()
     for cell in ODD_CELLS:
-        for column in (0, -1):
-            rows = cells_of(time, hosts=2)
-            rows[-1][column] = cell
-            is_fast_and_the_same(text_of(rows))
+        rows = cells_of(time, hosts=2)
+        rows[-1][column] = cell
+        ways.add(is_fast_and_the_same(text_of(rows), separator=","))
+    assert ways == {True, False}
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, archive])
+def test_a_packed_file_is_taken_up_where_the_careful_reader_had_left_it(pack):
+    assert not is_fast_and_the_same(pack(text_of([*cells_of(), ["Total", "5"]])))
+    assert not is_fast_and_the_same(pack(text_of(cells_of()))[:-30])
 
 
 @settings(max_examples=EXAMPLES)
@@ -144,7 +157,7 @@ def test_each_odd_cell_late_in_a_file_is_treated_as_ever(time):
     ),
     odd_cells=st.lists(st.tuples(st.integers(0, ROWS), st.integers(0, 4), st.sampled_from(ODD_CELLS)), max_size=2),
     odd_lines=st.lists(st.tuples(st.integers(0, ROWS + 1), st.sampled_from(ODD_LINES)), max_size=1),
-    separator=st.sampled_from(",,;\t|"),
+    separator=st.sampled_from([",", ",", ", ", ";", "\t", "|"]),
     hints=st.sampled_from(HINTS),
 )
 def test_any_table_is_read_alike(rows, odd_cells, odd_lines, separator, hints):
@@ -160,7 +173,7 @@ def test_any_table_is_read_alike(rows, odd_cells, odd_lines, separator, hints):
 def test_any_spelling_of_a_number_is_read_alike(cell):
     rows = cells_of()
     rows[-2][1] = cell
-    is_fast_and_the_same(text_of(rows))
+    is_fast_and_the_same(text_of(rows), separator=",")
 
 
 def stamps(unit, zone=None, first=-(10**9)):
@@ -177,6 +190,7 @@ FLOATS = Array([None, float("nan"), *NOISE[2:]], DataType.float64())
         (write_parquet, stamps("ns"), FLOATS, {}, True),
         (write_parquet, stamps("ms", "Asia/Tokyo"), FLOATS.cast(DataType.float32()), {"timezone": "+01:00"}, True),
         (write_ipc, stamps("s"), Array(np.arange(ROWS) + 2**60), {"timezone": "Europe/Zurich"}, True),
+        (write_parquet, stamps("us"), FLOATS, {"column": "time", "time_column": "none"}, False),
         (write_parquet, stamps("us", first=ROWS - 1), FLOATS, {}, False),
         (write_parquet, stamps("us"), Array([*NOISE[1:], float("inf")], DataType.float64()), {}, False),
     ],
