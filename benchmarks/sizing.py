@@ -138,7 +138,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--streams", type=int, default=500_000, help="it makes fewer if memory gets short")
     parser.add_argument(
-        "--scrapes", type=int, default=8, help=f"how many are timed, {SCRAPE_SECONDS} s apart in the data"
+        "--scrapes", type=int, default=4, help=f"how many are timed, {SCRAPE_SECONDS} s apart in the data"
     )
     parser.add_argument("--write", action="store_true", help="update docs/sizing.md")
     options, sizing = parser.parse_args(), _Sizing()
