@@ -69,7 +69,7 @@ def sort_out(transaction: Transaction, columns: Columns) -> Sorted:
         stream, start, end = streams[identity.name], end, starts[at + 1]
         if not (
             isinstance(stream, Stream) and stream.is_plain and 0 < end - start <= MOST_JOURNALLED
-            and (stream.metadata.labels or not identity.labels)
+            and (stream.has_labels or not identity.labels)
             and (not (guess := stream.settled_guess) or guess == identity.guess or stands(guess, identity.guess))
         ):  # fmt: skip
             others.append(at)
@@ -158,7 +158,7 @@ async def _step_together(transaction: Transaction, rows: list[_Row], notify: boo
     stepped = take_together(streams, values, moments)
     for row in stepped.changed:
         transaction.open(streams[row].name)
-    eventful = [row for row, stream in enumerate(streams) if stream.metadata.incidents]
+    eventful = [row for row, stream in enumerate(streams) if stream.has_incidents]
     if not (eventful or stepped.alarms):
         return []
     logged, steps, end = [], steps_in(stepped, moments), 0

@@ -35,7 +35,8 @@ from app.streams.shard_queue import ShardQueue
 from app.streams.upgrading import Migration
 from monitors import Monitor, Plan, check_values
 
-_WORTH_A_HEAD_START = 16
+# Each head start costs a write to Redis and a sync of its log, which so many rows of work outweigh.
+_WORTH_A_HEAD_START = 400
 
 
 class _Timers(Repeating):
@@ -97,12 +98,13 @@ class Streams:
         """Give many streams their observations. Each shard commits its share; should one fail, others may stand."""
         if key and not await self.store.claim(key.digest, key.fingerprint, self.settings.idempotency_seconds):
             raise key_was_reused()
-        commits = []
+        commits, rows = [], 0
         for shard, share in batch.by_shard(shard_of).items():
             commits.append(asyncio.create_task(self._ingest(shard, Ingest(share, self.rules, key=key, notify=notify))))
-            if len(share) >= _WORTH_A_HEAD_START:
-                # Redis can then commit one shard while the next is worked out.
+            if (rows := rows + len(share.values)) >= _WORTH_A_HEAD_START:
+                # Redis can then commit these shards while the next are worked out.
                 await asyncio.sleep(0)
+                rows = 0
         outcomes = await each_regardless(commits)
         return {
             "accepted": sum(outcome.accepted for outcome in outcomes),

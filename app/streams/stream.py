@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from app import times
 from app.alerts.following import STEP, Sightings, Steps, pack_step, steps_of
-from app.formats.counters import Guess
+from app.formats.counters import Basis, Guess, shared_guess
 from app.store.keys import stream_id
 from app.streams import holding, packing
 from app.streams.admission import NO_TIME_YET
@@ -102,9 +102,11 @@ class Stream:
     is_plain: bool = False
     """Whether it is as saved, with nothing to hold, sum up, gather, resolve or reconsider. See `settle`."""
     last_value: float = math.nan
-    """This and the next three are kept at hand while it is plain."""
+    """This and the next five are kept at hand while it is plain: each further object that a row visits costs time."""
     settled_guess: Guess | None = None
     steps_together: bool = False
+    has_labels: bool = False
+    has_incidents: bool = False
     floor: float = -math.inf
     """Its transform takes any value above this."""
     cached_bytes: int = 0
@@ -166,7 +168,7 @@ class Stream:
     def guess(self) -> Guess | None:
         """Whether it is taken for a counter, and why. None if its transform is not open to correction."""
         basis = self.metadata.guessed_by
-        return Guess(self.plan.config.transform == "counter", basis) if basis else None
+        return shared_guess(self.plan.config.transform == "counter", Basis(basis)) if basis else None
 
     @property
     def condition(self) -> Condition:
@@ -215,6 +217,7 @@ class Stream:
         """Note whether it is plain. It must be as Redis has it, or is about to."""
         metadata, options = self.metadata, self.options
         self.settled_guess, self.steps_together = self.guess, self.plan.steps_together
+        self.has_labels, self.has_incidents = bool(metadata.labels), bool(metadata.incidents)
         self.floor = 0.0 if why_unwatchable(0.0, self.plan.config.transform) else -math.inf
         self.is_plain = self.saved.observations > 0 and not (
             options.interval or options.reorder_window or self.plan.gathers
