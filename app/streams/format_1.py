@@ -60,6 +60,7 @@ def _decode(stored: Stored) -> tuple[_Head, Monitor, Rows]:
         or monitor.count + head.rows_since_snapshot != head.observations
         or len(rows) > head.observations
         or not np.isfinite(rows["value"]).all()
+        or ((rows["time"] < times.EARLIEST) | (rows["time"] > times.LATEST)).any()
     ):
         raise ValueError
     if len(since):

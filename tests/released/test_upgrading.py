@@ -3,6 +3,7 @@
 import gzip
 import json
 import threading
+from collections import defaultdict
 
 import pytest
 import redis
@@ -97,6 +98,7 @@ DAMAGE = {
     "metadata": lambda client, keys, name: client.hdel(keys.stream(name), "about"),
     "short_row": lambda client, keys, name: client.lset(keys.history(name), 0, b"x"),
     "no_number": lambda client, keys, name: client.lset(keys.history(name), 0, b"\xff" * 32),
+    "no_time": lambda client, keys, name: client.lset(keys.history(name), 0, b"\x7f" * 8 + bytes(24)),
     "history": lambda client, keys, name: client.set(keys.history(name), "x"),
     "hash": lambda client, keys, name: client.set(keys.stream(name), "x"),
 }
@@ -123,6 +125,20 @@ def test_all_streams_migrate_unasked_but_for_the_damaged(start_service, shared_r
     assert "streams to go" in caplog.text
     assert "'state' cannot be migrated" in caplog.text
     eventually(lambda: "is complete" in caplog.text)
+
+
+def test_all_of_an_old_history_reaches_the_long_views(start_service, shared_redis, prefix):
+    fill(shared_redis.client, prefix, {"s": "auto_old"})
+    wait_until_migrated(api := start_service(history=100))
+    recorded, hours = RECORDED["auto_old"]["chart"], defaultdict(list)
+    for time, value in zip(recorded["times"], recorded["values"], strict=True):
+        hours[f"{time[:13]}:00:00Z"].append(value)
+    rollups = api.get("/v1/streams/s/rollups").json()
+    # The first hour may have older rows too, which were stored but not shown.
+    whole = list(hours.values())[1:]
+    assert rollups["times"][-len(hours) :] == list(hours)
+    assert rollups["counts"][-len(whole) :] == list(map(len, whole))
+    assert rollups["maximum"][-len(whole) :] == pytest.approx(list(map(max, whole)), rel=0.01)
 
 
 def test_a_backup_in_the_middle_restores_and_the_migration_goes_on(
