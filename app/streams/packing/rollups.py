@@ -22,7 +22,7 @@ HOURS_KEPT = 5 * 7 * 24 + 1
 # A summary is a line of doubles. Its hour is counted from 1970.
 HOUR_AT, COUNT_AT, MINIMUM_AT, MEAN_AT, MAXIMUM_AT = _COLUMNS = range(5)
 # Settling takes as long as ten other folds. Noise reaches these bytes in about 40 summaries; a constant never does.
-_MOST_PENDING_BYTES, _MOST_PENDING = 1_024, 128
+_MOST_PENDING_BYTES, _MOST_PENDING = 1_024, 64
 # An extreme is rounded by less than 1/32 of its distance from the mean.
 _GRID_BITS = 5
 _HEAD = struct.Struct("<?ddH")
@@ -93,9 +93,10 @@ def _summaries(hours: Integers, values: Floats) -> Floats:
     lines = np.empty((len(starts), len(_COLUMNS)))
     if len(starts):
         lines[:, HOUR_AT], lines[:, COUNT_AT] = hours[starts], np.add.reduceat(np.ones(len(values)), starts)
-        lines[:, MINIMUM_AT] = np.minimum.reduceat(values, starts)
-        lines[:, MEAN_AT] = np.add.reduceat(values, starts) / lines[:, COUNT_AT]
-        lines[:, MAXIMUM_AT] = np.maximum.reduceat(values, starts)
+        minima, maxima = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+        lines[:, MINIMUM_AT], lines[:, MAXIMUM_AT] = minima, maxima
+        # A sum's rounding would make a constant's means differ, and cost bytes.
+        lines[:, MEAN_AT] = np.where(minima == maxima, minima, np.add.reduceat(values, starts) / lines[:, COUNT_AT])
     return lines
 
 

@@ -33,9 +33,9 @@ def test_the_last_rows_come_back_however_they_were_sealed(mixed, batches, keep):
 
 def test_fifteen_days_of_a_cycle_or_of_a_constant_fit_their_budgets():
     assert Stored().seal(watched(daily_cycle(15 * DAYS)), each=192).size <= 27_000
-    constant = Stored().seal(watched(np.full(15 * DAYS, 0.1)), each=192)
+    constant = Stored().seal(watched(np.full(15 * DAYS, np.pi)), each=192)
     assert constant.chunks == []
-    assert constant.size <= 800
+    assert constant.size <= 500
     assert len(constant.rows(2_500)) == 2_500
 
 
