@@ -12,6 +12,7 @@ from app import times
 from app.streams.replaying import ReplayedIncidents
 from benchmarks.auto.streams import MONDAY
 from tests.app.alerts.steps import drain, hook, incidents
+from tests.app.streams.packing.closeness import assert_shown_alike
 
 OF_THE_SERVICE = {"id", "stream", "opened_at", "resolved_at", "alarm_ids"}
 
@@ -163,7 +164,7 @@ def test_history_and_replay_give_the_same_four_charts(api):
     values = eventful()
     send(api, values)
     asked = {"values": values.tolist(), "times": (MONDAY + 60 * np.arange(700)).tolist()}
-    charts = api.get("/v1/streams/s/chart", params={"limit": 700}).json()["charts"]
-    assert charts == api.post("/v1/replay", json=asked).json()["charts"]
+    replayed = api.post("/v1/replay", json=asked).json()
+    assert_shown_alike(api.get("/v1/streams/s/chart", params={"limit": 700}).json(), replayed)
     for name, shares in monitors.replay(values, times=asked["times"]).charts.items():
-        np.testing.assert_allclose(np.array(charts[name], float), shares, rtol=1e-3, atol=1e-3)
+        np.testing.assert_allclose(np.array(replayed["charts"][name], float), shares, rtol=1e-3, atol=1e-3)
