@@ -10,7 +10,7 @@ import numpy as np
 
 from app.streams.history import Rows, row_type
 from app.streams.packing.columns import Integers, pack_doubles, pack_integers, read_doubles, read_integers
-from app.streams.packing.frames import Cursor, checksummed, compressed, decompressed, verified
+from app.streams.packing.frames import Cursor, checksummed, compressed, decompressed, deflated_runs, inflated, verified
 from app.streams.packing.shown import pack_shown, read_shown
 from monitors import Plan
 
@@ -47,7 +47,9 @@ def _pack_steady(row: bytes, times: Integers, end: int) -> bytes:
 
 def _opened(chunk: bytes) -> tuple[Head, Cursor]:
     cursor = Cursor(verified(chunk))
-    return Head._make(cursor.fields(_HEAD)), Cursor(decompressed(cursor.rest()))
+    head = Head._make(cursor.fields(_HEAD))
+    shown, exact = (b"", cursor.rest()) if head.is_steady else inflated(cursor.rest())
+    return head, Cursor(shown + decompressed(exact))
 
 
 def pack_chunk(rows: Rows, plan: Plan, end: int) -> bytes:
@@ -57,7 +59,8 @@ def pack_chunk(rows: Rows, plan: Plan, end: int) -> bytes:
     values, times = pack_doubles(rows["value"]), pack_integers(rows["time"])
     # The values' last plane is their highest. Of noise, it is the only one that compresses.
     noisy, rest = values[: -len(rows)], values[-len(rows) :] + times
-    return checksummed(_HEAD.pack(end, len(rows), False) + compressed(noisy, rest, pack_shown(rows, plan)))
+    shown = deflated_runs(pack_shown(rows, plan))
+    return checksummed(_HEAD.pack(end, len(rows), False) + shown + compressed(noisy, rest))
 
 
 def lengthened(chunk: bytes, rows: Rows, keep: int) -> bytes | None:
@@ -82,7 +85,7 @@ def unpack_chunk(chunk: bytes, plan: Plan) -> Rows:
         rows["time"] = read_integers(cursor, head.rows)
     else:
         rows = np.empty(head.rows, layout)
-        rows["value"], rows["time"] = read_doubles(cursor, head.rows), read_integers(cursor, head.rows)
         read_shown(cursor, rows, plan)
+        rows["value"], rows["time"] = read_doubles(cursor, head.rows), read_integers(cursor, head.rows)
     cursor.check_end()
     return rows

@@ -51,6 +51,22 @@ def decompressed(data: bytes) -> bytes:
         raise ValueError(f"it cannot be decompressed: {error}") from None
 
 
+def deflated_runs(data: bytes) -> bytes:
+    """For small numbers that often stand still. Matching only runs packs those better than zstd does, and as fast."""
+    # The smallest window will do for runs, and the memory level makes blocks about as long as a chunk.
+    deflater = zlib.compressobj(wbits=-9, memLevel=5, strategy=zlib.Z_RLE)
+    return deflater.compress(data) + deflater.flush()
+
+
+def inflated(data: bytes) -> tuple[bytes, bytes]:
+    """What `deflated_runs` was given, and the bytes that follow it."""
+    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+    try:
+        return inflater.decompress(data), inflater.unused_data
+    except zlib.error as error:
+        raise ValueError(f"it cannot be inflated: {error}") from None
+
+
 class Cursor:
     """Reads bytes from front to back. Raises ValueError if they end too soon."""
 
