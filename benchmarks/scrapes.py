@@ -78,8 +78,9 @@ def _labels(number: int) -> bytes:
 class Sender:
     """Packs the samples of some series, each given by its number, into requests."""
 
-    def __init__(self, numbers: range) -> None:
-        self.numbers, self._labels = numbers, list(map(_labels, numbers))
+    def __init__(self, numbers: range, has_labels: bool = True) -> None:
+        self.numbers = numbers
+        self._labels = [_labels(number) if has_labels else _label("__name__", f"gauge_{number}") for number in numbers]
         self._starts: dict[int, list[bytes]] = {}
 
     def requests(self, values: Floats, seconds: NDArray[np.int64]) -> Iterator[Request]:

@@ -86,6 +86,7 @@ _ROWS = (
     ),
     ("Redis memory per stream, all told, after 15 days of a daily cycle", "at most 48 KB", "{moving_kb:.1f} KB"),
     ("The same for a constant stream", "at most 3 KB", "{constant_kb:.1f} KB"),
+    ("The same with a short name and no labels", "at most 3 KB", "{bare_constant_kb:.1f} KB"),
     ("Redis memory per walk, its rows aside", "`random_walk`: at most 8 KB", "{state_kb:.1f} KB"),
     ("Of that, its logs of alarms and incidents", "", "{logs_kb:.1f} KB"),
     ("Redis memory per row of history", "", "{history_bytes_per_row:.0f} bytes"),

@@ -21,9 +21,9 @@ _MINUTES_AVERAGED = 256
 _KEYS_OF_HISTORY = ("chunks", "tail", "journal")
 
 
-def _feed(fed: Service, numbers: range, minutes: int, live: int, moves: bool) -> float:
+def _feed(fed: Service, sender: Sender, minutes: int, live: int, moves: bool) -> float:
     """Sends a daily cycle or a constant, the last minutes one by one. Gives Redis's bytes towards the end."""
-    sender, generator = Sender(numbers), np.random.default_rng(3)
+    numbers, generator = sender.numbers, np.random.default_rng(3)
     seconds = int(time.time()) // 60 * 60 + 60 * np.arange(-minutes, 0)
     shape = 1 + 0.3 * np.sin(2 * np.pi * seconds / 86_400) + 0.02 * generator.standard_normal((len(numbers), minutes))
     values = generator.uniform(10, 1_000, (len(numbers), 1)) * (shape if moves else np.ones_like(shape))
@@ -36,14 +36,14 @@ def _feed(fed: Service, numbers: range, minutes: int, live: int, moves: bool) ->
     return fmean(sizes)
 
 
-def _kilobytes_each(run: Run, moves: bool) -> float:
+def _kilobytes_each(run: Run, moves: bool, has_labels: bool) -> float:
     streams, minutes, live = map(run.scaled, (320, _MINUTES, _LIVE_MINUTES))
     numbers, rehearsed = gauge_numbers(streams + 1), 2 * _MINUTES_AVERAGED
     with service(run.profile) as fed:
         # One stream first has Redis load the scripts and set up its statistics, which is no cost of a stream.
-        _feed(fed, numbers[:1], rehearsed, rehearsed, moves)
+        _feed(fed, Sender(numbers[:1], has_labels), rehearsed, rehearsed, moves)
         before = fed.redis_bytes()
-        after = _feed(fed, numbers[1:], minutes, live, moves)
+        after = _feed(fed, Sender(numbers[1:], has_labels), minutes, live, moves)
         check_all_accepted(fed.total(ACCEPTED), rehearsed + streams * minutes, "walkwatch")
     return (after - before) / streams / 1_000
 
@@ -51,8 +51,8 @@ def _kilobytes_each(run: Run, moves: bool) -> float:
 def memory(run: Run) -> Figures:
     """All that Redis holds for a stream after 15 days by the minute: a noisy daily cycle, and a constant."""
     with ThreadPoolExecutor() as pool:
-        moving, constant = pool.map(partial(_kilobytes_each, run), (True, False))
-    return {"moving_kb": moving, "constant_kb": constant}
+        moving, constant, bare = pool.map(partial(_kilobytes_each, run), (True, False, False), (True, True, False))
+    return {"moving_kb": moving, "constant_kb": constant, "bare_constant_kb": bare}
 
 
 def keys(run: Run) -> Figures:
