@@ -33,6 +33,7 @@ from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Float32, Floats, Int8, Int16, Record, Shape
 from monitors.numerics.ranks import normal_quantile
 from monitors.numerics.tails import (
+    PEAKS,
     Tail,
     TailModel,
     add_peak,
@@ -80,6 +81,8 @@ class Statistic(Record):
     length: Int16
     is_spent: Int8
     """It has had its alarm, and counts again once it has come to rest."""
+    least_kept: Float32
+    """Of its tail's newer peaks, so that a smaller peak need not look there."""
 
 
 class Evidence(Record):
@@ -170,6 +173,7 @@ def _set_limit(setup: EvidenceSetup, evidence: Evidence, which: int) -> None:
         # A slow chart has few peaks of its own, so it also goes by what the scan has seen of the same scores.
         rises, falls = evidence.tails[DRIFT], evidence.tails[DRIFT + 1]
         tail.heavy_log_odds += max(rises.heavy_log_odds, falls.heavy_log_odds)
+        tail.is_fitted = 0
     log_period = math.log(evidence.arl) - _log_share(setup, evidence, which)
     log_period += (_ERROR_CAUTION if is_error else _SCORE_CAUTION) * max(math.log(evidence.arl / CHECKABLE_ARL), 0.0)
     if is_error:
@@ -223,7 +227,7 @@ def score_beyond_ranks(setup: EvidenceSetup, evidence: Evidence, error: float) -
 @compiled
 def _set(evidence: Evidence, which: int, strength: float) -> None:
     one = evidence.statistics[which]
-    one.is_spent = int(one.is_spent and strength > 0)
+    one.is_spent = one.is_spent * (strength > 0)
     one.strength = 0.0 if one.is_spent else min(strength, 1e30)
 
 
@@ -293,37 +297,45 @@ def strongest(setup: EvidenceSetup, evidence: Evidence) -> tuple[int, float]:
     """The statistic that is furthest towards its limit, and its share of that."""
     best, most = ERROR, 0.0
     for which in range(STATISTICS):
-        one = evidence.statistics[which]
-        if one.strength > most * one.limit and setup.shares[which] > 0:
-            best, most = which, share_of_limit(evidence, which)
+        share = share_of_limit(evidence, which) if setup.shares[which] > 0 else 0.0
+        best, most = which if share > most else best, max(most, share)
     return best, most
 
 
 @standalone
 def learn_peak(setup: EvidenceSetup, evidence: Evidence, which: int, peak: float) -> None:
     """Counts a peak of this statistic as ordinary."""
-    if add_peak(evidence.tails[which], setup.error_model if which < SIGMA_FILTER else setup.score_model, peak):
+    tail = evidence.tails[which]
+    if add_peak(tail, setup.error_model if which < SIGMA_FILTER else setup.score_model, peak):
+        evidence.statistics[which].least_kept = tail.newer[PEAKS - 1]
         _set_limit(setup, evidence, which)
+
+
+@compiled
+def _follow(one: Statistic, strength: float, lowest: float, learns: bool) -> float:
+    """Gives the peak of an excursion that has just ended, if it is worth keeping, or else 0.
+
+    Whether an excursion goes on is a toss of a coin, so this multiplies where a branch would often be mispredicted.
+    """
+    goes_on, peak = strength > 0, one.peak + 0.0
+    one.peak = max(peak, strength * (learns & (strength <= one.limit))) * goes_on
+    one.length = min(one.length + 1, 30_000) * goes_on
+    return peak * ((peak > max(one.least_kept, lowest)) > goes_on)
 
 
 @standalone
 def follow_excursions(setup: EvidenceSetup, evidence: Evidence, learns: bool) -> None:
     """Follows each statistic from rest to rest. An excursion counts once, by its peak, if it `learns`."""
     for which in range(STATISTICS):
-        one = evidence.statistics[which]
+        one, lowest = evidence.statistics[which], setup.score_model.lowest
         strength = one.strength + 0.0
         if which < SIGMA_FILTER:
-            is_its_side = (evidence.means[which // 2] < 0) == bool(which % 2)
+            is_its_side, lowest = (evidence.means[which // 2] < 0) == bool(which % 2), setup.error_model.lowest
             strength = evidence.dithered[which // 2] + 0.0
-            strength = strength if is_its_side and strength > setup.error_model.lowest else 0.0
-        if strength > 0:
-            one.peak, one.length = (
-                max(one.peak, strength * (learns and strength <= one.limit)),
-                min(one.length + 1, 30_000),
-            )
-        elif one.length:
-            learn_peak(setup, evidence, which, one.peak + 0.0)
-            one.peak, one.length = 0.0, 0
+            strength = strength if is_its_side & (strength > lowest) else 0.0
+        peak = _follow(one, strength, lowest, learns)
+        if peak > 0:
+            learn_peak(setup, evidence, which, peak)
 
 
 @standalone
@@ -341,6 +353,7 @@ def learn_evidence(setup: EvidenceSetup, evidence: Evidence, moves: int) -> None
             evidence.older_from, evidence.newer_from = evidence.newer_from, count
             for which in range(STATISTICS):
                 start_generation(evidence.tails[which])
+                evidence.statistics[which].least_kept = 0.0
         set_limits(setup, evidence, evidence.arl)
 
 

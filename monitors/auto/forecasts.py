@@ -106,7 +106,8 @@ def _learn(panel: Panel, value: float, noise: float, gap: float, move: float, bo
     panel.bias_count = min(panel.bias_count + 1, LONG_MEMORY)
     variance_gain = (bound > 0) / min(max(panel.variance_count, 1), SCALE_MEMORY)
     bias_gain = (gap == 1) / min(panel.bias_count + 2, LONG_MEMORY)
-    per_noise = 1 / noise
+    # Smaller squares, in units of the usual, are taken as they are.
+    per_noise, untouched = 1 / noise, max(min(bound, OUTLIER), 1.0) ** 2
     for each in range(SMOOTHERS):
         one, weight = panel.smoothers[each], weight_of(panel, each)
         predicted, widening = _prediction(panel, each, gap)
@@ -114,7 +115,7 @@ def _learn(panel: Panel, value: float, noise: float, gap: float, move: float, bo
         square = (error * per_noise) ** 2 if widening == 1 else (error * per_noise) ** 2 / widening
         # A stream that seldom moves has a small variance, and yet its moves are no outliers.
         usual = max(one.variance, move * move)
-        if square > usual > 0 and not is_young:
+        if square > untouched * usual > 0 and not is_young:
             taken = (
                 error * math.sqrt(OUTLIER * OUTLIER * usual / square) if square > OUTLIER * OUTLIER * usual else error
             )

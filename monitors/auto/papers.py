@@ -77,7 +77,8 @@ class Papers(Record):
     line: local_linear.State
     pull: dickey_fuller.State
     sums: kpss.State
-    pull_memory: Annotated[Floats, Shape(_PULL.memory_size)]
+    pull_memory: Annotated[Floats, Shape(1)]
+    """Without a correction, it needs no lagged products but the squares."""
     sums_memory: Annotated[Floats, Shape(_SUMS.memory_size)]
     track: Annotated[Floats, Shape(1, 2)]
     window: Annotated[Floats, Shape(_WINDOW)]
@@ -161,22 +162,31 @@ def score_before(papers: Papers, back: int) -> float:
     return papers.scores[(papers.count - 1 - back) % KEPT] * _STEP
 
 
+@compiled
+def _add_up(scores: Sequence[int], walk: Floats, heights: Floats, height: int, total: int) -> tuple[int, int]:
+    """Goes on with the walk, and with `kpss.accumulate` of it. Whole numbers add up sooner."""
+    for t in range(len(scores)):
+        height += scores[t]
+        total += height
+        walk[t], heights[t] = height * _STEP, total * _STEP
+    return height, total
+
+
 @standalone
 def lay_out_walk(papers: Papers, scratch: Floats) -> int:
     """Sums the scores of the charts' rounds into `scratch`, which spares storing the sums. Gives the walk's length."""
     length = min(papers.count, max(papers.line.seen, papers.pull.seen, papers.sums.seen, _FEWEST_TO_SEE))
-    origin, at = length - papers.sums.seen, (papers.count - length) % KEPT
-    # In whole steps, each addition need not wait long for the one before.
-    height = base = total = 0
-    for t in range(length):
-        height += papers.scores[at]
-        at = at + 1 if at + 1 < KEPT else 0
-        scratch[t] = height * _STEP
-        if t >= origin:
-            # As `kpss.accumulate` does.
-            base = height if t == origin else base
-            total += height - base
-            scratch[_WALK_ROOM + t - origin] = total * _STEP
+    if not length:
+        return 0
+    # The walk is 0 where the round of KPSS began. The scores since then may wrap around the end of their ring.
+    since = max(papers.sums.seen - 1, 0)
+    origin, at = length - 1 - since, (papers.count - since) % KEPT
+    walk, heights, unwrapped = scratch[origin:], scratch[_WALK_ROOM:], min(since, KEPT - at)
+    walk[0] = heights[0] = 0.0
+    height, total = _add_up(papers.scores[at : at + unwrapped], walk[1:], heights[1:], 0, 0)
+    _add_up(papers.scores[: since - unwrapped], walk[1 + unwrapped :], heights[1 + unwrapped :], height, total)
+    for t in range(origin, 0, -1):
+        scratch[t - 1] = scratch[t] - score_before(papers, length - 1 - t)
     return length
 
 

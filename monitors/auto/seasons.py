@@ -84,6 +84,19 @@ def value_before(seasons: Seasons, back: int) -> float:
 
 
 @compiled
+def bin_of_visit(seasons: Seasons, kind: int) -> int:
+    """The position in `bins` of this pattern's visit under way."""
+    profile = seasons.profiles[kind - 1]
+    return _FIRST_BIN[kind] + profile.visit % max(profile.size, 1)
+
+
+@compiled
+def next_recent(seasons: Seasons) -> int:
+    """The position in `recent` of the coming value."""
+    return seasons.count % _RECENT
+
+
+@compiled
 def is_in_use(seasons: Seasons, kind: int) -> bool:
     """Whether this pattern beats its rival, and knows the coming value's bin."""
     return kind == NO_PATTERN or bool(seasons.visits[kind] and seasons.profiles[kind - 1].in_use)
@@ -195,7 +208,7 @@ def learn_patterns(
             continue
         add_sample(profile, value - seasons.effects[kind], by_rival, rival_kind)
         # An incident is no noise, unless this bin is young or was a surprise last time too.
-        if in_incident and visits > 2 and not seasons.bins[_FIRST_BIN[kind] + profile.visit % profile.size].streak:
+        if in_incident and visits > 2 and not seasons.bins[bin_of_visit(seasons, kind)].streak:
             profile.unmeasured = -1
         elif not math.isnan(error):
             per_visit = 1.0 if kind == CYCLE else profile.width / max(seasons.clock.step, 1.0)
@@ -205,7 +218,7 @@ def learn_patterns(
         rival_noise = profile.noise if _has_noise_in_use(seasons, kind) else rival_noise
     if seasons.count == 0:
         seasons.origin, seasons.next_search = value, 6 * FEWEST
-    seasons.recent[seasons.count % _RECENT] = _encoded(value - seasons.origin)
+    seasons.recent[next_recent(seasons)] = _encoded(value - seasons.origin)
     seasons.count += 1
     if seasons.count >= seasons.next_search:
         _search_for_a_cycle(seasons, scratch, finds_cycles)

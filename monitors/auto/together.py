@@ -10,12 +10,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from monitors.auto import papers, steps
+from monitors.auto import papers, seasons, steps
 from monitors.auto.layout import LOOKBACK, Setup, State
+from monitors.auto.profile import Bin
 from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH, NORMAL_AT
 from monitors.charts.buffer import ALARMED, DONE, NEEDS_OFFSET, UNFIT, Head, padding_after, room_for
 from monitors.clock import EARLIEST, LATEST
-from monitors.engine.addresses import CACHE_LINE, prefetch, record_at
+from monitors.engine.addresses import CACHE_LINE, PAGE, prefetch, record_at
 from monitors.engine.compiling import compiled, entry, for_these_types, standalone
 from monitors.engine.records import Floats, Int8, Record, Shape
 from monitors.numerics.counters import take_reading
@@ -46,6 +47,31 @@ _BUSY = tuple(
         ("state.seasons", "state.seasons.bins"),
     ]
 )
+_SIZE, _BIN_SIZE = Buffer.dtype().itemsize, Bin.dtype().itemsize
+_COLUMNS = tuple(map(Buffer.offset_of, ("values", "indexes", "times")))
+_BINS_AT, _RECENT_AT = Buffer.offset_of("state.seasons.bins"), Buffer.offset_of("state.seasons.recent")
+
+
+@standalone
+def _fetch_ahead(buffers: Any, at: int) -> None:
+    """A fleet's states do not fit the processor's cache, so the next three are brought in while this one is stepped.
+
+    They come in stages: first the places of their pages, then their busy stretches, and then what those point to.
+    """
+    last = len(buffers) - 1
+    for offset in range(0, _SIZE, PAGE):
+        prefetch(buffers[min(at + 3, last)] + offset)
+    for first, end in _BUSY:
+        for offset in range(first, end, CACHE_LINE):
+            prefetch(buffers[min(at + 2, last)] + offset)
+    address = buffers[at + 1]
+    buffer = _buffer_at(address)
+    for column in _COLUMNS:
+        prefetch(address + column + 8 * buffer.head.end)
+    prefetch(address + _COLUMNS[0] + 8 * (buffer.head.end - 2))
+    prefetch(address + _RECENT_AT + 2 * seasons.next_recent(buffer.state.seasons))
+    for kind in range(1, seasons.PATTERNS):
+        prefetch(address + _BINS_AT + _BIN_SIZE * seasons.bin_of_visit(buffer.state.seasons, kind))
 
 
 @compiled
@@ -116,10 +142,7 @@ def _step_monitors(
         setup, buffer, time = _setup_at(setups[min(at, last)]), _buffer_at(address), times[at]
         head, state, why = buffer.head, buffer.state, NEEDS_OFFSET
         if following != address:
-            # A fleet's states do not fit the processor's cache. The next one arrives while this one is stepped.
-            for first, end in _BUSY:
-                for offset in range(first, end, CACHE_LINE):
-                    prefetch(following + offset)
+            _fetch_ahead(buffers, at)
         if is_new:
             length = papers.lay_out_walk(state.papers, scratch)
         if not setup.zone or math.isnan(time) or (head.zone == setup.zone and head.since <= time < head.until):

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from monitors.engine.records import Record, as_in_steps
 
 RecordT = TypeVar("RecordT", bound=Record)
-CACHE_LINE = 64
+CACHE_LINE, PAGE = 64, 4_096
 
 
 def pinned(buffer: Any) -> tuple[memoryview, int]:
@@ -32,12 +32,11 @@ def record_at(kind: type[RecordT]) -> Callable[[int], RecordT]:
     if numba.config.DISABLE_JIT:
         memory: Any = ctypes.c_char * dtype.itemsize
         return lambda address: cast(RecordT, as_in_steps(np.frombuffer(memory.from_address(address), dtype)[0]))
-    record = numba.from_dtype(dtype)
 
-    def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(record))
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
-    return cast(Callable[[int], RecordT], intrinsic(lambda _, address: (record(numba.int64), lower)))
+    return cast(Callable[[int], RecordT], intrinsic(lambda _, address: (numba.from_dtype(dtype)(numba.int64), lower)))
 
 
 def _lower_prefetch(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -45,8 +44,9 @@ def _lower_prefetch(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
     hint = builder.module.declare_intrinsic(
         "llvm.prefetch.p0", fnty=ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
     )
-    for_reading, every_level, of_data = flag(0), flag(3), flag(1)
-    builder.call(hint, [builder.inttoptr(arguments[0], pointer), for_reading, every_level, of_data])
+    # The second level takes many more requests at once than the first.
+    for_reading, second_level, of_data = flag(0), flag(2), flag(1)
+    builder.call(hint, [builder.inttoptr(arguments[0], pointer), for_reading, second_level, of_data])
     return context.get_dummy_value()
 
 

@@ -26,8 +26,10 @@ class Ranks(Record):
 
 @compiled
 def _place(value: float) -> float:
+    # The library's asinh is far slower, for the sake of digits near zero that a place among bins does not have.
+    asinh = math.copysign(math.log(abs(value) + math.sqrt(value * value + 1)), value)
     # In this order, even NaN gives a bin.
-    return min(max(0.0, _BINS / 2 + _BINS_PER_UNIT * math.asinh(value)), _BINS - 1e-6)
+    return min(max(0.0, _BINS / 2 + _BINS_PER_UNIT * asinh), _BINS - 1e-6)
 
 
 @vectorised

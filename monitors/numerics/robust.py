@@ -31,4 +31,5 @@ def minmod(first: float, second: float) -> float:
 @compiled
 def student_log_density(error: float, scale: float, freedom: float) -> float:
     """The log density of a Student distribution at `error`, less its value at zero."""
-    return -(freedom + 1) / 2 * math.log1p(min((error / scale) ** 2, 1e100) / freedom)
+    # `log1p` is far slower, and its further digits would be lost in the sums that this goes into.
+    return -(freedom + 1) / 2 * math.log(1 + min((error / scale) ** 2, 1e100) / freedom)

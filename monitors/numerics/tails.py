@@ -17,7 +17,7 @@ from typing import Annotated
 import numpy as np
 
 from monitors.engine.compiling import compiled, standalone
-from monitors.engine.records import Float32, Record, Shape
+from monitors.engine.records import Float32, Int8, Record, Shape
 from monitors.numerics.robust import clip
 
 PEAKS = 16
@@ -53,6 +53,8 @@ class Tail(Record):
     heavy_total: Float32
     heavy_weight: Float32
     heavy_log_odds: Float32
+    is_fitted: Int8
+    """Whether the fit has taken in all the peaks that it could ever use of these."""
 
 
 @compiled
@@ -64,13 +66,14 @@ def add_peak(tail: Tail, model: TailModel, peak: float) -> bool:
     while at > 0 and tail.newer[at - 1] < peak:
         tail.newer[at] = tail.newer[at - 1]
         at -= 1
-    tail.newer[at] = peak
+    tail.newer[at], tail.is_fitted = peak, 0
     return True
 
 
 @compiled
 def start_generation(tail: Tail) -> None:
     """Forgets the older generation of peaks."""
+    tail.is_fitted = 0
     for at in range(PEAKS):
         tail.older[at], tail.newer[at] = tail.newer[at], 0.0
 
@@ -84,11 +87,14 @@ def _log_evidence(count: float, total: float, weight: float, mean: float) -> flo
 @standalone
 def fit_tail(tail: Tail, model: TailModel, most: int, heavy_weight: float, from_median: bool) -> None:
     """Fits at most `most` peaks. With `from_median`, only the larger half are used while there are few."""
+    if tail.is_fitted and tail.heavy_weight == heavy_weight and tail.used <= most:
+        return
     # Above this, both generations are known in full.
     complete, count = max(tail.newer[PEAKS - 1], tail.older[PEAKS - 1]), 0
     for at in range(PEAKS):
         count += int(tail.newer[at] > complete) + int(tail.older[at] > complete)
-    count = min(count // 2 if from_median and complete == 0 else count, most)
+    count = count // 2 if from_median and complete == 0 else count
+    count, tail.is_fitted = min(count, most), int(count <= most)
     newer = older = 0
     # Products stand for sums of logarithms, and for the ratio of the two models' gamma functions.
     total, logs, product, odds = 0.0, 0.0, 1.0, model.heavy_chance / (1 - model.heavy_chance)
