@@ -72,3 +72,7 @@ class Unavailable(Refusal):
     """The service or its Redis cannot do it now. Trying again later may work."""
 
     status = 503
+
+
+class StillCompiling(Unavailable):
+    """A stream's charts are not compiled yet. Other streams go on."""

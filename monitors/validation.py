@@ -1,11 +1,16 @@
 """Strict models, and their validation errors in plain words."""
 
+import ast
+import inspect
+import sys
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
-from pydantic_core import PydanticCustomError
+from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler, model_validator
+from pydantic_core import CoreSchema, PydanticCustomError
 
 
 def quoted(text: object, longest: int = 60) -> str:
@@ -27,12 +32,38 @@ def invalid(field: str, reason: str) -> PydanticCustomError:
     return PydanticCustomError("invalid", "{reason}", {"field": field, "reason": reason})
 
 
+@cache
+def _field_docstrings(module: str) -> dict[tuple[str, str], str]:
+    """The docstrings under a module's annotated attributes, by class and attribute."""
+    try:
+        tree = ast.parse(inspect.getsource(sys.modules[module]))
+    except (OSError, TypeError, KeyError):
+        return {}
+    docstrings = {}
+    for kind in (node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)):
+        for statements in pairwise(kind.body):
+            match statements:
+                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    docstrings[kind.name, name] = inspect.cleandoc(text)
+    return docstrings
+
+
 class StrictModel(BaseModel):
     """Refuses unknown keys, naming the nearest known one, and never takes true or "1" for a number."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        """Describes each field by its docstring. Pydantic would read those at every import, which is slow."""
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for name, field in cls.model_fields.items():
+            owner = next(kind for kind in cls.__mro__ if name in inspect.get_annotations(kind))
+            text = field.description or _field_docstrings(owner.__module__).get((owner.__name__, name))
+            if text and (key := field.alias or name) in properties:
+                properties[key] = properties[key] | {"description": text}
+        return schema
 
     @model_validator(mode="before")
     @classmethod

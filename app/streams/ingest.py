@@ -14,6 +14,7 @@ from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
 from app.streams import absence, plain, skip_counts
 from app.streams.intake import Intake, carry_out, count_skips, prepare
+from app.streams.plans import check_is_ready
 from app.streams.rules import Rule, Rules, Template
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
@@ -134,6 +135,7 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
                 if (template := self._template(transaction, series, rules)) is None:
                     refused.append((series, "a rule drops this stream", SkipCode.DROPPED_BY_RULE))
                     continue
+                check_is_ready(template.plan)
                 intakes.append(await prepare(transaction, series, template, self.notify, self.most_released))
             except (Conflict, TooLarge) as refusal:
                 refused.append(self._refused(series, refusal))

@@ -2,14 +2,14 @@
 
 from functools import lru_cache
 
-from app.errors import Unavailable
+from app.errors import StillCompiling
 from monitors import Config, Limit, Plan, is_ready
 
 
 def check_is_ready(watched_by: Plan | Config) -> None:
-    """Raise `Unavailable` for charts that are still being compiled, since running them would stall all streams."""
+    """Raise `StillCompiling` for charts that are still being compiled, since running them would stall all streams."""
     if not is_ready(watched_by):
-        raise Unavailable(
+        raise StillCompiling(
             "the service is compiling the charts that this config needs, which takes about a minute, once; "
             "the default profile is ready"
         )

@@ -15,6 +15,7 @@ from app.store.store import Store
 from app.streams import packing, persistence, upgrading, views
 from app.streams.export import history_as_csv
 from app.streams.history import Rows
+from app.streams.plans import check_is_ready
 from app.streams.stream import Stream
 from app.streams.transaction import no_such_stream
 from monitors import quoted
@@ -26,6 +27,8 @@ _NEWER_FIELDS = dict.fromkeys(MEASURES)
 def _with_rows(stream: Stream | Unreadable, chunks: Sequence[bytes], rows: int) -> Loaded | Unreadable:
     if isinstance(stream, Unreadable):
         return stream
+    if rows:
+        check_is_ready(stream.plan)
     try:
         return stream, stream.last_rows(chunks, rows) if rows else stream.rows(b"")
     except ValueError as error:

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from typing import Any, TypeAlias
 
 from app import metrics
-from app.errors import Refusal, Unavailable, Unreadable
+from app.errors import Refusal, StillCompiling, Unavailable, Unreadable
 from app.logs import ThrottledLog
 from app.settings import Settings
 from app.store.commit import Commit
@@ -18,9 +18,11 @@ from app.store.mirror import News, Position
 from app.store.store import Store, StoredStream
 from app.streams import persistence, upgrading
 from app.streams.cache import Cache
+from app.streams.plans import check_is_ready
 from app.streams.stream import Stream
 from app.streams.tails import Compactor
 from app.streams.transaction import Operation, Outcome, Transaction
+from monitors import is_ready
 
 _Waiting: TypeAlias = tuple[Operation[Any], asyncio.Future[Any]]
 _Streams: TypeAlias = dict[str, Stream | Unreadable | None]
@@ -136,9 +138,14 @@ class ShardQueue:
                 transaction.room = self._settings.max_streams - await self._store.count_streams()
             for operation in operations:
                 try:
+                    for stream in () if is_ready() else map(transaction.streams.get, operation.names):
+                        if isinstance(stream, Stream):
+                            check_is_ready(stream.plan)
                     if not operation.opens_its_streams:
                         transaction.open(*operation.names)
                     outcomes.append(await operation.apply(transaction))
+                except StillCompiling as refusal:
+                    outcomes.append(refusal)
                 except Unavailable:
                     raise
                 except Refusal as refusal:

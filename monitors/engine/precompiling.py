@@ -83,11 +83,10 @@ def is_compiled() -> bool:
     return bool(numba.config.DISABLE_JIT) or (folder is not None and is_complete(Path(folder)))
 
 
-def is_ready(watched_by: Plan | Config) -> bool:
-    """Whether a stream can be stepped without a wait for the compiler. It always can, outside `default_first`."""
-    return (
-        not _waiting or (watched_by.config if isinstance(watched_by, Plan) else watched_by).has_only_the_default_chart
-    )
+def is_ready(watched_by: Plan | Config | None = None) -> bool:
+    """Whether this stream, or any, can be stepped without a wait for the compiler. Outside `default_first`, all can."""
+    config = watched_by.config if isinstance(watched_by, Plan) else watched_by
+    return not _waiting or (config is not None and config.has_only_the_default_chart)
 
 
 def _compile_once(part: str, stop: threading.Event) -> None:

@@ -1,6 +1,7 @@
 import os
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -52,6 +53,48 @@ def test_on_another_processor_every_worker_becomes_ready(compiling):
 
     eventually(lambda: all(send() for _ in range(30)), seconds=900)
     assert compilers(compiling) == []
+
+
+def test_the_default_is_served_while_the_other_charts_compile(api, monkeypatch, tmp_path):
+    stationary = {"profile": "stationary"}
+    # Many, so that some share a shard with the default's stream.
+    stored = [f"/v1/streams/stored-{number}" for number in range(40)]
+    for path in stored:
+        api.put(path, json=stationary).raise_for_status()
+    api.post("/v1/rules", json={"match": "ruled", "config": stationary}).raise_for_status()
+    api.stop()
+    done = tmp_path / "done"
+    others_wait = (
+        f"import os, sys, time\nwhile sys.argv[1:] != ['auto'] and not os.path.exists({str(done)!r}): time.sleep(.05)"
+    )
+    monkeypatch.setattr(precompiling, "cache_folder", lambda: str(tmp_path))
+    monkeypatch.setattr(precompiling, "_COMPILER", (sys.executable, "-c", others_wait))
+    service = ServiceThread(api.settings)
+    try:
+        client = service.client
+        needing = [
+            lambda: client.post(f"{stored[0]}/observations", json=[1]),
+            lambda: client.post("/v1/streams/ruled/observations", json=[1]),
+            lambda: client.get(stored[0]),
+            lambda: client.put("/v1/streams/new", json={"period": 7}),
+            lambda: client.post("/v1/replay", json={"config": stationary, "values": [1]}),
+        ]
+        for request in needing:
+            reply = request()
+            assert (reply.status_code, reply.headers["retry-after"]) == (503, "1")
+            assert "the default profile is ready" in reply.json()["detail"]
+        with ThreadPoolExecutor(20) as pool:
+            paths = [path for one in stored for path in (f"{one}/observations", ROUTE)]
+            codes = list(pool.map(lambda path: client.post(path, json=[1]).status_code, paths))
+        assert codes == [503, 200] * len(stored)
+        compiling = [one for one in psutil.Process().children() if others_wait in one.cmdline()]
+        assert {one.nice() for one in compiling} == {19}
+        done.touch()
+        eventually(lambda: needing[2]().is_success)
+        assert all(request().is_success for request in needing)
+        assert client.get(stored[0]).json()["count"] == 1
+    finally:
+        service.stop()
 
 
 def test_a_failed_compile_shows_and_is_tried_again_and_its_time_is_no_stream_s_silence(api, monkeypatch, tmp_path):
