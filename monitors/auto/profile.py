@@ -203,11 +203,18 @@ def _weighed(evidence: float, gain: float, memory: float) -> float:
     return max(evidence * (1 - 1 / max(memory, FEWEST * FEWEST)) + gain, -PROOF)
 
 
+@compiled
+def _mean_of_visit(tracker: Tracker, samples: int) -> float:
+    """A sum's rounding is no pattern. It would fill a constant stream's bins with noise, which does not compress."""
+    mean = tracker.total / samples
+    return tracker.level if abs(mean - tracker.level) <= samples * 2.0**-52 * abs(mean) else mean
+
+
 @standalone
 def close_visit(profile: Profile, bins: Bins, next_visit: int, noise: float) -> None:
     """Learns from the visit under way. `noise` is how much noisier than usual the stream was in it."""
     own, rival, one = profile.own, profile.rival, bins[profile.visit % profile.size]
-    mean, rival_mean = own.total / profile.samples, rival.total / profile.samples
+    mean, rival_mean = _mean_of_visit(own, profile.samples), _mean_of_visit(rival, profile.samples)
     is_repeat, profile.last_mean = rival_mean == profile.last_mean, rival_mean
     elapsed = min(max(next_visit - profile.visit, 0), profile.size)
     if not profile.has_begun:

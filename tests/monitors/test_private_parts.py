@@ -1,5 +1,8 @@
 """Steps still compile and run when a private part of Numba has gone."""
 
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -56,3 +59,22 @@ def test_without_choosing_a_signature_beforehand(monkeypatch):
     monkeypatch.setattr(monitor.plan, "stepper", lambda: stepper)
     assert stepper.calls[0].function is Cusum.loop
     assert [alarm for value in values for alarm in monitor.update(value)] == expected != []
+
+
+FIRST_VALUES = """
+import sys, monitors
+for config in ({}, {"profile": "random_walk"}):
+    monitors.Monitor(config).update(1.0)
+print([name for name in ("numba.np.linalg", "scipy.linalg") if name in sys.modules])
+"""
+
+
+def test_loading_from_the_cache_does_not_import_the_compiler_s_library():
+    monitors.load_charts()
+    assert subprocess.check_output([sys.executable, "-c", FIRST_VALUES], text=True) == "[]\n"
+
+
+def test_without_the_quick_way_into_the_cache():
+    double = compiling._jit(lambda value: 2 * value)
+    assert not hasattr(double._cache, "_load_overload")
+    assert compiling.for_these_types(double, 1.0)(2.0) == 4

@@ -30,3 +30,9 @@ def test_saving_and_restoring_changes_nothing_with_a_cycle(config, with_times):
         monitor = monitors.Monitor.from_bytes(monitor.to_bytes())
     assert alarms == expected.alarms
     assert 400 in [alarm.change_index for alarm in alarms]
+
+
+def test_a_constant_stream_learns_no_pattern_from_rounding():
+    monitor = monitors.Monitor()
+    monitor.extend(np.full(4_000, np.pi), times=1.7e9 + 15 * np.arange(4_000))
+    assert not monitor.state.records[0]["seasons"]["bins"]["level"].any()
