@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from app import times
+from app.store import entries
 from app.store.connection import Argument, Connection
 from app.store.journal import Journal, reading_script
 from app.store.keys import ShardKeys, index_entry, stream_id
@@ -122,11 +123,11 @@ class Commit:
 
     def put_incident(self, name: str, incident_id: str, incident: str, is_active: bool) -> None:
         """Add an incident's JSON to the logs, in place of its earlier version."""
-        stamp = incident_id.partition("-")[0]
+        stamp, entry = incident_id.partition("-")[0], entries.packed(incident.encode())
         for log in (self.keys.incidents, self.keys.incidents_of(name), self.keys.active_incidents):
             self._then("ZREMRANGEBYSCORE", log, stamp, stamp)
             if is_active or log != self.keys.active_incidents:
-                self._then("ZADD", log, stamp, incident)
+                self._then("ZADD", log, stamp, entry)
         if not is_active:
             self._then("HDEL", self.keys.held, incident_id)
 
@@ -136,7 +137,7 @@ class Commit:
         self._then("XADD", self.keys.outbox, "*", "event", event)
 
     def log_alarm(self, name: str, stamp: int, alarm: bytes) -> None:
-        """Add an alarm's JSON to the stream's log and to the shard's."""
+        """Add an alarm to the stream's log and to the shard's, in a form that `entries.unpacked` reads."""
         self._then("ZADD", self.keys.alarms, stamp, alarm)
         self._then("ZADD", self.keys.alarms_of(name), stamp, alarm)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from app.errors import Invalid
 from app.store.connection import Connection
+from app.store.entries import unpacked
 from app.store.keys import SHARDS
 
 _ID = re.compile(r"([0-9]{1,16})-([0-9]{1,2})")
@@ -33,7 +34,7 @@ def split_id(text: str) -> tuple[int, int] | None:
 
 
 class Page(NamedTuple):
-    """Some entries of a log, and the cursor from which to read on."""
+    """The JSON of some entries of a log, and the cursor from which to read on."""
 
     entries: list[bytes]
     cursor: str | None
@@ -79,8 +80,8 @@ async def read_page(
         # Past the end of a full page, that shard may hold entries that should come first.
         ends = {page[-1][:2] for page in pages if len(page) == count}
         more = bool(ends)
-        for stamp, shard, entry in heapq.merge(*pages, reverse=newest_first):
-            positions[shard], seen = stamp, seen + 1
+        for stamp, shard, stored in heapq.merge(*pages, reverse=newest_first):
+            positions[shard], seen, entry = stamp, seen + 1, unpacked(stored)
             if wanted is None or wanted(entry):
                 entries.append(entry)
             if len(entries) == limit or (stamp, shard) in ends:

@@ -12,6 +12,7 @@ from app.logs import ThrottledLog
 from app.store import format_1, layout
 from app.store.commit import Commit
 from app.store.connection import Argument, Connection, Script
+from app.store.entries import unpacked
 from app.store.journal import Journal, reading_script
 from app.store.keys import REGISTRIES, SHARDS, ShardKeys, limit_key, registry_key, stream_id
 from app.store.mirror import News, Position
@@ -212,12 +213,12 @@ class Store:
         """The JSON of the shard's incident with this stamp, if it is still kept."""
         for log in (self.shards[shard].active_incidents, self.shards[shard].incidents):
             for found in await self.connection.call("ZRANGEBYSCORE", log, stamp, stamp):
-                return bytes(found)
+                return unpacked(found)
         return None
 
     async def incidents_of(self, shard: int, name: str) -> list[bytes]:
         """The JSON of each of a stream's kept incidents, oldest first."""
-        return list(await self.connection.call("ZRANGE", self.shards[shard].incidents_of(name), 0, -1))
+        return list(map(unpacked, await self.connection.call("ZRANGE", self.shards[shard].incidents_of(name), 0, -1)))
 
     async def cached_limit(self, digest: str) -> bytes | None:
         """The JSON of the limit that was simulated for this digest, if it is cached."""

@@ -16,6 +16,7 @@ from typing import Any
 from app import times
 from app.errors import Conflict
 from app.formats import archive
+from app.store import entries
 from app.store import format_1 as stored_in_format_1
 from app.store.commit import Commit
 from app.store.copying import STREAMS_AT_ONCE, Copy, Source, write_keys, write_shared
@@ -71,8 +72,8 @@ async def _restore_stream(store: Store, name: str, copies: dict[str, Copy]) -> N
         commit.log_alarm(name, int(float(stamp)), alarm)
     for stored, _ in _log(copies.get(keys.incidents_of(name))):
         with suppress(ValueError, KeyError):
-            incident = json.loads(stored)
-            commit.put_incident(name, incident["id"], stored.decode(), incident["status"] != "resolved")
+            incident = json.loads(text := entries.unpacked(stored))
+            commit.put_incident(name, incident["id"], text.decode(), incident["status"] != "resolved")
     # An unreadable stream is carried over as it is.
     if stream := await _read_back(store, name):
         commit.reindex(name, set(), stream.saved.terms)

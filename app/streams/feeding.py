@@ -7,6 +7,7 @@ from pydantic_core import to_json
 
 from app import times
 from app.errors import TooLarge
+from app.store import entries
 from app.store.log import entry_id
 from app.streams import incidents, persistence, views
 from app.streams.admission import Admitted
@@ -64,7 +65,7 @@ async def log_alarms(
         stamps.append(stamp)
     incidents.follow(transaction, stream, logged, notify)
     for stamp, view in zip(stamps, logged, strict=True):
-        transaction.commit.log_alarm(stream.name, stamp, to_json(view))
+        transaction.commit.log_alarm(stream.name, stamp, entries.packed(to_json(view)))
     if logged:
         # Rows that raised an alarm are never run again, so a later release cannot undo one.
         stream.snapshot_is_due = True

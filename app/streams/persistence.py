@@ -34,13 +34,25 @@ MOST_JOURNALLED = 32
 _CHECKSUM = struct.Struct("<I")
 # With any count added, a position still fits in 63 bits.
 _OFFSET_BITS = 62
+# Plans are deflated with these words, which leaves little of the usual ones. They are part of the stored format.
+_WORDS_OF_A_PLAN = (
+    b'"transform":"counter"{"config":{"transform":"none","profile":"auto","arl":10000.0,"warmup":50,"period":null,'
+    b'"detectors":[{"kind":"auto","id":"auto","restart":true,"limit":null,"calibration":"asymptotic","training":500,'
+    b'"arl":10000.0,"median_run_length":null,"warmup":50,"find_cycles":true,"false_alarm_every":null,"side":"both",'
+    b'"min_change":null,"changes":null}]},"limits":[{"value":1.0,"source":"adaptive","standard_error":0.0,'
+    b'"replications":0,"curve":[],"sample":""}]}'
+)
 
-_packed = lru_cache(maxsize=256)(zlib.compress)
+
+@lru_cache(maxsize=256)
+def _packed(encoded: bytes) -> bytes:
+    packer = zlib.compressobj(zdict=_WORDS_OF_A_PLAN)
+    return packer.compress(encoded) + packer.flush()
 
 
 @lru_cache(maxsize=256)
 def _unpacked(stored: bytes) -> Plan:
-    return Plan.decode(zlib.decompress(stored))
+    return Plan.decode(zlib.decompressobj(zdict=_WORDS_OF_A_PLAN).decompress(stored))
 
 
 def is_format_1(stored: StoredStream) -> bool:
