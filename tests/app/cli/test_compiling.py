@@ -48,10 +48,14 @@ def test_while_it_compiles_it_says_so_is_live_takes_nothing_and_can_be_stopped(c
 
 @pytest.mark.skipif(not os.environ.get("TEST_COMPILING"), reason="it compiles every chart: run make test-compiling")
 def test_on_another_processor_every_worker_becomes_ready(compiling):
-    def send():
-        return compiling.client.post(ROUTE, json=[1], headers={"Connection": "close"}).is_success
+    def all_answer(path, body):
+        return all(
+            compiling.client.post(path, json=body, headers={"Connection": "close"}).is_success for _ in range(30)
+        )
 
-    eventually(lambda: all(send() for _ in range(30)), seconds=900)
+    eventually(lambda: all_answer(ROUTE, [1]), seconds=900)
+    assert eventually(lambda: compilers(compiling))
+    eventually(lambda: all_answer("/v1/replay", {"config": {"profile": "random_walk"}, "values": [1]}), seconds=900)
     assert compilers(compiling) == []
 
 
