@@ -19,6 +19,7 @@ MOST_CANDIDATES = 512
 _GAPS_KEPT, _LAG = 3, 600 * times.SECOND
 # A step is found on some of its streams at once and on the others a little later, which alone may triple a group.
 _SWELLING = 4
+_STRAGGLERS = 2
 
 
 class _State(BaseModel):
@@ -164,7 +165,9 @@ class Grouper:
             return
         if group:
             joining = [one for one in window if group.takes(one.incident, self._policy.gap(one.incident))]
-            stands_alone = strength >= limit and not any(one.is_told for one in window)
+            # A straggler of the group's own event may pass the limit, but it comes alone.
+            is_strong = strength >= limit and len(window) > _STRAGGLERS
+            stands_alone = is_strong and not any(one.is_told for one in window)
             self._join(group, joining, period, now, stands_alone)
         elif strength >= limit:
             strongest = max(window, key=lambda one: one.strength)
