@@ -165,9 +165,9 @@ class Grouper:
             return
         if group:
             joining = [one for one in window if group.takes(one.incident, self._policy.gap(one.incident))]
-            # A straggler of the group's own event may pass the limit, but it comes alone.
-            is_strong = strength >= limit and len(window) > _STRAGGLERS
-            stands_alone = is_strong and not any(one.is_told for one in window)
+            # A straggler of the group's own event may pass the limit too, but it comes soon or alone.
+            apart = [one.strength for one in joining if one.time > group.span.latest + reach]
+            stands_alone = len(apart) > _STRAGGLERS and joint_strength(apart) >= limit
             self._join(group, joining, period, now, stands_alone)
         elif strength >= limit:
             strongest = max(window, key=lambda one: one.strength)
