@@ -127,9 +127,11 @@ def _effect_at(seasons: Seasons, kind: int, position: float, noise: float) -> fl
             if kind == (WEEKLY if seasons.profiles[WEEKLY - 1].in_use else DAILY):
                 check_for_a_shift(seasons.clock, profile, bins, noise)
         is_first_day = kind == DAILY and profile.in_use and not seasons.had_daily
-        if is_first_day or (profile.was_certain and not profile.in_use):
+        has_ended = profile.was_certain and not profile.in_use and profile.own.spread > profile.rival.spread
+        profile.was_certain &= profile.in_use
+        if is_first_day or has_ended:
             # Until now, the day's shape has passed for noise; or the misses of a pattern that has ended have.
-            seasons.had_daily, profile.was_certain = seasons.had_daily | int(is_first_day), 0
+            seasons.had_daily |= int(is_first_day)
             for each in range(1, PATTERNS):
                 forget_noise(seasons.profiles[each - 1], seasons.bins[_FIRST_BIN[each] :])
         open_visit(profile, bins, visit)
