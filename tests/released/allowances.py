@@ -29,7 +29,7 @@ def _any_number(recorded):
 
 
 def _as_plotted(recorded):
-    return near(recorded, _PLOTTED)
+    return near(recorded, _PLOTTED) if isinstance(recorded, float) else recorded
 
 
 def autos_in(config):
@@ -66,6 +66,19 @@ def stored_chart(recorded, autos):
     """Times, values and alarms are kept exactly."""
     tracks = {part: recorded[part] for part in ("statistics", "limits")}
     return relaxed(recorded, {"values": exactly}) | relaxed(tracks, dict.fromkeys(autos, ANYTHING), _as_plotted)
+
+
+def from_history(recorded):
+    """For any chart or export in it: the statistics and limits, but not those of alarms."""
+    if isinstance(recorded, list):
+        return list(map(from_history, recorded))
+    if not isinstance(recorded, dict):
+        return recorded
+    tracks = ("statistics", "limits") if "indexes" in recorded else (" statistic", " limit")
+    return {
+        name: relaxed(part, {}, _as_plotted) if name.endswith(tracks) else from_history(part)
+        for name, part in recorded.items()
+    }
 
 
 def assert_finds_the_jump(alarms, autos, jump):

@@ -10,7 +10,7 @@ import monitors
 import walkwatch
 from app.settings import Settings
 from tests.released import interfaces
-from tests.released.allowances import made_anew, simulated
+from tests.released.allowances import from_history, made_anew, simulated
 from tests.released.conversation import Conversation
 from tests.released.recordings import RELEASES, load
 from tests.released.replies import differences
@@ -106,7 +106,7 @@ def _breaks_in_step(step, old, new):
     asked = step.get("request") or " ".join(step.get("command", ())) or f"the message to {step['message']}"
     if asked.startswith(("design", "POST /v1/design")):
         old = old | {part: simulated(old[part]) for part in ("body", "lines") if part in old}
-    return differences(made_anew(old), new, f"{asked}: ")
+    return differences(made_anew(from_history(old)), new, f"{asked}: ")
 
 
 def test_a_conversation_goes_as_it_did(release, tmp_path, receive):
