@@ -39,6 +39,11 @@ def eventually(check, seconds=60):
         time.sleep(0.03)
 
 
+def content_of(client, key):
+    """What a key holds. A hash's dump would not do: its order changes as Redis rehashes it."""
+    return client.hgetall(key) if client.type(key) == b"hash" else client.dump(key)
+
+
 def client_of(address, **options):
     return httpx.Client(base_url=address, trust_env=False, verify=_NO_CERTIFICATES, timeout=120, **options)
 

@@ -61,11 +61,11 @@ def test_the_cache_keeps_to_its_budget_and_stays_useful_when_streams_take_turns(
     plan = monitors.Plan.resolve({"profile": "stationary"})
     cache, hits = Cache(50 * Stream("", monitors.Monitor(plan), Metadata(0)).size), 0
     for name in [str(number) for number in range(100)] * 10:
-        stream = cache.take(name)
+        stream = cache.drop(name)
         hits += stream is not None
         cache.keep(stream or Stream(name, monitors.Monitor(plan), Metadata(0)))
     assert hits > 350
-    assert sum(cache.take(str(number)) is not None for number in range(100)) == 50
+    assert sum(cache.drop(str(number)) is not None for number in range(100)) == 50
 
 
 def test_with_no_cache_the_alarms_are_the_same(start_service):
@@ -76,8 +76,8 @@ def test_with_no_cache_the_alarms_are_the_same(start_service):
 
 def test_a_request_that_fails_fails_alone(api, monkeypatch):
     api.post(ROUTE, json=[1])
-    step = Stream.step
-    monkeypatch.setattr(Stream, "step", lambda stream, value, *rest: step(stream, 1 / value, *rest))
+    take = Stream.take
+    monkeypatch.setattr(Stream, "take", lambda stream, values, *rest: take(stream, [1 / one for one in values], *rest))
     with ThreadPoolExecutor(8) as pool:
         replies = pool.map(
             lambda value: api.post(ROUTE, json=[value], headers={"Connection": "close"}), [1, 1, 0, 1] * 6

@@ -4,7 +4,7 @@ from redis.crc import key_slot
 from app.store.keys import SHARDS, ShardKeys, layout_key, shard_of
 from app.streams.packing.chunks import head_of
 from tests.series import walk, with_jump
-from tests.servers import eventually
+from tests.servers import content_of, eventually
 
 ROUTE = "/v1/streams/s/observations"
 
@@ -85,7 +85,7 @@ def test_an_unreadable_stream_is_left_alone_and_harms_no_other(start_service, sh
     earlier.post(ROUTE, json=[3])
     assert earlier_snapshot == shared_redis.client.hget(keys.stream("s"), "state"), "rows must have come since"
     DAMAGE[damage](shared_redis.client, keys)
-    stored, api = shared_redis.client.dump(keys.stream("s")), start_service()
+    stored, api = content_of(shared_redis.client, keys.stream("s")), start_service()
 
     for reply in (
         api.post(ROUTE, json=[1]),
@@ -98,7 +98,7 @@ def test_an_unreadable_stream_is_left_alone_and_harms_no_other(start_service, sh
     reply = api.post("/v1/observations", json=[{"stream": name, "value": 1} for name in ("s", neighbour)]).json()
     assert (reply["accepted"], reply["skipped"][0]["position"]) == (1, 0)
     assert [item["status"] for item in api.get("/v1/streams").json()["items"]] == ["warming_up", "unreadable"]
-    assert shared_redis.client.dump(keys.stream("s")) == stored
+    assert content_of(shared_redis.client, keys.stream("s")) == stored
     assert api.delete("/v1/streams/s").status_code == 204
     assert api.post(ROUTE, json=[1]).json()["count"] == 1
 

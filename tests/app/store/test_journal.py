@@ -18,6 +18,7 @@ from app.streams.absence import CheckAbsence
 from app.streams.tails import Compactor
 from tests.app.streams.pairs import NAMES, SHARD, assert_equals_a_replay, hurry, send, series_of, services
 from tests.series import noise
+from tests.servers import content_of
 
 A, B = NAMES[:2]
 VALUES = noise(400).tolist()
@@ -225,14 +226,17 @@ def test_a_damaged_record_harms_only_the_streams_in_it(run, shared_redis, keys, 
 
 
 def test_a_full_redis_takes_no_part_of_a_commit(run, own_redis, prefix):
+    def contents():
+        return {key: content_of(own_redis.client, key) for key in own_redis.client.keys(f"{prefix}*")}
+
     async def scene(start):
         await feed(service := start(), [A, B], 0, 3)
-        before = copy_of(own_redis.client, prefix)
+        before = contents()
         own_redis.client.config_set("maxmemory", 1)
         for batch in ([series_of(A, VALUES[3:4], 3)], [series_of(name, VALUES[3:99], 3) for name in NAMES[:3]]):
             with pytest.raises(Unavailable):
                 await send(service, *batch)
-        assert copy_of(own_redis.client, prefix) == before
+        assert contents() == before
         own_redis.client.config_set("maxmemory", 0)
         await feed(service, [A, B], 3, 5)
         await assert_equals_a_replay(service, A, VALUES[:5])
