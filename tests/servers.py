@@ -1,8 +1,11 @@
 """Real servers for tests, all on loopback."""
 
+import collections
 import contextlib
+import errno
 import os
 import re
+import secrets
 import socket
 import ssl
 import subprocess
@@ -22,11 +25,28 @@ from app.store.embedded import server_binary
 REDIS_SERVER = os.environ.get("TEST_REDIS_SERVER") or server_binary()
 # Loading the usual ones takes longer than most tests do.
 _NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+# Below the ports that systems give to outgoing connections, one of which could take a port while its server is down.
+_PORTS = range(20_000, 32_000)
+_claims = collections.deque(maxlen=64)
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """A TCP port that no other test takes soon, in any process: its UDP twin is held as a claim."""
+    while True:
+        address = "127.0.0.1", secrets.choice(_PORTS)
+        claim = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            claim.bind(address)
+            socket.create_server(address).close()
+        except OSError as error:
+            claim.close()
+            if error.errno != errno.EADDRINUSE:
+                raise
+            continue
+        if len(_claims) == _claims.maxlen:
+            _claims[0].close()
+        _claims.append(claim)
+        return address[1]
 
 
 def eventually(check, seconds=60):
