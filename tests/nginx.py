@@ -33,7 +33,7 @@ class Nginx:
         )
         self._process = subprocess.Popen([NGINX, "-p", self._folder, "-c", config, "-e", "stderr"])
         client = client_of(self.url)
-        eventually(lambda: client.get("/healthz").is_success, seconds=20)
+        eventually(lambda: client.get("/healthz").is_success)
         return client
 
     def stop(self):

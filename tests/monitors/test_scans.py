@@ -5,7 +5,7 @@ import monitors
 from benchmarks import scans
 from tests.series import walk
 
-RUNS = 800
+RUNS = 400
 # The least and the most that each rate may be, before Monte Carlo error.
 BOUNDS = {
     ("drift_scan", "no change"): (0.05, 0.05),

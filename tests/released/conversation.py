@@ -96,7 +96,7 @@ class Conversation:
             return self._api.request(method, route, json=step.get("json"), content=content, headers=step.get("headers"))
 
         if "once_listed" in step:
-            eventually(lambda: len(ask().json()["items"]) >= step["once_listed"], 15)
+            eventually(lambda: len(ask().json()["items"]) >= step["once_listed"])
         return outcome_of(ask())
 
     def _command(self, step):
@@ -108,7 +108,7 @@ class Conversation:
         return {"exit_code": status} | ({"rows": _rows(out)} if step["command"][0] == "export" else {})
 
     def _message(self, path, number):
-        [call] = eventually(lambda: [one for one in self._receiver.taken() if one.path == path][number:][:1], 15)
+        [call] = eventually(lambda: [one for one in self._receiver.taken() if one.path == path][number:][:1])
         kept = ("content-type", "webhook-id", "webhook-timestamp", "webhook-signature")
         return {"headers": {name: call.headers.get(name) for name in kept}, "body": call.json}
 

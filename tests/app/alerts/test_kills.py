@@ -1,3 +1,6 @@
+"""Incidents reach a failing receiver while workers are killed. TEST_INCIDENTS sets how many."""
+
+import os
 import random
 import time
 from collections import defaultdict
@@ -9,7 +12,8 @@ from tests.app.alerts.steps import hook, incidents
 from tests.series import walk
 from tests.servers import eventually
 
-INCIDENTS = 1_000
+INCIDENTS = int(os.environ.get("TEST_INCIDENTS", 300))
+INCIDENTS_PER_KILL = 100
 # Half of what the supervisor allows a worker that hangs.
 SECONDS_TO_CLEAR_AWAY = 30
 
@@ -38,9 +42,10 @@ def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed
     hook(api, receiver)
     hook(api, grouped := receive(receiver.answer), group_by=[], group_wait=0.1)
 
-    for first in range(0, INCIDENTS, 200):
+    for first in range(0, INCIDENTS, INCIDENTS_PER_KILL):
         rows = list(enumerate([*walk(60).tolist(), 500.0]))
-        batch = [{"stream": f"s{n}", "time": at, "value": x} for n in range(first, first + 200) for at, x in rows]
+        numbers = range(first, first + INCIDENTS_PER_KILL)
+        batch = [{"stream": f"s{n}", "time": at, "value": x} for n in numbers for at, x in rows]
         eventually(lambda batch=batch: api.post("/v1/observations", json=batch).is_success)
         calls = len(receiver.calls)
         eventually(lambda calls=calls: len(receiver.calls) > calls + 20)

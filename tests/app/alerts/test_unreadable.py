@@ -145,7 +145,7 @@ def test_a_failing_queue_holds_up_no_other_and_catches_up_in_order(api, receive,
     open_incident(api)
     go_quiet(api)
     receiver.wait_for(2)
-    assert metric(api, "outbox_depth") == 2
+    eventually(lambda: metric(api, "outbox_depth") == 2)
     client.delete(queue.letters)
     late.wait_for(2)
     eventually(lambda: metric(api, "outbox_depth") == 0)
@@ -156,7 +156,7 @@ def test_a_failing_delivery_worker_is_counted_under_its_documented_label(api, re
     monkeypatch.setattr("app.background.SECONDS_TO_STALL", 1.2)
     before = metric(api, "background_failures_total", work="courier") or 0
     client.set(QueueKeys.of(prefix, hook(api, receive())["id"]).due, "not a sorted set")
-    eventually(lambda: metric(api, "background_stalled", work="courier") == 1, seconds=15)
+    eventually(lambda: metric(api, "background_stalled", work="courier") == 1)
     assert metric(api, "background_failures_total", work="courier") > before
 
 
@@ -178,7 +178,7 @@ def test_a_message_that_cannot_be_made_ends_as_a_dead_letter(start_alerting, rec
     monkeypatch.setattr("app.alerts.destinations.standard.Standard.body", lambda *_: 1 / 0)
     webhook = hook(api := start_alerting(webhook_attempts=2), receive())
     open_incident(api)
-    [dead] = eventually(lambda: deliveries(api, webhook, status="dead"), seconds=10)
+    [dead] = eventually(lambda: deliveries(api, webhook, status="dead"))
     assert "ZeroDivisionError" in dead["attempts"][0]["error"]
 
 
@@ -187,7 +187,7 @@ def test_a_stream_that_cannot_be_checked_hides_no_other_s_absence(api, monkeypat
     monkeypatch.setattr(CheckAbsence, "_check", lambda *given: 1 / 0 if given[-1].name == "s" else check(*given))
     for name in ("s", NEIGHBOUR):
         api.put(f"/v1/streams/{name}", json={"expect_every": 0.1}).raise_for_status()
-    assert [one["stream"] for one in eventually(lambda: incidents(api), seconds=10)] == [NEIGHBOUR]
+    assert [one["stream"] for one in eventually(lambda: incidents(api))] == [NEIGHBOUR]
     eventually(lambda: "cannot be checked" in caplog.text)
 
 

@@ -152,5 +152,5 @@ def test_the_embedded_store_s_keeper_outlasts_a_start_that_fails(tmp_path, caplo
         server._process.kill()
         eventually(lambda: "Is a directory" in caplog.text and server.socket.parent.exists())
         log.rmdir()
-        eventually(server.is_running, seconds=10)
+        eventually(server.is_running)
     shutil.rmtree(server.socket.parent)
