@@ -16,6 +16,7 @@ from app.alerts.dispatcher import Dispatcher
 from app.alerts.transport import Transport
 from app.api import (
     alarms,
+    bands,
     dashboard,
     design,
     files,
@@ -46,6 +47,7 @@ _RESOURCES = (
     observations,
     senders,
     streams,
+    bands,
     dashboard,
     alarms,
     incidents,

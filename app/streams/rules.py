@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from app import times
 from app.errors import Invalid
 from app.formats.counters import Guess
+from app.formats.exposition import is_an_echo
 from app.formats.series import Series
 from app.patterns import Selector, Text, pattern_alone
 from app.store.registry import Registry
@@ -153,6 +154,8 @@ class Rules:
 
     def template(self, series: Series, rules: Sequence[Rule]) -> Template | None:
         """What the first of these rules that fits gives a new stream. None if the series is to be dropped."""
+        if is_an_echo(series):
+            return None
         fitting = (rule for rule in rules if rule.match.selects(series.name, series.labels or {}))
         template = next(fitting, self._default).template(series)
         # Here and not in the stored rule, so that rules follow the setting as it now is.

@@ -21,6 +21,7 @@ from app.store.keys import SHARDS, shard_of
 from app.store.store import Store
 from app.streams import views
 from app.streams.absence import AbsenceWatch
+from app.streams.bands import Bands
 from app.streams.config import StreamConfig
 from app.streams.families import Families
 from app.streams.feeding import check_work
@@ -67,6 +68,7 @@ class Streams:
         self.store, self.settings = store, settings
         self.reader = Reader(store, settings, lambda name: self._queues[shard_of(name)].known(name))
         self.overview = Overview(store, self.reader)
+        self.bands = Bands(store, self.reader)
         self.planner = Planner(store, settings)
         self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone)
         self.families = Families(store)
