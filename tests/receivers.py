@@ -25,7 +25,7 @@ class Call:
 
 
 class Receiver:
-    """`answer` takes the call and gives a status, or a status and headers."""
+    """`answer` takes the call and gives a status, or a status and headers, or those and a body."""
 
     def __init__(self, answer=None, tls=None):
         self.calls, self.answer = [], answer or (lambda _: 200)
@@ -33,6 +33,7 @@ class Receiver:
 
         class Handler(BaseHTTPRequestHandler):
             protocol_version = "HTTP/1.1"
+            disable_nagle_algorithm = True
 
             def do_POST(self):
                 length = int(self.headers["content-length"])
@@ -41,11 +42,13 @@ class Receiver:
                 call = Call(self.path, {k.lower(): v for k, v in self.headers.items()}, body, time.monotonic())
                 receiver.calls.append(call)
                 answer = receiver.answer(call)
-                call.status, headers = answer if isinstance(answer, tuple) else (answer, {})
+                call.status, headers, *content = answer if isinstance(answer, tuple) else (answer, {})
+                content = b"".join(content)
                 self.send_response(call.status)
-                for name, value in (headers | {"Content-Length": "0"}).items():
+                for name, value in (headers | {"Content-Length": str(len(content))}).items():
                     self.send_header(name, value)
                 self.end_headers()
+                self.wfile.write(content)
 
             def handle(self):
                 with contextlib.suppress(OSError):

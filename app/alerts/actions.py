@@ -3,11 +3,14 @@
 import secrets
 
 from app import times
+from app.alerts.attempts import Attempt
 from app.alerts.delivery import Delivery
+from app.alerts.destinations import DESTINATIONS
 from app.alerts.destinations.base import Event
 from app.alerts.dispatcher import Dispatcher
+from app.alerts.grouping.groups import MOST_UPDATES
 from app.alerts.incidents import Incident
-from app.alerts.transport import Attempt
+from app.alerts.webhooks import Webhook
 from app.errors import NotFound, Unreadable
 from app.store.unreadable import parse
 from monitors import quoted
@@ -30,32 +33,52 @@ async def send_test(alerts: Dispatcher, webhook_id: str) -> Attempt:
     )
     delivery = Delivery(id=f"msg_test_{name}", event=Event(type="test", timestamp=now, incident=incident))
     attempt = await alerts.transport.send(webhook, delivery.id, [delivery.event])
-    delivery.attempts, delivery.status = [attempt], "delivered" if attempt.ok else "failed"
+    delivery.attempts = [attempt]
+    if attempt.ok and DESTINATIONS[webhook.format].needs_resolution:
+        ending = Event(type="test", timestamp=now, incident=incident.resolved(times.now(), "by_hand"))
+        delivery.attempts.append(attempt := await alerts.transport.send(webhook, f"{delivery.id}_resolved", [ending]))
+    delivery.status = "delivered" if attempt.ok else "failed"
     await alerts.queue(webhook_id).record_test(delivery.id, delivery.model_dump_json())
     return attempt
 
 
-async def _revive(alerts: Dispatcher, webhook_id: str, stored: list[bytes]) -> int:
+def _ids_of_its_resolution(delivery: Delivery) -> list[str]:
+    """The ids that the resolution of this message's incident or group may have. A group's messages are numbered."""
+    stem, _, last = delivery.id.rpartition("_")
+    if delivery.event.type in ("group.opened", "group.updated"):
+        return [f"{stem}_{number:0{len(last)}}" for number in range(int(last) + 1, MOST_UPDATES + 2)]
+    return [f"{stem}_resolved"] if delivery.event.type == "incident.opened" else []
+
+
+async def _sent_resolutions(alerts: Dispatcher, webhook_id: str, deliveries: list[Delivery]) -> list[Delivery]:
+    """Those that must follow these messages again, or else the receiver would open alerts that never close."""
+    ids = dict.fromkeys(name for delivery in deliveries for name in _ids_of_its_resolution(delivery))
+    later = (parse(Delivery, stored) for stored in await alerts.queue(webhook_id).get(list(ids)))
+    return [one for one in later if one and one.status == "delivered" and one.event.type.endswith(".resolved")]
+
+
+async def _revive(alerts: Dispatcher, webhook: Webhook, stored: list[bytes]) -> int:
     readable = [delivery for one in stored if (delivery := parse(Delivery, one))]
+    if DESTINATIONS[webhook.format].needs_resolution:
+        readable += await _sent_resolutions(alerts, webhook.id, readable)
     # By id, an opening comes before its resolution, and a group's messages are in order.
     for delivery in sorted(readable, key=lambda delivery: delivery.id):
         delivery.status, delivery.failures, delivery.next_attempt = "pending", 0, None
-        await alerts.queue(webhook_id).revive(delivery.id, delivery.model_dump_json())
+        await alerts.queue(webhook.id).revive(delivery.id, delivery.model_dump_json())
     return len(readable)
 
 
 async def resend(alerts: Dispatcher, webhook_id: str, delivery_id: str | None) -> int:
     """Queues one delivery again, or with no id every dead letter, oldest first. Gives how many."""
-    await alerts.webhooks.get(webhook_id)
-    queue = alerts.queue(webhook_id)
+    webhook, queue = await alerts.webhooks.get(webhook_id), alerts.queue(webhook_id)
     if delivery_id is not None:
         if not (stored := await queue.get([delivery_id])):
             raise NotFound(f"there is no delivery {quoted(delivery_id)}", "delivery")
-        if not await _revive(alerts, webhook_id, stored):
+        if not (revived := await _revive(alerts, webhook, stored)):
             raise Unreadable("it is damaged, or a later release wrote it; upgrade walkwatch, or delete it", "delivery")
-        return 1
+        return revived
     dead, revived = (await queue.counts())["dead"], 0
     for end in range(dead, 0, -_AT_ONCE):
         first = max(end - _AT_ONCE, 0)
-        revived += await _revive(alerts, webhook_id, await queue.get(await queue.names("dead", first, end - first)))
+        revived += await _revive(alerts, webhook, await queue.get(await queue.names("dead", first, end - first)))
     return revived

@@ -4,12 +4,14 @@ import asyncio
 import socket
 from collections.abc import Awaitable, Callable
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from typing import Literal, get_args
 
 import httpx
 
 from app.errors import Invalid
 
 Resolver = Callable[[str], Awaitable[list[str]]]
+Protocol = Literal["http", "smtp"]
 
 _NEVER = [
     ip_network(network)
@@ -46,12 +48,13 @@ def check_address(text: str, allow_private: bool) -> None:
         raise Invalid(f"{address} is a private address; set {_SETTING}=true to allow it", "url")
 
 
-def parse_target(text: str) -> httpx.URL:
-    """A webhook's address as an HTTP URL, or `Invalid`. No error repeats it, since it may hold a secret."""
+def parse_target(text: str, protocol: Protocol | None = None) -> httpx.URL:
+    """A webhook's address as a URL of this protocol, or of any. No error repeats it, since it may hold a secret."""
+    schemes = [name + secure for name in ([protocol] if protocol else get_args(Protocol)) for secure in ("", "s")]
     try:
         url = httpx.URL(text)
         if (
-            url.scheme in ("http", "https")
+            url.scheme in schemes
             and url.host
             and "%" not in url.host
             and 0 < (80 if url.port is None else url.port) < 65_536
@@ -59,13 +62,21 @@ def parse_target(text: str) -> httpx.URL:
             return url
     except (httpx.InvalidURL, ValueError):
         pass
-    raise Invalid("give a full http:// or https:// address", "url")
+    raise Invalid(f"give a full address, starting with {' or '.join(f'{one}://' for one in schemes)}", "url")
 
 
 def without_secrets(text: str) -> str:
     """A URL's scheme and host, which are safe to show."""
     url = parse_target(text)
     return f"{url.scheme}://{url.netloc.decode()}" + ("/…" if url.raw_path != b"/" else "")
+
+
+def literal_address(url: httpx.URL) -> str | None:
+    """A URL's host, if that is an IP address and not a name."""
+    try:
+        return str(ip_address(url.raw_host.decode()))
+    except ValueError:
+        return None
 
 
 async def system_resolver(host: str) -> list[str]:
@@ -79,14 +90,11 @@ async def allowed_addresses(url: httpx.URL, allow_private: bool, resolver: Resol
 
     Connect to one of these, and not to the name, which could by then mean another address.
     """
-    host = url.raw_host.decode()
+    literal = literal_address(url)
     try:
-        addresses = [str(ip_address(host))]
-    except ValueError:
-        try:
-            addresses = list(dict.fromkeys(await resolver(host)))
-        except UnicodeError:
-            raise Invalid("its host is not a valid name", "url") from None
+        addresses = [literal] if literal else list(dict.fromkeys(await resolver(url.raw_host.decode())))
+    except UnicodeError:
+        raise Invalid("its host is not a valid name", "url") from None
     for address in addresses:
         check_address(address, allow_private)
     return addresses

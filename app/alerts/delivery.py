@@ -4,14 +4,16 @@ import asyncio
 import contextlib
 import random
 import secrets
+from http import HTTPStatus
 from typing import Literal
 
 from pydantic import BaseModel
 
 from app import metrics, times
+from app.alerts.attempts import LONGEST_WAIT, Attempt
 from app.alerts.destinations import DESTINATIONS
 from app.alerts.destinations.base import Event, GroupEvent
-from app.alerts.transport import LONGEST_WAIT, Attempt, Transport
+from app.alerts.transport import Transport
 from app.alerts.webhooks import Webhook
 from app.background import Repeating
 from app.errors import NotFound, Unavailable, Unreadable
@@ -110,25 +112,32 @@ class DeliveryWorker:
 
     async def deliver(self, delivery: Delivery) -> None:
         """Makes one attempt, and records the message as delivered, dead, or due again later."""
-        attempt = await self._transport.send(self.webhook, delivery.id, [delivery.event])
+        webhook, last = self.webhook, delivery.attempts[-1] if delivery.attempts else None
+        reached = last.reached if last and not last.ok else []
+        attempt = await self._transport.send(webhook, delivery.id, [delivery.event], reached)
         delivery.attempts = [*delivery.attempts, attempt][-_ATTEMPTS_LOGGED:]
         delivery.failures += not attempt.ok
-        delivery.next_attempt, wait, pause = None, 0.0, 0.0
+        delivery.next_attempt, wait, pause = None, 0.0, attempt.retry_after or 0.0
         if attempt.ok:
             delivery.status = "delivered"
-        elif attempt.status == 410 or delivery.failures >= self._settings.webhook_attempts:
+        elif attempt.permanent or delivery.failures >= self._settings.webhook_attempts:
             delivery.status = "dead"
         else:
-            pause = attempt.retry_after or 0.0
             wait = max(seconds_to_wait(delivery.failures, self._settings.webhook_retry_seconds), pause)
             delivery.next_attempt = times.text(times.now() + round(wait * times.SECOND))
         metrics.deliveries.labels("failed" if delivery.status == "pending" else delivery.status).inc()
         # If this cannot be recorded, the claim lapses and the message is sent again.
         with contextlib.suppress(Unavailable, NotFound, Unreadable):
-            if attempt.status == 410:
-                gone = {"enabled": False, "disabled_because": "its receiver answered 410 Gone"}
-                self.webhook = await self._webhooks.change(self.webhook.id, lambda hook: hook.model_copy(update=gone))
+            if attempt.status in DESTINATIONS[webhook.format].gone_statuses:
+                await self._switch_off(webhook.url, HTTPStatus(attempt.status))
             await self._queue.settle(delivery.id, delivery.model_dump_json(), delivery.status, wait, pause)
+
+    async def _switch_off(self, url: str, status: HTTPStatus) -> None:
+        """Unless it has been given another address since this one answered."""
+        gone = {"enabled": False, "disabled_because": f"its receiver answered {status.value} {status.phrase}"}
+        self.webhook = await self._webhooks.change(
+            self.webhook.id, lambda hook: hook.model_copy(update=gone) if hook.url == url else hook
+        )
 
     async def _remind(self) -> float:
         every = self._settings.alertmanager_resend_seconds

@@ -1,6 +1,7 @@
 """From the outbox to each webhook's queue, less what is silenced."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from app import times
@@ -8,7 +9,7 @@ from app.alerts.delivery import DeliveryWorker
 from app.alerts.group_worker import GroupWorker
 from app.alerts.relay import Relay, Subscribers
 from app.alerts.transport import Transport
-from app.alerts.webhooks import Silence, Subscription, Webhook
+from app.alerts.webhooks import MOST_WEBHOOKS, Silence, Subscription, Webhook
 from app.background import Repeating, each_regardless
 from app.errors import Unavailable
 from app.settings import Settings
@@ -21,6 +22,10 @@ from app.store.store import Store
 from app.store.unreadable import parse
 
 _SECONDS_TO_FINISH = 3
+
+
+async def _nothing() -> None:
+    pass
 
 
 def _subscribers(webhooks: Contents[Webhook]) -> Subscribers:
@@ -37,7 +42,11 @@ class Dispatcher:
 
     def __init__(self, store: Store, settings: Settings, transport: Transport) -> None:
         self._store, self._settings, self.transport = store, settings, transport
-        self.webhooks = Registry(store, "webhook", Webhook, most=100)
+        self.webhooks = Registry(store, "webhook", Webhook, most=MOST_WEBHOOKS)
+        self.webhooks_to_declare = Registry(store, "webhook", Webhook, most=2 * MOST_WEBHOOKS)
+        """The same records, with room for all of a config file's however many the API has made."""
+        self.prepare: Callable[[], Awaitable[None]] = _nothing
+        """Awaited before each step, so that no event is passed on before the config file's webhooks are stored."""
         self.silences = Registry(store, "silence", Silence, most=1_000)
         self.relays = [Relay(store, shard, self._wake_worker) for shard in range(SHARDS)]
         self._workers: dict[str, DeliveryWorker] = {}
@@ -85,6 +94,7 @@ class Dispatcher:
     async def step(self) -> float:
         """Passes on a batch of events from each shard. Gives the seconds to rest."""
         await self._store.check_once()
+        await self.prepare()
         # Read first, so that every webhook and silence made before an event applies to it.
         batches = await asyncio.gather(*(relay.read() for relay in self.relays), return_exceptions=True)
         webhooks, silences = await self.webhooks.contents(), await self._silences_in_force()

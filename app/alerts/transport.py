@@ -1,56 +1,38 @@
-"""One signed request to a receiver, and what came of it."""
+"""One try at getting a message to its receiver, by HTTP or by SMTP, at an allowed address only."""
 
 import asyncio
 import contextlib
 import logging
+import socket
 import ssl
-import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from functools import cache
 from http.cookiejar import CookieJar, DefaultCookiePolicy
 
 import httpx
 import standardwebhooks
-from pydantic import BaseModel
 from pydantic_core import to_json
 
 from app import __version__, times
 from app.alerts.addresses import Resolver, allowed_addresses, parse_target, system_resolver
+from app.alerts.attempts import Attempt
 from app.alerts.destinations import DESTINATIONS
-from app.alerts.destinations.base import Event, GroupEvent
+from app.alerts.destinations.base import Destination, Event, GroupEvent, Reply
+from app.alerts.destinations.mail import Mail
+from app.alerts.smtp import send_mail
 from app.alerts.webhooks import Webhook
 from app.errors import Invalid
 from app.logs import ThrottledLog
 from app.settings import Settings
 
-LONGEST_WAIT = 4 * 3_600
 # What a server answers at a base address: a redirect to its pages, or a refusal of the path or the method.
 _NOTHING_HERE = (301, 302, 307, 308, 404, 405)
 _LONGEST_REPLY = 16_384
-# It logs each request's URL, which may hold a secret.
-logging.getLogger("httpx").setLevel(logging.WARNING)
-
-
-class Attempt(BaseModel):
-    """What came of one try at sending a message."""
-
-    time: str
-    ok: bool
-    status: int | None = None
-    error: str | None = None
-    milliseconds: int
-    retry_after: float | None = None
-
-
-def _retry_after(header: str) -> float | None:
-    try:
-        seconds = int(header) if header.isdecimal() else parsedate_to_datetime(header).timestamp() - time.time()
-    except (ValueError, OverflowError):
-        return None
-    return min(max(seconds, 0), LONGEST_WAIT)
+# They log each request's URL and each reply's headers, which may hold a secret.
+for _library in ("httpx", "httpcore"):
+    logging.getLogger(_library).setLevel(logging.WARNING)
 
 
 @cache
@@ -58,22 +40,45 @@ def _trusted_certificates() -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
 def _in_words(error: Exception) -> str:
-    """Never the error's own text, which may repeat the URL."""
+    """Never the error's own text, which may repeat a secret."""
     match error:
         case Invalid():
             return error.reason
         case TimeoutError() | httpx.TimeoutException():
             return "it did not answer in time"
-        case httpx.ConnectError():
-            return "its TLS certificate or handshake failed" if "SSL" in str(error) else "the connection was refused"
-        case OSError():
+        case _ if any(isinstance(cause, ssl.SSLError) for cause in _causes(error)):
+            return "its TLS certificate or handshake failed"
+        case httpx.ConnectError() | ConnectionRefusedError():
+            return "the connection was refused"
+        case socket.gaierror():
             return "its host name was not found"
     return "the connection broke"
 
 
+def _signed_headers(webhook: Webhook, message_id: str, body: bytes, now: int) -> dict[str, str]:
+    moment = datetime.fromtimestamp(now // times.SECOND, UTC)
+    signers = map(standardwebhooks.Webhook, webhook.secrets_at(now))
+    return {
+        "user-agent": f"walkwatch/{__version__}",
+        **{name.lower(): value for name, value in webhook.headers.items()},
+        "content-type": "application/json",
+        # A reply is read without unpacking it, since it could unpack to any size.
+        "accept-encoding": "identity",
+        "webhook-id": message_id,
+        "webhook-timestamp": str(now // times.SECOND),
+        "webhook-signature": " ".join(signer.sign(message_id, moment, body.decode()) for signer in signers),
+    }
+
+
 class Transport:
-    """Signs and posts messages, to allowed addresses only, over connections that it keeps open."""
+    """Sends messages, to allowed addresses only. It signs those that go by HTTP, and keeps their connections open."""
 
     def __init__(self, settings: Settings, resolver: Resolver = system_resolver) -> None:
         self._settings, self._resolver = settings, resolver
@@ -85,48 +90,50 @@ class Transport:
         """Refuses a URL that leads to a forbidden address. An unknown host passes, since every request checks again."""
         with contextlib.suppress(OSError):
             async with asyncio.timeout(5):
-                await allowed_addresses(parse_target(url), self._settings.webhook_allow_private, self._resolver)
+                await self._allowed_addresses(parse_target(url))
 
-    async def send(self, webhook: Webhook, message_id: str, events: Sequence[Event | GroupEvent]) -> Attempt:
-        """One attempt. Whatever goes wrong is its failure, so the message is tried again and ends as a dead letter."""
+    async def _allowed_addresses(self, url: httpx.URL) -> list[str]:
+        return await allowed_addresses(url, self._settings.webhook_allow_private, self._resolver)
+
+    async def send(
+        self, webhook: Webhook, message_id: str, events: Sequence[Event | GroupEvent], reached: Sequence[str] = ()
+    ) -> Attempt:
+        """One attempt. Whatever goes wrong is its failure, so the message is tried again and ends as a dead letter.
+
+        `reached` are the recipients of an e-mail who have it from an earlier attempt.
+        """
         now = times.now()
-        attempt = Attempt(time=times.text(now), ok=False, milliseconds=0)
+        attempt = Attempt(time=times.text(now), ok=False, milliseconds=0, reached=list(reached))
         try:
             async with asyncio.timeout(self._settings.webhook_timeout_seconds):
-                urls, headers, body = self._request(webhook, message_id, events, now)
-                for url in urls:
-                    attempt.status = None
-                    await self._post(url, headers, body, attempt)
-                    if attempt.status not in _NOTHING_HERE:
-                        break
+                destination = DESTINATIONS[webhook.format](self._settings, webhook.url, webhook.options, webhook.id)
+                if isinstance(destination, Mail):
+                    addresses = await self._allowed_addresses(destination.url)
+                    await send_mail(destination, destination.body(events), addresses, _trusted_certificates(), attempt)
+                else:
+                    body = to_json(destination.body(events))
+                    headers = _signed_headers(webhook, message_id, body, now) | destination.headers()
+                    for url in destination.addresses():
+                        attempt.status = attempt.error = None
+                        await self._post(destination, url, headers, body, attempt)
+                        if attempt.status not in _NOTHING_HERE:
+                            break
         except (Invalid, OSError, httpx.HTTPError) as error:
-            attempt.error = _in_words(error) if attempt.status is None else attempt.error
+            # Once the receiver has answered, what becomes of the connection does not matter.
+            if attempt.status is None and attempt.error is None:
+                attempt.error = _in_words(error)
         except Exception as error:
             attempt.error = f"walkwatch failed to send it ({type(error).__name__})"
-            # Without the error's own text, which may repeat the URL.
+            # Without the error's own text, which may repeat a secret.
             where = "".join(traceback.format_tb(error.__traceback__))
             self._log.warn(attempt.error, f"Message {message_id}: {attempt.error}.\n{where}")
         attempt.milliseconds = (times.now() - now) // 1_000
         return attempt
 
-    def _request(
-        self, webhook: Webhook, message_id: str, events: Sequence[Event | GroupEvent], now: int
-    ) -> tuple[list[httpx.URL], dict[str, str], bytes]:
-        destination = DESTINATIONS[webhook.format](self._settings)
-        body, moment = to_json(destination.body(events)), datetime.fromtimestamp(now // times.SECOND, UTC)
-        signers = map(standardwebhooks.Webhook, webhook.secrets_at(now))
-        headers = {
-            "content-type": "application/json",
-            "user-agent": f"walkwatch/{__version__}",
-            "webhook-id": message_id,
-            "webhook-timestamp": str(now // times.SECOND),
-            "webhook-signature": " ".join(signer.sign(message_id, moment, body.decode()) for signer in signers),
-        }
-        return destination.addresses(parse_target(webhook.url)), headers, body
-
-    async def _post(self, url: httpx.URL, headers: dict[str, str], body: bytes, attempt: Attempt) -> None:
-        addresses = await allowed_addresses(url, self._settings.webhook_allow_private, self._resolver)
-        host = url.raw_host.decode()
+    async def _post(
+        self, destination: Destination, url: httpx.URL, headers: dict[str, str], body: bytes, attempt: Attempt
+    ) -> None:
+        addresses, host = await self._allowed_addresses(url), url.raw_host.decode()
         for address in addresses:
             request = self._client(host).stream(
                 "POST",
@@ -137,13 +144,14 @@ class Transport:
             )
             try:
                 async with request as reply:
-                    attempt.ok, attempt.status = reply.is_success, reply.status_code
-                    attempt.error = "redirects are not followed" if reply.is_redirect else None
-                    attempt.retry_after = _retry_after(reply.headers.get("retry-after", ""))
-                    # A short reply is read and dropped, so that the connection can serve again.
-                    async for _ in reply.aiter_raw():
-                        if reply.num_bytes_downloaded > _LONGEST_REPLY:
-                            break
+                    text = b""
+                    try:
+                        # A short reply is read to its end, so that the connection can serve again.
+                        async for part in reply.aiter_raw():
+                            if len(text := text + part) > _LONGEST_REPLY:
+                                break
+                    finally:
+                        destination.read_reply(Reply(reply.status_code, reply.headers, text), attempt)
                 return
             except (httpx.ConnectError, httpx.ConnectTimeout):
                 if address == addresses[-1]:

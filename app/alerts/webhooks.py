@@ -2,7 +2,7 @@
 
 import base64
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import standardwebhooks
@@ -11,7 +11,10 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from app import times
 from app.alerts.addresses import parse_target, without_secrets
 from app.alerts.destinations import DESTINATIONS
+from app.alerts.destinations.options import HIDDEN
+from app.alerts.headers import MOST_HEADERS
 from app.alerts.incidents import Incident
+from app.errors import Invalid
 from app.patterns import Selector, Text, Word, pattern_alone
 from monitors import Duration, StrictModel, invalid
 
@@ -20,6 +23,7 @@ Url = Annotated[str, Field(min_length=1, max_length=2_048)]
 Moment = Annotated[int, BeforeValidator(times.parse, json_schema_input_type=str | float), Field(le=times.LATEST)]
 # After a rotation, receivers have this long to take up the new secret.
 OVERLAP = 24 * times.HOUR
+MOST_WEBHOOKS = 100
 DEFAULT_GROUP_WAIT = 30.0
 _LONGEST_GROUP_WAIT = 3_600
 _SHORTEST_BUDGET = 60
@@ -38,6 +42,30 @@ def _budget(seconds: float) -> float:
     return seconds
 
 
+def _joined(given: Any) -> Any:
+    return ", ".join(given) if isinstance(given, list) and all(isinstance(one, str) for one in given) else given
+
+
+def _check_receiver(format: str, url: str, options: Mapping[str, str], headers: Mapping[str, str]) -> None:
+    destination = DESTINATIONS[format]
+    destination.check(parse_target(url, destination.info.protocol), options, headers)
+
+
+def _origin(url: str) -> tuple[str, str, int | None]:
+    parsed = parse_target(url)
+    return parsed.scheme, parsed.host, parsed.port
+
+
+def _left_alone(stored: Mapping[str, str], changes: Mapping[str, str | None] | None) -> dict[str, str]:
+    named = {name.lower() for name in changes or ()}
+    return {name: value for name, value in stored.items() if name.lower() not in named}
+
+
+def _given(changes: Mapping[str, str | None] | None) -> dict[str, str]:
+    return {name: value for name, value in (changes or {}).items() if value is not None}
+
+
+OptionValue = Annotated[str, BeforeValidator(_joined, json_schema_input_type=str | list[str])]
 GroupBy = Annotated[list[Word], Field(max_length=16), AfterValidator(lambda names: list(dict.fromkeys(names)))]
 GroupWait = Annotated[Duration, WrapValidator(_group_wait)]
 Budget = Annotated[Duration, AfterValidator(_budget)]
@@ -64,8 +92,13 @@ Matching = Annotated[Match, BeforeValidator(pattern_alone, json_schema_input_typ
 class NewWebhook(StrictModel):
     """Where to send which incidents, and in what format."""
 
-    url: Url
+    url: Url | None = Field(None, repr=False)
+    """It may be left out for a format that has a `default_url`."""
     format: Format = "standard"
+    options: dict[str, OptionValue] = Field(default_factory=dict, repr=False)
+    """The format's own settings, such as a `routing_key`. `GET /v1/webhooks/formats` lists them."""
+    headers: dict[str, str] = Field(default_factory=dict, repr=False, max_length=MOST_HEADERS)
+    """HTTP headers to send with each message, such as `Authorization`. No reply shows their values."""
     match: Matching = Match()
     description: Text = ""
     enabled: bool = True
@@ -77,12 +110,30 @@ class NewWebhook(StrictModel):
     false_alarm_every: Budget | None = None
     """One budget for all the streams that it matches, such as `7d`. A group with too little evidence is not sent."""
 
+    @property
+    def address(self) -> str:
+        """Its `url`, or else its format's default."""
+        return self.url or DESTINATIONS[self.format].info.default_url or ""
+
+    @model_validator(mode="after")
+    def _suits_its_format(self) -> Self:
+        try:
+            _check_receiver(self.format, self.address, self.options, self.headers)
+        except Invalid as error:
+            raise invalid(error.field, error.reason) from None
+        return self
+
 
 class WebhookChanges(StrictModel):
     """The fields of a webhook to change. Those left out stay as they are."""
 
-    url: Url | None = None
+    url: Url | None = Field(None, repr=False)
+    """On another host, each of its headers and secret options must be given again, or removed."""
     format: Format | None = None
+    """Another format drops the options of the old one."""
+    options: dict[str, OptionValue | None] | None = Field(None, repr=False)
+    """Those named are set, or with null removed, and the others stay. Likewise the next."""
+    headers: dict[str, str | None] | None = Field(None, repr=False)
     match: Matching | None = None
     description: Text | None = None
     enabled: bool | None = None
@@ -98,13 +149,18 @@ class WebhookView(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     id: str
-    url: str
+    url: str = Field(repr=False)
     """In replies, only its scheme and host: the rest may be a secret."""
     format: Format
+    options: dict[str, str] = Field(default_factory=dict, repr=False)
+    """In replies, "…" stands for one that is secret, and for the value of each header."""
+    headers: dict[str, str] = Field(default_factory=dict, repr=False)
     match: Match
     description: str
     enabled: bool
     created: str
+    declared_as: str | None = None
+    """Its name in the config file, if it comes from there. If so, only `enabled` can be changed here."""
     disabled_because: str | None = None
     group_by: list[str] | None = None
     group_wait: float = Field(DEFAULT_GROUP_WAIT, ge=0, allow_inf_nan=False)
@@ -115,7 +171,7 @@ class WebhookView(BaseModel):
 class WebhookWithSecret(WebhookView):
     """A webhook with the secret that its messages are signed with."""
 
-    secret: str
+    secret: str = Field(repr=False)
     """Shown only now."""
 
 
@@ -137,15 +193,16 @@ class Webhook(WebhookWithSecret):
     """A webhook as it is stored, with its whole URL and its secrets."""
 
     # A change keeps the fields that a later release has added.
-    model_config = ConfigDict(extra="allow")
+    model_config = ConfigDict(extra="allow", hide_input_in_errors=True)
 
-    previous_secret: str | None = None
+    previous_secret: str | None = Field(None, repr=False)
     rotated: int = 0
+    has_declared_secret: bool = False
 
     @model_validator(mode="after")
     def _can_be_used(self) -> Self:
         try:
-            parse_target(self.url)
+            parse_target(self.url, DESTINATIONS[self.format].info.protocol)
             for secret in (self.secret, self.previous_secret or self.secret):
                 standardwebhooks.Webhook(secret)
         except Exception:
@@ -155,17 +212,39 @@ class Webhook(WebhookWithSecret):
     @classmethod
     def new(cls, asked: NewWebhook) -> Self:
         """The webhook that was asked for, with a fresh id and secret."""
-        fields = dict(vars(asked))
+        fields = {name: getattr(asked, name) for name in NewWebhook.model_fields} | {"url": asked.address}
         if "group_by" not in asked.model_fields_set and DESTINATIONS[asked.format].info.read_by_people:
             fields["group_by"] = []
         return cls(**fields, id=f"wh_{secrets.token_hex(8)}", secret=_secret(), created=times.text(times.now()))
 
     def changed(self, changes: WebhookChanges) -> Self:
-        """A copy with these changes. Switching it on or off clears `disabled_because`."""
+        """A copy with these changes. Switching it on or off clears `disabled_because`. Raises `Invalid`."""
         cleared = {"group_by": None, "group_wait": DEFAULT_GROUP_WAIT, "false_alarm_every": None}
         update = {name: value for name, value in cleared.items() if name in changes.model_fields_set}
         update |= {name: value for name, value in vars(changes).items() if value is not None}
+        update |= self._changed_receiver(changes)
         return self.model_copy(update=update | ({} if changes.enabled is None else {"disabled_because": None}))
+
+    def _changed_receiver(self, changes: WebhookChanges) -> dict[str, Any]:
+        """Its `url`, `options` and `headers` after the changes. No secret goes to a host that it was not given for."""
+        format = changes.format or self.format
+        is_same_format = format == self.format
+        url = changes.url or (None if is_same_format else DESTINATIONS[format].info.default_url) or self.url
+        cleared = {name for name in changes.model_fields_set if getattr(changes, name) is None}
+        options = _left_alone(self.options, changes.options) if is_same_format and "options" not in cleared else {}
+        headers = {} if "headers" in cleared else _left_alone(self.headers, changes.headers)
+        carried = [f"options.{name}" for name in options if self._is_secret(name)]
+        carried += [f"headers.{name}" for name in headers]
+        if carried and _origin(url) != _origin(self.url):
+            reason = f"its secrets do not follow it to another host; give again, or set to null: {', '.join(carried)}"
+            raise Invalid(reason, "url")
+        options, headers = options | _given(changes.options), headers | _given(changes.headers)
+        _check_receiver(format, url, options, headers)
+        return {"url": url, "options": options, "headers": headers}
+
+    def _is_secret(self, option: str) -> bool:
+        """One that a later release has added may be, for all that is known."""
+        return all(known.secret for known in DESTINATIONS[self.format].info.options if known.name == option)
 
     @property
     def subscription(self) -> Subscription:
@@ -184,7 +263,11 @@ class Webhook(WebhookWithSecret):
     def view(self, with_secret: bool = False) -> dict[str, Any]:
         """What the API may show of it."""
         shown = set((WebhookWithSecret if with_secret else WebhookView).model_fields)
-        return self.model_dump(include=shown) | {"url": without_secrets(self.url)}
+        return self.model_dump(include=shown) | {
+            "url": without_secrets(self.url),
+            "options": {name: HIDDEN if self._is_secret(name) else value for name, value in self.options.items()},
+            "headers": dict.fromkeys(self.headers, HIDDEN),
+        }
 
 
 def _secret() -> str:

@@ -1,24 +1,25 @@
 """Routes for webhooks and their deliveries."""
 
 import json
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel
 
 from app.alerts import actions
+from app.alerts.attempts import Attempt
 from app.alerts.delivery import Delivery
 from app.alerts.destinations import DESTINATIONS
 from app.alerts.destinations.base import DestinationInfo
 from app.alerts.dispatcher import Dispatcher
-from app.alerts.transport import Attempt
 from app.alerts.webhooks import NewWebhook, Webhook, WebhookChanges, WebhookView, WebhookWithSecret
 from app.api import shapes
 from app.api.bodies import documented_body, json_reply, read_model
 from app.api.guard import ADMIN
 from app.api.parameters import Alerts, Id, PageSize
 from app.api.problems import documented
-from app.errors import NotFound
+from app.errors import Conflict, NotFound, Unreadable
 from app.store.unreadable import parse
 from monitors import quoted
 
@@ -44,6 +45,12 @@ async def _standing(alerts: Dispatcher, webhook: Webhook) -> dict[str, Any]:
     return webhook.view() | await alerts.queue(webhook.id).counts()
 
 
+def _refuse_if_declared(webhook: Webhook) -> None:
+    if webhook.declared_as is not None:
+        where = f"the config file declares it as {quoted(webhook.declared_as)}"
+        raise Conflict(f"{where}, so change it there and restart; here it can only be switched on or off", "id")
+
+
 @router.post(
     "",
     status_code=201,
@@ -53,12 +60,15 @@ async def _standing(alerts: Dispatcher, webhook: Webhook) -> dict[str, Any]:
         NewWebhook,
         signed_json={"url": "https://receiver.example/walkwatch"},
         some_to_slack={"url": "https://slack.example/hook", "format": "slack", "match": {"labels": {"team": "db"}}},
+        with_a_token={"url": "https://receiver.example/walkwatch", "headers": {"Authorization": "Bearer TOKEN"}},
+        with_options={"url": "https://ntfy.example/alarms", "format": "ntfy", "options": {"priority": "max"}},
     ),
 )
 async def create_webhook(request: Request, alerts: Alerts) -> Response:
     """Have incidents sent to an address when they open and when they resolve."""
     asked = await read_model(request, NewWebhook)
-    await alerts.transport.check_target(asked.url)
+    if asked.url:
+        await alerts.transport.check_target(asked.url)
     await alerts.webhooks.add(webhook := Webhook.new(asked))
     return json_reply(webhook.view(with_secret=True), 201)
 
@@ -92,6 +102,8 @@ async def change_webhook(request: Request, webhook_id: Id, alerts: Alerts) -> Re
     changes = await read_model(request, WebhookChanges)
     if changes.url:
         await alerts.transport.check_target(changes.url)
+    if changes.model_fields_set - {"enabled"}:
+        _refuse_if_declared(await alerts.webhooks.get(webhook_id))
     webhook = await alerts.webhooks.change(webhook_id, lambda hook: hook.changed(changes))
     alerts.running.wake()
     return json_reply(await _standing(alerts, webhook))
@@ -100,6 +112,8 @@ async def change_webhook(request: Request, webhook_id: Id, alerts: Alerts) -> Re
 @router.delete("/{id}", status_code=204, responses=_OF_ONE)
 async def delete_webhook(webhook_id: Id, alerts: Alerts) -> Response:
     """Delete a webhook, with all that it has not delivered."""
+    with suppress(Unreadable):
+        _refuse_if_declared(await alerts.webhooks.get(webhook_id))
     await alerts.webhooks.delete(webhook_id)
     await alerts.queue(webhook_id).delete()
     alerts.running.wake()
@@ -115,6 +129,8 @@ async def test_webhook(webhook_id: Id, alerts: Alerts) -> Attempt:
 @router.post("/{id}/rotate", response_model=WebhookWithSecret, responses=_OF_ONE)
 async def rotate_secret(webhook_id: Id, alerts: Alerts) -> Response:
     """Make a new secret. For 24 hours, messages are signed with the old one too."""
+    if (webhook := await alerts.webhooks.get(webhook_id)).has_declared_secret:
+        _refuse_if_declared(webhook)
     webhook = await alerts.webhooks.change(webhook_id, Webhook.with_new_secret)
     alerts.running.wake()
     return json_reply(webhook.view(with_secret=True))

@@ -11,6 +11,11 @@ from app.alerts.destinations.base import Destination
 _CLASSES = (
     "standard:Standard",
     "slack:Slack",
+    "teams:Teams",
+    "discord:Discord",
+    "pagerduty:PagerDuty",
+    "ntfy:Ntfy",
+    "mail:Mail",
     "alertmanager:Alertmanager",
 )
 _LOADED: list[type[Destination]] = [resolve_name(f"{__name__}.{place}") for place in _CLASSES]

@@ -48,8 +48,9 @@ class Alertmanager(Destination):
     needs_reminders = True
     groups_by_itself = True
 
-    def addresses(self, url: httpx.URL) -> list[httpx.URL]:
+    def addresses(self) -> list[httpx.URL]:
         """The address as given, then the API's under it: a path may be a relay's own, or a prefix."""
+        url = self.url
         if url.path.rstrip("/").endswith(_PATH):
             return [url]
         prefix, mark, query = url.raw_path.decode().partition("?")
@@ -69,7 +70,10 @@ class Alertmanager(Destination):
         name = "WalkwatchTest" if is_test else _NAMES[incident.kind]
         return {
             "labels": _labels(name, incident),
-            "annotations": {"summary": incident.message, "description": incident.in_words()},
+            "annotations": {
+                "summary": f"{incident.stream}: {incident.message}",
+                "description": f"{incident.stream}: {incident.in_words()}",
+            },
             "startsAt": incident.opened_at,
             "endsAt": incident.resolved_at or lapse,
             "generatorURL": self.link(incident),

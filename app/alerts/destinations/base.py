@@ -1,16 +1,23 @@
 """What every kind of receiver has in common."""
 
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from email.utils import parsedate_to_datetime
+from typing import Any, ClassVar, Literal, NamedTuple
 from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ConfigDict
 from pydantic.json_schema import SkipJsonSchema
 
+from app.alerts.addresses import Protocol
+from app.alerts.attempts import LONGEST_WAIT, Attempt
+from app.alerts.destinations.options import Option, check_options
 from app.alerts.grouping import Summary
+from app.alerts.headers import check_headers
 from app.alerts.incidents import Incident
+from app.errors import Invalid
 from app.settings import Settings
 
 
@@ -65,14 +72,37 @@ class DestinationInfo(BaseModel):
     title: str
     address_hint: str
     """Which address to give as the webhook's `url`."""
+    default_url: str | None = None
+    """If it has one, the `url` may be left out."""
+    protocol: Protocol = "http"
+    """What the `url` starts with, before any `s`. Only `http` takes `headers`."""
+    options: list[Option] = []
     needs_secret: bool = False
     """Whether the receiver checks signatures, and so must be given the webhook's secret."""
     read_by_people: bool = False
     """Whether each message goes straight to people. If so, a new webhook's `group_by` defaults to `[]`."""
 
 
+class Reply(NamedTuple):
+    """A receiver's HTTP response, with only the start of a long body."""
+
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
+
+
+def seconds_in(given: object) -> float | None:
+    """A wait that a receiver asks for, as a number or as an HTTP date, within what is reasonable."""
+    try:
+        text = str(given)
+        seconds = float(text) if text[:1].isdecimal() else parsedate_to_datetime(text).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return None
+    return min(max(seconds, 0), LONGEST_WAIT)
+
+
 class Destination(ABC):
-    """Turns events into what one kind of receiver takes. A subclass gives `info` and `body`.
+    """Turns events into what one kind of receiver takes, and reads its replies. A subclass gives `info` and `body`.
 
     Queueing, signing, retries and the check of addresses are the same for all, and are done elsewhere.
     """
@@ -82,17 +112,41 @@ class Destination(ABC):
     """How many requests one process may have open to one receiver."""
     seconds_between: ClassVar[float] = 0.0
     """The least time from one request to the next, for a receiver that limits their rate."""
+    seconds_if_throttled: ClassVar[float | None] = None
+    """How long to send nothing after a 429 that does not say."""
+    refusals: ClassVar[Mapping[int, str]] = {}
+    """The statuses by which it refuses a message for good, each with what to check. Any other is tried again."""
+    gone_statuses: ClassVar[tuple[int, ...]] = (410,)
+    """The statuses by which it asks never to be called again. They switch the webhook off."""
     needs_reminders: ClassVar[bool] = False
     """Whether it forgets an open incident unless told again."""
+    needs_resolution: ClassVar[bool] = False
+    """Whether it keeps an alert open until told otherwise. If so, a test or a repeated opening is resolved too."""
     groups_by_itself: ClassVar[bool] = False
     """If so, it gets each of a group's incidents as an event of its own, once the group is announced."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(
+        self, settings: Settings, url: str = "", options: Mapping[str, str] | None = None, webhook_id: str = ""
+    ) -> None:
+        self.settings, self.url, self._webhook_id = settings, httpx.URL(url), webhook_id
+        defaults = {option.name: option.default for option in self.info.options if option.default}
+        self.options = defaults | dict(options or {})
 
-    def addresses(self, url: httpx.URL) -> list[httpx.URL]:
-        """Where to post. Each is tried only if the receiver has nothing at the one before."""
-        return [url]
+    @classmethod
+    def check(cls, url: httpx.URL, options: Mapping[str, str], headers: Mapping[str, str]) -> None:
+        """Raises `Invalid` if a webhook of this kind could not work with these. It contacts nobody."""
+        check_options(options, cls.info.options)
+        check_headers(headers)
+        if url.userinfo and "authorization" in map(str.lower, headers):
+            raise Invalid("the url has a user and password, which would replace it; give only one", "headers")
+
+    def addresses(self) -> list[httpx.URL]:
+        """Where to post, on the webhook's host. Each is tried only if the receiver has nothing at the one before."""
+        return [self.url]
+
+    def headers(self) -> dict[str, str]:
+        """The HTTP headers that its options call for."""
+        return {}
 
     def link(self, incident: Incident | None) -> str:
         """The address of the dashboard's page for the incident's stream, or with None of its overview."""
@@ -102,6 +156,20 @@ class Destination(ABC):
         where = "?name=" if {".", ".."} & set(incident.stream.split("/")) else ""
         return f"{self.settings.own_address}/streams/{where}{quote(incident.stream, safe='')}"
 
+    def thread(self, event: Event | GroupEvent) -> str:
+        """A key that all of this webhook's messages about one incident or one group share, and no others."""
+        subject = event.incident.id if isinstance(event, Event) else f"group-{event.group.id}"
+        return f"{self._webhook_id}-{subject}"
+
     @abstractmethod
     def body(self, events: Sequence[Event | GroupEvent]) -> Any:
         """What to post, as anything that JSON can hold. `events` has one event, or several if they are reminders."""
+
+    def read_reply(self, reply: Reply, attempt: Attempt) -> None:
+        """Notes in the attempt what the reply means: success, or else whether and when to try again."""
+        status = attempt.status = reply.status
+        attempt.ok, attempt.permanent = 200 <= status < 300, status in (*self.refusals, *self.gone_statuses)
+        attempt.error = "redirects are not followed" if 300 <= status < 400 else self.refusals.get(status)
+        attempt.retry_after = None if attempt.ok else seconds_in(reply.headers.get("retry-after"))
+        if status == 429 and attempt.retry_after is None:
+            attempt.retry_after = self.seconds_if_throttled

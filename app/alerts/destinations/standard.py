@@ -21,10 +21,13 @@ class Standard(Destination):
         return {"type": event.type, "timestamp": event.timestamp, "data": data}
 
     def _incident(self, incident: Incident) -> dict[str, Any]:
-        return incident.model_dump() | {"summary": incident.in_words(), "url": self.link(incident)}
+        return incident.model_dump() | {
+            "summary": f"{incident.stream}: {incident.in_words()}",
+            "url": self.link(incident),
+        }
 
     def _group(self, event: GroupEvent) -> dict[str, Any]:
-        group, notice = event.group, notice_of(event, self.link)
+        group, notice = event.group, notice_of(event, self.link).with_headline()
         return group.model_dump() | {
             "count": group.incidents,
             "summary": f"{notice.title}: {notice.lines[0].text}",

@@ -4,13 +4,12 @@ All of it is plain text, with users' names and labels in it. A destination lays 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
 
 from app.alerts.destinations.base import AnnouncedGroup, Event, GroupEvent, as_it_opened
+from app.alerts.destinations.notices import Line, Notice, Tone, shortened
 from app.alerts.grouping import summarise
 from app.alerts.incidents import Incident
 
-Tone = Literal["alarm", "good", "neutral"]
 Link = Callable[[Incident | None], str]
 _LONGEST_NAME, _MOST_LABELS = 160, 6
 _GOOD_ENDINGS = ("recovered", "data_returned")
@@ -25,31 +24,6 @@ _ENDINGS = {
 }
 
 
-class Line(NamedTuple):
-    """A sentence or two, and perhaps the page that shows more."""
-
-    text: str
-    url: str | None = None
-
-
-class Notice(NamedTuple):
-    """A message for people. Its lines are in order of importance, so those that do not fit can go from the end."""
-
-    tone: Tone
-    """Only `good` may look like good news."""
-    title: str
-    lines: list[Line]
-    url: str
-
-    def as_text(self, longest: int, escape: Callable[[str], str] = str) -> str:
-        """The title, the lines that fit in this many characters once escaped, and the link."""
-        lines = [escape(f"{line.text}\n{line.url}" if line.url else line.text) for line in self.lines]
-        title, url = escape(self.title), escape(self.url)
-        while len(lines) > 1 and sum(map(len, (title, *lines, url))) + len(lines) + 2 > longest:
-            lines.pop()
-        return f"{title}: " + "\n".join([*lines, url])
-
-
 def notice_of(event: Event | GroupEvent, link: Link) -> Notice:
     """What to tell people of an event. `link` gives an incident's page, or for None the overview."""
     if isinstance(event, Event):
@@ -62,11 +36,11 @@ def notice_of(event: Event | GroupEvent, link: Link) -> Notice:
         return _of_resolution(group, event.incidents, link)
     if event.type == "group.opened":
         lines = [Line(_what_happened(group)), *_scope(group), *_named(group, link)]
-        return Notice("alarm", f"Alarm on {_subject(group)}", lines, link(None))
+        return Notice("alarm", f"Alarm on {_subject(group)}", lines, link(None), _example(group))
     lines = [Line(f"{_count(group.added, 'more incident')} since the last message. {_standing(group)}")]
     if event.incidents:
         lines += _listed("Rarest of the new:", summarise(event.incidents).rarest, link)
-    return Notice("alarm", f"Update on {_subject(group)}", [*lines, *_scope(group)], link(None))
+    return Notice("alarm", f"Update on {_subject(group)}", [*lines, *_scope(group)], link(None), _example(group))
 
 
 def _of_incident(incident: Incident, link: Link, is_test: bool = False) -> Notice:
@@ -99,7 +73,11 @@ def _of_resolution(group: AnnouncedGroup, members: Sequence[Incident], link: Lin
     lines = [Line(f"{_standing(group)} It began at about {_moment(group.first.change_time)}."), *_scope(group)]
     if not_back := [one for one in members if (one.outcome or one.resolution) not in _GOOD_ENDINGS]:
         lines += _listed("Not known to be back:", summarise(not_back).rarest, link, Incident.in_words)
-    return Notice(tone, f"{heading} {_subject(group)}", lines, link(None))
+    if group.streams > 1 and (back := [one for one in members if (one.outcome or one.resolution) in _GOOD_ENDINGS]):
+        named = dict.fromkeys(_short(one.stream) for one in summarise(back).rarest)
+        others = " and others" if _count_of(group, *_GOOD_ENDINGS) > len(named) < group.streams else ""
+        lines.append(Line(f"Back: {', '.join(named)}{others}."))
+    return Notice(tone, f"{heading} {_subject(group)}", lines, link(None), _example(group))
 
 
 def _count_of(group: AnnouncedGroup, *endings: str) -> int:
@@ -111,7 +89,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def _short(text: str) -> str:
-    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+    return shortened(text, _LONGEST_NAME)
 
 
 def _moment(time: str) -> str:
@@ -125,8 +103,12 @@ def _labels(labels: dict[str, str]) -> str:
 
 
 def _subject(group: AnnouncedGroup) -> str:
-    streams = _short(group.first.stream) if group.streams == 1 else _count(group.streams, "stream")
+    streams = group.first.stream if group.streams == 1 else _count(group.streams, "stream")
     return f"{streams} with {_labels(group.key)}" if group.key else streams
+
+
+def _example(group: AnnouncedGroup) -> str | None:
+    return group.first.stream if group.streams > 1 else None
 
 
 def _what_happened(group: AnnouncedGroup) -> str:

@@ -2,6 +2,8 @@
 
 from urllib.parse import quote
 
+from app.alerts.destinations.base import AnnouncedGroup, Event, GroupEvent
+from app.alerts.grouping import summarise
 from app.alerts.incidents import Incident
 from app.store.keys import SHARDS
 from tests.series import noise, with_jump
@@ -37,6 +39,16 @@ def made_up(number, **fields):
 def ended(incident, resolution="quiet", outcome="recovered"):
     end = {"status": "resolved", "resolved_at": "2026-01-05T04:00:00Z", "resolution": resolution, "outcome": outcome}
     return incident.model_copy(update=end)
+
+
+def alone(incident):
+    kind = "resolved" if incident.resolved_at else "opened"
+    return Event(type=f"incident.{kind}", timestamp=incident.time, incident=incident)
+
+
+def about(members, kind="opened", key=None):
+    group = AnnouncedGroup(**vars(summarise(members)), id=members[0].id, key=key or {}, added=len(members))
+    return GroupEvent(type=f"group.{kind}", timestamp=members[0].time, group=group, incidents=members)
 
 
 def go_quiet(api, name="s", count=100):

@@ -1,18 +1,11 @@
 """The guard is a pure function here: nothing connects, and names go to a fake resolver."""
 
 import asyncio
-import ssl
 
 import pytest
-import trustme
 
-from app.alerts import transport
 from app.alerts.addresses import allowed_addresses, check_address, parse_target
-from app.alerts.destinations.base import Event
-from app.alerts.incidents import Incident
-from app.alerts.webhooks import NewWebhook, Webhook
 from app.errors import Invalid
-from app.settings import Settings
 
 NEVER = (
     "169.254.169.254 169.254.0.1 fe80::1%eth0 ::ffff:169.254.169.254 64:ff9b::a9fe:a9fe 2002:a9fe:a9fe:: ::a9fe:a9fe"
@@ -53,11 +46,21 @@ def test_every_address_of_a_name_is_checked_every_time():
 
 
 @pytest.mark.parametrize(
-    "url", ["ftp://a.example", "file:///etc/passwd", "a.example", "http://", "http://a:0", "http://[", "http://a\n"]
+    "url",
+    [
+        "ftp://a.example",
+        "smtp://a.example",
+        "file:///etc/passwd",
+        "a.example",
+        "http://",
+        "http://a:0",
+        "http://[",
+        "http://a\n",
+    ],
 )
 def test_only_http_and_https_are_targets(url):
     with pytest.raises(Invalid, match="http"):
-        parse_target(url)
+        parse_target(url, "http")
 
 
 def test_the_service_refuses_a_private_receiver_by_default(start_service, receive):
@@ -66,33 +69,15 @@ def test_the_service_refuses_a_private_receiver_by_default(start_service, receiv
     assert SETTING in reply.json()["detail"]
 
 
-def send(url, allow_private):
-    when = dict.fromkeys(("change_time", "time", "opened_at"), "2020-01-01T00:00:00Z")
-    incident = Incident(id="1-1", stream="s", labels={}, kind="change", message="m", **when)
-
-    async def once():
-        sender = transport.Transport(Settings(webhook_allow_private=allow_private), resolving_to(["127.0.0.1"]))
-        event = Event(type="test", timestamp=incident.time, incident=incident)
-        attempt = await sender.send(Webhook.new(NewWebhook(url=url)), "msg_1", [event])
-        await sender.close()
-        return attempt
-
-    return asyncio.run(once())
-
-
-def test_the_address_that_was_checked_is_the_one_connected_to(receive):
+def test_the_address_that_was_checked_is_the_one_connected_to(receive, send):
     receiver = receive()
     url = f"http://hook.example:{receiver.port}/"
-    assert SETTING in send(url, allow_private=False).error
-    assert send(url, allow_private=True).ok
+    assert SETTING in send({"url": url}, webhook_allow_private=False).error
+    assert send({"url": url}).ok
     assert [call.headers["host"] for call in receiver.calls] == [f"hook.example:{receiver.port}"]
 
 
-def test_a_certificate_is_verified_for_the_name(receive, monkeypatch):
-    authority, server, client = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.create_default_context()
-    authority.issue_cert("hook.example").configure_cert(server)
-    authority.configure_trust(client)
-    monkeypatch.setattr(transport, "_trusted_certificates", lambda: client)
-    port = receive(tls=server).port
-    assert send(f"https://hook.example:{port}/", allow_private=True).ok
-    assert "certificate" in send(f"https://other.example:{port}/", allow_private=True).error
+def test_a_certificate_is_verified_for_the_name(receive, send, certified):
+    port = receive(tls=certified).port
+    assert send({"url": f"https://receiver.example:{port}/"}).ok
+    assert "certificate" in send({"url": f"https://other.example:{port}/"}).error

@@ -11,7 +11,7 @@ from tests.servers import client_of, eventually, free_port
 NAME = '<!channel> & "x"'
 
 
-def test_every_destination_is_listed_documented_and_delivered_to(api, receive):
+def test_every_destination_is_listed_documented_and_delivered_to(api, receive, stand_in):
     listed = api.get("/v1/webhooks/formats").json()["items"]
     documented = api.get("/openapi.json").json()["components"]["schemas"]["WebhookStanding"]["properties"]["format"]
     assert [one["name"] for one in listed] == documented["enum"] == list(DESTINATIONS)
@@ -19,26 +19,24 @@ def test_every_destination_is_listed_documented_and_delivered_to(api, receive):
     refusal = api.post("/v1/webhooks", json={"url": receive().url, "format": "unknown"})
     assert refusal.status_code == 422
     assert all(name in refusal.json()["detail"] for name in DESTINATIONS)
-    receivers = [receive() for _ in DESTINATIONS]
-    hooks = [
-        hook(api, receiver, format=name, group_wait=0) for name, receiver in zip(DESTINATIONS, receivers, strict=True)
-    ]
-    open_incident(api, "queue_depth")
-    go_quiet(api, "queue_depth")
-    for webhook, receiver in zip(hooks, receivers, strict=True):
-        opened, resolved = receiver.wait_for(2)[:2]
-        assert b"queue_depth" in opened.body
-        assert opened.json != resolved.json
+    services = [stand_in(name) for name in DESTINATIONS]
+    hooks = [service.hook(api, group_wait=0) for service in services]
+    open_incident(api, "größe")
+    go_quiet(api, "größe")
+    for webhook, service in zip(hooks, services, strict=True):
+        opened, resolved = eventually(lambda s=service: s.shown[1:] and s.shown[:2])
+        assert ("größe" in opened, "größe" in resolved, opened != resolved) == (True, True, True)
         assert api.post(f"/v1/webhooks/{webhook['id']}/test").json()["ok"]
+        assert any("This is a test" in text for text in service.shown)
 
 
-def test_every_destination_is_delivered_a_group(api, receive):
-    receivers = [receive() for _ in DESTINATIONS]
-    for name, receiver in zip(DESTINATIONS, receivers, strict=True):
-        hook(api, receiver, format=name, group_by=[], group_wait=0.5)
+def test_every_destination_is_delivered_a_group(api, stand_in):
+    services = [stand_in(name) for name in DESTINATIONS]
+    for service in services:
+        service.hook(api, group_by=[], group_wait=0.5)
     jump_together(api, names := ["queue_depth", "disk_use"])
-    for receiver in receivers:
-        eventually(lambda r=receiver: all(any(name.encode() in call.body for call in r.taken()) for name in names))
+    for service in services:
+        eventually(lambda s=service: all(name in "".join(s.shown) for name in names))
 
 
 def test_a_name_arrives_as_plain_text_in_each_format(api, receive):
@@ -50,6 +48,9 @@ def test_a_name_arrives_as_plain_text_in_each_format(api, receive):
     assert standard["data"]["stream"] == alert["labels"]["stream"] == alert["labels"]["_1_odd_name"] == NAME
     assert slack["text"].startswith('Alarm on &lt;!channel&gt; &amp; "x": The value jumped up')
     assert "<" not in slack["text"]
+    assert all(
+        text.startswith(f"{NAME}: The value") for text in (standard["data"]["summary"], *alert["annotations"].values())
+    )
     assert slack["text"].endswith(standard["data"]["url"])
 
 

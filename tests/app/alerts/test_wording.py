@@ -4,19 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.alerts.destinations.base import AnnouncedGroup, Event, GroupEvent
 from app.alerts.destinations.slack import Slack
 from app.alerts.destinations.wording import notice_of
-from app.alerts.grouping import summarise
 from app.settings import Settings
-from tests.app.alerts.steps import ended, made_up
+from tests.app.alerts.steps import about, alone, ended, made_up
 
 SLACK = Slack(Settings())
-
-
-def about(members, kind="opened", key=None):
-    group = AnnouncedGroup(**vars(summarise(members)), id="g", key=key or {}, added=len(members))
-    return GroupEvent(type=f"group.{kind}", timestamp=members[0].time, group=group, incidents=members)
 
 
 def test_an_opening_says_how_many_what_they_share_and_which_moved_first():
@@ -36,12 +29,11 @@ def test_an_opening_says_how_many_what_they_share_and_which_moved_first():
 def test_a_group_of_one_reads_as_its_incident():
     opened, resolved = made_up(0), ended(made_up(0))
     for kind, incident in [("opened", opened), ("resolved", resolved)]:
-        alone = Event(type=f"incident.{kind}", timestamp=opened.time, incident=incident)
-        assert SLACK.body([about([resolved], kind)]) == SLACK.body([alone])
+        assert SLACK.body([about([resolved], kind)]) == SLACK.body([alone(incident)])
 
 
 @pytest.mark.parametrize(
-    ("resolution", "outcome", "tone", "alone", "together"),
+    ("resolution", "outcome", "tone", "single", "together"),
     [
         ("quiet", "recovered", "good", "Resolved", "Resolved"),
         ("data_returned", None, "good", "Resolved", "Resolved"),
@@ -50,9 +42,9 @@ def test_a_group_of_one_reads_as_its_incident():
         ("deleted", None, "neutral", "Closed", "Closed"),
     ],
 )
-def test_only_a_recovery_is_good_news(resolution, outcome, tone, alone, together):
+def test_only_a_recovery_is_good_news(resolution, outcome, tone, single, together):
     members = [ended(made_up(number), resolution, outcome) for number in range(3)]
-    for some, heading in [(members[:1], alone), (members, together)]:
+    for some, heading in [(members[:1], single), (members, together)]:
         notice = notice_of(about(some, "resolved"), SLACK.link)
         assert (notice.tone, notice.title.partition(" on ")[0]) == (tone, heading)
 
@@ -63,6 +55,18 @@ def test_a_resolution_names_what_is_not_back():
     assert text.startswith("Not over on 21 streams: Of 21 incidents: 1 still open; 20 recovered.")
     assert "• straggler" in text
     assert "• latency" not in text
+
+
+def test_a_resolution_names_what_is_back():
+    members = [ended(made_up(0, stream="disk")), ended(made_up(1, stream="queue"))]
+    assert "Back: disk, queue." in SLACK.body([about(members, "resolved")])["text"]
+
+
+def test_a_name_that_swells_when_escaped_keeps_its_ends_and_the_limit():
+    text = SLACK.body([alone(made_up(0, stream=f"start{'&' * 500}end"))])["text"]
+    assert len(text) <= 4_000
+    assert "Alarm on start" in text
+    assert "end: The value jumped up." in text
 
 
 TEXT = st.builds(lambda part, count: (part * count)[:200], st.text("<>&!é€ a{", min_size=1), st.integers(1, 200))
