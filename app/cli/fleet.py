@@ -1,10 +1,8 @@
-"""`walkwatch scan --all`: every series of a file as one fleet, grouped as a webhook would group it."""
+"""`walkwatch scan --all`: every series of a file or a query as one fleet, grouped as a webhook would group it."""
 
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +13,11 @@ from app.alerts import grouping
 from app.alerts.incidents import Incident
 from app.alerts.webhooks import DEFAULT_GROUP_WAIT, Budget, GroupBy, GroupWait
 from app.cli import terminal
-from app.cli.file_options import print_report, read_file, report_as_json
+from app.cli.file_options import print_report, report_as_json
+from app.cli.scanned import Scanned
 from app.cli.watching import results
 from app.errors import Invalid
-from app.formats.files import FileSeries, Hints
+from app.formats.files import FileSeries
 from app.formats.files.contents import Report, listed
 from app.streams import behaviour
 from app.streams.config import StreamConfig
@@ -97,21 +96,18 @@ def _watch(series: FileSeries, plan: Plan, stated: StreamConfig, report: Report)
     return member
 
 
-def _watch_all(chosen: list[FileSeries], stated: StreamConfig, report: Report) -> list[_Member]:
-    @cache
-    def plan(is_counter: bool) -> Plan:
-        config = stated.model_copy(update={"transform": "counter"}) if is_counter else stated
-        return Plan.resolve(config.for_charts())
-
-    counters = [one.name for one in chosen if stated.leaves_transform_open and _is_counter(one)]
-    if counters:
-        report.note(f"Taken for counters, unless you give --transform: {listed(counters, 3)}.")
-    members, skipped, are_counters = [], set[tuple[int, str]](), set(counters)
+def _watch_all(chosen: list[FileSeries], scanned: Scanned, stated: StreamConfig) -> list[_Member]:
+    if scanned.counters is None:
+        scanned = scanned._replace(counters=[one.name for one in chosen if _is_counter(one)])
+    configs, report = scanned.configs(stated, [one.name for one in chosen]), scanned.contents.report
+    by_transform = {config.transform: config for config in configs}
+    plans = {transform: Plan.resolve(config.for_charts()) for transform, config in by_transform.items()}
+    members, skipped = [], set[tuple[int, str]]()
     with terminal.progress_bar("Watching") as progress:
-        for done, series in enumerate(chosen):
+        for done, (series, config) in enumerate(zip(chosen, configs, strict=True)):
             progress(done / len(chosen))
             own = Report()
-            members.append(_watch(series, plan(series.name in are_counters), stated, own))
+            members.append(_watch(series, plans[config.transform], config, own))
             # The columns of a wide table share their lines, and a line is reported once.
             for line, reason in sorted(set(own.skipped) - skipped):
                 report.skip(line, reason)
@@ -173,11 +169,10 @@ def _print(name: str, members: list[_Member], groups: list[grouping.Told], asked
         _print_groups(groups, lambda at: terminal.short_time(times.text(at) if has_times else None, _row(at)))
 
 
-def scan_fleet(file: Path, hints: Hints, stated: StreamConfig, asked: FleetOptions, as_json: bool) -> bool:
+def scan_fleet(scanned: Scanned, stated: StreamConfig, asked: FleetOptions, as_json: bool) -> bool:
     """Prints the groups that would have been announced, and says whether there were any."""
-    contents = read_file(file, hints)
-    chosen, report = _chosen(contents.series, asked), contents.report
-    members, has_times = _watch_all(chosen, stated, report), chosen[0].times is not None
+    chosen, report = _chosen(scanned.contents.series, asked), scanned.contents.report
+    members, has_times = _watch_all(chosen, scanned, stated), chosen[0].times is not None
     policy = grouping.Policy(asked.group_by, asked.group_wait * has_times, asked.false_alarm_every, len(members))
     groups = grouping.replay((each for one in members for each in one.reports), policy)
     if as_json:
@@ -187,5 +182,5 @@ def scan_fleet(file: Path, hints: Hints, stated: StreamConfig, asked: FleetOptio
         }
         print(json.dumps(found | report_as_json(report)))
     else:
-        _print(file.name, members, groups, asked, report)
+        _print(scanned.title, members, groups, asked, report)
     return bool(groups)

@@ -23,7 +23,8 @@ _COMMANDS = {
         "Serve real exchange rates and a few simulated streams, some of them live. "
         "Without --data-dir, nothing is kept.",
     ),
-    "scan": ("scan", "Find the changes in a file. Needs no server."),
+    "scan": ("scan", "Find the changes in a file or a Prometheus query. Needs no service."),
+    "pull": ("pull", "Load a Prometheus query's history into a service, and with --follow keep up with it."),
     "push": ("push", "Send a file to a service: each column of numbers, or each series, as a stream."),
     "streams": ("remote", "List a service's streams."),
     "alarms": ("remote", "Show a service's latest alarms."),

@@ -12,7 +12,7 @@ import typer
 from app import times
 from app.cli import config_file, terminal
 from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
-from app.cli.remote import Key, Url, connect
+from app.cli.remote import Key, Url, connect, find_stream
 from app.errors import Invalid
 from app.formats.files import FileSeries, Hints
 from app.formats.files.contents import Report
@@ -20,7 +20,7 @@ from app.formats.files.reader import STANDARD_INPUT
 from app.formats.files.roles import VALUE_NAMES
 from app.formats.series import check_name
 from app.formats.skips import OUT_OF_ORDER
-from walkwatch import Client, Refused
+from walkwatch import Client
 
 _ROWS_AT_ONCE = 5_000
 
@@ -37,12 +37,7 @@ def _stream_name(series: FileSeries, file: Path, is_alone: bool) -> str:
 
 def _detail(client: Client, name: str) -> dict[str, Any]:
     """Empty if there is no such stream."""
-    try:
-        return client.stream(name).json
-    except Refused as refusal:
-        if refusal.status != 404:
-            raise
-        return {}
+    return stream.json if (stream := find_stream(client, name)) else {}
 
 
 def _set_clock(client: Client, name: str, clock: str) -> None:

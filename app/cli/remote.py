@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from app.cli import terminal
-from walkwatch import Client, Stream
+from walkwatch import Alarm, Client, Refused, Stream
 from walkwatch.client import DEFAULT_URL
 
 _PATIENCE = 8
@@ -18,6 +18,22 @@ Key = Annotated[str | None, typer.Option(help="Its key.", envvar="WALKWATCH_API_
 def connect(url: str | None, key: str | None) -> Client:
     """A client that gives up on an unreachable service soon, since someone is waiting."""
     return Client(url, key, patience=_PATIENCE)
+
+
+def find_stream(client: Client, name: str) -> Stream | None:
+    """The stream of this name, if the service has one."""
+    try:
+        return client.stream(name)
+    except Refused as refusal:
+        if refusal.status != 404:
+            raise
+        return None
+
+
+def print_alarm_line(alarm: Alarm, as_json: bool) -> None:
+    """Prints an alarm on one line, at once."""
+    line = f"{terminal.short_time(alarm.json['time'], 0)}  {alarm.stream}  {alarm.message}"
+    print(json.dumps(alarm.json) if as_json else terminal.plain(line), flush=True)
 
 
 def _row(stream: Stream) -> tuple[object, ...]:
@@ -69,8 +85,7 @@ def alarms(
             return
         for source in (latest, client.alarms(stream, latest[-1].id if latest else None, follow) if follow else ()):
             for alarm in source:
-                line = f"{terminal.short_time(alarm.json['time'], 0)}  {alarm.stream}  {alarm.message}"
-                print(json.dumps(alarm.json) if as_json else terminal.plain(line), flush=True)
+                print_alarm_line(alarm, as_json)
 
 
 def export(stream: Annotated[str, typer.Argument(help="The stream's name.")], url: Url = None, key: Key = None) -> None:

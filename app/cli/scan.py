@@ -1,4 +1,4 @@
-"""`walkwatch scan`: a file's alarms, with no server."""
+"""`walkwatch scan`: the alarms in a file or a query, with no service."""
 
 import json
 from collections.abc import Callable
@@ -12,6 +12,8 @@ import typer
 from app import times
 from app.cli import config_file, plots, terminal
 from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
+from app.cli.prometheus.options import QueryOptions, with_query_options
+from app.cli.scanned import Scanned
 from app.cli.service_options import read_settings
 from app.cli.watching import ROWS_AT_ONCE, Watched, watch
 from app.errors import Invalid
@@ -47,9 +49,11 @@ def _for_a_fleet(text: str, *names: str) -> Any:
 
 
 @with_file_options
+@with_query_options
 @config_file.with_config_options
 def scan(
     hints: Hints,
+    asked: QueryOptions,
     fields: dict[str, Any],
     file: File = STANDARD_INPUT,
     as_json: terminal.AsJson = False,
@@ -66,7 +70,7 @@ def scan(
     group_by: Annotated[list[str] | None, _for_a_fleet("Keep series apart that differ in this label.")] = None,
     group_wait: Annotated[str | None, _for_a_fleet("How long a group gathers incidents. Default 30s.")] = None,
 ) -> None:
-    """Find the changes in a file. Needs no server."""
+    """Find the changes in a file or a Prometheus query. Needs no service."""
     grouping = {"exclude": exclude, "group_by": group_by, "group_wait": group_wait}
     grouping = {name: given for name, given in grouping.items() if given is not None}
     if is_fleet:
@@ -76,12 +80,14 @@ def scan(
         if plot:
             raise Invalid("it draws one series; choose that with --column or --series, in place of --all", "--plot")
         grouping["false_alarm_every"] = fields.pop("false_alarm_every", None)
-        asked = parse_model(fleet.FleetOptions, grouping)
-        has_found = fleet.scan_fleet(file, hints, _stream_config(fields, hints), asked, as_json)
+        options, stated = parse_model(fleet.FleetOptions, grouping), _stream_config(fields, hints)
+        has_found = fleet.scan_fleet(_read(file, asked, hints), stated, options, as_json)
     elif grouping:
         raise Invalid("it is for a fleet; give --all too", hints.flag(next(iter(grouping))))
     else:
-        has_found = _scan_one(file, hints, _stream_config(fields, hints), as_json, plot)
+        stated = _stream_config(fields, hints)
+        plots.check_path(plot)
+        has_found = _scan_one(_read(file, asked, replace(hints, only_one=True)), stated, as_json, plot)
     if fail_on_alarm and has_found:
         raise typer.Exit(1)
 
@@ -90,16 +96,29 @@ def _stream_config(fields: dict[str, Any], hints: Hints) -> StreamConfig:
     return parse_model(StreamConfig, fields).with_default_zone(config_file.clock_of(hints) or read_settings().timezone)
 
 
-def _scan_one(file: Path, hints: Hints, stated: StreamConfig, as_json: bool, plot: Path | None) -> bool:
+def _read(file: Path, asked: QueryOptions, hints: Hints) -> Scanned:
+    if not (flags := asked.given_flags()):
+        return Scanned(file.name, read_file(file, hints))
+    if not asked.prometheus:
+        raise Invalid("it is for a query; give --prometheus too", flags[0])
+    if file != STANDARD_INPUT:
+        raise Invalid("give either a file or a query", "--prometheus")
+    # Imported late, since it brings httpx, which a file does without.
+    from app.cli.prometheus.scanning import read_query
+
+    return read_query(asked, hints)
+
+
+def _scan_one(scanned: Scanned, stated: StreamConfig, as_json: bool, plot: Path | None) -> bool:
     """Prints one series' alarms, and says whether there were any."""
-    plots.check_path(plot)
-    contents = read_file(file, replace(hints, only_one=True))
-    [series], report = contents.series, contents.report
-    if series.part(series.name, 0, 0).is_counter and "transform" not in stated.model_fields_set:
+    [series], report = scanned.contents.series, scanned.contents.report
+    [stated] = scanned.configs(stated, [series.name])
+    is_in_doubt = scanned.counters is None and "transform" not in stated.model_fields_set
+    if is_in_doubt and series.part(series.name, 0, 0).is_counter:
         report.note("If this is a counter, as its name suggests, give --transform counter.")
     with terminal.progress_bar("Simulating limits") as progress:
         monitor = Monitor(Plan.resolve(stated.for_charts(), progress))
-    name, missing = series.name if series.column else file.name, series.missing
+    name, missing = series.name if series.column else scanned.title, series.missing
     watched = watch(series, monitor, stated.options(), report, keeps_band=as_json or plot is not None)
     found = views.dated(watched.alarms, watched.times)
     if as_json:
