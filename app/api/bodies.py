@@ -65,9 +65,9 @@ async def receive_body(
     return unpack(body, most) if is_quick else await asyncio.to_thread(unpack, body, most)
 
 
-async def parsed(body: bytes, parse: Callable[[bytes], Parsed]) -> Parsed:
+async def parsed(body: bytes, parse: Callable[[bytes], Parsed], most_on_the_loop: int = _BYTES_ON_THE_LOOP) -> Parsed:
     """Calls `parse` on the body: in a thread if it is large, so that other requests go on."""
-    return parse(body) if len(body) <= _BYTES_ON_THE_LOOP else await asyncio.to_thread(parse, body)
+    return parse(body) if len(body) <= most_on_the_loop else await asyncio.to_thread(parse, body)
 
 
 async def read_model(request: Request, model: type[Model]) -> Model:

@@ -23,8 +23,10 @@ from app.api import (
     groups,
     health,
     incidents,
+    influxdb,
     keys,
     observations,
+    otlp,
     problems,
     replay,
     rules,
@@ -46,6 +48,8 @@ from app.streams.service import Streams
 _RESOURCES = (
     observations,
     senders,
+    otlp,
+    influxdb,
     streams,
     bands,
     dashboard,
@@ -85,9 +89,8 @@ class _Service(FastAPI):
         for path in document["paths"].values():
             for operation in path.values():
                 if "security" in operation:
-                    operation["responses"] |= {
-                        str(status): entry for status, entry in problems.documented(401, 403).items()
-                    }
+                    for status, entry in problems.documented(401, 403).items():
+                        operation["responses"].setdefault(str(status), entry)
                 for content in operation.get("requestBody", {}).get("content", {}).values():
                     schemas |= content["schema"].pop("$defs", {}) | schemas
         return document

@@ -48,8 +48,7 @@ async def answer(
     try:
         await authorize(state["access"], settings, headers, "write")
         if route.lastgroup == "prometheus_remote_write":
-            await take_remote_write(streams, receive, headers)
-            response = Response(status_code=204)
+            response = await take_remote_write(streams, receive, headers)
         else:
             name = decode_name(encoded) if (encoded := route["observe"]) else None
             body = await receive_body(receive, headers, settings.max_body_bytes, may_stall=SHORTCUT not in scope)

@@ -1,4 +1,4 @@
-"""Every error as an RFC 9457 problem document."""
+"""Every error as an RFC 9457 problem document, or in the form that the senders to its route can read."""
 
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -7,13 +7,18 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
+from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
+from starlette.types import Receive, Scope, Send
 
 from app.api.bodies import json_reply
 from app.errors import Invalid, Refusal
+from app.formats.otlp import encodings
 from monitors import ConfigError, DataError, field_and_reason
 
 MEDIA_TYPE = "application/problem+json"
+OTLP_PATH = "/v1/metrics"
+_INFLUXDB_1_AND_3 = ("/write", "/query", "/api/v3/")
 EXPECTED = (Refusal, ConfigError, DataError, RequestValidationError, HTTPException)
 _MEANINGS = {
     400: "The body is malformed.",
@@ -55,13 +60,44 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
+def documented_as(content: dict[str, Any]) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI entries of the errors of a route that takes a key and a body, and whose errors have this content."""
+    meanings: dict[int | str, str] = {status: _MEANINGS[status] for status in (400, 401, 403, 408, 413, 415, 503)}
+    meanings["4XX"] = "It was refused for another reason."
+    return {status: {"description": meaning, "content": content} for status, meaning in meanings.items()}
+
+
+def influxdb_error(status: int, reason: str, data: Any = None, headers: Mapping[str, str] | None = None) -> Response:
+    """An error as InfluxDB 1 and 3 give it. `data` has the lines at fault."""
+    return json_reply({"error": reason} | ({"data": data} if data else {}), status, headers=headers)
+
+
+class _OtlpStatus(Response):
+    """An error as OTLP gives it. It is encoded when it is sent, since it must have the encoding of the request."""
+
+    def __init__(self, status: int, reason: str, headers: Mapping[str, str] | None) -> None:
+        super().__init__(status_code=status)
+        self._reason, self._given_headers = reason, headers
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        encoding = encodings.encoding_of(Headers(scope=scope).get("content-type", "")) or encodings.JSON
+        body = encodings.failure(encoding, self._reason)
+        await Response(body, self.status_code, self._given_headers, encoding)(scope, receive, send)
+
+
 def _problem(
     path: str, status: int, detail: str, field: str = "", headers: Mapping[str, str] | None = None
 ) -> Response:
+    headers = {503: {"Retry-After": "1"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status, headers)
+    if path == OTLP_PATH or path.startswith(_INFLUXDB_1_AND_3):
+        # Neither protocol has a 422.
+        status = 400 if status == 422 else status
+        return (
+            _OtlpStatus(status, detail, headers) if path == OTLP_PATH else influxdb_error(status, detail, None, headers)
+        )
     document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, field=field or None)
     if path.startswith("/api/v2/"):
         document.code, document.message = _INFLUXDB_CODES.get(status, "invalid"), detail
-    headers = {503: {"Retry-After": "1"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status, headers)
     return json_reply(document.model_dump(exclude_none=True), status, MEDIA_TYPE, headers)
 
 

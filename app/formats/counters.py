@@ -72,3 +72,10 @@ def may_be_a_counter(metric: str) -> bool:
 def declared_members(family: str, metric_type: int) -> dict[str, bool]:
     """The metrics that remote write's metadata speaks of, and whether each is a counter."""
     return {family + ending: is_counter for ending, is_counter in _MEMBERS.get(metric_type, {}).items()}
+
+
+def declared_guess(metric: str, labels: Mapping[str, str], metric_type: int) -> Guess | None:
+    """Counter or gauge, for a series that comes with its family's type. None if that type says nothing of it."""
+    members = _MEMBERS.get(metric_type, {})
+    endings = [ending for ending in members if metric.endswith(ending) and not (ending and "quantile" in labels)]
+    return shared_guess(members[max(endings, key=len)], Basis.SENDER) if endings else None

@@ -8,7 +8,7 @@ import math
 import re
 from functools import cache
 from itertools import chain, repeat
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +18,23 @@ from app.formats.batch import Batch, Identity, time_column
 from app.formats.counters import Basis, Guess, family_part, guess_by_name
 from app.formats.identities import FORGETFUL, Identities
 from app.formats.json_body import check_length
-from app.formats.remarks import Remarks
+from app.formats.remarks import BadLine, Remarks
 from app.formats.series import labelled_name, metric_of, usable_labels
 from app.formats.skips import SkipCode
 from monitors import quoted
 
-Precision = Literal["ns", "us", "ms", "s"]
-_NANOSECONDS = {"ns": 1, "us": 1_000, "ms": 1_000_000, "s": 1_000_000_000}
+# By every name that a version of InfluxDB has for the unit.
+_NANOSECONDS = {
+    name: nanoseconds
+    for names, nanoseconds in {
+        "n ns nanosecond": 1, "u µ us microsecond": 10**3, "ms millisecond": 10**6, "s second": 10**9,
+        "m": 60 * 10**9, "h": 3_600 * 10**9,
+    }.items()
+    for name in names.split()
+}  # fmt: skip
+# InfluxDB 3's `auto` takes the coarsest unit that puts a timestamp before this, which is in the year 2128.
+_LATEST_GUESS = 5 * 10**18
+_MOST_BAD_LINES = 1_000
 # Every repeat is possessive, so that no body can make matching slow.
 _KEY = r"(?:[^\\,= \n]++|\\[,= ]|\\)++"
 _MEASUREMENT = re.compile(r"(?:[^\\, \n]++|\\[, ]|\\)++")
@@ -33,6 +43,7 @@ _TAG, _TAGS = re.compile(f",({_KEY})=({_TAG_VALUE})"), re.compile(f"(?:,{_KEY}={
 _SERIES = re.compile(r"((?:[^\\ \n]++|\\ |\\)++) ++")
 _FIELD = re.compile(rf'({_KEY})=("(?:[^"\\]++|\\.)*+"|[^", \r\n]++)(,?)', re.DOTALL)
 _END = re.compile(r"(?: ++(-?[0-9]{1,19}))?[ \t\r]*+(?:\n|\Z)")
+_REST_OF_LINE = re.compile(r'(?:[^=\n]++|="(?:[^"\\]++|\\.)*+"|=)*+', re.DOTALL)
 _BETWEEN_POINTS = re.compile(r"(?:\s++|#[^\n]*+)*+")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|-?[0-9]{1,19}i|[0-9]{1,20}u")
 _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0) | dict.fromkeys(
@@ -118,10 +129,10 @@ def _read_line(text: str, start: int, points: _Points, most: int) -> int:
         at, has_more = pair.end(), bool(pair[3])
     if not (end := _END.match(text, at)):
         raise ValueError("after its fields may come only a whole number, its timestamp")
+    points.values += [_value(value) for value in values]
     points.series_keys.append(series[1])
     points.timestamps.append(end[1] or "")
     points.widths.append(len(values))
-    points.values += map(_value, values)
     return end.end()
 
 
@@ -140,16 +151,30 @@ def _read_plain_lines(run: re.Match[str], points: _Points, most: int) -> int:
     return run.end()
 
 
-def _read_points(text: str, most: int) -> _Points:
-    points, at = _Points(), 0
-    try:
-        while (start := _BETWEEN_POINTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+def _read_points(text: str, most: int, bad_lines: list[BadLine], most_bad: int) -> _Points:
+    """Lines that cannot be read are added to `bad_lines`. More than `most_bad` of them refuse the body."""
+    points, at, number, numbered_to = _Points(), 0, 1, 0
+    while (start := _BETWEEN_POINTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        try:
             run = _PLAIN_LINES.match(text, start)
             at = _read_plain_lines(run, points, most) if run else _read_line(text, start, points, most)
-    except ValueError as error:
-        line = text.count("\n", 0, start) + 1
-        raise Malformed(f"{quoted(text[start : start + 80].splitlines()[0])}: {error}", f"line {line}") from None
+        except ValueError as error:
+            number, numbered_to = number + text.count("\n", numbered_to, start), start
+            bad_lines.append(BadLine(text[start : start + 80].splitlines()[0], number, str(error)))
+            if len(bad_lines) > most_bad:
+                others = f". {most_bad:,} more lines cannot be read, and none was kept" if most_bad else ""
+                raise Malformed(bad_lines[0].fault + others, f"line {bad_lines[0].line_number}") from None
+            del points.field_keys[len(points.values) :]
+            at = _REST_OF_LINE.match(text, start).end()  # type: ignore[union-attr]
     return points
+
+
+def _microseconds(timestamp: int, precision: str) -> int:
+    if precision == "auto":
+        unit = next((unit for unit in (10**9, 10**6, 10**3) if abs(timestamp) * unit < _LATEST_GUESS), 1)
+    else:
+        unit = _NANOSECONDS[precision]
+    return max(timestamp * unit // 1_000, times.EARLIEST)
 
 
 def _guess(metric: str, field: str, tags: dict[str, str]) -> Guess:
@@ -188,17 +213,26 @@ def _with_buckets_marked(keys: list[tuple[str, str]], identities: list[Identity]
 
 
 def read_line_protocol(
-    body: bytes, precision: Precision, most: int, remarks: Remarks | None = None, known: Identities = FORGETFUL
+    body: bytes,
+    precision: str,
+    most: int,
+    remarks: Remarks | None = None,
+    known: Identities = FORGETFUL,
+    partly: bool = False,
 ) -> Batch:
-    """The series that have a value to watch. The other values are counted in `remarks`."""
-    points, source = _read_points(body.decode("utf-8-sig", errors="replace") + "\n", most), cache(_source)
+    """The series that have a value to watch. The other values are counted in `remarks`.
+
+    `precision` is the unit of the timestamps, or `auto`. A line that cannot be read refuses the body; with `partly`,
+    it is listed in `remarks` instead.
+    """
+    text, remarks = body.decode("utf-8-sig", errors="replace") + "\n", remarks or Remarks()
+    points, source = _read_points(text, most, remarks.bad_lines, _MOST_BAD_LINES if partly else 0), cache(_source)
     keys = list(
         zip(chain.from_iterable(map(repeat, points.series_keys, points.widths)), points.field_keys, strict=True)
     )
     identities = known.get_all(keys, lambda key: _identify(source(key[0]), _unescaped(key[1])))
     if "+Inf" in points.field_keys:
         identities = _with_buckets_marked(keys, identities)
-    unit = _NANOSECONDS[precision]
-    moments = {text: max(int(text) * unit // 1_000, times.EARLIEST) for text in set(points.timestamps) if text}
+    moments = {stamp: _microseconds(int(stamp), precision) for stamp in set(points.timestamps) if stamp}
     time_of_fields = time_column(list(map(moments.get, points.timestamps))).repeat(points.widths)
-    return (remarks or Remarks()).sift(identities, np.array(points.values), time_of_fields, lambda _: SkipCode.TEXT)
+    return remarks.sift(identities, np.array(points.values), time_of_fields, lambda _: SkipCode.TEXT)

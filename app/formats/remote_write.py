@@ -5,41 +5,33 @@ are read all at once, as columns. Protobuf's parser reads each of the others.
 """
 
 import contextlib
-import struct
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
 from app import times
 from app.errors import Malformed
+from app.formats import protobuf
 from app.formats.batch import FURTHEST, Batch, Identity, Integers
-from app.formats.counters import declared_members, guess_by_name
+from app.formats.counters import declared_guess, declared_members, guess_by_name
 from app.formats.identities import FORGETFUL, Identities
 from app.formats.json_body import check_length
-from app.formats.remarks import Remarks
-from app.formats.series import labelled_name, usable_labels
+from app.formats.remarks import Remarks, stale_or_nan
+from app.formats.series import check_label_count, labelled_name, usable_labels
 from app.formats.skips import SkipCode
 from monitors import Floats
 
-_Field = descriptor_pb2.FieldDescriptorProto
-# Series and labels stay as bytes at first, so that they can be counted, and recognised, before they are parsed.
-_FIELDS = {
-    "WriteRequest": {1: ("timeseries", _Field.TYPE_BYTES, True), 3: ("metadata", _Field.TYPE_BYTES, True)},
-    "TimeSeries": {
-        1: ("labels", _Field.TYPE_BYTES, True),
-        2: ("samples", _Field.TYPE_MESSAGE, True),
-        4: ("histograms", _Field.TYPE_BYTES, True),
-    },
-    "Label": {1: ("name", _Field.TYPE_BYTES, False), 2: ("value", _Field.TYPE_BYTES, False)},
-    "Sample": {1: ("value", _Field.TYPE_DOUBLE, False), 2: ("timestamp", _Field.TYPE_INT64, False)},
-    "MetricMetadata": {1: ("type", _Field.TYPE_INT32, False), 2: ("metric_family_name", _Field.TYPE_BYTES, False)},
-}
-_MOST_LABELS_READ = 1_000
-# The NaN by which Prometheus says that a series has ended.
-_STALE_MARK = struct.pack("<Q", 0x7FF0000000000002)
+_TYPES = protobuf.declared(
+    WriteRequest={1: "repeated bytes timeseries", 3: "repeated bytes metadata"},
+    TimeSeries={1: "repeated bytes labels", 2: "repeated Sample samples", 4: "repeated bytes histograms"},
+    Label={1: "bytes name", 2: "bytes value"},
+    Sample={1: "double value", 2: "int64 timestamp"},
+    MetricMetadata={1: "int32 type", 2: "bytes metric_family_name"},
+)
+MILLISECONDS = (times.EARLIEST // 1_000, FURTHEST // 1_000)
+"""The bounds to which a timestamp is held, so that it fits a batch as microseconds."""
 # A sample as it is usually encoded: 12 10 09, the value's eight bytes, 10, and the time as a varint of six bytes,
 # which covers 1971 to 2109. A zero is left out, so that such a sample is 12 07, 10 and the time.
 _USUAL_BYTES, _ZERO_BYTES = 18, 9
@@ -53,22 +45,6 @@ _ENDING = np.dtype(
 _SHORT_LABEL_BYTES = 200
 
 
-def _message_types() -> dict[str, Any]:
-    file = descriptor_pb2.FileDescriptorProto(name="remote_write.proto", syntax="proto3")
-    for message_name, fields in _FIELDS.items():
-        message = file.message_type.add(name=message_name)
-        for number, (name, kind, repeats) in fields.items():
-            field = message.field.add(name=name, number=number, type=kind)
-            field.label = _Field.LABEL_REPEATED if repeats else _Field.LABEL_OPTIONAL
-            if kind == _Field.TYPE_MESSAGE:
-                field.type_name = ".Sample"
-    (pool := descriptor_pool.DescriptorPool()).Add(file)
-    return {name: message_factory.GetMessageClass(pool.FindMessageTypeByName(name)) for name in _FIELDS}
-
-
-_TYPES = _message_types()
-
-
 def _label(encoded: bytes) -> tuple[str, str]:
     pair = _TYPES["Label"].FromString(encoded)
     return pair.name.decode(errors="replace"), pair.value.decode(errors="replace")
@@ -78,14 +54,20 @@ def _label(encoded: bytes) -> tuple[str, str]:
 _short_label = lru_cache(maxsize=20_000)(_label)
 
 
-def _identify(only_labels: bytes) -> Identity:
-    encoded = _TYPES["TimeSeries"].FromString(only_labels).labels
-    labels = dict((_short_label if len(label) <= _SHORT_LABEL_BYTES else _label)(label) for label in encoded)
+def identity_of(labels: dict[str, str], metric_type: int = 0) -> Identity:
+    """The identity of a series with these labels, `__name__` among them. Version 2.0 also gives its metric's type."""
     metric = labels.pop("__name__", "")
     if not metric and not any(labels.values()):
         raise Malformed("a series has neither a name nor labels", "body")
-    guess = guess_by_name(metric, labels)
-    return Identity(labelled_name(metric, labels), usable_labels(labels), guess, provisional=guess)
+    name, kept = labelled_name(metric, labels), usable_labels(labels)
+    if declared := declared_guess(metric, labels, metric_type):
+        return Identity(name, kept, declared)
+    return Identity(name, kept, guess := guess_by_name(metric, labels), provisional=guess)
+
+
+def _identify(only_labels: bytes) -> Identity:
+    encoded = _TYPES["TimeSeries"].FromString(only_labels).labels
+    return identity_of(dict((_short_label if len(one) <= _SHORT_LABEL_BYTES else _label)(one) for one in encoded))
 
 
 def _split_off_samples(encoded: list[bytes]) -> tuple[list[bytes], Floats, Integers]:
@@ -115,8 +97,7 @@ def _parse(
     """Any series' identity and samples. `before` is how many samples came before it."""
     one = _TYPES["TimeSeries"].FromString(encoded)
     check_length(before + len(one.samples), most)
-    if len(one.labels) > _MOST_LABELS_READ:
-        raise Malformed(f"a series has more than {_MOST_LABELS_READ:,} labels", "body")
+    check_label_count(len(one.labels))
     samples, histograms = one.samples[:], len(one.histograms)
     if not samples and not histograms:
         return None, []
@@ -152,10 +133,6 @@ def _read_samples(
     return [identities[at] for at in owners.tolist()], values, milliseconds
 
 
-def _meaning_of_nan(value: float) -> SkipCode:
-    return SkipCode.STALE if struct.pack("<d", value) == _STALE_MARK else SkipCode.NOT_A_NUMBER
-
-
 def _read_metadata(encoded: bytes, remarks: Remarks) -> None:
     # Metadata is advice, and no reason to lose the samples beside it.
     with contextlib.suppress(DecodeError):
@@ -176,5 +153,5 @@ def read_remote_write(body: bytes, most: int, remarks: Remarks | None = None, kn
         raise Malformed("the body is not a remote write 1.0 request, or it is cut short", "body") from None
     for metadata in request.metadata:
         _read_metadata(metadata, remarks)
-    moments = milliseconds.clip(times.EARLIEST // 1_000, FURTHEST // 1_000) * 1_000
-    return remarks.sift(identities, values, moments, _meaning_of_nan)
+    moments = milliseconds.clip(*MILLISECONDS) * 1_000
+    return remarks.sift(identities, values, moments, stale_or_nan)

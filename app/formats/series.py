@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from app.errors import Invalid
+from app.errors import Invalid, Malformed
 from app.formats.counters import Guess, guess_by_name, may_be_a_counter
 
 LONGEST_NAME = 512
 MOST_LABELS, LONGEST_LABEL_NAME, LONGEST_LABEL = 64, 128, 512
+_MOST_LABELS_READ = 1_000
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 
 
@@ -93,3 +94,9 @@ def usable_labels(labels: Mapping[str, str]) -> dict[str, str]:
         _spelled_out(key[:LONGEST_LABEL_NAME])[:LONGEST_LABEL_NAME]: _spelled_out(value[:LONGEST_LABEL])[:LONGEST_LABEL]
         for key, value in pairs
     }
+
+
+def check_label_count(count: int) -> None:
+    """Refuses a series with far more labels than any real sender gives, before they are read."""
+    if count > _MOST_LABELS_READ:
+        raise Malformed(f"a series has more than {_MOST_LABELS_READ:,} labels", "body")

@@ -23,6 +23,7 @@ class SkipCode(StrEnum):
     UNREADABLE_STREAM = "unreadable_stream"
     TOO_LARGE = "too_large"
     UNREADABLE_LINE = "unreadable_line"
+    PARTIAL_INTERVAL = "partial_interval"
 
 
 OUT_OF_ORDER = frozenset({SkipCode.LATE, SkipCode.SAME_TIME})

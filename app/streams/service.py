@@ -22,6 +22,7 @@ from app.store.store import Store
 from app.streams import views
 from app.streams.absence import AbsenceWatch
 from app.streams.bands import Bands
+from app.streams.breaks import Breaks
 from app.streams.config import StreamConfig
 from app.streams.families import Families
 from app.streams.feeding import check_work
@@ -76,6 +77,7 @@ class Streams:
         creating = asyncio.Lock()
         self._queues = [ShardQueue(store, settings, shard, creating) for shard in range(SHARDS)]
         self.migration = Migration(store, lambda shard, operation: self._queues[shard].submit(operation))
+        self.breaks = Breaks(lambda shard, operation: self._queues[shard].submit(operation), settings.max_streams)
         self.watching_for_absence = _Timers(
             AbsenceWatch(store, settings, self._queues), ReleaseWatch(store, self.rules, self._ingest), self.migration
         )

@@ -9,7 +9,7 @@ from app.settings import Settings
 from tests.servers import eventually
 
 MASTER = "a-long-master-key-for-tests"
-OPEN_ROUTES = {"/healthz", "/readyz"}
+OPEN_ROUTES = {"/healthz", "/readyz", "/ping", "/health"}
 
 
 def bearer(key):

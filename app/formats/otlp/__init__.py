@@ -1,0 +1,1 @@
+"""OpenTelemetry's protocol for metrics, by its official definitions."""
