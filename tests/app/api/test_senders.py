@@ -1,4 +1,4 @@
-"""Prometheus, InfluxDB's client and files, as they really send. The configs are those in the docs."""
+"""Prometheus, vmagent and files, as they really send. The configs are those in the docs."""
 
 import contextlib
 import gzip
@@ -6,143 +6,121 @@ import math
 import re
 import shutil
 import subprocess
-import time
-from itertools import pairwise
 from pathlib import Path
-from urllib.parse import quote
 
+import cramjam
 import pytest
 import yaml
-from influxdb_client import InfluxDBClient, Point
-from influxdb_client.client.write_api import SYNCHRONOUS
-from influxdb_client.rest import ApiException
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Summary, start_http_server
 
-from tests.series import noise, with_jump
+from tests.app.alerts.steps import path
+from tests.app.api.conftest import KEY
+from tests.app.streams.steps import alarms, chart
+from tests.series import with_jump
 from tests.servers import eventually, free_port
 from tests.wire import field, snappy, write_request
 
-KEY = "a-long-master-key-for-tests"
 CSV = {"Content-Type": "text/csv"}
-RECIPES = (Path(__file__).parents[3] / "docs" / "sources.md").read_text()
-
-
-def stream(api, name):
-    return api.get(f"/v1/streams/{quote(name, safe='')}").json()
-
-
-def fell_at(api, name):
-    chart = api.get(f"/v1/streams/{quote(name, safe='')}/chart").json()
-    steps = zip(chart["indexes"][1:], pairwise(chart["values"]), strict=True)
-    return next((index for index, (before, after) in steps if after < before), None)
+RECIPES = "".join((Path(__file__).parents[3] / "docs" / page).read_text() for page in ("sources.md", "streams.md"))
 
 
 @pytest.fixture
-def locked(start_service):
-    api = start_service(api_key=KEY)
-    api.headers["Authorization"] = f"Bearer {KEY}"
-    return api
-
-
-@pytest.fixture
-def scrape(locked, tmp_path):
-    """Starts a Prometheus that scrapes this port, and writes to the service."""
-    if not shutil.which("prometheus"):
-        pytest.skip("prometheus is not installed")
+def run(tmp_path):
+    """Starts a program that reads `scraping.yml`, with that config."""
     started = []
 
-    def start(port):
-        config = yaml.safe_load(re.search(r"```yaml\n(remote_write:.*?)```", RECIPES, re.DOTALL)[1])
-        config["remote_write"][0] |= {
-            "url": config["remote_write"][0]["url"].replace("http://localhost:8000", str(locked.base_url)),
-            "authorization": {"credentials": KEY},
-            "queue_config": {"batch_send_deadline": "200ms", "min_shards": 3},
-            "metadata_config": {"send_interval": "1s"},
-        }
-        targets = [{"targets": [f"127.0.0.1:{port}"]}]
-        config["scrape_configs"] = [{"job_name": "app", "scrape_interval": "50ms", "static_configs": targets}]
-        (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
-        options = ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
-        command = ["prometheus", *options, f"--web.listen-address=127.0.0.1:{free_port()}"]
-        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+    def start(config, program, *options):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+        (tmp_path / "scraping.yml").write_text(yaml.safe_dump(config))
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        started.append(subprocess.Popen([program, *options], cwd=tmp_path, **quiet))
 
     yield start
-    for prometheus in started:
-        prometheus.kill()
-        prometheus.wait()
+    for process in started:
+        process.kill()
+        process.wait()
 
 
-@contextlib.contextmanager
-def exporting(port, workers):
-    """An exporter that starts from zero, and does some work at each scrape."""
-    registry, wobble = CollectorRegistry(), iter(noise(100_000))
+class Exporter:
+    """What it shows is the same at every scrape, so a scrape that is late or lost changes nothing."""
 
-    def work():
-        jobs.inc()
-        for measure in measures:
+    def __init__(self, api):
+        self.api, self.port = api, free_port()
+        targets = [{"targets": [f"127.0.0.1:{self.port}"]}]
+        self.config = {"scrape_configs": [{"job_name": "app", "scrape_interval": "50ms", "static_configs": targets}]}
+        plain = map(self.name, ("jobs_total", "wait_sum", "wait_count", "run_sum", "run_count"))
+        self.counters = [*plain, self.name("wait_bucket", ',le="1.0"'), self.name("wait_bucket", ',le="+Inf"')]
+
+    def name(self, metric, more=""):
+        return f'queue_{metric}{{instance="127.0.0.1:{self.port}",job="app"{more}}}'
+
+    def until(self, check, names):
+        for name in names:
+            eventually(lambda name=name: check(self.api.get(path(name)).json()), seconds=180)
+
+    @contextlib.contextmanager
+    def running(self, workers, jobs):
+        registry = CollectorRegistry()
+        for gauge in ("queue_worker_count", "queue_slots_total"):
+            Gauge(gauge, "", registry=registry).set(workers)
+        Counter("queue_jobs", "", registry=registry).inc(jobs)
+        waits = Histogram("queue_wait", "", buckets=[1], registry=registry)
+        for measure in [waits, Summary("queue_run", "", registry=registry)] * jobs:
             measure.observe(0.5)
-        return workers + next(wobble)
+        server, _ = start_http_server(self.port, "127.0.0.1", registry)
+        try:
+            yield
+        finally:
+            server.shutdown()
+            server.server_close()
 
-    Gauge("queue_worker_count", "", registry=registry).set_function(work)
-    Gauge("queue_slots_total", "", registry=registry).set(workers)
-    jobs = Counter("queue_jobs", "", registry=registry)
-    measures = [
-        Histogram("queue_wait", "", buckets=[1], registry=registry),
-        Summary("queue_run", "", registry=registry),
-    ]
-    server, _ = start_http_server(port, "127.0.0.1", registry)
-    try:
-        yield
-    finally:
-        server.shutdown()
-        server.server_close()
-
-
-def test_a_restart_of_an_exporter_that_prometheus_scrapes_alarms_only_on_gauges_that_fell(locked, scrape):
-    port = free_port()
-
-    def of(metric, more=""):
-        return stream(locked, f'queue_{metric}{{instance="127.0.0.1:{port}",job="app"{more}}}')
-
-    def counters():
-        plain = [of(metric) for metric in ("jobs_total", "wait_sum", "wait_count", "run_sum", "run_count")]
-        return [*plain, of("wait_bucket", ',le="1.0"'), of("wait_bucket", ',le="+Inf"')]
-
-    with exporting(port, workers=60):
-        scrape(port)
-        eventually(lambda: of("worker_count").get("count", 0) > 130)
-        eventually(lambda: all(one.get("transform_guessed_by") == "sender" for one in [*counters(), of("slots_total")]))
-    eventually(lambda: of("jobs_total")["skipped"].get("stale"))
-    with exporting(port, workers=0):
-        eventually(lambda: of("worker_count")["incidents"] and of("slots_total")["incidents"])
-        eventually(lambda: all(fell_at(locked, counter["name"]) for counter in counters()))
-    assert (of("worker_count")["incidents"][0]["direction"], of("worker_count")["labels"]["job"]) == ("down", "app")
-    for counter in counters():
-        assert counter["config"]["transform"] == "counter"
-        alarms = locked.get("/v1/alarms", params={"stream": counter["name"]}).json()["items"]
-        # On a busy machine a scrape may time out, and the next then truly shows double the work.
-        assert [
-            alarm for alarm in alarms if alarm["value"] != 2 or alarm["index"] == fell_at(locked, counter["name"])
-        ] == []
+    def check_a_restart(self, gauges, guessed_by):
+        """Its counters start again from a few, and its gauges fall. Only the gauges may alarm."""
+        names = [*self.counters, *gauges]
+        with self.running(workers=60, jobs=1_000):
+            self.until(lambda stream: stream.get("condition") == "flat", names)
+            self.until(lambda stream: stream["transform_guessed_by"] in guessed_by, self.counters)
+        self.until(lambda stream: stream["skipped"].get("stale"), self.counters[:1])
+        with self.running(workers=0, jobs=30):
+            self.until(lambda stream: stream["incidents"], gauges)
+            # An alarm may come a few values after its cause.
+            self.until(lambda stream: max(chart(self.api, stream["name"])["values"][-5:]) <= 30, self.counters)
+        self.until(lambda stream: stream["config"]["transform"] == "counter", self.counters)
+        raised = {(alarm["stream"], alarm["direction"]) for alarm in alarms(self.api) if alarm["stream"] in names}
+        assert raised == {(gauge, "down") for gauge in gauges}
 
 
-@pytest.mark.parametrize("gzipped", [False, True])
-def test_influx_s_client_writes_and_reads_errors(locked, gzipped):
-    start = int(time.time()) - 1_000
-    points = [
-        Point("mem").tag("host", "a b").field("used", value).field("total", 8).field("os", "x").time(start + at, "s")
-        for at, value in enumerate(with_jump())
-    ]
-    with InfluxDBClient(str(locked.base_url), KEY, org="any", enable_gzip=gzipped) as client:
-        for _ in range(2):
-            client.write_api(SYNCHRONOUS).write("any", record=points)
-        with pytest.raises(ApiException, match=r'"code":"invalid","message":"line 1') as refusal:
-            client.write_api(SYNCHRONOUS).write("any", record="mem used=")
-    assert refusal.value.status == 400
-    used = stream(locked, 'mem_used{host="a b"}')
-    assert (used["count"], used["labels"], len(used["incidents"])) == (120, {"host": "a b"}, 1)
-    assert stream(locked, 'mem_total{host="a b"}')["config"]["transform"] == "none"
-    assert len(locked.get("/v1/streams").json()["items"]) == 2
+def test_a_restart_of_an_exporter_that_prometheus_scrapes_alarms_only_on_gauges_that_fell(locked, run):
+    exporter, config = Exporter(locked), yaml.safe_load(re.search(r"```yaml\n(remote_write:.*?)```", RECIPES, re.S)[1])
+    config["remote_write"][0] |= {
+        "url": config["remote_write"][0]["url"].replace("http://localhost:8000", str(locked.base_url)),
+        "authorization": {"credentials": KEY},
+        "queue_config": {"batch_send_deadline": "200ms", "min_shards": 3},
+        "metadata_config": {"send_interval": "1s"},
+    }
+    options = ["--config.file=scraping.yml", "--storage.tsdb.path=data", "--web.listen-address=127.0.0.1:0"]
+    run(config | exporter.config, "prometheus", *options)
+    gauges = [exporter.name("worker_count"), exporter.name("slots_total")]
+    with exporter.running(workers=60, jobs=1_000):
+        exporter.until(lambda stream: stream.get("transform_guessed_by") == "sender", gauges)
+    exporter.check_a_restart(gauges, guessed_by=["sender"])
+    assert locked.get(path(gauges[0])).json()["labels"]["job"] == "app"
+
+
+def test_a_restart_of_an_exporter_that_vmagent_scrapes_alarms_only_on_the_gauge_that_fell(locked, run):
+    exporter, recipe = Exporter(locked), re.search(r"^vmagent .*", RECIPES, re.MULTILINE)[0]
+    command = recipe.replace("http://localhost:8000", str(locked.base_url)).replace("YOUR_KEY", KEY).split()
+    options = ["-httpListenAddr=127.0.0.1:0", "-remoteWrite.flushInterval=200ms"]
+    run(exporter.config, *(word.replace("prometheus.yml", "scraping.yml") for word in command), *options)
+    exporter.check_a_restart([exporter.name("worker_count")], guessed_by=["name", "family"])
+
+
+def test_zstd_gets_the_reply_on_which_a_newer_vmagent_falls_back_to_snappy(api):
+    body = bytes(cramjam.zstd.compress(write_request(({"__name__": "a"}, [(1.0, 1_000)]))))
+    assert api.post("/api/v1/write", content=body, headers={"Content-Encoding": "zstd"}).status_code == 415
+    # Its versions in between ask first, and take any reply but a 200 for a no.
+    assert api.get("/api/v1/write?get_vm_proto_version=1").status_code == 405
 
 
 def test_remote_write_passes_over_what_is_no_sample_and_tells_of_what_is_lost(start_service):
@@ -156,24 +134,17 @@ def test_remote_write_passes_over_what_is_no_sample_and_tells_of_what_is_lost(st
     assert [write(body).status_code for body in (request, request, field(3, b"metadata"), b"")] == [204] * 4
     assert api.get("/v1/streams/a/chart").json()["values"] == [0, 2]
     assert "WALKWATCH_MAX_STREAMS" in write(write_request(({"__name__": "b"}, samples))).json()["detail"]
-    assert (
-        write(b"", **{"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"}).status_code == 415
-    )
 
 
 def test_truncated_oversized_and_nested_bodies_are_refused(start_service):
     api = start_service(max_body_bytes=100_000, max_batch=100)
-    request, packed = write_request(({"__name__": "a"}, [(1.5, 1)] * 50)), {"Content-Encoding": "gzip"}
+    request = write_request(({"__name__": "a"}, [(1.5, 1)] * 50))
     for route, body, headers, status in [
         ("/api/v1/write", snappy(request)[:-3], {}, 400),
         ("/api/v1/write", snappy(request[:-3]), {}, 400),
         ("/api/v1/write", b"\xff\xff\xff\xff\x07", {}, 413),
         ("/api/v1/write", snappy(request * 3), {}, 413),
         ("/api/v1/write", snappy(b"\x2b" * 50_000), {}, 400),
-        ("/api/v2/write", gzip.compress(b"a x=1\n" * 50)[:-9], packed, 400),
-        ("/api/v2/write", gzip.compress(b" " * 10**7), packed, 413),
-        ("/api/v2/write", b"a x=1\n" * 101, {}, 413),
-        ("/api/v2/write", b"a x=1", {"Content-Encoding": "br"}, 415),
         ("/v1/streams/a/observations", b"1\n" * 101, CSV, 413),
         ("/v1/streams/a/observations", b"1" + b"\n" * 50_000, CSV, 413),
         ("/v1/streams/a/observations", gzip.compress(b"1\n" + b" " * 10**7), CSV, 413),
