@@ -12,7 +12,8 @@ _Field = descriptor_pb2.FieldDescriptorProto
 
 
 def _classes(files: Iterable[Any]) -> dict[str, Any]:
-    pool, classes = descriptor_pool.DescriptorPool(), {}
+    pool = descriptor_pool.DescriptorPool()
+    classes: dict[str, Any] = {}
     for file in files:
         pool.Add(file)
         messages = pool.FindFileByName(file.name).message_types_by_name
