@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     redis_url: str | None = Field(None, repr=False)
     key_prefix: str = Field("walkwatch", pattern=r"^[A-Za-z0-9_.:-]{1,64}$")
 
+    config: Path | None = None
     rules_file: Path | None = None
     timezone: str | None = None
 

@@ -1,6 +1,5 @@
 """Puts the service together."""
 
-import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cached_property
@@ -39,6 +38,8 @@ from app.api import (
 from app.api.middleware import Middleware
 from app.api.paths import Paths
 from app.api.warming import WarmUp
+from app.deployment.applying import Applier
+from app.deployment.reading import Deployment, read_deployment
 from app.errors import Invalid
 from app.settings import Settings
 from app.store.store import Store
@@ -98,11 +99,13 @@ class _Service(FastAPI):
 
 @asynccontextmanager
 async def _running(app: FastAPI) -> AsyncIterator[None]:
-    settings = app.state.settings
+    settings, deployment = app.state.settings, app.state.deployment
     store = Store(settings.redis_url, settings.key_prefix)
-    app.state.streams = Streams(store, settings)
+    app.state.streams = Streams(store, settings, deployment and deployment.rules)
     app.state.fleet = Fleet(store)
     alerts = app.state.alerts = Dispatcher(store, settings, Transport(settings))
+    if deployment:
+        alerts.prepare = Applier(deployment, store, alerts).apply
     app.state.access = Access(store, settings)
     warm_up = app.state.warm_up = WarmUp(when_ready=app.state.streams.watching_for_absence.start)
     store.may_take_over = lambda: warm_up.has_every_chart
@@ -118,18 +121,14 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
         await store.connection.close()
 
 
-def create_worker() -> FastAPI:
-    """The application for a process that does nothing else, with the garbage collector tuned for serving."""
-    app = create_app()
-    # Cached streams are many and long-lived, and looking through them for cycles would stall every request.
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
-    return app
-
-
 def create_app(settings: Settings | None = None) -> FastAPI:
     """The service as an ASGI application. By default, its settings come from the environment."""
     settings = settings or Settings()
+    return assemble(settings, read_deployment(settings))
+
+
+def assemble(settings: Settings, deployment: Deployment | None) -> FastAPI:
+    """`create_app`, for a config file that has been read already."""
     if not settings.redis_url:
         raise Invalid("set WALKWATCH_REDIS_URL, or use `walkwatch serve`, which brings its own store")
     app = _Service(
@@ -144,7 +143,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.settings = settings
+    app.state.settings, app.state.deployment = settings, deployment
     for resource in _RESOURCES:
         app.include_router(resource.router)
     dashboard.install(app)

@@ -52,6 +52,7 @@ async def alive() -> shapes.Health:
 async def ready(streams: Service, alerts: Alerts) -> Readiness:
     """A commit would succeed on every shard, and alerting is at work."""
     await _in_time(streams.store.check_ready())
+    await _in_time(alerts.prepare())
     if stalled := [name for name, has_stalled in _stalled(streams, alerts).items() if has_stalled]:
         raise Unavailable(f"background work has stalled ({', '.join(stalled)}); the service's log says why")
     warnings = []

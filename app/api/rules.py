@@ -8,7 +8,7 @@ from app.api.guard import ADMIN
 from app.api.parameters import Id, Service
 from app.api.problems import documented
 from app.errors import Conflict
-from app.streams.rules import NewRule, Rule, RuleView
+from app.streams.rules import CONFIG_RULE, FILE_RULE, NewRule, Rule, RuleView
 from app.streams.service import Streams
 
 router = APIRouter(prefix="/v1/rules", tags=["rules"], dependencies=ADMIN)
@@ -25,8 +25,9 @@ async def _read_rule(request: Request, streams: Streams) -> Rule:
 
 
 def _check_is_ours(rule_id: str) -> None:
-    if rule_id.startswith("file_"):
-        raise Conflict("this rule is from the rules file; change it there, and restart the service", "id")
+    for start, file in ((FILE_RULE, "rules file"), (CONFIG_RULE, "config file")):
+        if rule_id.startswith(start):
+            raise Conflict(f"this rule is from the {file}; change it there, and restart the service", "id")
 
 
 @router.post(
@@ -40,7 +41,7 @@ async def create_rule(request: Request, streams: Service) -> Response:
 
 @router.get("", response_model=shapes.Page[RuleView], responses=documented(503))
 async def list_rules(streams: Service) -> Response:
-    """The rules in the order they are tried, those from the rules file included."""
+    """The rules in the order they are tried, those from the config file and the rules file included."""
     return json_reply({"items": [rule.view() for rule in await streams.rules.in_order()], "next": None})
 
 

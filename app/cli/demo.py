@@ -63,8 +63,8 @@ def demo(host: Host = None, port: Port = None, data_dir: DataDir = None, allow_n
             host=host, port=port, data_dir=data_dir or scratch, workers=1, allow_no_key=allow_no_key or None
         )
         run_service(
-            # The demo never writes to a real Redis that the environment may name. Its histories are not fed, and
-            # would soon be taken to have ended.
-            settings.model_copy(update={"redis_url": None, "end_after_seconds": 86_400}),
+            # The demo never writes to a real Redis, or to the webhooks of a config file, that the environment may name.
+            # Its histories are not fed, and would soon be taken to have ended.
+            settings.model_copy(update={"redis_url": None, "config": None, "end_after_seconds": 86_400}),
             lambda address: threading.Thread(target=_load, args=[address, settings.api_key], daemon=True).start(),
         )

@@ -18,6 +18,7 @@ from app.errors import Refusal
 # Each command is the function of its name in this module of `app.cli`. The list of commands shows this line.
 _COMMANDS = {
     "serve": ("serve", "Run the service. Each option is also a WALKWATCH_* variable."),
+    "check": ("check", "Check a service's config file. Needs no server and no Redis."),
     "demo": (
         "demo",
         "Serve real exchange rates and a few simulated streams, some of them live. "

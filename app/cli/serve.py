@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -16,8 +17,9 @@ import uvicorn
 
 from app.access import Access
 from app.cli import terminal
-from app.cli.service_options import AllowNoKey, DataDir, Host, Port, RedisUrl, read_settings
-from app.cli.workers import Supervisor
+from app.cli.service_options import AllowNoKey, ConfigFile, DataDir, Host, Port, RedisUrl, read_settings
+from app.cli.workers import Supervisor, create_worker
+from app.deployment.reading import read_deployment
 from app.errors import Invalid, Unavailable
 from app.metrics import SHARED_FOLDER_VARIABLE
 from app.settings import Settings
@@ -70,6 +72,8 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
     # Uvicorn passes the signal on once it has drained; leaving by an exception stops the store cleanly.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
+    # Before anything is started or changed. Workers get what was read now, whatever becomes of the file.
+    deployment = read_deployment(settings)
     with ExitStack() as stack:
         if not settings.redis_url:
             store = stack.enter_context(EmbeddedServer(settings.data_dir))
@@ -84,7 +88,7 @@ def run_service(settings: Settings, announce: Callable[[str], None]) -> None:
         read_rules_file(settings.rules_file)
         os.environ.update(settings.as_environment())
         config = uvicorn.Config(
-            "app.api.factory:create_worker",
+            partial(create_worker, deployment),
             factory=True,
             http="app.api.protocol:HttpProtocol",
             workers=settings.workers,
@@ -115,6 +119,7 @@ def serve(
         Path | None, typer.Option("--rules-file", "--rules", help="Rules for new streams, in YAML or JSON.")
     ] = None,
     allow_no_key: AllowNoKey = False,
+    config: ConfigFile = None,
 ) -> None:
     """Run the service. Each option is also a WALKWATCH_* variable."""
     settings = read_settings(
@@ -123,6 +128,7 @@ def serve(
         data_dir=data_dir,
         redis_url=redis_url,
         workers=workers,
+        config=config,
         rules_file=rules_file,
         allow_no_key=allow_no_key or None,
     )

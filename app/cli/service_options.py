@@ -13,6 +13,9 @@ Host = Annotated[str | None, typer.Option(help="The address to listen on.", show
 Port = Annotated[int | None, typer.Option(help="With 0, any free one.", show_default="8000")]
 DataDir = Annotated[Path | None, typer.Option(help="Where the embedded store keeps its data.")]
 AllowNoKey = Annotated[bool, typer.Option("--allow-no-key", help="Listen beyond loopback with no key.")]
+ConfigFile = Annotated[
+    Path | None, typer.Option("--config", help="A YAML or JSON file with stream defaults, rules and webhooks.")
+]
 RedisUrl = Annotated[
     str | None, typer.Option(help="Use this Redis, cluster or sentinels in place of the embedded store.")
 ]

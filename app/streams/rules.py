@@ -23,6 +23,8 @@ from app.streams.plans import plan_for, with_default_zone
 from monitors import ConfigError, Plan, StrictModel, WholeNumber, invalid, parse_model
 
 MOST_RULES = 200
+FILE_RULE, CONFIG_RULE = "file_", "config_"
+"""How the ids begin of the rules from the rules file, and of those from the config file."""
 
 
 class NewRule(StrictModel):
@@ -49,7 +51,7 @@ class RuleView(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     id: str
-    """Those from the rules file begin with `file_`, and cannot be changed by the API."""
+    """Those from the config file begin with `config_`, and from the rules file `file_`. The API cannot change them."""
     match: Selector
     config: dict[str, Any] | None
     drop: bool
@@ -114,8 +116,22 @@ class Rule(RuleView):
         return self.model_dump(include=set(RuleView.model_fields))
 
 
-def _resolved(asked: NewRule, name: str) -> Rule:
+class ConfiguredRules(NamedTuple):
+    """The rules of a config file."""
+
+    listed: Sequence[Rule]
+    default: Rule
+    """For the streams that no rule fits."""
+
+
+def resolved_rule(asked: NewRule, name: str) -> Rule:
+    """The rule with this id. Its limits are looked up or simulated here, which can take a while."""
     return Rule.new(asked, Plan.resolve(asked.config.for_charts()) if asked.config else None, name)
+
+
+def default_rule(config: StreamConfig) -> Rule:
+    """The rule that gives this config to any stream."""
+    return resolved_rule(NewRule(match=Selector(), config=config), "default")
 
 
 def read_rules_file(path: Path | None) -> list[Rule]:
@@ -134,23 +150,25 @@ def read_rules_file(path: Path | None) -> list[Rule]:
     rules = []
     for number, fields in enumerate(listed, 1):
         try:
-            rules.append(_resolved(parse_model(NewRule, fields), f"file_{number}"))
+            rules.append(resolved_rule(parse_model(NewRule, fields), f"{FILE_RULE}{number}"))
         except ConfigError as error:
             raise Invalid(str(error), f"{path}, rule {number}") from None
     return rules
 
 
 class Rules:
-    """All rules: those stored through the API, those from the rules file, and the default."""
+    """All rules: those stored through the API, those from the rules file and the config file, and the default."""
 
-    def __init__(self, store: Store, from_file: Sequence[Rule], timezone: str | None = None) -> None:
+    def __init__(
+        self, store: Store, from_file: Sequence[Rule], timezone: str | None, configured: ConfiguredRules | None
+    ) -> None:
         self.stored = Registry(store, "rule", Rule, MOST_RULES)
-        self._from_file, self._timezone = from_file, timezone
-        self._default = _resolved(NewRule(match=Selector(), config=StreamConfig()), "default")
+        listed, self._default = configured or ((), default_rule(StreamConfig()))
+        self._from_files, self._timezone = [*from_file, *listed], timezone
 
     async def in_order(self) -> list[Rule]:
         """The rules in the order in which they are tried, as Redis now has them."""
-        return sorted([*await self.stored.all(), *self._from_file], key=lambda rule: -rule.priority)
+        return sorted([*await self.stored.all(), *self._from_files], key=lambda rule: -rule.priority)
 
     def template(self, series: Series, rules: Sequence[Rule]) -> Template | None:
         """What the first of these rules that fits gives a new stream. None if the series is to be dropped."""

@@ -32,7 +32,7 @@ from app.streams.overview import Overview
 from app.streams.planner import Planner
 from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
-from app.streams.rules import Rules, read_rules_file
+from app.streams.rules import ConfiguredRules, Rules, read_rules_file
 from app.streams.shard_queue import ShardQueue
 from app.streams.upgrading import Migration
 from monitors import Monitor, Plan, check_values
@@ -65,13 +65,13 @@ class _Timers(Repeating):
 class Streams:
     """The one entry to streams for the API. It owns the shard queues, the planner and the background watches."""
 
-    def __init__(self, store: Store, settings: Settings) -> None:
+    def __init__(self, store: Store, settings: Settings, configured: ConfiguredRules | None = None) -> None:
         self.store, self.settings = store, settings
         self.reader = Reader(store, settings, lambda name: self._queues[shard_of(name)].known(name))
         self.overview = Overview(store, self.reader)
         self.bands = Bands(store, self.reader)
         self.planner = Planner(store, settings)
-        self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone)
+        self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone, configured)
         self.families = Families(store)
         self.identities = Identities(BYTES_PER_STREAM * settings.max_streams)
         creating = asyncio.Lock()

@@ -2,6 +2,7 @@ import json
 import os
 import socket
 import stat
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -80,8 +81,14 @@ def test_a_killed_store_is_started_again_and_a_killed_owner_leaves_its_data(laun
     assert has_ended(orphan)
 
 
-def test_two_workers_count_every_observation_once(launch, tmp_path):
-    service = launch("serve", "--data-dir", tmp_path / "data", "--workers", 2)
+def test_two_workers_share_one_reading_of_the_config_file_and_count_every_observation_once(launch, tmp_path):
+    # A pipe can be read only once.
+    os.mkfifo(pipe := tmp_path / "walkwatch.yml")
+    config = "defaults: {side: up}\nwebhooks: [{name: a, url: '${URL}', enabled: false}]"
+    threading.Thread(target=pipe.write_text, args=[config], daemon=True).start()
+    variables = {"WALKWATCH_WEBHOOK_ALLOW_PRIVATE": "true", "URL": "http://127.0.0.1/"}
+    service = launch("serve", "--data-dir", tmp_path / "data", "--workers", 2, "--config", pipe, **variables)
+    assert [webhook["declared_as"] for webhook in service.client.get("/v1/webhooks").json()["items"]] == ["a"]
 
     def send(value):
         return service.client.post(ROUTE, json=[value], headers={"Connection": "close"}).json()["count"]
@@ -89,6 +96,7 @@ def test_two_workers_count_every_observation_once(launch, tmp_path):
     with ThreadPoolExecutor(8) as pool:
         assert sorted(pool.map(send, range(300))) == list(range(1, 301))
     assert "walkwatch_observations_total 300" in service.client.get("/metrics").text
+    assert service.client.get("/v1/streams/s").json()["config"]["side"] == "up"
     children = service.children()
     service.process.terminate()
     assert service.process.wait(60) == 0
