@@ -33,11 +33,7 @@ async def send_test(alerts: Dispatcher, webhook_id: str) -> Attempt:
     )
     delivery = Delivery(id=f"msg_test_{name}", event=Event(type="test", timestamp=now, incident=incident))
     attempt = await alerts.transport.send(webhook, delivery.id, [delivery.event])
-    delivery.attempts = [attempt]
-    if attempt.ok and DESTINATIONS[webhook.format].needs_resolution:
-        ending = Event(type="test", timestamp=now, incident=incident.resolved(times.now(), "by_hand"))
-        delivery.attempts.append(attempt := await alerts.transport.send(webhook, f"{delivery.id}_resolved", [ending]))
-    delivery.status = "delivered" if attempt.ok else "failed"
+    delivery.attempts, delivery.status = [attempt], "delivered" if attempt.ok else "failed"
     await alerts.queue(webhook_id).record_test(delivery.id, delivery.model_dump_json())
     return attempt
 

@@ -17,6 +17,8 @@ from app.store.registry import Registry
 
 # The lengths of a key that Standard Webhooks allows.
 _KEY_BYTES = range(24, 65)
+# Adding one fails if another process has just done so. If it keeps failing, the store is full of unreadable ones.
+_TRIES = 5
 
 
 def _signing_secret(text: str) -> str:
@@ -64,7 +66,7 @@ def check_declared(declared: Sequence[DeclaredWebhook], allow_private: bool) -> 
             raise Invalid(error.reason, f"[{number}].url") from None
 
 
-async def _declare(webhooks: Registry[Webhook], declared: DeclaredWebhook) -> None:
+async def _declare(webhooks: Registry[Webhook], declared: DeclaredWebhook, tries: int = _TRIES) -> None:
     try:
         await webhooks.change(declared.id, declared.replacing)
         return
@@ -75,8 +77,9 @@ async def _declare(webhooks: Registry[Webhook], declared: DeclaredWebhook) -> No
     try:
         await webhooks.add(declared.replacing(None))
     except Conflict:
-        # Another process has just added it.
-        await webhooks.change(declared.id, declared.replacing)
+        if tries == 1:
+            raise
+        await _declare(webhooks, declared, tries - 1)
 
 
 async def declare_webhooks(alerts: Dispatcher, declared: Sequence[DeclaredWebhook]) -> None:

@@ -53,7 +53,7 @@ def _in_words(error: Exception) -> str:
             return error.reason
         case TimeoutError() | httpx.TimeoutException():
             return "it did not answer in time"
-        case _ if any(isinstance(cause, ssl.SSLError) for cause in _causes(error)):
+        case httpx.ConnectError() | OSError() if any(isinstance(cause, ssl.SSLError) for cause in _causes(error)):
             return "its TLS certificate or handshake failed"
         case httpx.ConnectError() | ConnectionRefusedError():
             return "the connection was refused"
@@ -75,6 +75,13 @@ def _signed_headers(webhook: Webhook, message_id: str, body: bytes, now: int) ->
         "webhook-timestamp": str(now // times.SECOND),
         "webhook-signature": " ".join(signer.sign(message_id, moment, body.decode()) for signer in signers),
     }
+
+
+def _end_of_test(event: Event | GroupEvent, now: int) -> Event | None:
+    """What closes the alert that a test has opened, since no incident's resolution will."""
+    if isinstance(event, Event) and event.type == "test" and event.incident.status != "resolved":
+        return event.model_copy(update={"incident": event.incident.resolved(now, "by_hand")})
+    return None
 
 
 class Transport:
@@ -128,6 +135,8 @@ class Transport:
             where = "".join(traceback.format_tb(error.__traceback__))
             self._log.warn(attempt.error, f"Message {message_id}: {attempt.error}.\n{where}")
         attempt.milliseconds = (times.now() - now) // 1_000
+        if attempt.ok and DESTINATIONS[webhook.format].needs_resolution and (ending := _end_of_test(events[0], now)):
+            return await self.send(webhook, f"{message_id}_resolved", [ending])
         return attempt
 
     async def _post(

@@ -1,8 +1,8 @@
-import asyncio
 import ssl
 
 import pytest
 import trustme
+import uvloop
 
 from app.alerts import transport
 from app.alerts.webhooks import NewWebhook, Webhook
@@ -70,6 +70,7 @@ def send():
     def once(fields, event=None, webhook_id="wh_1", **settings):
         webhook = Webhook.new(NewWebhook(**fields)).model_copy(update={"id": webhook_id})
         settings = Settings(**QUICK | {"webhook_timeout_seconds": 60} | settings)
-        return asyncio.run(attempt(webhook, event or alone(made_up(0)), settings))
+        # The service's own loop, whose sockets and TLS are not asyncio's.
+        return uvloop.run(attempt(webhook, event or alone(made_up(0)), settings))
 
     return once

@@ -214,9 +214,9 @@ class MailServer:
         self.fields = {"format": format, "url": url, "options": options}
         rules |= {"hostname": "receiver.example", "authenticator": self._log_in, "loop": self._loop}
         serving = self._loop.create_server(lambda: SMTP(self, **rules), sock=listener, ssl=tls if is_implicit else None)
-        self._server = self._loop.run_until_complete(serving)
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
+        self._server = asyncio.run_coroutine_threadsafe(serving, self._loop).result()
 
     def _log_in(self, _server, _session, _envelope, mechanism, given):
         self.logins.append(mechanism)

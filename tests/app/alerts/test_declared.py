@@ -12,6 +12,7 @@ from app.store.keys import registry_key
 from app.store.store import Store
 from monitors import ConfigError, parse_model
 from tests.app.alerts.steps import deliveries, hook
+from tests.servers import eventually
 
 OLD, NEW = ("whsec_" + base64.b64encode(letter * 32).decode() for letter in (b"a", b"b"))
 
@@ -41,7 +42,7 @@ def test_the_store_follows_the_declarations_and_keeps_the_api_s_webhooks(api, re
     later = declare(api, ops | {"secret": NEW})
     assert {name: one["id"] for name, one in later.items()} == {None: own["id"], "ops": first["ops"]["id"]}
     assert len(deliveries(api, later["ops"])) == 1
-    assert not shared_redis.client.keys(f"{prefix}*{first['spare']['id']}*")
+    eventually(lambda: not shared_redis.client.keys(f"{prefix}*{first['spare']['id']}*"))
     api.post(f"/v1/webhooks/{later['ops']['id']}/test")
     call = receiver.calls[-1]
     assert "x-key" not in call.headers

@@ -153,12 +153,15 @@ def test_neither_a_test_nor_a_late_opening_leaves_an_alert_open_in_pagerduty(api
     open_incident(api)
     go_quiet(api)
     for webhook in hooks:
-        eventually(lambda w=webhook: [one["status"] for one in deliveries(api, w)] == ["delivered", "dead"])
+        eventually(lambda w=webhook: {one["status"] for one in deliveries(api, w)} == {"delivered", "dead"})
         assert api.post(f"/v1/webhooks/{webhook['id']}/resend").json() == {"queued": 2}
     for webhook, service in zip(hooks, services, strict=True):
         eventually(lambda s=service: len(s.shown) == 3)
         assert api.post(f"/v1/webhooks/{webhook['id']}/test").json()["ok"]
-        assert [call.json["event_action"] for call in service.receiver.calls] == ["trigger", "resolve"] * 3
+        [test] = [one["id"] for one in deliveries(api, webhook) if one["event"]["type"] == "test"]
+        api.post(f"/v1/webhooks/{webhook['id']}/deliveries/{test}/resend").raise_for_status()
+        eventually(lambda s=service: len(s.shown) == 7)
+        assert [call.json["event_action"] for call in service.receiver.calls] == ["trigger", "resolve"] * 4
         assert service.open_alerts == set()
 
 

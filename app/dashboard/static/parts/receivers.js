@@ -29,7 +29,7 @@ export function receiverOf({ url, headers = "", ...fields }) {
 
 function OptionField({ name, title, hint, required, secret, choices, default: usual }) {
   const control = choices.length
-    ? html`<select name=${OPTION + name}>${choices.map((choice) => html`<option defaultSelected=${choice === usual}>${choice}</option>`)}</select>`
+    ? html`<select name=${OPTION + name}>${choices.map((choice) => html`<option value=${choice} defaultSelected=${choice === usual}>${choice}</option>`)}</select>`
     : html`<input name=${OPTION + name} required=${required} type=${secret ? "password" : "text"} autocomplete=${secret ? "new-password" : "off"} />`;
   return html`<label>${title} ${control}${hint && html`<small class="quiet">${hint}</small>`}</label>`;
 }
