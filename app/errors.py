@@ -5,6 +5,8 @@ class Refusal(Exception):
     """An error to show to the user. `field` names what was at fault, and `status` is its HTTP status."""
 
     status = 400
+    is_an_outage = False
+    """Whether it may have cut work short, and would meet any other request too."""
 
     def __init__(self, reason: str, field: str = "") -> None:
         super().__init__(f"{field}: {reason}" if field else reason)
@@ -72,7 +74,10 @@ class Unavailable(Refusal):
     """The service or its Redis cannot do it now. Trying again later may work."""
 
     status = 503
+    is_an_outage = True
 
 
 class StillCompiling(Unavailable):
     """A stream's charts are not compiled yet. Other streams go on."""
+
+    is_an_outage = False

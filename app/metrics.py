@@ -23,6 +23,9 @@ deliveries = Counter("walkwatch_deliveries", "Attempts to deliver a webhook.", [
 conflicts = Counter(
     "walkwatch_commit_conflicts", "Commits done again because another process came first.", registry=_registry
 )
+damaged_records = Counter(
+    "walkwatch_damaged_journal_records", "Times that a damaged record of a journal was met.", registry=_registry
+)
 background_failures = Counter(
     "walkwatch_background_failures", "Steps of background work that failed.", ["work"], registry=_registry
 )

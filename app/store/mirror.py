@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app import metrics
 from app.logs import ThrottledLog
-from app.store.records import ID, NONCE_SIZE, ROW, ROW_TYPE, Record, Run, Runs, by_stream
+from app.store.records import ID, NONCE_SIZE, ROW, ROW_TYPE, Record, Run, Runs, by_stream, lost_rows
 
 # Rows are indexed in blocks of so many, so that finding a stream's costs little however many streams there are.
 _BLOCK = 16_384
@@ -21,7 +22,7 @@ _log = ThrottledLog()
 
 
 class Mirror:
-    """The records that follow the one numbered `before`. A damaged one is kept as None in `_touched`, with no rows."""
+    """The records that follow the one numbered `before`. A damaged one has None in `_touched`, and lost rows."""
 
     def __init__(self, before: int) -> None:
         self.before = self.last = before
@@ -32,15 +33,14 @@ class Mirror:
         self._arrivals, self._edges, self._rows = array("q"), array("q", [0]), bytearray()
         self._blocks: list[tuple[NDArray[np.int64], NDArray[np.uint16]]] = []
 
-    def append(self, nonce: bytes, record: Record | None) -> None:
-        """Add the next record, which is None if it is damaged."""
+    def append(self, record: Record, is_sound: bool = True) -> None:
+        """Add the next record."""
         self.last += 1
-        self._nonces.append(nonce)
-        self._touched.append(record.touched if record else None)
-        self._arrivals.append(record.arrived if record else 0)
-        if record:
-            self._rows += record.rows
-            self.entries += len(record.rows) // ROW.size + len(record.touched) // ID.size
+        self._nonces.append(record.nonce)
+        self._touched.append(record.touched if is_sound else None)
+        self._arrivals.append(record.arrived)
+        self._rows += record.rows
+        self.entries += len(record.rows) // ROW.size + len(record.touched) // ID.size
         self._edges.append(len(self._rows) // ROW.size)
 
     def nonce(self, number: int) -> bytes:
@@ -57,9 +57,12 @@ class Mirror:
 
     def part(self, before: int, last: int) -> "Mirror":
         """A new mirror of the records after `before`, up to `last`."""
-        part = Mirror(before)
-        for number in range(before + 1, last + 1):
-            part.append(self.nonce(number), self.record(number))
+        part, start, end = Mirror(before), before - self.before, last - self.before
+        part.last, part._nonces, part._touched = last, self._nonces[start:end], self._touched[start:end]
+        edges = np.array(self._edges[start : end + 1])
+        part._arrivals, part._edges = self._arrivals[start:end], array("q", (edges - edges[0]).tobytes())
+        part._rows = self._rows[edges[0] * ROW.size : edges[-1] * ROW.size]
+        part.entries = part._edges[-1] + sum(map(len, filter(None, part._touched))) // ID.size
         return part
 
     def _table(self, last: int) -> NDArray[np.void]:
@@ -133,9 +136,12 @@ class Position(NamedTuple):
                 if mirror.nonce(its_number) == stored[:NONCE_SIZE]:
                     continue
                 mirror = mirror.part(mirror.before, its_number - 1)
-            if (record := Record.decode(stored)) is None:
-                _log.warn("damaged", "A record of the journal is damaged. The observations in it may be lost.")
-            mirror.append(stored[:NONCE_SIZE], record)
+            if record := Record.decode(stored):
+                mirror.append(record)
+            else:
+                metrics.damaged_records.inc()
+                _log.warn("damaged", "A record of the journal is damaged. The observations in it are lost.")
+                mirror.append(Record(stored[:NONCE_SIZE], 0, lost_rows(stored), b""), is_sound=False)
         if number - kept > mirror.before:
             mirror = mirror.part(number - kept, mirror.last)
         return Position(mirror, number, nonce)
@@ -145,7 +151,7 @@ class Position(NamedTuple):
         mirror, number = self.mirror, self.number + 1
         if mirror.last > self.number or number - kept > mirror.before:
             return self.after(number, record.nonce, kept, True, [record.encode()])
-        mirror.append(record.nonce, record)
+        mirror.append(record)
         return Position(mirror, number, record.nonce)
 
 

@@ -61,6 +61,17 @@ class Record(NamedTuple):
         return cls(nonce, arrived, stored[_ROWS_AT:end], stored[end:])
 
 
+def lost_rows(damaged: bytes) -> bytes:
+    """What seem to be the rows of a damaged record, with NaN for their values, which marks a row as lost.
+
+    An id and a position that fit a stream do not come about by chance, so nothing else of the record need be sound.
+    """
+    rest = bytearray(damaged[_ROWS_AT:])
+    rows = np.frombuffer(rest, ROW_TYPE, len(rest) // ROW.size)
+    rows["value"], rows["time"], rows["is_untimed"] = np.nan, 0, True
+    return rows.tobytes()
+
+
 class Runs(NamedTuple):
     """Rows sorted by stream, in runs of consecutive positions. Only `times` and `values` have an entry for each row."""
 

@@ -1,17 +1,21 @@
 """Which observations a stream takes, and why it skips the others."""
 
+import math
 import operator
 from collections.abc import Container
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from app import times
+from app.formats.batch import Integers
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
+from app.streams.spans import Flags
 from monitors import Floats, Transform, why_unwatchable
 
 NO_TIME_YET = times.EARLIEST - 1
-MOST_AHEAD = times.HOUR
+_MOST_AHEAD = times.HOUR
 
 
 @dataclass(slots=True)
@@ -31,24 +35,45 @@ def _too_far_ahead(time: int) -> str:
     return f"its time, {times.text(time)}, lies over an hour in the future"
 
 
+@cache
+def floor_of(transform: Transform) -> float:
+    """This transform takes any value above it."""
+    return 0.0 if why_unwatchable(0.0, transform) else -math.inf
+
+
+def _bounds(value: Any, time: Any, floor: Any, watermark: Any, now: Any) -> tuple[Any, Any, Any]:
+    """The rule of admission, for one observation or for columns: whether it is late enough, not too late, and fit."""
+    return time > watermark, time <= now + _MOST_AHEAD, value > floor
+
+
+def admits(
+    values: Floats, moments: Integers, is_untimed: Flags, floors: Floats, watermarks: Integers, now: Integers
+) -> Flags:
+    """Which of these observations `why_skipped` has nothing against. NaN stands for null."""
+    is_later, is_not_ahead, is_fit = _bounds(values, moments, floors, watermarks, now)
+    admitted: Flags = is_fit & (is_untimed | (is_later & is_not_ahead))
+    return admitted
+
+
 def why_skipped(
     value: float | None, time: int | None, transform: Transform, watermark: int, now: int, held: Container[int] = ()
 ) -> tuple[str, SkipCode] | None:
-    """The rule of admission: why a stream skips this observation, in words and as a code, or None if it takes it.
+    """Why a stream skips this observation, in words and as a code, or None if it takes it.
 
     `watermark` is the latest time that the stream has taken, and `held` has the times of its held samples.
     """
     if value is None:
         return "its value is null", SkipCode.NULL
+    is_later, is_not_ahead, is_fit = _bounds(value, time or 0, floor_of(transform), watermark, now)
     if time is not None:
-        if time <= watermark:
+        if not is_later:
             code = SkipCode.SAME_TIME if time == watermark else SkipCode.LATE
             return f"its time is not later than the stream's last, {times.text(watermark)}", code
         if time in held:
             return "its time is not later than a held sample's, but the same", SkipCode.SAME_TIME
-        if time > now + MOST_AHEAD:
+        if not is_not_ahead:
             return _too_far_ahead(time), SkipCode.FUTURE
-    if transform == "log" and (reason := why_unwatchable(value, transform)):
+    if not is_fit and (reason := why_unwatchable(value, transform)):
         return reason, SkipCode.NOT_POSITIVE
     return None
 

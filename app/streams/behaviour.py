@@ -1,5 +1,8 @@
 """Telling a counter from a gauge by its values: a counter falls only when it restarts from zero."""
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,11 +21,25 @@ _FALLS_OF_A_GAUGE = 8
 _FALLS_THAT_SETTLE = 3
 
 
-def may_overturn(is_counter: bool, basis: Basis, before: float, value: float) -> bool:
-    """A quick test of whether a step from one value to the next calls for `judged`."""
+class Doubts(NamedTuple):
+    """Which falls call for `judged`: those to at least `lowest`, and to under a `share` of the value before."""
+
+    lowest: Any
+    share: Any
+
+    def arise(self, before: Any, value: Any) -> Any:
+        """Whether this step is such a fall. All of these, and the fields, may be columns."""
+        return (self.lowest <= value) & (value < before * self.share)
+
+
+NO_DOUBTS = Doubts(math.inf, 1.0)
+
+
+def doubts_of(is_counter: bool, basis: Basis) -> Doubts:
+    """The quick test of whether a step may overturn this guess."""
     if is_counter:
-        return value < before and basis != Basis.SENDER
-    return 0 <= value < before / 2 and basis not in (Basis.SENDER, Basis.FAMILY, Basis.FLUCTUATION)
+        return NO_DOUBTS if basis == Basis.SENDER else Doubts(-math.inf, 1.0)
+    return NO_DOUBTS if basis in (Basis.SENDER, Basis.FAMILY, Basis.FLUCTUATION) else Doubts(0.0, 0.5)
 
 
 def _could_be_restarts(values: Floats, moments: NDArray[np.int64]) -> NDArray[np.bool_]:

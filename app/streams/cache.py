@@ -1,12 +1,15 @@
 """A shard's streams in a process's memory, within a budget, and kept up with the journal."""
 
-import math
 from collections import OrderedDict
 from collections.abc import Iterable
+from itertools import repeat
 
-from app.store.records import ID, ROW, Record
-from app.streams.history import pack_observation
+import numpy as np
+
+from app.store.records import ID, ROW, ROW_TYPE, Record, Runs
+from app.streams.spans import Spans
 from app.streams.stream import Stream
+from app.streams.table import NO_SEAT, Arrivals, Table
 
 # Once it is full, it lets in one newcomer in so many. Producers visit streams in turn, and if each
 # newcomer pushed out the oldest, every stream would be gone just before its next visit.
@@ -18,28 +21,39 @@ _MOST_SPARED = 8
 class Cache:
     """Keeps streams, so that most commits need not read Redis first."""
 
-    def __init__(self, most_bytes: int) -> None:
-        self.current: OrderedDict[str, Stream] = OrderedDict()
-        """Those that are as Redis has them, up to the last record followed. If a commit fails, `drop` its streams."""
+    def __init__(self, most_bytes: int, table: Table) -> None:
+        self.slots: OrderedDict[str, int] = OrderedDict()
+        """Of those that are as Redis has them, up to the last record followed. `drop` those of a failed commit."""
+        self._table = table
         self._doubted: OrderedDict[str, Stream] = OrderedDict()
-        self._by_id: dict[int, Stream] = {}
+        self._slots_by_id: dict[int, int] = {}
         self._free_bytes = most_bytes
         self._newcomers = 0
 
     def known(self, name: str) -> Stream | None:
-        """The stream as it once was, which may save `persistence.restore` some work."""
-        return self.current.get(name) or self._doubted.get(name)
+        """The stream as this process last had it. Even if that is out of date, it may save `restore` some work."""
+        return self._table.stream(slot) if (slot := self.slots.get(name)) else self._doubted.get(name)
+
+    def _unseat(self, slot: int) -> Stream:
+        stream = self._table.leave(slot)
+        del self.slots[stream.name]
+        self._slots_by_id.pop(stream.id, None)
+        return stream
 
     def drop(self, name: str) -> Stream | None:
         """Remove a stream, and give it."""
-        if stream := self.current.pop(name, None) or self._doubted.pop(name, None):
-            self._by_id.pop(stream.id, None)
+        if stream := self._unseat(slot) if (slot := self.slots.get(name)) else self._doubted.pop(name, None):
             self._free_bytes += stream.cached_bytes
         return stream
 
+    def add(self, stream: Stream) -> None:
+        """Add a stream that it does not have, at its last charge and even with no room, until `keep` decides."""
+        self.slots[stream.name] = self._slots_by_id[stream.id] = self._table.seat(stream)
+        self._free_bytes -= stream.cached_bytes
+
     def has_room_for(self, stream: Stream) -> bool:
         """Whether it could be kept with no other pushed out."""
-        return stream.size <= self._free_bytes + stream.cached_bytes
+        return stream.size <= self._free_bytes + stream.cached_bytes * (stream.name in self.slots)
 
     def keep(self, stream: Stream) -> None:
         """Add a stream that has just been committed, or charge anew for it. Those that get no data make room."""
@@ -50,48 +64,55 @@ class Cache:
             self._newcomers += 1
             if self._newcomers % _ONE_IN:
                 return
-        self.current[stream.name] = self._by_id[stream.id] = stream
-        self._free_bytes -= size
+        self.add(stream)
         while self._free_bytes < 0:
             self.drop(next(iter(self._doubted), None) or self._least_missed())
 
     def _least_missed(self) -> str:
         for _ in range(_MOST_SPARED):
-            oldest = next(iter(self.current.values()))
+            oldest = self._table.stream(next(iter(self.slots.values())))
             if oldest.arrived == oldest.passed_over_at:
                 break
             oldest.passed_over_at = oldest.arrived
-            self.current.move_to_end(oldest.name)
-        return next(iter(self.current))
+            self.slots.move_to_end(oldest.name)
+        return next(iter(self.slots))
 
-    def _doubt(self, stream: Stream) -> None:
-        self._doubted[stream.name] = self.current.pop(self._by_id.pop(stream.id).name)
+    def _doubt(self, slots: Iterable[int]) -> None:
+        for stream in map(self._unseat, dict.fromkeys(slots)):
+            self._doubted[stream.name] = stream
 
-    def follow(self, records: Iterable[Record | None]) -> bool:
+    def _slots_of(self, ids: Iterable[int]) -> list[int]:
+        return list(map(self._slots_by_id.get, ids, repeat(NO_SEAT)))
+
+    def follow(self, news: Iterable[Record | None]) -> bool:
         """Take in other processes' commits. None is one that cannot be read. Gives whether any was of its streams."""
-        by_id, was_concerned = self._by_id, False
-        for record in records:
-            if record is None:
-                self._doubted |= self.current
-                self.current.clear()
-                by_id.clear()
-                continue
-            for (touched,) in ID.iter_unpack(record.touched):
-                if stream := by_id.get(touched):
-                    was_concerned = True
-                    self._doubt(stream)
-            for its_id, position, time, value, is_untimed in ROW.iter_unpack(record.rows):
-                if (stream := by_id.get(its_id)) is None:
-                    continue
-                was_concerned, saved = True, stream.saved
-                if position != saved.offset + saved.observations:
-                    self._doubt(stream)
-                    continue
-                saved.observations += 1
-                stream.behind += pack_observation(time, value)
-                stream.arrived, stream.last_value = record.arrived, value
-                if not is_untimed:
-                    stream.watermark = time
-                if value != stream.rests_at:
-                    stream.rests_at = math.nan
-        return was_concerned
+        if len(records := list(filter(None, news := list(news)))) < len(news):
+            self._doubt(self.slots.values())
+            return False
+        touched = (its_id for record in records for (its_id,) in ID.iter_unpack(record.touched))
+        self._doubt(changed := list(filter(None, self._slots_of(touched))))
+        rows = np.frombuffer(b"".join([record.rows for record in records]), ROW_TYPE)
+        if self._slots_by_id.keys().isdisjoint(rows["id"].tolist()):
+            return bool(changed)
+        counts = [len(record.rows) // ROW.size for record in records]
+        self._follow_rows(Runs.of(rows, np.array([record.arrived for record in records]).repeat(counts)))
+        return True
+
+    def _follow_rows(self, runs: Runs) -> None:
+        """Rows that touched nothing else raised no alarm, and left their stream's status and incident as they were."""
+        table, slots = self._table, np.array(self._slots_of(runs.ids.tolist()))
+        seats = table.seats(slots)
+        if len(astray := slots[(runs.positions != seats["offset"] + seats["count"]) & (slots != NO_SEAT)]):
+            self._doubt(astray.tolist())
+            slots[np.isin(slots, astray)] = NO_SEAT
+        spans = Spans(np.diff(runs.starts, append=len(runs.times)), len(runs.times))
+        every = Arrivals(runs.ids, slots, seats, runs.arrivals, runs.watermarks, spans, runs.values, runs.times)
+        if not (new := every.only(slots != NO_SEAT)):
+            return
+        table.count(new)
+        # Steps in one call cost less now than they would for each stream when it is next used.
+        steps_now = new.seats["steps_together"] & ~new.seats["lags"]
+        if at_once := new.only(steps_now):
+            table.keep(at_once, table.step(at_once)[1])
+        if later := new.only(~steps_now):
+            table.put_off(later)

@@ -1,7 +1,7 @@
 """Correcting the guess of whether a stream is a counter, where no user or rule has stated its transform."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -73,10 +73,10 @@ async def reconsidered(
     """The guess in the light of a request's evidence, and of its samples' times and values. Changes nothing."""
     stream = transaction.find(series.name)
     informed, unfinished = _with_evidence(guess, series.guess), _open_interval(stream) if stream else []
-    last = unfinished[-1][1] if unfinished else stream.monitor.state.last_value if stream else math.nan
+    last = unfinished[-1][1] if unfinished else stream.newest_value if stream else math.nan
     steps = pairwise([last, *(value for _, value in samples)])
     was_in_doubt = stream is not None and stream.metadata.doubts_a_zero
-    if informed == guess and not (was_in_doubt or any(behaviour.may_overturn(*guess, *step) for step in steps)):
+    if informed == guess and not (was_in_doubt or any(starmap(behaviour.doubts_of(*guess).arise, steps))):
         return Verdict(guess)
     if informed.basis == Basis.SENDER:
         return Verdict(informed)

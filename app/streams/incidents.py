@@ -76,7 +76,7 @@ def follow(transaction: Transaction, stream: Stream, alarms: list[dict[str, Any]
     if steps is not None:
         follower = _StreamFollower(transaction, stream)
         follower.follow(steps, stream.count - len(steps), alarms, notify)
-        stream.sightings = follower.sightings
+        stream.sightings, stream.sighted = follower.sightings, stream.count
 
 
 def open_no_data(transaction: Transaction, stream: Stream) -> None:

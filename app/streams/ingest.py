@@ -93,8 +93,15 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
     creates = opens_its_streams = True
 
     def __post_init__(self) -> None:
-        self.names = [self.batch.name] if isinstance(self.batch, Series) else self.batch.names
+        self.names: list[str] = [self.batch.name] if isinstance(self.batch, Series) else self.batch.names
         self.receipt = self.key.digest if self.key else None
+
+    def offer(self, transaction: Transaction) -> plain.Offer | None:
+        """All its series, unless they have been taken before."""
+        is_new = not (self.key and transaction.receipts[self.key.digest])
+        is_offered = is_new and plain.may_be_plain(transaction, self.batch)
+        self._offer = plain.Offer(transaction, self.batch, self.names) if is_offered else None
+        return self._offer
 
     async def apply(self, transaction: Transaction) -> Ingested | LimitsNeeded:
         """Take the batch, or give the earlier result if the idempotency key has a receipt."""
@@ -102,21 +109,20 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
             if not receipt.startswith(self.key.fingerprint):
                 raise key_was_reused()
             return Ingested(**json.loads(receipt.removeprefix(self.key.fingerprint)) | {"repeated": True})
-        outcome, batch = Ingested(), self.batch
-        usual = plain.sort_out(transaction, plain.Columns.of(batch))
-        if usual.others:
-            others = [batch] if isinstance(batch, Series) else list(map(batch.series, usual.others))
+        outcome, batch, offer = Ingested(), self.batch, self._offer
+        if places := offer.others if offer else range(len(self.names)):
+            others = [batch] if isinstance(batch, Series) else list(map(batch.series, places))
             transaction.open(*(series.name for series in others))
             # These may be refused, so they come before anything is changed.
             if needed := await self._take(transaction, others, outcome):
                 return needed
-        outcome.alarms += await plain.carry_out(transaction, usual, self.notify)
-        outcome.accepted += len(usual.rows)
-        for _, skips in usual.skips:
-            outcome.list_skips(skips)
+        if offer:
+            accepted, alarms = await plain.carry_out(offer, self.notify)
+            outcome.accepted += accepted
+            outcome.alarms += alarms
         if isinstance(batch, Series) and isinstance(stream := transaction.streams[batch.name], Stream):
-            if not stream.awake:
-                transaction.resized.append(stream)
+            if not stream.awake or stream.behind:
+                transaction.wake(self.names)
             monitor = stream.monitor
             outcome.count, outcome.detectors = monitor.count, monitor.readings()
         if self.key:

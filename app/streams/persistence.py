@@ -12,11 +12,13 @@ import secrets
 import struct
 import zlib
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from app.alerts.following import SIGHTINGS, Sightings
 from app.errors import Unreadable
+from app.formats.counters import Basis
 from app.store.commit import Commit
 from app.store.head import HEAD, Head
 from app.store.records import ROW
@@ -108,9 +110,12 @@ def _restore(name: str, stored: StoredStream) -> Stream:
     stream = Stream(name, None, Metadata.decode(metadata), head.watermark, head.arrived)
     stream.snapshot, stream.archive, stream.last_value = stored.state, stored.archive, head.last_value
     stream.replaces_history = stream.snapshot_is_due = False
+    if stream.metadata.guessed_by not in (None, *Basis):
+        raise ValueError
     stream.skips, rest = _split_off(_rest_of(stored.head))
     sightings, rest = _split_off(rest)
     stream.sightings = Sightings._make(SIGHTINGS.unpack(sightings)) if sightings else None
+    stream.sighted = head.observations
     stream.bucket = Bucket(*BUCKET.unpack(rest)) if rest else None
     if held:
         stream.held = np.frombuffer(held, holding.SAMPLE)
@@ -118,7 +123,6 @@ def _restore(name: str, stored: StoredStream) -> Stream:
         stored.head, plan, stream.metadata, CONDITIONS[head.condition], head.offset, head.snapshot_count, *checksums
     )
     _add_later_rows(stream, head, stored)
-    stream.settle()
     return stream
 
 
@@ -144,7 +148,11 @@ def _go_on_from(known: Stream, stream: Stream, copy: bool) -> None:
         return
     # Both begin with an observation's time and value.
     taken = np.frombuffer(known.unsealed, np.uint8).reshape(-1, known.row_type.itemsize)[:, : OBSERVATION.itemsize]
-    if stream.behind.startswith(taken.tobytes()):
+    # Sightings go on from a head, and rows that are not run again must be in them.
+    has_their_head = ours.head == theirs.head
+    if stream.behind.startswith(taken.tobytes()) and (has_their_head or known.awake.count <= stream.sighted):
+        if has_their_head:
+            stream.sightings, stream.sighted = known.sightings, known.sighted
         del stream.behind[: taken.size]
         stream.awake = Monitor(known.plan, known.awake.state.to_bytes()) if copy else known.awake
         stream.unsealed, stream.snapshot, stream.rests_at = bytearray(known.unsealed), b"", math.nan
@@ -156,18 +164,25 @@ def kept_rows(stream: Stream, history: int) -> int:
     return max(history, stream.plan.lookback + 1)
 
 
+def passes_its_turn(its_id: Any, count: Any, new: Any) -> Any:
+    """Whether the `new` rows that have brought a stream to this count call for a snapshot. Each may be a column.
+
+    Its id staggers snapshots, which streams that advance together would otherwise all write together.
+    """
+    return (count + its_id) % SNAPSHOT_EVERY < new
+
+
 def save(stream: Stream, commit: Commit, history: int) -> None:
     """Add what has changed to a commit. Should that fail, the stream must be thrown away."""
+    stream.update_sightings()
     saved, count, condition = stream.saved, stream.count, stream.condition
     commit.expect(stream.name, saved.head)
     sightings = SIGHTINGS.pack(*stream.sightings) if stream.sightings else b""
     rest = bytes([len(stream.skips)]) + stream.skips + bytes([len(sightings)]) + sightings
     rest += BUCKET.pack(*stream.bucket) if stream.bucket else b""
     new, fields = count - saved.observations, {}
-    if stream.awake and not stream.behind:
-        stream.last_value = stream.awake.state.last_value
-    # Its id staggers snapshots, which streams that advance together would otherwise all write together.
-    is_its_turn = (count + stream.id) % SNAPSHOT_EVERY < new
+    stream.last_value, stream.sighted = stream.newest_value, count
+    is_its_turn = passes_its_turn(stream.id, count, new)
     turns_flat = condition == "flat" != saved.condition
     if stream.snapshot_is_due or stream.plan is not saved.plan or is_its_turn or new > MOST_JOURNALLED or turns_flat:
         fields = _take_snapshot(stream, commit, history)
@@ -178,10 +193,8 @@ def save(stream: Stream, commit: Commit, history: int) -> None:
     if condition != saved.condition or stream.metadata is not saved.metadata:
         fields |= _save_metadata(stream, commit, condition)
     elif not (fields or new) and rest == _rest_of(saved.head):
-        stream.settle()
         return
     saved.observations = count
-    stream.settle()
     head = HEAD.pack(
         FORMAT_VERSION, CONDITIONS.index(condition), saved.checksum, saved.metadata_checksum, saved.offset,
         saved.snapshot_count, count, stream.watermark, stream.arrived, stream.last_value, stream.rests_at,

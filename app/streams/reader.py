@@ -29,6 +29,7 @@ def _with_rows(stream: Stream | Unreadable, chunks: Sequence[bytes], rows: int) 
         return stream
     if rows:
         check_is_ready(stream.plan)
+    stream.update_sightings()
     try:
         return stream, stream.last_rows(chunks, rows) if rows else stream.rows(b"")
     except ValueError as error:
@@ -45,7 +46,7 @@ class Reader:
         self._store, self._settings, self._known = store, settings, known
 
     async def load_many(self, names: list[str], rows: int = 1) -> dict[str, Loaded | Unreadable]:
-        """Those that exist, in the order given, each with up to `rows` of its history. With none, none is woken."""
+        """Those that exist, in the order given, each with up to `rows` of its history. With none, few are woken."""
         by_shard: defaultdict[int, list[str]] = defaultdict(list)
         for name in names:
             by_shard[shard_of(name)].append(name)
@@ -61,7 +62,7 @@ class Reader:
             if stored and persistence.is_format_1(stored):
                 outdated.append(name)
             elif stored:
-                stream = persistence.restore(name, stored, self._known(name) if rows else None, copy=True)
+                stream = persistence.restore(name, stored, self._known(name), copy=True)
                 loaded[name] = _with_rows(stream, stored.chunks, rows)
                 # Running its rows again can take a millisecond, and a page may have a thousand streams.
                 await asyncio.sleep(0)

@@ -29,6 +29,7 @@ from app.streams.feeding import check_work
 from app.streams.ingest import CountUnusable, IdempotencyKey, Ingest, Ingested, LimitsNeeded, key_was_reused
 from app.streams.manage import Configure, Delete, HandleIncident, check_needs_no_reset, gathered_sample
 from app.streams.overview import Overview
+from app.streams.plain import Lane
 from app.streams.planner import Planner
 from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
@@ -36,9 +37,6 @@ from app.streams.rules import ConfiguredRules, Rules, read_rules_file
 from app.streams.shard_queue import ShardQueue
 from app.streams.upgrading import Migration
 from monitors import Monitor, Plan, check_values
-
-# Each head start costs a write to Redis and a sync of its log, which so many rows of work outweigh.
-_WORTH_A_HEAD_START = 400
 
 
 class _Timers(Repeating):
@@ -74,8 +72,8 @@ class Streams:
         self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone, configured)
         self.families = Families(store)
         self.identities = Identities(BYTES_PER_STREAM * settings.max_streams)
-        creating = asyncio.Lock()
-        self._queues = [ShardQueue(store, settings, shard, creating) for shard in range(SHARDS)]
+        creating, lane = asyncio.Lock(), Lane()
+        self._queues = [ShardQueue(store, settings, shard, creating, lane) for shard in range(SHARDS)]
         self.migration = Migration(store, lambda shard, operation: self._queues[shard].submit(operation))
         self.breaks = Breaks(lambda shard, operation: self._queues[shard].submit(operation), settings.max_streams)
         self.watching_for_absence = _Timers(
@@ -102,14 +100,10 @@ class Streams:
         """Give many streams their observations. Each shard commits its share; should one fail, others may stand."""
         if key and not await self.store.claim(key.digest, key.fingerprint, self.settings.idempotency_seconds):
             raise key_was_reused()
-        commits, rows = [], 0
-        for shard, share in batch.by_shard(shard_of).items():
-            commits.append(asyncio.create_task(self._ingest(shard, Ingest(share, self.rules, key=key, notify=notify))))
-            if (rows := rows + len(share.values)) >= _WORTH_A_HEAD_START:
-                # Redis can then commit these shards while the next are worked out.
-                await asyncio.sleep(0)
-                rows = 0
-        outcomes = await each_regardless(commits)
+        outcomes = await each_regardless(
+            self._ingest(shard, Ingest(share, self.rules, key=key, notify=notify))
+            for shard, share in batch.by_shard(shard_of).items()
+        )
         return {
             "accepted": sum(outcome.accepted for outcome in outcomes),
             "held": sum(outcome.held for outcome in outcomes),

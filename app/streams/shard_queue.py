@@ -5,11 +5,12 @@ import contextlib
 import random
 import time
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import Any, TypeAlias
 
-from app import metrics
-from app.errors import Refusal, StillCompiling, Unavailable, Unreadable
+from app import metrics, times
+from app.errors import Refusal, Unavailable, Unreadable
 from app.logs import ThrottledLog
 from app.settings import Settings
 from app.store.commit import Commit
@@ -18,36 +19,52 @@ from app.store.mirror import News, Position
 from app.store.store import Store, StoredStream
 from app.streams import persistence, upgrading
 from app.streams.cache import Cache
-from app.streams.plans import check_is_ready
+from app.streams.plain import Lane
 from app.streams.stream import Stream
 from app.streams.tails import Compactor
-from app.streams.transaction import Operation, Outcome, Transaction
-from monitors import is_ready
+from app.streams.transaction import Operation, Outcome, Streams, Transaction
 
 _Waiting: TypeAlias = tuple[Operation[Any], asyncio.Future[Any]]
-_Streams: TypeAlias = dict[str, Stream | Unreadable | None]
 _STREAMS_PER_COMMIT = 1_000
 _SECONDS_OF_RETRIES = 20
-# Once other processes are at work on the same streams, looking first is cheaper than failing.
-_WARY_SECONDS = 5
+# Once other processes are at work on the same streams, it looks before each of so many commits. A look costs about
+# a hundredth of a commit that fails, whose streams must all be restored.
+_WARY_COMMITS = 100
 # A stream that is not kept in memory runs all its rows since the snapshot for every request. So it has them sooner.
 _MOST_ROWS_RUN_AGAIN = 48
+
+
+def _waves(operations: list[Operation[Any]]) -> Iterator[list[Operation[Any]]]:
+    """The operations in order, in runs of which no two share a stream or a receipt."""
+    wave: list[Operation[Any]] = []
+    used: set[str] = set()
+    for operation in operations:
+        own = [*operation.names, operation.receipt] if operation.receipt else operation.names
+        if not used.isdisjoint(own):
+            yield wave
+            wave, used = [], set()
+        wave.append(operation)
+        if operation is not operations[-1]:
+            used.update(own)
+    yield wave
 
 
 class ShardQueue:
     """Applies one shard's operations in order, many to a commit, and again if another process came first."""
 
-    def __init__(self, store: Store, settings: Settings, shard: int, creating: asyncio.Lock) -> None:
+    def __init__(self, store: Store, settings: Settings, shard: int, creating: asyncio.Lock, lane: Lane) -> None:
+        """The lock for creating streams, and the lane, are shared by all shards."""
         self._store, self._settings, self._shard, self._creating = store, settings, shard, creating
         self._waiting: deque[_Waiting] = deque()
         self._worker: asyncio.Task[None] | None = None
-        self._cache = Cache(settings.cache_megabytes * 2**20 // SHARDS)
+        self._compacting: asyncio.Task[None] | None = None
+        self._lane, self._cache = lane, Cache(settings.cache_megabytes * 2**20 // SHARDS, lane.table)
         self._position = store.journals[shard].latest
         """How far the cache has followed the journal."""
         self._in_use: Collection[str] = ()
         self._compactor, self._log = Compactor(store.journals[shard], shard), ThrottledLog()
         self._clock = 0
-        self._wary_until = 0.0
+        self._wary_commits = 0
         self._has_lease = False
 
     def known(self, name: str) -> Stream | None:
@@ -84,20 +101,25 @@ class ShardQueue:
                 for (_, future), outcome in zip(group, outcomes, strict=True):
                     if not future.done():
                         (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
-                if not isinstance(outcomes[0], Unavailable):
-                    await self._compact_if_due(self._position)
+                if not (self._compacting or isinstance(outcomes[0], Unavailable)):
+                    self._compact_if_due()
         finally:
             self._worker = None
 
-    async def _compact_if_due(self, position: Position) -> None:
+    def _compact_if_due(self) -> None:
+        if self._compactor.is_due(self._position):
+            self._compacting = asyncio.create_task(self._compact(self._position))
+
+    async def _compact(self, position: Position) -> None:
         try:
-            if self._compactor.is_due(position):
-                await self._compactor.compact(position)
+            await self._compactor.compact(position)
         except Exception as error:
             # Nothing is lost, and the next commit tries again.
             metrics.background_failures.labels("compaction").inc()
             if not isinstance(error, Unavailable):
                 self._log.warn("compaction", "The journal cannot be compacted.", error)
+        finally:
+            self._compacting = None
 
     def _next_group(self) -> list[_Waiting]:
         group = [self._waiting.popleft()]
@@ -111,7 +133,7 @@ class ShardQueue:
         deadline, pause = time.monotonic() + _SECONDS_OF_RETRIES, 0.0
         while (outcomes := await self._attempt(operations)) is None:
             metrics.conflicts.inc()
-            self._wary_until = time.monotonic() + _WARY_SECONDS
+            self._wary_commits = _WARY_COMMITS
             if time.monotonic() > deadline:
                 raise Unavailable("other processes keep changing the same streams; send this again")
             await asyncio.sleep(random.uniform(0, pause))
@@ -119,8 +141,14 @@ class ShardQueue:
         return outcomes
 
     async def _attempt(self, operations: list[Operation[Any]]) -> list[Any] | None:
-        names = dict.fromkeys([name for operation in operations for name in operation.names])
-        transaction, outcomes = await self._begin(list(names), operations), None
+        names = dict.fromkeys(chain.from_iterable([operation.names for operation in operations]))
+        transaction = Transaction(
+            self._store, self._settings, self._shard, self._new_commit(), self._cache, self._lane,
+            Streams(self._cache), {}, times.now(),
+        )  # fmt: skip
+        digests, outcomes = [operation.receipt for operation in operations if operation.receipt], None
+        if digests or self._wary_commits or not all(map(self._cache.slots.__contains__, names)):
+            await self._read(transaction, list(names), digests)
         self._in_use = names
         try:
             return (outcomes := await self._apply(transaction, operations))
@@ -136,47 +164,43 @@ class ShardQueue:
         async with self._creating if creates else contextlib.nullcontext():
             if creates:
                 transaction.room = self._settings.max_streams - await self._store.count_streams()
-            for operation in operations:
-                try:
-                    for stream in () if is_ready() else map(transaction.streams.get, operation.names):
-                        if isinstance(stream, Stream):
-                            check_is_ready(stream.plan)
-                    if not operation.opens_its_streams:
-                        transaction.open(*operation.names)
-                    outcomes.append(await operation.apply(transaction))
-                except StillCompiling as refusal:
-                    outcomes.append(refusal)
-                except Unavailable:
-                    raise
-                except Refusal as refusal:
-                    outcomes.append(refusal)
+            for wave in _waves(operations):
+                if offers := [offer for operation in wave if (offer := operation.offer(transaction))]:
+                    await self._lane.take(offers)
+                for operation in wave:
+                    try:
+                        if not operation.opens_its_streams:
+                            transaction.open(*operation.names)
+                        outcomes.append(await operation.apply(transaction))
+                    except Refusal as refusal:
+                        if refusal.is_an_outage:
+                            raise
+                        outcomes.append(refusal)
             return outcomes if await self._finish(transaction) else None
 
     async def _finish(self, transaction: Transaction) -> bool:
-        for stream in transaction.resized:
+        for name in transaction.resized:
+            if not isinstance(stream := transaction.streams[name], Stream):
+                continue
             if stream.awake and stream.since_snapshot > _MOST_ROWS_RUN_AGAIN and not self._cache.has_room_for(stream):
-                transaction.open(stream.name)
+                transaction.open(name)
                 stream.snapshot_is_due = True
         committed, news = await transaction.finish(self._position, self._has_lease)
         self._clock, self._has_lease = transaction.commit.clock, False
-        for name in (*transaction.opened, *(stream.name for stream in transaction.resized)) if committed else ():
-            if isinstance(kept := transaction.streams[name], Stream):
-                self._cache.keep(kept)
-            else:
-                self._cache.drop(name)
+        changed = transaction.opened | transaction.resized if committed else ()
+        for stream in [transaction.streams[name] for name in changed]:
+            if isinstance(stream, Stream):
+                self._cache.keep(stream)
         self._follow(news)
         return committed
 
     def _follow(self, news: News) -> None:
         self._position = news.position
         if news.numbers != range(0) and self._cache.follow(news.records()):
-            self._wary_until = time.monotonic() + _WARY_SECONDS
+            self._wary_commits = _WARY_COMMITS
 
-    async def _begin(self, names: list[str], operations: list[Operation[Any]]) -> Transaction:
-        streams: _Streams = dict(zip(names, map(self._cache.current.get, names), strict=True))
-        digests = [operation.receipt for operation in operations if operation.receipt]
-        if not (digests or None in streams.values() or time.monotonic() < self._wary_until):
-            return self._transaction(streams, {})
+    async def _read(self, transaction: Transaction, names: list[str], digests: list[str]) -> None:
+        """Give the transaction these streams and receipts, as they now are."""
         refused: dict[str, Unreadable] = {}
         while True:
             found, receipts = await self._load(names, digests)
@@ -184,22 +208,24 @@ class ShardQueue:
             if not old:
                 break
             refused |= await self._upgrade(old)
-        transaction = self._transaction(streams, dict(zip(digests, receipts, strict=True)))
+        self._wary_commits = max(self._wary_commits - 1, 0)
+        transaction.receipts, transaction.now = dict(zip(digests, receipts, strict=True)), times.now()
         for name, stored in found.items():
             known = self._cache.drop(name)
-            streams[name] = stream = (refused.get(name) or persistence.restore(name, stored, known)) if stored else None
+            stream = (refused.get(name) or persistence.restore(name, stored, known)) if stored else None
             if isinstance(stream, Stream):
                 # One that was known is no newcomer to the cache.
-                stream.cached_bytes = known.cached_bytes if known else 0
-                transaction.resized.append(stream)
-        return transaction
+                stream.cached_bytes, transaction.resized[name] = known.cached_bytes if known else 0, None
+                self._cache.add(stream)
+            else:
+                transaction.streams[name] = stream
 
     async def _load(self, names: list[str], digests: list[str]) -> tuple[dict[str, StoredStream | None], list[bytes]]:
         """Catch up with the journal. Gives those of the streams that the cache then lacks, and the receipts."""
-        current = self._cache.current
+        current = self._cache.slots
         missing, is_first = [name for name in names if name not in current], True
         while True:
-            to_lease = names if time.monotonic() < self._wary_until else ()
+            to_lease = names if self._wary_commits else ()
             loaded = await self._store.load(self._shard, missing, digests, since=self._position, to_lease=to_lease)
             self._has_lease = loaded.has_lease
             self._follow(loaded.news)
@@ -216,7 +242,7 @@ class ShardQueue:
         """
         refused = {}
         async for some in upgrading.upgraded(self._store, self._settings, self._shard, names):
-            commit = Commit(self._store.shards[self._shard], self._clock)
+            commit = self._new_commit()
             # A stream shrinks by it. And one that a full Redis would not migrate could not be deleted either.
             commit.frees_memory = True
             for name, stream in some.items():
@@ -228,6 +254,5 @@ class ShardQueue:
             await commit.send(self._store.connection)
         return refused
 
-    def _transaction(self, streams: _Streams, receipts: dict[str, bytes]) -> Transaction:
-        commit = Commit(self._store.shards[self._shard], self._clock)
-        return Transaction(self._store, self._settings, self._shard, commit, streams, receipts)
+    def _new_commit(self) -> Commit:
+        return Commit(self._store.shards[self._shard], self._clock)

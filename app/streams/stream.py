@@ -8,13 +8,13 @@ import math
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app import times
-from app.alerts.following import STEP, Sightings, Steps, pack_step, steps_of
+from app.alerts.following import STEP, Sightings, Steps, pack_step, sighted, steps_of
 from app.formats.counters import Basis, Guess, shared_guess
 from app.store.keys import stream_id
 from app.streams import holding, packing
@@ -24,7 +24,7 @@ from app.streams.history import BAND, Rows, pack_charts, pack_observation, row_t
 from app.streams.intervals import Bucket
 from app.streams.metadata import IncidentKind, Metadata
 from app.streams.options import Options
-from monitors import INNER_CHARTS, Alarm, Floats, Monitor, Plan, Stepped, step_together, why_unwatchable
+from monitors import INNER_CHARTS, Alarm, Floats, Monitor, Plan, Stepped, is_ready, step_together
 
 SNAPSHOT_EVERY = 256
 """Rows. Fewer would cost more time in snapshots; more, in catching up, and more memory in every process."""
@@ -37,8 +37,15 @@ _FOLLOWED = struct.Struct(f"<{len(INNER_CHARTS) + 3}d")
 # A plan that `steps_together` has one chart, which forecasts. This is its `row_type`, with columns joined.
 _IN_FULL = 2 + len(BAND)
 _TOGETHER = np.dtype([*OBSERVATION.descr, ("in_full", "<d", (_IN_FULL,)), ("charts", "<e", (len(INNER_CHARTS),))])
-# Of the objects that any stream has, and of those that a monitor adds.
-_BASE_BYTES, _MONITOR_BYTES = 2_000, 1_000
+TAKEN = np.dtype([*_TOGETHER.descr, ("latest", "<d"), ("normal", "<d")])
+"""Such a row, and what an incident's sightings need of its step."""
+Taken: TypeAlias = NDArray[np.void]
+_ITS_ROW, _ITS_OBSERVATION = (
+    np.dtype({"names": ["start"], "formats": [f"V{start.itemsize}"], "itemsize": TAKEN.itemsize})
+    for start in (_TOGETHER, OBSERVATION)
+)
+# Of the objects that any stream has, with its seat in the `Table`, and of those that a monitor adds.
+_BASE_BYTES, _MONITOR_BYTES = 3_200, 1_000
 
 
 @dataclass(slots=True)
@@ -94,21 +101,15 @@ class Stream:
     unfollowed: Steps | None = None
     """The steps that it has just taken, if they concern an incident, until `incidents.follow` has seen them."""
     sightings: Sightings | None = None
-    """Those of its open change incident."""
+    """Those of its open change incident. Like statistics, they are not saved for plain rows, but worked out again."""
+    sighted: int = 0
+    """How many of its observations they cover."""
     replaces_history: bool = True
     """Whether `unsealed` is all of its history."""
     snapshot_is_due: bool = True
     saved: Saved = field(default_factory=Saved)
-    is_plain: bool = False
-    """Whether it is as saved, with nothing to hold, sum up, gather, resolve or reconsider. See `settle`."""
     last_value: float = math.nan
-    """This and the next five are kept at hand while it is plain: each further object that a row visits costs time."""
-    settled_guess: Guess | None = None
-    steps_together: bool = False
-    has_labels: bool = False
-    has_incidents: bool = False
-    floor: float = -math.inf
-    """Its transform takes any value above this."""
+    """As of its last commit. See `newest_value`."""
     cached_bytes: int = 0
     """What the cache has charged for it."""
     passed_over_at: int = 0
@@ -143,6 +144,11 @@ class Stream:
         """How many observations it has had."""
         taken = self.awake.count if self.awake else self.saved.snapshot_count
         return taken + len(self.behind) // OBSERVATION.itemsize
+
+    @property
+    def newest_value(self) -> float:
+        """That of its last observation."""
+        return self.awake.state.last_value if self.awake and not self.behind else self.last_value
 
     @property
     def since_snapshot(self) -> int:
@@ -194,7 +200,40 @@ class Stream:
     def incident(self, kind: IncidentKind) -> dict[str, Any] | None:
         """The fields of its active incident of this kind, with its latest and worst values."""
         fields = self.metadata.incidents.get(kind)
-        return fields | self.sightings.fields() if fields and kind == "change" and self.sightings else fields
+        if not fields or kind != "change":
+            return fields
+        self.update_sightings()
+        return fields | self.sightings.fields() if self.sightings else fields
+
+    def update_sightings(self) -> None:
+        """Run the rows that its open incident has not seen, unless their charts are still being compiled."""
+        if self.behind and "change" in self.metadata.incidents and self.sighted < self.count and is_ready(self.plan):
+            catch_up([self])
+
+    def _see(self, first: int, moments: NDArray[np.int64], values: Floats, normals: Floats) -> None:
+        """Add steps that change nothing else of its open incident to the sightings, from the index `first` on."""
+        if (known := max(self.sighted - first, 0)) < len(values):
+            seen = self.sightings or Sightings.stored_in(self.metadata.incidents["change"])
+            unseen = moments[known:], values[known:], normals[known:]
+            self.sightings = sighted(self.metadata.incidents["change"], seen, first + known, *unseen)
+            self.sighted = first + len(values)
+
+    def add(self, rows: Taken, is_stepped: bool = True) -> None:
+        """Add rows that Redis has, or is about to: those that `take_together` gave, or else some to fall behind by."""
+        if not is_stepped:
+            self.behind += rows.view(_ITS_OBSERVATION)["start"].tobytes()
+            return
+        if "change" in self.metadata.incidents:
+            first = self.saved.snapshot_count + len(self.unsealed) // _TOGETHER.itemsize
+            self._see(first, rows["time"], rows["latest"], rows["normal"])
+        self.unsealed += rows.view(_ITS_ROW)["start"].tobytes()
+
+    def take_again(self, rows: NDArray[np.void]) -> None:
+        """`take`, for observations that Redis has already, with all that came of them."""
+        self.take(rows["value"].copy(), rows["time"].tolist())
+        steps, self.unfollowed = self.unfollowed, None
+        if steps is not None and "change" in self.metadata.incidents:
+            self._see(self.count - len(steps), steps["time"], steps["value"], steps["normal"])
 
     def rows(self, packed: bytes) -> Rows:
         """Packed rows of its history, as a read-only array with named columns."""
@@ -212,20 +251,6 @@ class Stream:
             sealed = packing.sealed_rows(self.archive, list(chunks), self.plan, count - len(rows))
             return self.rows(sealed.tobytes() + self.unsealed)
         return rows[len(rows) - count :]
-
-    def settle(self) -> None:
-        """Note whether it is plain. It must be as Redis has it, or is about to."""
-        metadata, options = self.metadata, self.options
-        self.settled_guess, self.steps_together = self.guess, self.plan.steps_together
-        self.has_labels, self.has_incidents = bool(metadata.labels), bool(metadata.incidents)
-        self.floor = 0.0 if why_unwatchable(0.0, self.plan.config.transform) else -math.inf
-        self.is_plain = self.saved.observations > 0 and not (
-            options.interval or options.reorder_window or self.plan.gathers
-            or metadata.release_at or metadata.doubts_a_zero or metadata.is_absent or metadata.retell_at
-        )  # fmt: skip
-        if "change" in metadata.incidents:
-            # An incident follows every step.
-            self.rests_at = math.nan
 
     def take(self, values: Sequence[float] | Floats, moments: list[int], then: Plan | None = None) -> list[Alarm]:
         """Run admitted values through the monitor, add them to the history, and give the alarms that they raise.
@@ -266,24 +291,16 @@ class Stream:
             self.held, self.metadata = held, self.metadata._replace(release_at=due)
 
 
-def _step(monitors: list[Monitor], values: Floats, moments: NDArray[np.int64]) -> tuple[Stepped, bytes]:
-    """Also gives the packed rows of history."""
-    stepped, rows = step_together(monitors, values, times.seconds(moments)), np.empty(len(values), _TOGETHER)
+def take_together(monitors: list[Monitor], values: Floats, moments: NDArray[np.int64]) -> tuple[Stepped, Taken]:
+    """`Stream.take` in one compiled call, with a monitor for each value. Also gives the rows, for `Stream.add`."""
+    stepped, rows = step_together(monitors, values, times.seconds(moments)), np.empty(len(values), TAKEN)
     rows["time"], rows["value"], rows["in_full"] = moments, values, stepped.rows[:, :_IN_FULL]
     rows["charts"] = stepped.rows[:, _IN_FULL : _IN_FULL + len(INNER_CHARTS)]
-    return stepped, rows.tobytes()
+    rows["latest"], rows["normal"] = stepped.latest, stepped.rows[:, -1]
+    return stepped, rows
 
 
-def take_together(streams: Sequence[Stream], values: Sequence[float], moments: Sequence[int]) -> Stepped:
-    """`Stream.take` in one compiled call, with a stream for each value. They are awake, and none is behind."""
-    monitors: list[Any] = [stream.awake for stream in streams]
-    stepped, packed = _step(monitors, np.array(values, np.float64), np.array(moments, np.int64))
-    for stream, row in zip(streams, np.frombuffer(packed, f"V{_TOGETHER.itemsize}").tolist(), strict=True):
-        stream.unsealed += row
-    return stepped
-
-
-def steps_in(stepped: Stepped, moments: Sequence[int]) -> Steps:
+def steps_in(stepped: Stepped, moments: NDArray[np.int64]) -> Steps:
     """What incidents need of the rows that `take_together` took."""
     steps = np.empty(len(moments), STEP)
     steps["time"], steps["value"] = moments, stepped.latest
@@ -301,13 +318,11 @@ def catch_up(streams: Iterable[Stream]) -> None:
         if behind and monitor.plan.steps_together:
             monitors += [monitor] * (count := len(behind) // OBSERVATION.itemsize)
             observations += behind
-            shares.append((stream, count * _TOGETHER.itemsize))
+            shares.append((stream, count))
         elif behind:
-            own = np.frombuffer(behind, OBSERVATION)
-            stream.take(own["value"].copy(), own["time"].tolist())
-            stream.unfollowed = None
+            stream.take_again(np.frombuffer(behind, OBSERVATION))
     if monitors:
         rows, start = np.frombuffer(observations, OBSERVATION), 0
-        packed = _step(monitors, rows["value"].copy(), rows["time"])[1]
-        for stream, size in shares:
-            stream.unsealed += packed[start : (start := start + size)]
+        taken = take_together(monitors, rows["value"].copy(), rows["time"])[1]
+        for stream, count in shares:
+            stream.add(taken[start : (start := start + count)])

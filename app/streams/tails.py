@@ -35,6 +35,8 @@ def runs_from(position: int, stored: StoredStream) -> list[Run]:
         if 0 <= (known := position - first) < len(values):
             found.append(Run(position, moments[known:], values[known:], *clocks))
             position = first + len(values)
+    if found and np.isnan(np.concatenate([run.values for run in found])).any():
+        raise ValueError("a row was lost with its record of the journal")
     return found
 
 

@@ -5,9 +5,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
-from app import metrics, times
+from app import metrics
 from app.errors import Conflict, NotFound, Unreadable
 from app.settings import Settings
 from app.store.commit import Commit
@@ -15,12 +15,17 @@ from app.store.keys import SHARDS
 from app.store.mirror import News, Position
 from app.store.store import Store
 from app.streams import packing, persistence
+from app.streams.cache import Cache
 from app.streams.conditions import CONDITIONS, condition_term
 from app.streams.history import Rows
 from app.streams.metadata import Metadata
 from app.streams.options import Options
-from app.streams.stream import Stream
+from app.streams.plans import check_is_ready
+from app.streams.stream import Stream, catch_up
 from monitors import Monitor, Plan, quoted
+
+if TYPE_CHECKING:
+    from app.streams.plain import Lane, Offer
 
 Outcome = TypeVar("Outcome")
 
@@ -30,33 +35,62 @@ def no_such_stream(name: str) -> NotFound:
     return NotFound(f"there is no stream {quoted(name)}; POST an observation or PUT a config to create it", "name")
 
 
-@dataclass
+class Streams(dict[str, Stream | Unreadable | None]):
+    """A transaction's streams by name, None if there is none. Those that it has not opened stay in the cache."""
+
+    __slots__ = ("_cache",)
+
+    def __init__(self, cache: Cache) -> None:
+        self._cache = cache
+
+    def __missing__(self, name: str) -> Stream | None:
+        return self._cache.known(name)
+
+
+@dataclass(slots=True)
 class Transaction:
-    """What operations work on: their streams by name (None if there is none), and the commit of the changes."""
+    """What operations work on: their streams, and the commit of the changes."""
 
     store: Store
     settings: Settings
     shard: int
     commit: Commit
-    streams: dict[str, Stream | Unreadable | None]
+    cache: Cache
+    lane: "Lane"
+    streams: Streams
     receipts: dict[str, bytes]
+    now: int
     room: int = 0
     """How many more streams may be created."""
-    now: int = field(default_factory=times.now)
 
     opened: dict[str, None] = field(default_factory=dict)
     """The names of the streams that the commit saves."""
-    resized: list[Stream] = field(default_factory=list)
-    """The streams that have been loaded or woken, which the cache must hear of."""
+    resized: dict[str, None] = field(default_factory=dict)
+    """Those of the streams that have been loaded or woken, for which the cache must charge anew."""
     _refused: list[str] = field(default_factory=list)
     _deleted: set[str] = field(default_factory=set)
 
     def open(self, *names: str) -> None:
-        """Say that these streams may change by more than plain rows, or that the outcome rests on them."""
+        """Say that these streams may change by more than plain rows, or that the outcome rests on them.
+
+        Raises `StillCompiling`, and opens none, if any cannot be run yet.
+        """
+        streams = {name: self.streams[name] for name in names}
+        for stream in streams.values():
+            if isinstance(stream, Stream):
+                check_is_ready(stream.plan)
+        self.streams.update(streams)
         for name in names:
             self.opened[name] = None
-            if isinstance(stream := self.streams[name], Stream):
-                stream.is_plain = False
+            self.cache.drop(name)
+
+    def wake(self, names: list[str]) -> None:
+        """Give these streams monitors that have taken all their rows."""
+        seated = [stream for name in names if (stream := self.cache.drop(name))]
+        catch_up(seated)
+        for stream in seated:
+            self.cache.add(stream)
+            self.resized[stream.name] = None
 
     def find(self, name: str) -> Stream | None:
         """The stream, or None if there is none. Raises `Unreadable`."""
@@ -157,6 +191,10 @@ class Operation(ABC, Generic[Outcome]):
     """Whether it needs a commit to itself."""
     opens_its_streams = False
     """Whether it calls `Transaction.open` itself. Otherwise all its streams are opened for it."""
+
+    def offer(self, transaction: Transaction) -> "Offer | None":
+        """Its rows for the lane, if it has any. They are taken before `apply`, together with other operations'."""
+        return None
 
     @abstractmethod
     async def apply(self, transaction: Transaction) -> Outcome:

@@ -7,8 +7,10 @@ import pytest
 
 import monitors
 from app.streams.cache import Cache
+from app.streams.ingest import Ingest
 from app.streams.metadata import Metadata
 from app.streams.stream import Stream
+from app.streams.table import Table
 from tests.app.streams.steps import chart, replay_of
 from tests.series import essentials, with_jump
 from tests.servers import eventually
@@ -59,7 +61,7 @@ def test_sigterm_lets_a_request_under_way_commit(launch, start_service, own_redi
 
 def test_the_cache_keeps_to_its_budget_and_stays_useful_when_streams_take_turns():
     plan = monitors.Plan.resolve({"profile": "stationary"})
-    cache, hits = Cache(50 * Stream("", monitors.Monitor(plan), Metadata(0)).size), 0
+    cache, hits = Cache(50 * Stream("", monitors.Monitor(plan), Metadata(0)).size, Table()), 0
     for name in [str(number) for number in range(100)] * 10:
         stream = cache.drop(name)
         hits += stream is not None
@@ -76,8 +78,13 @@ def test_with_no_cache_the_alarms_are_the_same(start_service):
 
 def test_a_request_that_fails_fails_alone(api, monkeypatch):
     api.post(ROUTE, json=[1])
-    take = Stream.take
-    monkeypatch.setattr(Stream, "take", lambda stream, values, *rest: take(stream, [1 / one for one in values], *rest))
+    apply = Ingest.apply
+
+    async def fail_after_a_zero(operation, transaction):
+        outcome = await apply(operation, transaction)
+        return 1 / operation.batch.values[0] and outcome
+
+    monkeypatch.setattr(Ingest, "apply", fail_after_a_zero)
     with ThreadPoolExecutor(8) as pool:
         replies = pool.map(
             lambda value: api.post(ROUTE, json=[value], headers={"Connection": "close"}), [1, 1, 0, 1] * 6

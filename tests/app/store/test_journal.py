@@ -225,6 +225,29 @@ def test_a_damaged_record_harms_only_the_streams_in_it(run, shared_redis, keys, 
     run(scene)
 
 
+@pytest.mark.usefixtures("no_snapshots")
+@pytest.mark.parametrize("damaged_byte", [9, 14, -1, -5])
+def test_a_stream_whose_last_row_was_in_a_damaged_record_is_unreadable(run, shared_redis, keys, damaged_byte):
+    async def scene(start):
+        await feed(start(), [A, B], 0, 3)
+        await feed(start(), [A], 3, 4)
+        record, met = bytearray(shared_redis.client.lindex(keys.journal, -1)), metrics.damaged_records._value.get()
+        record[damaged_byte] ^= 1
+        shared_redis.client.lset(keys.journal, -1, bytes(record))
+        await feed(service := start(), [B], 3, 12)
+        assert metrics.damaged_records._value.get() == met + 1
+        for _ in range(2):
+            with pytest.raises(Unreadable):
+                await start().reader.load(A)
+            await compact(service)
+        await assert_equals_a_replay(start(), B, VALUES[:12])
+        await service.delete(A)
+        await feed(service, [A], 0, 2)
+        await assert_equals_a_replay(start(), A, VALUES[:2])
+
+    run(scene)
+
+
 def test_a_full_redis_takes_no_part_of_a_commit(run, own_redis, prefix):
     def contents():
         return {key: content_of(own_redis.client, key) for key in own_redis.client.keys(f"{prefix}*")}

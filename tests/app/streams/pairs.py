@@ -9,7 +9,7 @@ from app.formats.series import Series
 from app.settings import Settings
 from app.store.keys import shard_of
 from app.store.store import Store
-from app.streams import persistence, plain, tails, views
+from app.streams import persistence, tails, views
 from app.streams.service import Streams
 from tests.app.streams.packing.closeness import assert_shown_alike
 from tests.series import essentials
@@ -20,8 +20,7 @@ NAMES = [name for name in (f"n{at}" for at in range(999)) if shard_of(name) == S
 
 def hurry(monkeypatch, snapshot_every=32):
     """Has snapshots and compactions come after a few rows."""
-    for module in (persistence, plain):
-        monkeypatch.setattr(module, "SNAPSHOT_EVERY", snapshot_every)
+    monkeypatch.setattr(persistence, "SNAPSHOT_EVERY", snapshot_every)
     monkeypatch.setattr(tails, "FEWEST_ROWS", 20)
     monkeypatch.setattr(tails, "ROWS_FOR_EACH_STREAM", 4)
 

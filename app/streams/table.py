@@ -1,0 +1,180 @@
+"""What a plain row reads and changes of its stream, in arrays, for all the streams that a process has in memory.
+
+Visiting a stream's objects costs more than its step. So while a stream has a seat here, its counts, times and latest
+rows are kept only here, and its `Stream` is brought up to date when somebody asks for it.
+"""
+
+import math
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.alerts.following import ENDLESS_PATIENCE, Patience
+from app.formats.batch import Integers
+from app.formats.counters import Basis, Guess
+from app.streams.admission import floor_of
+from app.streams.spans import Flags, Spans, where
+from app.streams.stream import TAKEN, Stream, Taken, take_together
+from monitors import Floats, Stepped, is_ready
+
+NO_SEAT = 0
+"""The slot of any stream that has none. It is not plain."""
+GUESSES: list[Guess | None] = [None, *(Guess(*pair) for pair in product((False, True), Basis))]
+GUESS_NUMBERS = {guess: number for number, guess in enumerate(GUESSES)}
+_SEAT = np.dtype(
+    [
+        # What rows change. The last says whether its monitor is yet to be built, or has rows to take.
+        ("count", "i8"), ("watermark", "i8"), ("arrived", "i8"), ("last_value", "f8"), ("rests_at", "f8"),
+        ("staged", "i8"), ("lags", "?"),
+        # What they only read.
+        ("is_plain", "?"), ("steps_together", "?"), ("has_labels", "?"), ("guess", "u1"), ("id", "i8"),
+        ("offset", "i8"), ("floor", "f8"), ("rests_until", "i8"),
+        *zip(Patience._fields, ("i8", "?", "?"), strict=True),
+    ],
+    align=True,
+)  # fmt: skip
+# A seat has room for so many rows, which then go to its stream together. More would cost memory for little gain.
+_STAGE = 16
+# NumPy copies plain bytes many times as fast as it does records.
+_AS_BYTES = np.dtype(f"V{TAKEN.itemsize}")
+
+
+class Arrivals(NamedTuple):
+    """New rows for some seated streams, a series for each. Only `values` and `times` have an entry for each row."""
+
+    numbers: Integers
+    """Where each series stood before any was left out."""
+    slots: Integers
+    seats: NDArray[np.void]
+    """A copy, from before these rows."""
+    arrived: Integers
+    watermarks: Integers
+    """The latest time in each series that a producer gave, or one before all times."""
+    spans: Spans
+    values: Floats
+    times: Integers
+
+    def only(self, chosen: Flags) -> "Arrivals | None":
+        """Those of the chosen series, or None if there is none."""
+        if (count := np.count_nonzero(chosen)) in (0, len(chosen)):
+            return self if count else None
+        numbers, slots, seats, arrived, watermarks = (column.compress(chosen) for column in self[:5])
+        values = self.values[rows := self.spans.spread(chosen)]
+        spans = Spans(self.spans.lengths[chosen], len(values))
+        return Arrivals(numbers, slots, seats, arrived, watermarks, spans, values, self.times[rows])
+
+    def repeats_its_rest(self) -> Flags:
+        """Which series only repeat the value at which their stream is dormant."""
+        return self.spans.all(self.values == self.spans.spread(self.seats["rests_at"]))
+
+
+def _is_plain(stream: Stream) -> bool:
+    """Whether it has nothing to hold, sum up, gather, resolve or reconsider, nor a compiler to wait for."""
+    metadata, options = stream.metadata, stream.options
+    return stream.saved.observations > 0 and is_ready(stream.plan) and not (
+        options.interval or options.reorder_window or stream.plan.gathers
+        or metadata.release_at or metadata.doubts_a_zero or metadata.is_absent or metadata.retell_at
+    )  # fmt: skip
+
+
+class Table:
+    """The seats of all shards' streams, each known by its slot."""
+
+    def __init__(self) -> None:
+        self._seats, self._stage = np.zeros(1, _SEAT), np.empty(_STAGE, TAKEN)
+        self._streams: list[Any] = [None]
+        self._monitors: list[Any] = [None]
+        self._free: list[int] = []
+
+    def _grow(self) -> None:
+        before = len(self._seats)
+        more = before // 2 + _STAGE
+        seats, stage = np.zeros(before + more, _SEAT), np.empty((before + more) * _STAGE, _AS_BYTES)
+        seats[:before], stage[: before * _STAGE] = self._seats, self._stage.view(_AS_BYTES)
+        self._seats, self._stage = seats, stage.view(TAKEN)
+        self._streams += [None] * more
+        self._monitors += [None] * more
+        self._free += reversed(range(before, before + more))
+
+    def seat(self, stream: Stream) -> int:
+        """Take in a stream that is as Redis has it, and give its slot. Nothing else may change it until it leaves."""
+        if not self._free:
+            self._grow()
+        slot, saved, plan = self._free.pop(), stream.saved, stream.plan
+        incident = stream.metadata.incidents.get("change")
+        self._streams[slot], self._monitors[slot] = stream, stream.awake
+        self._seats[slot] = (
+            saved.observations, stream.watermark, stream.arrived, stream.last_value,
+            # An incident follows every step.
+            math.nan if incident else stream.rests_at,
+            0, not stream.awake or bool(stream.behind), _is_plain(stream), plan.steps_together,
+            bool(stream.metadata.labels), GUESS_NUMBERS[stream.guess], stream.id, saved.offset,
+            floor_of(plan.config.transform), stream.rests_until,
+            *(Patience.of(plan, stream.options.resolve_after, incident) if incident else ENDLESS_PATIENCE),
+        )  # fmt: skip
+        return slot
+
+    def stream(self, slot: int) -> Stream:
+        """The stream, brought up to date. It stays so until its next rows."""
+        stream: Stream = self._streams[slot]
+        seat = self._seats.item(slot)
+        stream.saved.observations, stream.watermark, stream.arrived, stream.last_value, stream.rests_at = seat[:5]
+        if seat[5]:
+            self._seats["staged"][slot] = 0
+            self._unstage(slot, *seat[5:7])
+        return stream
+
+    def leave(self, slot: int) -> Stream:
+        """Free the seat, and give its stream."""
+        stream = self.stream(slot)
+        self._streams[slot] = self._monitors[slot] = None
+        self._free.append(slot)
+        return stream
+
+    def seats(self, slots: Integers) -> NDArray[np.void]:
+        """A copy of these."""
+        return self._seats.take(slots)
+
+    def count(self, new: Arrivals) -> None:
+        """Move the streams' counts and times on. The rows must then go to `put_off` or `step`, or to `Stream.take`."""
+        seats, slots = self._seats, new.slots
+        seats["count"][slots] = new.seats["count"] + new.spans.lengths
+        seats["watermark"][slots] = np.maximum(new.seats["watermark"], new.watermarks)
+        seats["arrived"][slots] = new.arrived
+        seats["last_value"][slots] = new.spans.last(new.values)
+
+    def put_off(self, new: Arrivals) -> None:
+        """Keep rows that raise no alarm for monitors to take later. None may have any from `step` in its seat."""
+        self._seats["lags"][new.slots] = True
+        self._seats["rests_at"][new.slots[~new.repeats_its_rest()]] = math.nan
+        rows = np.empty(len(new.values), TAKEN)
+        rows["time"], rows["value"] = new.times, new.values
+        self.keep(new, rows)
+
+    def step(self, new: Arrivals) -> tuple[Stepped, Taken]:
+        """Run the rows of streams that step together and do not lag. What comes of them must go to `keep`."""
+        monitors = list(map(self._monitors.__getitem__, new.spans.spread(new.slots).tolist()))
+        return take_together(monitors, new.values, new.times)
+
+    def keep(self, new: Arrivals, rows: Taken) -> None:
+        """Add these rows to their streams' histories."""
+        slots, lengths, lags = new.slots, new.spans.lengths, self._seats["lags"]
+        staged, packed = self._seats["staged"][slots], rows.view(_AS_BYTES)
+        if np.count_nonzero(overflows := staged + lengths > _STAGE):
+            full = slots[overflows]
+            for seat in zip(full.tolist(), staged[overflows].tolist(), lags[full].tolist(), strict=True):
+                self._unstage(*seat)
+            staged[overflows], fits = 0, lengths <= _STAGE
+            for at in where(~fits):
+                self._streams[slots[at]].add(rows[new.spans.rows(at)], is_stepped=not lags[slots[at]])
+            places = new.spans.counting_from(slots * _STAGE + staged)
+            places, packed, lengths = places[kept := new.spans.spread(fits)], packed[kept], lengths * fits
+        else:
+            places = new.spans.counting_from(slots * _STAGE + staged)
+        self._stage.view(_AS_BYTES)[places] = packed
+        self._seats["staged"][slots] = staged + lengths
+
+    def _unstage(self, slot: int, staged: int, lags: bool) -> None:
+        self._streams[slot].add(self._stage[slot * _STAGE : slot * _STAGE + staged], not lags)
