@@ -87,4 +87,6 @@ def test_the_tutorial_leads_from_a_file_to_the_slack_messages_that_it_shows(
         assert_reads_as(printed, reader.on_its_port(shown))
 
     assert [call.json["text"].split(":")[0] for call in slack.calls] == ["Alarm on orders", "Resolved on orders"]
+    quoted = re.search(r"^> (.*)", (DOCS.parent / "README.md").read_text(), re.M)[1]
+    assert slack.calls[0].json["text"].startswith(quoted)
     assert Path("history.png").read_bytes().startswith(b"\x89PNG")
