@@ -11,9 +11,10 @@ from pydantic import Field, field_validator
 from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from app import VARIABLE_PREFIX
 from monitors import Config, ConfigError, parse_model
 
-PREFIX = "WALKWATCH_"
+PREFIX = VARIABLE_PREFIX
 _SERVICE_LINK = re.compile(r"(tcp|udp|sctp)://[^/\s]+:\d+")
 
 

@@ -10,7 +10,7 @@ import typer
 
 from app.cli import terminal
 from app.formats.files import Contents, Hints, read_path
-from app.formats.files.contents import Report
+from app.formats.files.contents import Preview, Report
 from app.formats.files.hints import HELP
 
 File = Annotated[
@@ -47,10 +47,10 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def read_file(path: Path, hints: Hints) -> Contents:
+def read_file(path: Path, hints: Hints, preview: Preview | None = None) -> Contents:
     """The series in a file, read behind a progress bar."""
     with terminal.progress_bar("Reading") as progress:
-        return read_path(path, hints, progress)
+        return read_path(path, hints, progress, preview)
 
 
 def print_report(report: Report, stderr: bool = False) -> None:

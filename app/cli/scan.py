@@ -1,6 +1,7 @@
 """`walkwatch scan`: the alarms in a file or a query, with no service."""
 
 import json
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -9,18 +10,18 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from app import times
+from app import VARIABLE_PREFIX, times
 from app.cli import config_file, plots, terminal
 from app.cli.file_options import File, print_report, read_file, report_as_json, with_file_options
+from app.cli.head_start import HeadStart
 from app.cli.prometheus.options import QueryOptions, with_query_options
 from app.cli.scanned import Scanned
-from app.cli.service_options import read_settings
-from app.cli.watching import ROWS_AT_ONCE, Watched, watch
+from app.cli.watching import ROWS_AT_ONCE, Watched, Watcher
 from app.errors import Invalid
 from app.formats.files import Hints
-from app.formats.files.contents import Report
+from app.formats.files.contents import Preview, Report
 from app.formats.files.reader import STANDARD_INPUT
-from app.streams import views
+from app.streams import plain_views
 from app.streams.config import StreamConfig
 from monitors import Monitor, Plan, parse_model
 
@@ -40,7 +41,7 @@ def _print_json(fields: dict[str, Any], watched: Watched) -> None:
         if watched.times is not None:
             print_column("times", watched.times, lambda moments: list(map(times.text, moments.tolist())))
         for name, numbers in ({"values": watched.values} | watched.band).items():
-            print_column(name, numbers, views.column)
+            print_column(name, numbers, plain_views.column)
     print("}")
 
 
@@ -87,18 +88,29 @@ def scan(
     else:
         stated = _stream_config(fields, hints)
         plots.check_path(plot)
-        has_found = _scan_one(_read(file, asked, replace(hints, only_one=True)), stated, as_json, plot)
+        with HeadStart(stated, keeps_band=as_json or plot is not None) as head_start:
+            scanned = _read(file, asked, replace(hints, only_one=True), head_start.preview)
+            has_found = _scan_one(scanned, stated, head_start, as_json, plot)
     if fail_on_alarm and has_found:
         raise typer.Exit(1)
 
 
 def _stream_config(fields: dict[str, Any], hints: Hints) -> StreamConfig:
-    return parse_model(StreamConfig, fields).with_default_zone(config_file.clock_of(hints) or read_settings().timezone)
+    return parse_model(StreamConfig, fields).with_default_zone(config_file.clock_of(hints) or _default_zone())
 
 
-def _read(file: Path, asked: QueryOptions, hints: Hints) -> Scanned:
+def _default_zone() -> str | None:
+    if not any(name.upper().startswith(VARIABLE_PREFIX) for name in os.environ):
+        return None
+    # Imported late, since the settings' library takes as long as watching 30,000 rows.
+    from app.cli.service_options import read_settings
+
+    return read_settings().timezone
+
+
+def _read(file: Path, asked: QueryOptions, hints: Hints, preview: Preview | None = None) -> Scanned:
     if not (flags := asked.given_flags()):
-        return Scanned(file.name, read_file(file, hints))
+        return Scanned(file.name, read_file(file, hints, preview))
     if not asked.prometheus:
         raise Invalid("it is for a query; give --prometheus too", flags[0])
     if file != STANDARD_INPUT:
@@ -109,18 +121,19 @@ def _read(file: Path, asked: QueryOptions, hints: Hints) -> Scanned:
     return read_query(asked, hints)
 
 
-def _scan_one(scanned: Scanned, stated: StreamConfig, as_json: bool, plot: Path | None) -> bool:
+def _scan_one(scanned: Scanned, stated: StreamConfig, head_start: HeadStart, as_json: bool, plot: Path | None) -> bool:
     """Prints one series' alarms, and says whether there were any."""
     [series], report = scanned.contents.series, scanned.contents.report
     [stated] = scanned.configs(stated, [series.name])
     is_in_doubt = scanned.counters is None and "transform" not in stated.model_fields_set
     if is_in_doubt and series.part(series.name, 0, 0).is_counter:
         report.note("If this is a counter, as its name suggests, give --transform counter.")
-    with terminal.progress_bar("Simulating limits") as progress:
-        monitor = Monitor(Plan.resolve(stated.for_charts(), progress))
+    if not (watcher := head_start.watcher_of(series)):
+        with terminal.progress_bar("Simulating limits") as progress:
+            watcher = Watcher(Monitor(Plan.resolve(stated.for_charts(), progress)), head_start.keeps_band)
     name, missing = series.name if series.column else scanned.title, series.missing
-    watched = watch(series, monitor, stated.options(), report, keeps_band=as_json or plot is not None)
-    found = views.dated(watched.alarms, watched.times)
+    watched, monitor = watcher.finish(series, stated.options(), report), watcher.monitor
+    found = plain_views.dated(watched.alarms, watched.times)
     if as_json:
         counts = {"series": name, "observations": monitor.count, "missing": missing}
         ends = {"first": watched.point(0), "last": watched.point(-1)}

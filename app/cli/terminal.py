@@ -1,24 +1,31 @@
-"""What the commands print. A user's text is never read as markup or as terminal codes."""
+"""What the commands print. A user's text is never read as markup or as terminal codes.
 
+Rich is imported only when something is shown, so that a command can begin its work sooner.
+"""
+
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-from rich.table import Table
-from rich.text import Text
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.progress import Progress
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 # Wrapping is slow, and so long a table is for a pager or a file.
 _MOST_ROWS_LAID_OUT = 300
+# A bar that is gone sooner would only flicker.
+_SECONDS_WITHOUT_A_BAR = 0.15
 
 
-def console(stderr: bool = False) -> Console:
+def console(stderr: bool = False) -> "Console":
     """A console that prints text as it is, and that hardly wraps it in a pipe or a file."""
+    from rich.console import Console
+
     shown = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not shown.is_terminal:
         shown.width = 240
@@ -45,21 +52,25 @@ def mention_compiling() -> None:
 
 @contextmanager
 def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the share that is done. The bar shows on a terminal, from the first call."""
-    shown = console(stderr=True)
-    bar = Progress(TextColumn(task), BarColumn(), TaskProgressColumn(), console=shown, transient=True)
-    number = bar.add_task(task, total=1.0)
+    """Gives a function to call with the share that is done. The bar shows on a terminal, once the task proves slow."""
+    due = time.monotonic() + _SECONDS_WITHOUT_A_BAR
+
+    @cache
+    def bar() -> "Progress | None":
+        if not (shown := console(stderr=True)).is_terminal:
+            return None
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        made = Progress(TextColumn(task), BarColumn(), TaskProgressColumn(), console=shown, transient=True)
+        made.add_task(task, total=1.0)
+        return showing.enter_context(made)
 
     def report(done: float) -> None:
-        if shown.is_terminal:
-            bar.start()
-            bar.update(number, completed=done)
+        if time.monotonic() >= due and (shown := bar()):
+            shown.update(shown.task_ids[0], completed=done)
 
-    try:
+    with ExitStack() as showing:
         yield report
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 def counted(count: int, noun: str) -> str:
@@ -81,6 +92,10 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> No
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         print("\n".join("   ".join(map(str.ljust, line, widths)).rstrip() for line in lines), flush=True)
         return
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         table.add_column(heading, no_wrap=heading not in ("Stream", headings[-1]), overflow="fold")

@@ -43,18 +43,17 @@ class Watched:
 
 
 def _taken_whole(
-    series: FileSeries, start: int, transform: Transform, watermark: int
+    values: Floats, moments: Integers | None, transform: Transform, watermark: int
 ) -> tuple[Floats, Integers, int] | None:
     """A piece's values and times and the next watermark, if `admit` would skip none of it. It spares making lists."""
-    rows = slice(start, start + ROWS_AT_ONCE)
-    present = ~np.isnan(series.values[rows])
-    if not len(values := series.values[rows][present]):
+    present = ~missing if (missing := np.isnan(values)).any() else slice(None)
+    if not len(values := values[present]):
         return None
     lowest = float(values.min())
-    if series.times is None:
+    if moments is None:
         is_whole = not why_skipped(lowest, None, transform, watermark, _NOW)
         return (values, np.full(len(values), _NOW), watermark) if is_whole else None
-    moments = series.times[rows][present]
+    moments = moments[present]
     ends = moments[[0, -1]].tolist()
     if (moments[1:] <= moments[:-1]).any() or any(why_skipped(lowest, end, transform, watermark, _NOW) for end in ends):
         return None
@@ -62,7 +61,13 @@ def _taken_whole(
 
 
 def results(
-    series: FileSeries, monitor: Monitor, options: Options, report: Report, progress: Callable[[float], None]
+    series: FileSeries,
+    monitor: Monitor,
+    options: Options,
+    report: Report,
+    progress: Callable[[float], None],
+    first_row: int = 0,
+    watermark: int = NO_TIME_YET,
 ) -> Iterator[tuple[Floats, Integers, Result]]:
     """Feeds the series to the monitor in pieces, and gives each one's values, times and result.
 
@@ -70,11 +75,13 @@ def results(
     """
     if options.interval and series.times is None:
         raise Invalid("the file has no times to make intervals of", "interval")
-    watermark, bucket, transform = NO_TIME_YET, None, monitor.config.transform
-    for start in range(0, len(series.values), ROWS_AT_ONCE):
+    bucket, transform = None, monitor.config.transform
+    for start in range(first_row, len(series.values), ROWS_AT_ONCE):
         if start:
             progress(start / len(series.values))
-        if not options.interval and (whole := _taken_whole(series, start, transform, watermark)):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        piece = series.values[rows], None if series.times is None else series.times[rows]
+        if not options.interval and (whole := _taken_whole(*piece, transform, watermark)):
             values, moments, watermark = whole
         else:
             steps = admit(series.part("", start, ROWS_AT_ONCE), transform, watermark, _NOW)
@@ -87,19 +94,47 @@ def results(
         yield values, moments, monitor.extend(values, times=None if series.times is None else times.seconds(moments))
 
 
-def watch(series: FileSeries, monitor: Monitor, options: Options, report: Report, keeps_band: bool) -> Watched:
-    """All the `results` as one. It empties the series."""
-    values, moments, alarms = [], [], []
-    has_times = series.times is not None
-    band: dict[str, list[Floats]] = {name: [] for name in BAND if keeps_band and monitor.plan.forecasts}
-    with terminal.progress_bar("Watching") as progress:
-        for some_values, some_moments, result in results(series, monitor, options, report, progress):
-            values.append(some_values)
-            moments.append(some_moments)
-            alarms += result.alarms
-            for name, parts in band.items():
-                parts.append(getattr(result, name))
-    # The rows as read are no longer needed, and on a long file they are most of the memory.
-    series.values, series.lines, series.times = np.empty(0), np.empty(0, np.int64), None
-    whole = {name: np.concatenate(band.pop(name)) for name in list(band)}
-    return Watched(np.concatenate(values), np.concatenate(moments) if has_times else None, alarms, whole)
+class Watcher:
+    """Feeds one series to a monitor, and gathers what comes of it."""
+
+    def __init__(self, monitor: Monitor, keeps_band: bool) -> None:
+        self.monitor = monitor
+        self._rows, self._watermark = 0, NO_TIME_YET
+        self._values: list[Floats] = []
+        self._moments: list[Integers] = []
+        self._alarms: list[Alarm] = []
+        self._band: dict[str, list[Floats]] = {name: [] for name in BAND if keeps_band and monitor.plan.forecasts}
+
+    def _keep(self, values: Floats, moments: Integers, result: Result) -> None:
+        self._values.append(values)
+        self._moments.append(moments)
+        self._alarms += result.alarms
+        for name, parts in self._band.items():
+            parts.append(getattr(result, name))
+
+    def take_whole(self, values: Floats, moments: Integers | None) -> bool:
+        """Takes the series' next rows, unless any would be skipped. Says whether it did."""
+        if whole := _taken_whole(values, moments, self.monitor.config.transform, self._watermark):
+            self._rows += len(values)
+            present, dated, self._watermark = whole
+            seconds = None if moments is None else times.seconds(dated)
+            self._keep(present, dated, self.monitor.extend(present, times=seconds))
+        return bool(whole)
+
+    def finish(self, series: FileSeries, options: Options, report: Report) -> Watched:
+        """Takes the rest of the series, and empties it."""
+        with terminal.progress_bar("Watching") as progress:
+            for piece in results(series, self.monitor, options, report, progress, self._rows, self._watermark):
+                self._keep(*piece)
+        has_times = series.times is not None
+        # The rows as read are no longer needed, and on a long file they are most of the memory.
+        series.values, series.lines, series.times = np.empty(0), np.empty(0, np.int64), None
+        band = {name: _joined(parts) for name, parts in self._band.items()}
+        return Watched(_joined(self._values), _joined(self._moments) if has_times else None, self._alarms, band)
+
+
+def _joined(parts: list[Any]) -> Any:
+    """The parts as one array. Their memory is let go."""
+    whole = np.concatenate(parts)
+    parts.clear()
+    return whole

@@ -13,7 +13,7 @@ Aggregate = Literal["mean", "last", "min", "max", "sum", "count", "increase"]
 class Options(BaseModel):
     """Durations are in seconds. `StreamConfig` inherits these fields, and the API's docs show their docstrings."""
 
-    model_config = ConfigDict(extra="allow", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="allow", frozen=True)
 
     interval: Duration | None = None
     """Make one step of all the samples in each such interval, such as `1m`."""

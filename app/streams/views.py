@@ -1,6 +1,6 @@
 """Streams, alarms and results as JSON."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,29 +10,10 @@ from app import times
 from app.streams import packing, skip_counts
 from app.streams.history import BAND, Rows
 from app.streams.metadata import INCIDENT_KINDS
+from app.streams.plain_views import alarm as alarm
+from app.streams.plain_views import column, dated
 from app.streams.stream import Stream
-from monitors import INNER_CHARTS, Alarm, Floats, Plan, Result, describe
-
-
-def column(numbers: Floats) -> list[float | None]:
-    """Numbers as a JSON list, with null for any that is not finite."""
-    cells: list[float | None] = np.where(np.isfinite(numbers), numbers, None).tolist()  # type: ignore[call-overload]
-    return cells
-
-
-def alarm(raised: Alarm, time: int | None, change_time: int | None) -> dict[str, Any]:
-    """An alarm's fields, with the times of its observation and of its change, if those are known."""
-    return vars(raised) | {
-        "time": None if time is None else times.text(time),
-        "change_time": None if change_time is None else times.text(change_time),
-    }
-
-
-def dated(alarms: list[Alarm], moments: Sequence[int] | NDArray[np.int64] | None) -> list[dict[str, Any]]:
-    """The alarms of a whole series, whose observations have these times or none."""
-    if moments is None:
-        return [alarm(one, None, None) for one in alarms]
-    return [alarm(one, int(moments[one.index]), int(moments[one.change_index])) for one in alarms]
+from monitors import INNER_CHARTS, Floats, Plan, Result, describe
 
 
 def limits(plan: Plan) -> dict[str, dict[str, Any]]:

@@ -1,7 +1,7 @@
 """What reading a file gives."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple, TypeAlias
 
@@ -15,6 +15,8 @@ from monitors import Floats
 Integers: TypeAlias = NDArray[np.int64]
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number, and its cells."""
+Preview: TypeAlias = Callable[[Floats, Integers | None], None]
+"""Is shown a long file's values and times in turn, while it is read. The series may yet turn out otherwise."""
 MOST_COLUMNS = 16_384
 SERIES_COLUMN = "\ufeffseries"
 """Heads a column of `series_cell`s. No file can have this heading, since decoding drops the mark."""

@@ -18,7 +18,7 @@ from typing import BinaryIO, cast
 from app.errors import Invalid, Malformed, Refusal, TooLarge
 from app.formats.files.across import turned_down
 from app.formats.files.arrow_rows import arrow_kind, arrow_rows
-from app.formats.files.contents import Body, Contents, NotPlain, Report, Row, Rows, listed
+from app.formats.files.contents import Body, Contents, NotPlain, Preview, Report, Row, Rows, listed
 from app.formats.files.delimited import delimited_rows
 from app.formats.files.hints import Hints
 from app.formats.files.json_rows import json_rows
@@ -127,8 +127,9 @@ def _sampled(source: Rows, hints: Hints, report: Report) -> tuple[list[Row], Row
 
 
 def _in_columns(
-    source: Rows, first_line: int, layout: Layout, roles: Roles, hints: Hints, report: Report, moved: Callable[[], None]
-) -> TableReader | None:
+    source: Rows, first_line: int, layout: Layout, roles: Roles, hints: Hints, report: Report,
+    moved: Callable[[], None], preview: Preview | None,
+) -> TableReader | None:  # fmt: skip
     """A reader that has taken the whole body the fast way. None, with the report as it was, if any row needs care."""
     # A request's limits are the careful reader's to keep, and what they allow is soon read.
     if not source.body or hints.most_values or hints.most_bytes or hints.missing:
@@ -139,7 +140,7 @@ def _in_columns(
     before, resume_at = deepcopy(report), source.body.stream.tell()
     reader = ColumnarReader(layout, roles, source.separator, hints, report)
     try:
-        reader.take_all(source.body, first_line, moved)
+        reader.take_all(source.body, first_line, moved, preview)
     # Of several faults, the careful reader may meet another first.
     except (NotPlain, Refusal, *_DAMAGE):
         source.body.stream.seek(resume_at)
@@ -148,7 +149,7 @@ def _in_columns(
     return reader
 
 
-def _read(stream: BinaryIO, hints: Hints, progress: Progress = lambda _: None) -> Contents:
+def _read(stream: BinaryIO, hints: Hints, progress: Progress, preview: Preview | None) -> Contents:
     report, size = Report(), stream.seek(0, io.SEEK_END)
     stream.seek(0)
 
@@ -163,7 +164,7 @@ def _read(stream: BinaryIO, hints: Hints, progress: Progress = lambda _: None) -
             roles = assign_roles(layout.columns, source.doubt, hints, report)
             data, reader = sample[layout.start :], None
             if data and _is_enough(len(sample), sum(len(cells) for _, cells in sample)):
-                reader = _in_columns(source, data[0][0], layout, roles, hints, report, moved)
+                reader = _in_columns(source, data[0][0], layout, roles, hints, report, moved, preview)
             if not reader:
                 reader = TableReader(layout, roles, source.separator, hints, report)
                 reader.take_rows(chain(data, _reporting(source.rows, moved)))
@@ -175,20 +176,22 @@ def _read(stream: BinaryIO, hints: Hints, progress: Progress = lambda _: None) -
 
 def read_bytes(data: bytes, hints: Hints) -> Contents:
     """The series in a file that is held in memory."""
-    return _read(io.BytesIO(data), hints)
+    return _read(io.BytesIO(data), hints, lambda _: None, None)
 
 
-def read_path(path: Path, hints: Hints, progress: Progress = lambda _: None) -> Contents:
+def read_path(
+    path: Path, hints: Hints, progress: Progress = lambda _: None, preview: Preview | None = None
+) -> Contents:
     """The series in a file on disk, or on standard input for `-`. Errors name the file."""
     if path == STANDARD_INPUT and sys.stdin.isatty():
         raise Invalid("name a file, or pipe one in")
     try:
         with sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb") as stream:
             if path != STANDARD_INPUT and stream.seekable():
-                return _read(stream, hints, progress)
+                return _read(stream, hints, progress, preview)
             with tempfile.TemporaryFile() as copy:
                 shutil.copyfileobj(stream, copy)
-                return _read(copy, hints, progress)
+                return _read(copy, hints, progress, preview)
     except OSError as error:
         raise Invalid(f"cannot read {path}: {error.strerror}") from None
     except Refusal as refusal:

@@ -10,7 +10,18 @@ import typer
 from app.cli.demo import EUR_CHF
 from app.cli.main import commands
 
-HEAVY = {"numpy", "numba", "httpx", "redis", "uvicorn", "fastapi", "matplotlib", "arro3", "openpyxl"}
+HEAVY = {
+    "numpy",
+    "numba",
+    "httpx",
+    "redis",
+    "uvicorn",
+    "fastapi",
+    "matplotlib",
+    "arro3",
+    "openpyxl",
+    "pydantic_settings",
+}
 CHARTS = {"numpy", "numba"}
 RUN = """
 import sys

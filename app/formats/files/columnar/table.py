@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from typing import cast
 
 import numpy as np
 from arro3.core import Array
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.formats.files.columnar import cells
 from app.formats.files.columnar.batches import batches
-from app.formats.files.contents import Body, Integers, NotPlain, Report
+from app.formats.files.contents import Body, Integers, NotPlain, Preview, Report
 from app.formats.files.hints import Decimal, Hints
 from app.formats.files.layout import Column, Layout
 from app.formats.files.numbers import NumberColumn, marks_that_fit
@@ -56,7 +57,7 @@ class ColumnarReader(TableReader):
         self._waiting_times: list[str] = []
         self._line_of_waiting = 0
 
-    def take_all(self, body: Body, first_line: int, moved: Callable[[], None]) -> None:
+    def take_all(self, body: Body, first_line: int, moved: Callable[[], None], preview: Preview | None) -> None:
         """Takes every row from this line on. After `NotPlain` or any other error, this reader is of no more use."""
         width, line, self._line_of_waiting = len(self._layout.columns), first_line, first_line
         body.stream.seek(0)
@@ -64,18 +65,19 @@ class ColumnarReader(TableReader):
             for columns in every:
                 if self._lines:
                     moved()
-                self._take_batch(columns, np.arange(line, line + len(columns[0])))
+                self._take_batch(columns, np.arange(line, line + len(columns[0])), preview)
                 line += len(columns[0])
         self._pass_on_times(len(self._waiting_times))
 
-    def _take_batch(self, columns: Sequence[Array], lines: Integers) -> None:
-        has_no_value = np.ones(len(lines), bool)
-        for column, reader in self._values:
-            has_no_value &= np.isnan(_take_numbers(reader, columns[column.position], self._marks[column.position]))
-        if self._times:
-            self._take_times(self._times, columns)
-        else:
-            self._check_all_are_data(columns, has_no_value)
+    def _take_batch(self, columns: Sequence[Array], lines: Integers, preview: Preview | None) -> None:
+        values = [
+            _take_numbers(reader, columns[one.position], self._marks[one.position]) for one, reader in self._values
+        ]
+        moments = self._take_times(self._times, columns) if self._times else None
+        if not self._times:
+            self._check_all_are_data(columns, np.logical_and.reduce(np.isnan(values)))
+        if preview and len(values) == 1 and (moments is not None or not self._times):
+            preview(values[0], moments)
         for key in list(self._keys):
             distinct, codes = cells.distinct_cells(columns[key.column.position])
             self._take_key(key, distinct, codes)
@@ -95,31 +97,33 @@ class ColumnarReader(TableReader):
             if not self._mend_or_skip(0, list(row)):
                 raise NotPlain
 
-    def _took_iso_times(self, reader: WrittenTimes, column: Array) -> bool:
+    def _take_iso_times(self, reader: WrittenTimes, column: Array) -> Integers | None:
         with suppress(NotPlain):
-            if reader.take_iso(*cells.iso_times(column)):
-                return True
+            moments, have_offsets = cells.iso_times(column)
+            if reader.take_iso(moments, have_offsets):
+                return moments
         # The careful reader's parts are counted from the first row, so it cannot begin later.
         if self._lines:
             raise NotPlain
-        return False
+        self._has_iso_times = False
+        return None
 
-    def _take_times(self, reader: WrittenTimes | CountedTimes, columns: Sequence[Array]) -> None:
+    def _take_times(self, reader: WrittenTimes | CountedTimes, columns: Sequence[Array]) -> Integers | None:
+        """Gives them if they are ISO times. Other forms are settled only at the file's end."""
         assert self._first_of_time
         first = columns[self._first_of_time.position]
-        self._has_iso_times = (
-            self._has_iso_times and isinstance(reader, WrittenTimes) and self._took_iso_times(reader, first)
-        )
-        if self._has_iso_times:
-            return
+        may_be_iso = self._has_iso_times and isinstance(reader, WrittenTimes)
+        if may_be_iso and (moments := self._take_iso_times(cast(WrittenTimes, reader), first)) is not None:
+            return moments
         if len(cells.rows_not_starting_with(first, _DIGITS)):
             raise NotPlain
         if isinstance(reader, CountedTimes):
             _take_numbers(reader.numbers, first, self._hints.decimal or _certain_mark(self._first_of_time, "point"))
-            return
+            return None
         own = {column.position for column in self._roles.times.values()}
         self._waiting_times += self._join([cells.texts(one) if at in own else () for at, one in enumerate(columns)])
         self._pass_on_times(len(self._waiting_times) // self._rows_at_once * self._rows_at_once)
+        return None
 
     def _pass_on_times(self, count: int) -> None:
         """Other forms of times are read with care, and in the same parts as ever, since each part is judged whole."""
