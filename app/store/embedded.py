@@ -136,6 +136,9 @@ class EmbeddedServer:
             "save": "",
             "loglevel": "warning",
             "locale-collate": "C",
+            # A stream's few alarms, and all of a constant stream's fields, then take Valkey's compact form.
+            "zset-max-listpack-value": "1024",
+            "hash-max-listpack-value": "1024",
         }
         command = [self._binary, *(part for name, value in options.items() for part in (f"--{name}", value))]
         if sys.platform == "linux":

@@ -15,7 +15,7 @@ from app.streams import packing
 
 ROWS_FOR_EACH_STREAM = 24
 """A journal is compacted at this length. Each stream then costs a command, and till then a row costs 33 bytes."""
-FEWEST_ROWS, MOST_ROWS, MOST_RECORDS = 384, 2**19, 2**15
+FEWEST_ROWS, MOST_ROWS, MOST_RECORDS = 128, 2**19, 2**15
 """The bounds on that. The upper ones limit every process's mirror, and how long Redis takes to send one."""
 # The rest stays, so that a process which is a little behind can still follow.
 _SHARE_MOVED = 2 / 3

@@ -33,6 +33,8 @@ def compressed(*parts: bytes) -> bytes:
     """The parts as one. Each gets an entropy code of its own, so bytes of unlike kinds belong in different parts."""
     if sum(map(len, parts)) < _WORTH_COMPRESSING:
         return _PLAIN + b"".join(parts)
+    if len(parts) == 1:
+        return _ZSTD + bytes(cramjam.zstd.compress(parts[0], _LEVEL))
     compressor, blocks = cramjam.zstd.Compressor(_LEVEL), [_ZSTD]
     for part in parts[:-1]:
         compressor.compress(part)

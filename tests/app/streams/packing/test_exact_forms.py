@@ -86,7 +86,7 @@ def test_a_snapshot_keeps_any_bytes(some, repeats):
 
 
 def test_a_learned_state_takes_about_half_and_a_constant_one_next_to_nothing():
-    for values, most in ((daily_cycle(15 * 1_440), 13_500), (np.full(15 * 1_440, 5.0), 1_000)):
+    for values, most in ((daily_cycle(15 * 1_440), 13_500), (np.full(15 * 1_440, 5.0), 400)):
         monitor = Monitor()
         monitor.extend(values, times=clock(len(values)) / 1e6)
         packed = packing.pack_snapshot(state := monitor.state.to_bytes())
