@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import report
+from benchmarks.servers import compile_everything
 
 _ROWS_AT_ONCE = 100_000
 
@@ -22,7 +23,7 @@ def write_walk(path: Path, rows: int) -> None:
         file.write("time,value\n")
         for start in range(0, rows, _ROWS_AT_ONCE):
             end = min(start + _ROWS_AT_ONCE, rows)
-            moments = (1_600_000_000 + np.arange(start, end)).astype("datetime64[s]").astype(str)
+            moments = (1_600_000_000 + np.arange(start, end)).astype("datetime64[s]").astype(str).tolist()
             values = level + generator.standard_normal(end - start).cumsum()
             file.writelines(f"{moment}Z,{value:.4f}\n" for moment, value in zip(moments, values.tolist(), strict=True))
             level = values[-1]
@@ -43,8 +44,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update docs/files.md")
     write, measured = parser.parse_args().write, {}
+    compile_everything()
     with tempfile.TemporaryDirectory() as folder:
-        # The first one compiles the charts, if need be.
+        # The first one only fills the caches.
         for rows in (_ROWS_AT_ONCE, 1_000_000, 10_000_000):
             write_walk(path := Path(folder) / "walk.csv", rows)
             measured[rows] = _scan(path)

@@ -1,12 +1,14 @@
 """Series named like those of a Kubernetes cluster, as Prometheus would send them by remote write."""
 
 import http.client
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import cramjam
@@ -84,12 +86,15 @@ class Sender:
         self._starts: dict[int, list[bytes]] = {}
 
     def requests(self, values: Floats, seconds: NDArray[np.int64]) -> Iterator[Request]:
-        """As few as hold the values, which have a row for each series and a column for each time."""
-        most = _MOST_SAMPLES_IN_A_REQUEST // len(self.numbers)
-        for start in range(0, len(seconds), most):
-            yield self._request(values[:, start : start + most], seconds[start : start + most])
+        """As few as hold the values, which have a row for each series and a column for each time.
 
-    def _request(self, values: Floats, seconds: NDArray[np.int64]) -> Request:
+        A series' samples stay together, since the service takes a snapshot for each deep batch.
+        """
+        parts = math.ceil(len(values) / (_MOST_SAMPLES_IN_A_REQUEST // len(seconds)))
+        for first, end in pairwise(len(values) * part // parts for part in range(parts + 1)):
+            yield self._request(first, values[first:end], seconds)
+
+    def _request(self, first: int, values: Floats, seconds: NDArray[np.int64]) -> Request:
         samples = np.empty(values.shape, _SAMPLE)
         samples["before"], samples["between"] = _start_of_field(2, _SAMPLE.itemsize - 2) + b"\x09", b"\x10"
         samples["value"] = values
@@ -97,8 +102,9 @@ class Sender:
         size, packed = samples[0].nbytes, samples.tobytes()
         if size not in self._starts:
             self._starts = {size: [_start_of_field(1, len(labels) + size) + labels for labels in self._labels]}
-        body = b"".join([start + packed[at * size : (at + 1) * size] for at, start in enumerate(self._starts[size])])
-        return Request(self.numbers[0], values.size, bytes(cramjam.snappy.compress_raw(body)))
+        starts = self._starts[size][first : first + len(values)]
+        body = b"".join([start + packed[at * size : (at + 1) * size] for at, start in enumerate(starts)])
+        return Request(self.numbers[first], values.size, bytes(cramjam.snappy.compress_raw(body)))
 
 
 def gauge_numbers(count: int) -> range:

@@ -22,6 +22,7 @@ import redis
 from app.settings import PREFIX
 from app.store.embedded import EmbeddedServer
 
+DEFAULT_PROFILE = "auto"
 _HOST = "127.0.0.1"
 
 
@@ -32,6 +33,13 @@ class Failed(Exception):
 def stop_servers_when_terminated() -> None:
     """Has SIGTERM leave by an exception, as Ctrl-C does, so that no server or data is left behind."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("terminated"))
+
+
+def compile_everything() -> None:
+    """Compiles the charts if need be, so that no process does while it is measured."""
+    # An installed package has its bytecode on disk, as the peers have.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    subprocess.run([sys.executable, "-m", "monitors.warm_up"], check=True)
 
 
 @dataclass(frozen=True)
@@ -124,7 +132,8 @@ class Service(Server):
 @contextmanager
 def service_in(folder: Path, profile: str, **settings: object) -> Iterator[Service]:
     """Serves the data in this folder. New streams get the profile."""
-    (rules := folder / "rules.json").write_text(json.dumps([{"match": "*", "config": {"profile": profile}}]))
+    rule = {"match": "*", "config": {"profile": profile}}
+    (rules := folder / "rules.json").write_text(json.dumps([] if profile == DEFAULT_PROFILE else [rule]))
     with serving("app", "serve", "--data-dir", folder, "--rules", rules, **settings) as server:
         yield Service(server.http, server.process, folder)
 

@@ -9,12 +9,20 @@ from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
+import httpx
 import psutil
 
 from benchmarks import report
 from benchmarks.measures.posts import POLLS, poll_time
 from benchmarks.scrapes import ACCEPTED, SCRAPE_SECONDS, Request, Targets, check_all_accepted, cluster, send
-from benchmarks.servers import Failed, Service, service_in, stop_servers_when_terminated
+from benchmarks.servers import (
+    DEFAULT_PROFILE,
+    Failed,
+    Service,
+    compile_everything,
+    service_in,
+    stop_servers_when_terminated,
+)
 from monitors import Monitor
 
 _MOVING_EVERY = 3
@@ -35,10 +43,11 @@ def _gigabytes(size: float, streams: int) -> str:
 
 
 class _Sizing:
-    """The steps of a run. Each prints its rows of the table as soon as it has them."""
+    """The steps of a run. Each prints its rows of the table as soon as it has them, and with `write` saves them."""
 
-    def __init__(self) -> None:
-        self.rows: list[tuple[str, str]] = []
+    def __init__(self, write: bool) -> None:
+        self._write = write
+        self._rows: list[tuple[str, str]] = []
         self._fleet: list[Targets] = []
         self._sent = 0
 
@@ -47,8 +56,10 @@ class _Sizing:
         return sum(map(len, self._fleet))
 
     def record(self, what: str, figure: str) -> None:
-        self.rows.append((what, figure))
+        self._rows.append((what, figure))
         print(f"{what}: {figure}", flush=True)
+        if self._write:
+            report.replace("sizing.md", "sizing", report.table(("what", "measured"), self._rows))
 
     def _send(self, requests: Iterable[Request], to: Service) -> float:
         """Gives the seconds that it took."""
@@ -119,7 +130,7 @@ def measure(sizing: _Sizing, streams: int, scrapes: int) -> None:
     settings = {"max_streams": streams, "cache_megabytes": memory // 2**21, "end_after_seconds": _END_AFTER_SECONDS}
     sizing.record("The machine", f"{os.cpu_count()} cores, {memory / 2**30:.0f} GiB")
     with tempfile.TemporaryDirectory() as folder, ExitStack() as running:
-        fed = running.enter_context(service_in(Path(folder), "auto", **settings))
+        fed = running.enter_context(service_in(Path(folder), DEFAULT_PROFILE, **settings))
         sizing.fill(fed, cluster(streams, _MOVING_EVERY, age + scrapes + 2), age)
         sizing.scrape(fed, scrapes)
         sizing.weigh(fed)
@@ -127,7 +138,7 @@ def measure(sizing: _Sizing, streams: int, scrapes: int) -> None:
         started = time.perf_counter()
         running.close()
         stopped = time.perf_counter()
-        fed = running.enter_context(service_in(Path(folder), "auto", **settings))
+        fed = running.enter_context(service_in(Path(folder), DEFAULT_PROFILE, **settings))
         seconds = f"{stopped - started:.0f} s; {time.perf_counter() - stopped:.0f} s"
         sizing.record("A restart of worker and Redis: to stop; to be ready", seconds)
         sizing.recover(fed)
@@ -141,16 +152,15 @@ def main() -> None:
         "--scrapes", type=int, default=4, help=f"how many are timed, {SCRAPE_SECONDS} s apart in the data"
     )
     parser.add_argument("--write", action="store_true", help="update docs/sizing.md")
-    options, sizing = parser.parse_args(), _Sizing()
+    options = parser.parse_args()
+    sizing = _Sizing(options.write)
     stop_servers_when_terminated()
+    compile_everything()
     try:
         measure(sizing, options.streams, options.scrapes)
-    except (Failed, OSError) as error:
+    except (Failed, OSError, httpx.HTTPError) as error:
         sizing.record("The run stopped here", str(error))
         raise SystemExit(1) from None
-    finally:
-        if options.write:
-            report.replace("sizing.md", "sizing", report.table(("what", "measured"), sizing.rows))
 
 
 if __name__ == "__main__":

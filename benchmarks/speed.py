@@ -16,9 +16,9 @@ from typing import NamedTuple
 from benchmarks import report
 from benchmarks.measures import commands, library, memory, posts, remote_write
 from benchmarks.measures.comparing import Figures, Run
-from benchmarks.servers import stop_servers_when_terminated
+from benchmarks.servers import DEFAULT_PROFILE, compile_everything, stop_servers_when_terminated
 
-PROFILES = ("auto", "random_walk")
+PROFILES = (DEFAULT_PROFILE, "random_walk")
 _NOT_MEASURED = "not measured"
 
 
@@ -125,9 +125,12 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--scale", type=float, default=1, help="a share of the full size, such as 0.05, for a trial")
     parser.add_argument("--json", type=Path, default=Path("speed.json"), help="where this run's figures go")
     parser.add_argument("--write", action="store_true", help="update what was run in docs/speed.md")
+    parser.add_argument("--checkout", type=Path, help="measure the service and the command of this other checkout")
     options = parser.parse_args()
-    if options.write and options.scale != 1:
-        parser.error("the docs take only figures of the full size")
+    if options.write and (options.scale != 1 or options.checkout):
+        parser.error("the docs take only this checkout's figures, of the full size")
+    if options.checkout and "library" in options.only:
+        parser.error("library runs in this process, so it cannot measure another checkout; leave it out with --only")
     for name in options.only:
         if (program := PARTS[name].needs) and not shutil.which(program):
             parser.error(f"install {program} first, or leave {name} out with --only")
@@ -138,6 +141,11 @@ def main() -> None:
     """Prints each part's figures as they come. A part that fails is reported, and the others go on."""
     options, failed = _options(), []
     stop_servers_when_terminated()
+    saved = options.json.absolute()
+    if options.checkout:
+        # Every process that is measured is a `python -m`, which looks here first.
+        os.chdir(options.checkout)
+    compile_everything()
     machine = {"cores": os.cpu_count(), "system": platform.platform(), "python": platform.python_version()}
     results: dict[str, Figures] = {"machine": machine}
     for profile in options.profile:
@@ -152,9 +160,11 @@ def main() -> None:
             print(f"{name} ({profile}) took {time.perf_counter() - started:.0f} s")
             print(*(f"  {what}: {cell}" for what, cell in cells_of(figures).items()), sep="\n", flush=True)
             results.setdefault(profile, {}).update(figures)
-            options.json.write_text(json.dumps(results, indent=1))
+            saved.write_text(json.dumps(results, indent=1))
             if options.write:
                 write(profile, cells_of(figures))
+            if shares := figures.get("memory_shares"):
+                report.publish("speed.md", "memory", memory.table_of(shares), options.write)
     if failed:
         sys.exit(f"These failed: {', '.join(failed)}")
 

@@ -2,15 +2,18 @@
 
 import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 
 import httpx
 import numpy as np
 
 from benchmarks.servers import Failed
-from monitors import Floats
 
 _SCRIPT = Path(__file__).with_name("walks.lua")
+_JSON = {"Content-Type": "application/json"}
+_OBSERVATIONS_AT_ONCE = 50_000
 
 
 class Walks:
@@ -18,26 +21,24 @@ class Walks:
 
     def __init__(self, http: httpx.Client, folder: Path, prefix: str) -> None:
         self._http, self._prefix, self._file = http, prefix, folder / f"{prefix}.levels"
-        self._generator = np.random.default_rng(list(prefix.encode()))
-        self._file.write_text("")
-
-    def _levels(self) -> Floats:
-        return np.array(self._file.read_text().split(), float)
 
     def grow(self, streams: int, observations: int) -> None:
-        """To so many streams, each new one with so many observations."""
-        levels = self._levels().tolist()
-        while len(levels) < streams:
-            count = min(streams - len(levels), max(50_000 // observations, 1))
-            walks = self._generator.standard_normal((count, observations)).cumsum(axis=1).round(4).tolist()
-            names = (f"{self._prefix}{len(levels) + number + 1}" for number in range(count))
-            batch = [
-                {"stream": name, "value": value} for name, walk in zip(names, walks, strict=True) for value in walk
-            ]
-            for start in range(0, len(batch), 50_000):
-                self._http.post("/v1/observations", json=batch[start : start + 50_000]).raise_for_status()
-            levels += [walk[-1] for walk in walks]
-        self._file.write_text("\n".join(map(str, levels)))
+        """Makes so many streams, each with so many observations."""
+        at_once = _OBSERVATIONS_AT_ONCE // observations
+
+        def create(first: int) -> list[float]:
+            generator, items = np.random.default_rng([first, *self._prefix.encode()]), []
+            walks = generator.standard_normal((min(at_once, streams - first), observations)).cumsum(axis=1).round(4)
+            for number, walk in enumerate(walks.tolist(), first + 1):
+                start = f'{{"stream":"{self._prefix}{number}","value":'
+                items.append(start + f"}},{start}".join(map(str, walk)) + "}")
+            self._http.post("/v1/observations", content=f"[{','.join(items)}]", headers=_JSON).raise_for_status()
+            return list(walks[:, -1])
+
+        # One request is written while the service takes another.
+        with ThreadPoolExecutor(2) as pool:
+            levels = chain.from_iterable(pool.map(create, range(0, streams, at_once)))
+            self._file.write_text("\n".join(map(str, levels)))
 
     def drive(
         self, streams: int, width: int, depth: int, connections: int, seconds: int, http: httpx.Client | None = None

@@ -1,6 +1,5 @@
 """The `walkwatch` command, each time as a whole process."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,11 +13,9 @@ _READ_WITH_PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1], parse_date
 
 
 def _python(*arguments: object) -> Callable[[], float]:
-    """A function that runs Python and gives its seconds. A first run, not timed, compiles and fills the caches."""
+    """A function that runs Python and gives its seconds. A first run, not timed, fills the caches."""
     command = [sys.executable, *map(str, arguments)]
-    # An installed package has its bytecode on disk, as the peers have.
-    variables = {name: text for name, text in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    seconds = timed(lambda: subprocess.run(command, env=variables, check=True, stdout=subprocess.DEVNULL), 1)
+    seconds = timed(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL), 1)
     seconds()
     return seconds
 

@@ -23,6 +23,7 @@ POLLS = {
 _AS_SERVE_RUNS_IT = ("--no-access-log", "--log-level", "warning", "--no-proxy-headers", "--no-server-header")
 # Enough for 100,000 streams of either profile.
 _CACHE_MEGABYTES = 4_096
+_SECONDS_A_ROUND = 2
 
 
 @contextmanager
@@ -40,7 +41,7 @@ def poll_time(polled: Service, path: str) -> Callable[[], float]:
 
 def posts(run: Run) -> Figures:
     """Single values, wide batches and deep ones, against a route that does nothing."""
-    streams, seconds = run.scaled(1_000), run.scaled(3)
+    streams, seconds = run.scaled(1_000), run.scaled(_SECONDS_A_ROUND)
     rates: dict[str, list[float]] = {"single": [], "empty": [], "wide": [], "deep": []}
     singles, costs = [], []
     with (
@@ -79,7 +80,7 @@ def age(run: Run) -> Figures:
 
 def many_streams(run: Run) -> Figures:
     """Rates, polls and the process's memory with 100,000 streams, against fewer."""
-    many, some, few, seconds = map(run.scaled, (100_000, 10_000, 1_000, 5))
+    many, some, few, seconds = map(run.scaled, (100_000, 10_000, 1_000, 2 * _SECONDS_A_ROUND))
     with (
         walking(run, many, PAST_WARM_UP) as (large, many_walks),
         walking(run, some, PAST_WARM_UP) as (middling, some_walks),
@@ -97,7 +98,7 @@ def many_streams(run: Run) -> Figures:
 
 def uncached(run: Run) -> Figures:
     """A process that must restore every stream on every visit, against one that keeps them."""
-    streams, seconds, age = run.scaled(1_000), run.scaled(2), PAST_EVERY_WINDOW // 4
+    streams, seconds, age = run.scaled(1_000), run.scaled(_SECONDS_A_ROUND), PAST_EVERY_WINDOW // 4
     with walking(run, streams, age, cache=0) as (_, restored), walking(run, streams, age) as (_, kept):
         return {
             "uncached": compare(

@@ -3,27 +3,35 @@
 import random
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from benchmarks.measures.comparing import Figures, Run, medians
 from benchmarks.scrapes import ACCEPTED, Request, Targets, check_all_accepted, cluster, send
 from benchmarks.servers import Server, Service, prometheus, service, serving
 
-# Prometheus refuses a sample an hour behind its newest, so the series advance together, in steps far below that.
-_WARMING_STEPS, _SCRAPES_IN_A_STEP = 6, 50
-# Five rounds take each stream past its next snapshot, and each round takes the journal through a compaction.
-_SCRAPES_IN_A_ROUND = 64
+# Prometheus refuses a sample an hour behind its newest, so the series advance together, in steps below that.
+_WARMING_STEPS, _SCRAPES_IN_A_STEP = 2, 150
+# Snapshots are staggered, so any round has its share of them. This many also take the journal through compactions.
+_SCRAPES_IN_A_ROUND = 48
 
 
-def _workload(run: Run, series: int) -> tuple[list[Request], Iterator[list[Request]]]:
-    """The requests that warm the series, and those of each round. They are packed before the clock starts."""
-    in_a_round = run.scaled(_SCRAPES_IN_A_ROUND)
-    every: list[Targets] = list(cluster(series, 1, _WARMING_STEPS * _SCRAPES_IN_A_STEP + run.rounds * in_a_round))
+def _workload(run: Run, series: int) -> tuple[list[list[Request]], Iterator[list[Request]]]:
+    """The requests of each step that warms the series, and of each round. They are packed before the clock starts."""
+    scrapes = _WARMING_STEPS * _SCRAPES_IN_A_STEP + run.rounds * _SCRAPES_IN_A_ROUND
+    every: list[Targets] = list(cluster(series, 1, scrapes))
 
-    def requests(steps: int, scrapes: int) -> list[Request]:
-        return [request for _ in range(steps) for targets in every for request in targets.scraped(scrapes)]
+    def requests(count: int, depth: int) -> list[Request]:
+        return [request for _ in range(count) for targets in every for request in targets.scraped(depth)]
 
-    return requests(_WARMING_STEPS, _SCRAPES_IN_A_STEP), (requests(in_a_round, 1) for _ in range(run.rounds))
+    warming = [requests(1, _SCRAPES_IN_A_STEP) for _ in range(_WARMING_STEPS)]
+    return warming, (requests(_SCRAPES_IN_A_ROUND, 1) for _ in range(run.rounds))
+
+
+def _warm(steps: list[list[Request]], *servers: Callable[[], Server]) -> int:
+    """Warms each of these at the same time. Gives the samples that each has then had."""
+    with ThreadPoolExecutor() as pool:
+        return max(pool.map(lambda choose: sum(send(step, choose) for step in steps), servers))
 
 
 def _rate(requests: Sequence[Request], server: Server) -> float:
@@ -35,8 +43,7 @@ def remote_write(run: Run) -> Figures:
     """Samples a second, against Prometheus receiving the same requests."""
     (warming, rounds), rates = _workload(run, run.scaled(10_000)), []
     with service(run.profile) as ours, prometheus() as peer:
-        sent = send(warming, lambda: ours)
-        send(warming, lambda: peer)
+        sent = _warm(warming, lambda: ours, lambda: peer)
         for requests in rounds:
             rates.append((_rate(requests, ours), _rate(requests, peer)))
             sent += sum(request.samples for request in requests)
@@ -64,8 +71,7 @@ def replicas(run: Run) -> Figures:
         serving("app", "serve", "--redis-url", first.redis_url, "--rules", first.folder / "rules.json") as second,
     ):
         either = partial(random.Random(1).choice, [first, second])
-        sent = send(warming, lambda: alone)
-        send(warming, either)
+        sent = _warm(warming, lambda: alone, either)
         for requests in rounds:
             costs.append((_cost(requests, either, first, second), _cost(requests, lambda: alone, alone)))
             sent += sum(request.samples for request in requests)
