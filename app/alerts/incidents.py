@@ -144,6 +144,15 @@ class Incident(BaseModel):
         ending = {"status": "resolved", "resolved_at": moment, "resolution": resolution, "outcome": outcome}
         return self.model_copy(update=ending)
 
+    def _worst(self) -> str:
+        """With what was expected, since on a daily pattern the worst value need not be the highest or lowest."""
+        if self.worst_value is None:
+            return ""
+        worst = f" At its worst it was {format_number(self.worst_value, _DIGITS)}"
+        if self.worst_expected is None:
+            return f"{worst}."
+        return f"{worst}, where {format_number(self.worst_expected, _DIGITS)} was expected."
+
     def _ending(self, resolution: Resolution) -> str:
         """How it ended, and where the value is, if the stream's values had a say in that."""
         if self.outcome is None or self.latest_value is None:
@@ -151,10 +160,7 @@ class Incident(BaseModel):
         subject = "counter's increase" if self.message.startswith("The counter") else "value"
         latest = format_number(self.latest_value, _DIGITS)
         if self.outcome == "recovered":
-            worst = (
-                "" if self.worst_value is None else f" At its worst it was {format_number(self.worst_value, _DIGITS)}."
-            )
-            return f"The {subject} is back to normal, at {latest}.{worst}"
+            return f"The {subject} is back to normal, at {latest}.{self._worst()}"
         why = "was accepted" if resolution == "by_hand" else "has lasted so long that it counts"
         return f"The change {why} as the new normal. The {subject} is still at {latest}."
 

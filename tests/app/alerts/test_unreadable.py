@@ -45,7 +45,7 @@ def delete_all_unreadable(api, *kinds):
     assert {metric(api, "unreadable_records", kind=kind) for kind in kinds} == {0}
 
 
-@pytest.mark.parametrize("damage", [{"format": "teams"}, {"secret": "whsec_a"}, {"url": "hunter2"}, {"id": "other"}])
+@pytest.mark.parametrize("damage", [{"format": "novel"}, {"secret": "whsec_a"}, {"url": "hunter2"}, {"id": "other"}])
 def test_an_unreadable_webhook_stops_no_other_and_misses_nothing(api, receive, rewrite, caplog, damage):
     bad = hook(api, later := receive())
     hook(api, receiver := receive())

@@ -62,6 +62,11 @@ def test_a_resolution_names_what_is_back():
     assert "Back: disk, queue." in SLACK.body([about(members, "resolved")])["text"]
 
 
+def test_a_recovery_gives_the_worst_value_beside_what_was_expected():
+    incident = ended(made_up(0, latest_value=480, worst_value=208, worst_expected=470))
+    assert "back to normal, at 480. At its worst it was 208, where 470 was expected." in incident.in_words()
+
+
 def test_a_name_that_swells_when_escaped_keeps_its_ends_and_the_limit():
     text = SLACK.body([alone(made_up(0, stream=f"start{'&' * 500}end"))])["text"]
     assert len(text) <= 4_000
