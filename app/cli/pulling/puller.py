@@ -23,8 +23,8 @@ _ROWS_AT_ONCE = 10_000
 _STEPS_READ_AGAIN = 20
 # A series is alive if it has a sample in so many of the newest steps: more than a failed scrape or two.
 _FRESH_STEPS = 3
-# What a stream missed during a shorter break, such as a restart, is still news. After a longer one it is history.
-_LONGEST_BREAK = times.HOUR
+# Of what a stream missed while this was not running, so much is still news: enough for a restart, too little to flood.
+_STILL_NEWS = times.HOUR
 # Asked again, a server may add up in another order, or estimate a rate's edges anew.
 _SAME_VALUE = 0.01
 
@@ -45,8 +45,8 @@ class _Position:
     time: int | None
     value: float | None
     """None unless it should equal the query's value at that time."""
-    is_live: bool
-    """Whether its next samples are news, and not history."""
+    history_until: int
+    """Only later samples may notify."""
     once_fresh: dict[str, Any] | None
 
 
@@ -66,7 +66,7 @@ class Puller:
         """While streams are to be reset: those that have been."""
         self._reported: set[str | None] = set()
         self._alive: set[str] = set()
-        self._fresh_from = self._news_from = 0
+        self._fresh_from = self._end = 0
         self._reached: int | None = None
         """Up to here, all has been sent. None if the service must be asked."""
         self.caught_up_to: int | None = None
@@ -90,15 +90,15 @@ class Puller:
         start = self._resume_at() if self._reached is None else self._reached - _STEPS_READ_AGAIN * self._step
         end, seen = self._grid.last(self._source.now()), set[str]()
         self._fresh_from = self._grid.newest(self._source.now()) - (_FRESH_STEPS - 1) * self._step
-        self._news_from = min(end - _LONGEST_BREAK, (self.caught_up_to or end) - _FRESH_STEPS * self._step)
+        self._end = end
         with self._progress(start, end, is_resuming) as reach:
             for page in self._source.pages(start, end):
                 series = list(self._with_streams(page))
                 seen.update(one.name for one in page.series)
                 for first in range(page.start, page.end + 1, _STEPS_IN_A_SLICE * self._step):
                     last = min(first + (_STEPS_IN_A_SLICE - 1) * self._step, page.end)
-                    for is_live in (False, True):
-                        self._send([one for one in series if self._positions[one.name].is_live == is_live], first, last)
+                    self._send([self._lacking(one, first, last, is_history=True) for one in series], notify=False)
+                    self._send([self._lacking(one, first, last, is_history=False) for one in series], self._notify)
                     self._reached = last
                     reach(last)
         self._finish(end, seen)
@@ -112,7 +112,7 @@ class Puller:
         self._positions = {name: position for name, position in self._positions.items() if name in seen}
         self._left_out &= seen
         for name, position in self._positions.items():
-            position.is_live = True
+            position.history_until = min(position.history_until, end)
             if position.once_fresh and (position.time or 0) >= self._fresh_from:
                 self._client.configure(name, position.once_fresh)
                 position.once_fresh = None
@@ -164,13 +164,15 @@ class Puller:
         stream = prepared.stream
         value = None if stream.json["config"].get("interval") else stream.last_value
         self._positions[series.name] = _Position(
-            _time_of(stream), value, self._was_keeping_up(stream), prepared.once_fresh
+            _time_of(stream), value, self._history_until(stream), prepared.once_fresh
         )
 
-    def _was_keeping_up(self, stream: Stream) -> bool:
-        """Whether it has all its history, which ends where it was created, and has had no long break since."""
-        end_of_history = self._grid.newest(times.parse(stream.json["created"])) - _FRESH_STEPS * self._step
-        return (_time_of(stream) or 0) >= max(end_of_history, self._news_from)
+    def _history_until(self, stream: Stream) -> int:
+        if stream.last_time is None:
+            return self._end
+        # What is older than the stream is history, also if an earlier run was killed while loading it.
+        until = max(self._grid.newest(times.parse(stream.json["created"])), self._end - _STILL_NEWS)
+        return min(until, self.caught_up_to or until)
 
     def _compare(self, series: Samples, position: _Position, page: Page) -> None:
         """Warns if the stream's last sample is not what the query now gives for that time."""
@@ -189,17 +191,21 @@ class Puller:
             self._reported.add(skip.code)
             self._source.warn(f"The service skips samples, such as this one of {name}: {skip.reason}.")
 
-    def _send(self, series: list[Samples], start: int, end: int) -> None:
-        """Sends what these series have in the span and their streams lack. All are live, or none is."""
+    def _lacking(self, series: Samples, start: int, end: int, is_history: bool) -> Samples:
+        """Those of its samples in this span that its stream lacks: either the history, or the rest."""
+        position = self._positions[series.name]
+        start = max(start, (position.time or start - 1) + 1)
+        if is_history:
+            return series.between(start, min(end, position.history_until))
+        return series.between(max(start, position.history_until + 1), end)
+
+    def _send(self, series: list[Samples], notify: bool) -> None:
         parts: list[Samples] = []
         for one in series:
-            part = one.between(max(start, (self._positions[one.name].time or start - 1) + 1), end)
-            self.tallies[one.name].missing += len(part.values) - len((numbers := part.numbers()).values)
+            self.tallies[one.name].missing += len(one.values) - len((numbers := one.numbers()).values)
             if len(numbers.values):
                 parts.append(numbers)
-        if not parts:
-            return
-        notify, names = self._notify and self._positions[parts[0].name].is_live, []
+        names: list[str] = []
         with self._client.batch(_ROWS_AT_ONCE, math.inf, notify) as batch:
             for part in parts:
                 names += [part.name] * len(part.values)

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from app import times
-from tests.app.cli.prometheus.servers import MONDAY, Prometheus, StandIn, level
+from tests.app.cli.prometheus.servers import DAY, MONDAY, Prometheus, StandIn, level
 
 
 @pytest.fixture(scope="session")
@@ -31,7 +31,7 @@ def stand_in(monkeypatch):
 @pytest.fixture
 def clock(monkeypatch):
     """The command's present, in seconds, which moves only when a test moves it. The service keeps the real time."""
-    clock = SimpleNamespace(now=times.now() // times.SECOND // 60 * 60 + 30)
+    clock = SimpleNamespace(now=MONDAY + 10 * DAY + 30)
     monkeypatch.setattr("app.cli.prometheus.api.Api.now", lambda _: clock.now * times.SECOND)
     return clock
 

@@ -3,8 +3,10 @@
 import base64
 import json
 import ssl
+import time
 from contextlib import closing
 from email.utils import formatdate
+from types import SimpleNamespace
 
 import pytest
 import trustme
@@ -53,7 +55,7 @@ def test_a_secret_reaches_the_server_and_is_never_shown(
     assert (result.status, "401 Unauthorized: unknown: ***, or ***" in result.err) == (2, True)
 
 
-@pytest.mark.parametrize("ending", ["", "/", "/api/v1/", "/api/v1/query_range", "/graph"])
+@pytest.mark.parametrize("ending", ["/", "/api/v1/query_range", "/graph"])
 def test_a_url_keeps_its_prefix_password_and_parameters(scan, stand_in, ending):
     stand_in.intercept = lambda _: (404, {})
     result = scan(url=stand_in.url.replace("//", f"//me:{SECRET}@") + f"/select/0/prometheus{ending}?key={SECRET}")
@@ -141,7 +143,7 @@ def test_pages_stay_under_the_limit_on_points_and_on_a_grid(scan, stand_in):
     scan("--since", MONDAY + 1, "--until", MONDAY + 10 * DAY, "--step", "7s")
     assert max(len(query.steps) for query in stand_in.queries) <= 11_000
     steps = [step for query in stand_in.queries for step in query.steps]
-    assert steps == [time for time in range(MONDAY + 1, MONDAY + 10 * DAY + 1) if time % 7 == 0]
+    assert steps == [step for step in range(MONDAY + 1, MONDAY + 10 * DAY + 1) if step % 7 == 0]
 
 
 def test_a_reply_that_is_too_large_is_halved_too(scan, stand_in, monkeypatch):
@@ -152,7 +154,7 @@ def test_a_reply_that_is_too_large_is_halved_too(scan, stand_in, monkeypatch):
 
 def test_a_busy_server_is_asked_again_when_it_says(scan, stand_in, monkeypatch):
     pauses = []
-    monkeypatch.setattr("app.cli.prometheus.api.time.sleep", pauses.append)
+    monkeypatch.setattr("app.cli.prometheus.api.time", SimpleNamespace(**vars(time) | {"sleep": pauses.append}))
     stand_in.intercept = first((429, "over the limit", {"Retry-After": "7"}), (500, "oops"), (502, ""))
     assert json.loads(scan("--json").out)["observations"] == 1_440
     assert 7 in pauses

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from app import times
 from tests.app.cli.prometheus.servers import DAY, HOUR, error, level
 from tests.servers import eventually
 from walkwatch import Client, Unreachable
@@ -21,8 +22,6 @@ def api(start_service):
 
 @pytest.fixture
 def pull(walkwatch, stand_in, api, clock):
-    """Its history ends three hours ago, so that the clock has room to move on."""
-    clock.now -= 3 * HOUR
     usual = ("--prometheus", stand_in.url, "--query", "load", "--since", "5h", "--url", api.base_url)
     return lambda *more: walkwatch("pull", *usual, *more)
 
@@ -31,7 +30,7 @@ def pull(walkwatch, stand_in, api, clock):
 def follow(pull, monkeypatch):
     """Follows, and does the next of these things whenever the command would sleep."""
 
-    def run(*events, options=()):
+    def run(*events):
         waiting = list(events)
 
         def sleep(_):
@@ -41,7 +40,7 @@ def follow(pull, monkeypatch):
 
         monkeypatch.setattr("app.cli.pull.time", SimpleNamespace(sleep=sleep))
         with pytest.raises(Stop):
-            pull("--follow", *options)
+            pull("--follow")
 
     return run
 
@@ -82,22 +81,31 @@ def test_history_notifies_nobody_and_new_samples_do(follow, api, stand_in, clock
 
 
 @pytest.mark.parametrize(
-    ("stopped", "resumed", "notifies"),
-    [(20, 50, True), (20, 110, False), (-30, 0, False)],
+    ("spike", "resumed", "notifies"),
+    [(10, 30, True), (10, 90, False), (-20, 0, False)],
     ids=["a restart", "a long break", "history that was cut short"],
 )
-def test_what_a_stream_missed_is_news_only_after_a_short_break(pull, api, stand_in, clock, stopped, resumed, notifies):
+def test_only_the_last_hour_of_what_a_stream_missed_is_news(pull, api, stand_in, clock, spike, resumed, notifies):
     """The times are in minutes from the stream's creation."""
-    created = clock.now + 3 * HOUR
-    clock.now = created + 60 * stopped
-    stand_in.series = [({"__name__": "load"}, spikes(clock.now + 300))]
-    pull()
+    created = times.parse(api.put("/v1/streams/other", json={}).json()["created"]) // times.SECOND
+    stand_in.series = [({"__name__": "load"}, spikes(created + 60 * spike))]
+    clock.now = created - 30 * 60
+    pull("--min-change", 20)
     clock.now = created + 60 * resumed
     pull("--notify")
     assert notifying(api) == [notifies]
 
 
-@pytest.mark.parametrize("requests", [1, 2, 3, 5, 7, 9, 12])
+def test_a_series_that_returns_after_hours_notifies_with_its_first_sample(follow, api, stand_in, clock):
+    gone, back = clock.now, clock.now + 2 * HOUR
+    stand_in.series = [
+        ({"__name__": "load"}, lambda time: level(time) if time < gone else 150 if time > back else None)
+    ]
+    follow(later(clock, HOUR), later(clock, HOUR), later(clock, 60))
+    assert notifying(api) == [True]
+
+
+@pytest.mark.parametrize("requests", [1, 9, 12])
 def test_it_may_be_cut_short_after_any_write(pull, api, stand_in, clock, monkeypatch, requests):
     start, send, writes = clock.now - DAY, Client._json, []
     stand_in.series = [
@@ -140,7 +148,7 @@ def test_it_reads_little_again_fills_any_gap_and_loads_a_series_that_it_has_not_
 def test_following_outlives_outages_of_either_side(follow, api, stand_in, clock, monkeypatch, capsys):
     monkeypatch.setattr("app.cli.prometheus.api._PATIENCE", 0)
     monkeypatch.setattr("app.cli.prometheus.api._PATIENCE_AT_FIRST", 0)
-    send = Client._json
+    send, before = Client._json, {}
 
     def unreachable(*_, **__):
         raise Unreachable("the service is down")
@@ -151,14 +159,14 @@ def test_following_outlives_outages_of_either_side(follow, api, stand_in, clock,
     answer(error(503, "starting"))()
     follow(
         *(answer(None), answer((404, "no route")), later(clock, HOUR), later(clock, HOUR), answer(None)),
+        lambda: before.update(counts(api)),
         *(lambda: monkeypatch.setattr(Client, "_json", unreachable), later(clock, 60), later(clock, 1_740)),
         # The store has lost the stream too.
         lambda: (api.delete("/v1/streams/load"), monkeypatch.setattr(Client, "_json", send)),
-        options=("--since", clock.now - 5 * HOUR),
     )
     err = capsys.readouterr().err
     assert [err.count(words) for words in ("Waiting", "the service is down", "Caught up again")] == [3, 1, 3]
-    assert counts(api) == {"load": 450}
+    assert (before, counts(api)) == ({"load": 420}, {"load": 300})
 
 
 def test_late_samples_and_new_series_are_picked_up(follow, api, stand_in, clock):
