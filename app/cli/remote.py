@@ -44,7 +44,7 @@ def _row(stream: Stream) -> tuple[object, ...]:
     last = stream.json.get("last")
     return (
         stream.name,
-        "ended" if stream.json.get("condition") == "ended" else stream.status.replace("_", " "),
+        stream.json.get("condition", stream.status).replace("_", " "),
         f"{stream.count:,}",
         format_number(last["value"], 6) if last else "",
         terminal.short_time(last["time"], 0) if last else "",

@@ -32,6 +32,11 @@ def test_a_pushed_file_has_the_alarms_of_a_scan_and_counts_once(remote, walkwatc
     assert len(remote("export", EUR_CHF.stem).out.splitlines()) == 2051
 
 
+def test_a_stream_with_an_open_incident_is_listed_as_changed(remote, api):
+    api.post("/v1/streams/s/observations", json=with_jump())
+    assert remote("streams").out.splitlines()[-1].split()[:2] == ["s", "changed"]
+
+
 def test_a_long_table_becomes_labelled_streams(remote, api, tmp_path):
     (path := tmp_path / "t.csv").write_text("time,host,cpu,mem\n1,a,1,2\n1,b,3,4\n2,a,5,6\n2,b,7,8\n")
     assert remote("push", path, "--prefix", "lab_").status == 0
