@@ -178,7 +178,8 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
             if not (plan := intake.template.plan).gathers:
                 continue
             stream = transaction.find(intake.series.name)
-            if (sample := (stream.monitor if stream else Monitor(plan)).sample_due(intake.steps)) is None:
+            monitor = stream.monitor if stream else Monitor(plan)
+            if (sample := monitor.sample_due(intake.steps, intake.seconds)) is None:
                 continue
             if (key := (plan.encoded, sample_digest(sample))) in self.calibrated:
                 intake.calibrated = self.calibrated[key]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import compress, groupby
 from typing import Any, NamedTuple
 
+from app import times
 from app.formats.counters import Guess
 from app.formats.series import Series
 from app.formats.skips import Skip
@@ -21,7 +22,7 @@ from app.streams.plans import plan_for
 from app.streams.rules import Template
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
-from monitors import Plan
+from monitors import Floats, Plan
 
 
 class Run(NamedTuple):
@@ -57,6 +58,11 @@ class Intake:
     def steps(self) -> list[float]:
         """All the values that the monitor is to take, in order."""
         return [value for run in self.runs for value in run.points.values]
+
+    @property
+    def seconds(self) -> Floats:
+        """The times of those."""
+        return times.seconds([time for run in self.runs for time in run.points.times])
 
 
 def count_skips(stream: Stream, skips: list[Skip], now: int) -> None:

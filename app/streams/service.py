@@ -174,11 +174,10 @@ class Streams:
         config = config.with_default_zone(self.settings.timezone)
         plan, calibrated = await self.planner.plan(config, config.sample()), None
         check_work(plan, len(values))
-        monitor = Monitor(plan)
+        monitor, seconds = Monitor(plan), None if moments is None else times.seconds(moments)
         if plan.gathers and len(values) >= plan.gathers:
             check_values(np.array(values), config.transform)
-            calibrated = await self.planner.plan(config, monitor.sample_due(values), standing=plan)
-        seconds = None if moments is None else times.seconds(moments)
+            calibrated = await self.planner.plan(config, monitor.sample_due(values, seconds), standing=plan)
         return await asyncio.to_thread(
             lambda: views.replayed(monitor.extend(values, calibrated, times=seconds), moments)
         )

@@ -97,7 +97,7 @@ def _take(
     head, is_alarm = buffer.head, False
     number = watched = math.log(value) if setup.logarithmic else value
     if setup.is_counter:
-        watched = take_reading(head, value)
+        watched = take_reading(head, value, time)
     elif not math.isnan(value):
         head.last = value
     if math.isnan(watched):

@@ -12,7 +12,7 @@ DONE, ALARMED, NEEDS_OFFSET, UNFIT = range(4)
 
 
 class Head(Record):
-    """What a monitor remembers besides its charts. The slots from `last` to `steps_of_drop` are a `Counter`'s."""
+    """What a monitor remembers besides its charts. The slots from `last` to `earlier_gap` are a `Counter`'s."""
 
     count: int
     end: int
@@ -23,6 +23,9 @@ class Head(Record):
     missed: int
     before_drop: float
     steps_of_drop: int
+    time: float
+    gap: float
+    earlier_gap: float
     zone: int
     """The `Clock.number` of the zone that has this `offset` at the Unix seconds from `since` up to `until`."""
     offset: float

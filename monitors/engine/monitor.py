@@ -173,7 +173,7 @@ class Monitor:
             parts = [result.tracks, result.forecasts, result.followed]
             return result.alarms, b"".join(part.tobytes() for part in parts if part is not None)
         stepper, counter, views = plan.stepper(), state.counter, state.views
-        watched, grain = transforms.apply_to_one(value, plan.config.transform, counter)
+        watched, grain = transforms.apply_to_one(value, plan.config.transform, counter, time)
         if counter:
             state.keep_counter(counter)
         elif value == value:
@@ -221,7 +221,7 @@ class Monitor:
         followed = np.full((len(raw), FORECAST_WIDTH - CHARTS_AT), np.nan) if plan.forecasts else None
         tracks = np.full((len(plan.charts), len(raw), 2), np.nan)
         result, done = Result([], plan.ids, tracks, forecasts, followed, np.empty(len(raw))), 0
-        if (sample := self.sample_due(raw)) is not None:
+        if (sample := self.sample_due(raw, seconds)) is not None:
             calibrated, done = calibrated or plan.calibrated(sample), plan.gathers - self.count
             watch(plan, self.state, raw[:done], seconds[:done], result)
             self.plan = calibrated
@@ -229,12 +229,13 @@ class Monitor:
             watch(self.plan, self.state, raw[done:], seconds[done:], result, done)
         return result
 
-    def sample_due(self, values: Floats | list[float]) -> Floats | None:
-        """The history to bootstrap from, if these values would complete it."""
+    def sample_due(self, values: Floats | list[float], times: Floats | None = None) -> Floats | None:
+        """The history to bootstrap from, if these values would complete it. `times` are Unix seconds."""
         missing = self.plan.gathers - self.count
         if not 0 < missing <= len(values):
             return None
-        new = transforms.apply(np.array(values[:missing], float), self.config.transform, self.state.counter)[0]
+        first, seconds = np.array(values[:missing], float), None if times is None else times[:missing]
+        new = transforms.apply(first, self.config.transform, self.state.counter, seconds)[0]
         return np.concatenate([self.state.tail.values, new[~np.isnan(new)]])
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -8,6 +8,8 @@ times, a byte that says which, and those columns packed.
 import math
 import struct
 import zlib
+from dataclasses import asdict
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +32,11 @@ _HAS_INDEXES, _HAS_TIMES = 1, 2
 _WHOLE, _REAL = struct.Struct("<q"), struct.Struct("<d")
 _NO_TIME = _REAL.pack(math.nan)
 _COUNT_AND_END, _END_AT = Head.slots("count", "end"), Head.offset_of("end")
-_COUNTER, _LAST_AT = struct.Struct("<ddqdq"), Head.offset_of("last")
+_COUNTER, _LAST_AT = struct.Struct("<ddqdqddd"), Head.offset_of("last")
+_slots_of = attrgetter(*asdict(Counter()))
 _REST_OF_COUNTER = slice(_LAST_AT + _REAL.size, _LAST_AT + _COUNTER.size)
 _OFFSET, _OFFSET_AT = struct.Struct("<qddd"), Head.offset_of("zone")
-_FRESH_HEAD = Head.new(last=math.nan, increase=math.nan, before_drop=math.nan).tobytes()
+_FRESH_HEAD = Head.new(**asdict(Counter())).tobytes()
 
 
 class Views(NamedTuple):
@@ -86,8 +89,7 @@ class MonitorState:
 
     def keep_counter(self, counter: Counter) -> None:
         """Stores a `counter` that has moved on."""
-        remembered = counter.last, counter.increase, counter.missed, counter.before_drop, counter.steps_of_drop
-        _COUNTER.pack_into(self.buffer, _LAST_AT, *remembered)
+        _COUNTER.pack_into(self.buffer, _LAST_AT, *_slots_of(counter))
 
     def keep_offset(self, zone: int, offset: float, since: float, until: float) -> None:
         """Tells compiled code the offset of a zone's clock, for this span of time. It is not saved."""

@@ -15,7 +15,7 @@ from monitors.results import Alarm, Result
 def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Result, start: int = 0) -> None:
     """Takes these values, of which NaN is a gap. What they give goes `into` a result, from its position `start` on."""
     counter, views = state.counter, state.views
-    watched, grains = transforms.apply(raw, plan.config.transform, counter)
+    watched, grains = transforms.apply(raw, plan.config.transform, counter, times)
     local_times = plan.clock.all_local(times)
     adjusted = _seasonally_adjusted(plan, views, watched, times, local_times)
     is_gap = np.isnan(adjusted)

@@ -55,21 +55,23 @@ def from_logarithm(watched: float) -> float:
     return math.exp(min(watched, _LARGEST_LOG))
 
 
-def apply(values: Floats, transform: Transform, counter: Counter | None) -> tuple[Floats, Floats]:
+def apply(
+    values: Floats, transform: Transform, counter: Counter | None, times: Floats | None = None
+) -> tuple[Floats, Floats]:
     """The watched values, and their grains. A `counter`, which that transform needs, is moved on.
 
     A counter's first value, and one that drops, give NaN: the increase is unknown.
     """
     numbers = np.log(values) if transform == "log" else values
-    return counter.increases(values) if counter else numbers, grain_of(numbers, transform == "log")
+    return counter.increases(values, times) if counter else numbers, grain_of(numbers, transform == "log")
 
 
-def apply_to_one(value: float, transform: Transform, counter: Counter | None) -> tuple[float, float]:
+def apply_to_one(value: float, transform: Transform, counter: Counter | None, time: float) -> tuple[float, float]:
     """`apply` for a single value: quicker, and the same to the last bit."""
     if transform == "log":
         log = float(np.log(value))
         return log, grain_of(log, True)
-    return take_reading(counter, value) if counter else value, grain_of(value, False)
+    return take_reading(counter, value, time) if counter else value, grain_of(value, False)
 
 
 def watched_values(values: Floats, transform: Transform, previous: float = np.nan) -> Floats:

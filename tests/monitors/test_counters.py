@@ -31,11 +31,41 @@ def test_a_glitch_is_told_from_a_reset(readings, increases):
     np.testing.assert_array_equal(Counter().increases(np.array(readings, float)), increases)
 
 
-@given(st.lists(st.sampled_from([0.0, 1.0, 5.0, 6.0, 20.0, 21.5, NAN]), max_size=30), st.integers(0, 30))
-def test_batches_give_what_single_readings_do(readings, cut):
-    singly, batched = Counter(), Counter()
-    found = np.concatenate([batched.increases(part) for part in np.split(np.array(readings), [cut])])
-    np.testing.assert_array_equal(found, [take_reading(singly, reading) for reading in readings])
+@pytest.mark.parametrize(
+    ("times", "readings", "increases"),
+    [
+        ([0, 15, 30, 75, 90], [0, 10, 20, 53, 63], [10, 10, 11, 10]),
+        ([0, 15, 30, 60, 75, 120], [0, 10, 20, 40, 50, 80], [10, 10, 10, 10, 10]),
+        ([0, 15, 30, 75], [0, 10, 20, 31], [10, 10, 11]),
+        ([0, 15, 30, 60], [0, 10, 20, 220], [10, 10, 100]),
+        ([0, 15, 37, 82], [0, 10, 20, 50], [10, 10, 30]),
+        ([0, 0.01, 0.02, 5], [0, 10, 20, 50], [10, 10, 30]),
+    ],
+    ids=["missed", "missed_twice", "stood_still", "burst_in_a_gap", "no_schedule", "dated_by_arrival"],
+)
+def test_an_increase_is_spread_over_the_readings_that_were_missed(times, readings, increases):
+    assert Counter().increases(np.array(readings, float), np.array(times, float))[1:].tolist() == increases
+
+
+@pytest.mark.parametrize("profile", ["auto", "stationary"])
+def test_missed_scrapes_raise_no_alarm(profile):
+    kept = np.delete(np.arange(600), [200, 300, 301, 302, 304, *range(400, 460)])
+    meter = np.cumsum(np.random.default_rng(4).normal(1, 0.05, 600))[kept]
+    config = {"transform": "counter", "profile": profile} | ({"arl": 1e6} if profile == "auto" else {})
+    assert monitors.replay(meter, config).alarms
+    assert not monitors.replay(meter, config, times=15.0 * kept).alarms
+
+
+STEPS = st.tuples(
+    st.sampled_from([-6.0, 0.0, 1.0, 1.0, 3.0, 21.5, NAN]), st.sampled_from([1, 1, 3, 1.4, 0, -1, NAN])
+)
+
+
+@given(st.lists(STEPS, min_size=1, max_size=40), st.integers(0, 40))
+def test_batches_give_what_single_readings_do(steps, cut):
+    singly, batched, rows = Counter(), Counter(), np.nancumsum(steps, axis=0) + 0 * np.array(steps)
+    found = np.concatenate([batched.increases(*part.T) for part in np.split(rows, [cut])])
+    np.testing.assert_array_equal(found, [take_reading(singly, *row) for row in rows.tolist()])
     np.testing.assert_array_equal(astuple(batched), astuple(singly))
 
 

@@ -12,8 +12,8 @@ _USUAL_ARL, _USUAL_INTERVAL = 10_000.0, 60.0
 _SHIFT = 4.0
 # No value counts for more than the band promises, which one ordinary value in a thousand leaves.
 _MOST_PER_VALUE = math.log(1_000)
-# A stream vouches for one unit of evidence with each so many observations. Just after its warm-up it has seen too
-# little to know what is rare, and a few hundred observations later this is no limit.
+# A stream vouches for one unit of evidence with each so many observations before the change. Just after its warm-up it
+# has seen too little to know what is rare, and a few hundred observations later this is no limit.
 _OBSERVATIONS_PER_UNIT = 30
 # The share of alarms that is believed to be real, before their evidence is seen.
 _REAL_SHARE = 0.05
@@ -40,7 +40,7 @@ def _persistence(incident: Incident) -> float:
 
 def return_period(incident: Incident) -> float:
     """Once in how many seconds chance alone would give its stream such an alarm, and such values after it."""
-    vouched_for = incident.last_index / _OBSERVATIONS_PER_UNIT
+    vouched_for = (incident.change_index or 0) / _OBSERVATIONS_PER_UNIT
     return chance_period(incident) * math.exp(min(_surprise(incident) + _persistence(incident), vouched_for))
 
 

@@ -271,7 +271,7 @@ def test_events_that_cannot_be_grouped_show_in_the_backlog(api, receive, post, s
 
 def test_a_budget_holds_back_a_bare_alarm_until_its_evidence_grows(api, receive, post, shared_redis, prefix):
     webhook = hook(api, receiver := receive(), group_wait=0, false_alarm_every="30d")
-    post(api, [bare := made_up(0, arl=10_000, rarity=10_000, interval=1, last_index=5_000, departures=[4])])
+    post(api, [bare := made_up(0, arl=10_000, rarity=10_000, interval=1, change_index=5_000, departures=[4])])
     wait_until_grouped(shared_redis, QueueKeys.of(prefix, webhook["id"]), 1)
     time.sleep(0.2)
     assert not deliveries(api, webhook)

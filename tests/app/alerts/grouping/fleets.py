@@ -16,7 +16,7 @@ def incident(stream, seconds=0, stays=0, **fields):
     time = times.text(at(seconds))
     usual = {
         "id": f"{stream}@{seconds}", "labels": {}, "kind": "change", "message": "", "change_time": time,
-        "interval": 60, "arl": 10_000, "rarity": 20_000, "last_index": 5_000, "departures": [5.0] * (1 + stays),
+        "interval": 60, "arl": 10_000, "rarity": 20_000, "change_index": 5_000, "departures": [5.0] * (1 + stays),
     }  # fmt: skip
     return Incident(stream=stream, time=time, opened_at=time, **usual | fields)
 

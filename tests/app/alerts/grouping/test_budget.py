@@ -73,7 +73,7 @@ def test_a_chart_without_rarity_counts_by_its_run_length():
 
 
 def test_a_stream_just_out_of_its_warm_up_vouches_for_little():
-    assert [openings(event(20, stays=3, rarity=1e18, last_index=age), 1_000) for age in (60, 300)] == [[], [30]]
+    assert [openings(event(20, stays=3, rarity=1e18, change_index=age), 1_000) for age in (60, 300)] == [[], [30]]
 
 
 def test_latecomers_cost_a_message_only_if_they_swell_the_group():
