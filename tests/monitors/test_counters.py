@@ -56,9 +56,7 @@ def test_missed_scrapes_raise_no_alarm(profile):
     assert not monitors.replay(meter, config, times=15.0 * kept).alarms
 
 
-STEPS = st.tuples(
-    st.sampled_from([-6.0, 0.0, 1.0, 1.0, 3.0, 21.5, NAN]), st.sampled_from([1, 1, 3, 1.4, 0, -1, NAN])
-)
+STEPS = st.tuples(st.sampled_from([-6.0, 0.0, 1.0, 1.0, 3.0, 21.5, NAN]), st.sampled_from([1, 1, 3, 1.4, 0, -1, NAN]))
 
 
 @given(st.lists(STEPS, min_size=1, max_size=40), st.integers(0, 40))
