@@ -4,6 +4,7 @@ No message repeats the file's text, since any of it may be a secret. PyYAML's ow
 """
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ import yaml
 from app.errors import Invalid
 
 MOST_BYTES, MOST_VALUES, MOST_LEVELS = 2**20, 50_000, 20
+# As pasting from a web page leaves. YAML takes it for part of a key, with an error that nobody could make out.
+_NO_BREAK_SPACE = re.compile(r"^[ -]*(?:\w[\w-]*:)?\xa0", re.MULTILINE)
 _QUOTE = "put the value in quotes"
 # By words of PyYAML's message. The first that fits is given.
 _CURES = {
@@ -52,6 +55,8 @@ def _read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n")
         raise fault(path, line, "this is not UTF-8 text; save the file as UTF-8") from None
+    if found := _NO_BREAK_SPACE.search(text):
+        raise fault(path, text.count("\n", 0, found.start()), "there is a no-break space; type a plain one")
     # JSON may be indented with tabs, and has none within its strings.
     return text.replace("\t", " ") if text.lstrip().startswith("{") else text
 

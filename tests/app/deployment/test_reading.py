@@ -93,6 +93,8 @@ FAULTS = [
     ("rules:\n" + "- {match: a, drop: true}\n" * 201, 1, "at most 200"),
     ("rules:\n- match: *_total", 2, "put the value in quotes"),
     ("rules:\n\t- match: a", 2, "use spaces"),
+    ("defaults:\n\xa0\xa0side: up", 2, "no-break space"),
+    ("defaults:\n  side:\xa0up", 2, "no-break space"),
     ("rules: []\n---\nrules: []", 2, "second document"),
     (b"rules: []\n# Z\xfcrich", 2, "save the file as UTF-8"),
     ("rules: []\n\x1a", 2, "control character"),
