@@ -1,4 +1,4 @@
-"""Schemathesis against the OpenAPI document: `make fuzz`."""
+"""Schemathesis against the OpenAPI document: `make fuzz`. TEST_FUZZ_PATHS, a regex, chooses some routes."""
 
 import os
 import subprocess
@@ -31,4 +31,5 @@ def test_no_request_gets_a_5xx_or_a_reply_that_is_not_documented(start_service, 
     command += [f"{api.base_url}/openapi.json", "--header", f"Authorization: Bearer {KEY}", "--checks", CHECKS]
     command += ["--max-examples", os.environ["TEST_FUZZ_EXAMPLES"], "--seed", os.environ.get("TEST_FUZZ_SEED", "1")]
     command += ["--request-timeout", "330", "--suppress-health-check", "all", "--continue-on-failure", "--no-shrink"]
+    command += ["--include-path-regex", os.environ.get("TEST_FUZZ_PATHS", ".")]
     assert subprocess.run(command, cwd=tmp_path, env=os.environ | {"NO_PROXY": "127.0.0.1"}).returncode == 0
