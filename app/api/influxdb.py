@@ -68,7 +68,8 @@ async def influxdb_1_write(
     batch, remarks = await _read(request, streams, precision or "ns", partly=True)
     reasons = [refused.reason] if (refused := await commit(streams, batch, remarks, notify)) else []
     if bad := remarks.bad_lines:
-        reasons.insert(0, f"unable to parse {len(bad):,} lines. The first is line {bad[0].line_number}, {bad[0].fault}")
+        others = f", and {len(bad) - 1:,} more" if len(bad) > 1 else ""
+        reasons.insert(0, f"unable to parse line {bad[0].line_number} ({bad[0].fault}){others}")
     if reasons:
         raise Malformed("partial write: " + "; ".join(reasons))
     return Response(status_code=204, headers=_HEADERS)

@@ -153,7 +153,7 @@ def _read_plain_lines(run: re.Match[str], points: _Points, most: int) -> int:
 
 def _read_points(text: str, most: int, bad_lines: list[BadLine], most_bad: int) -> _Points:
     """Lines that cannot be read are added to `bad_lines`. More than `most_bad` of them refuse the body."""
-    points, at, number, numbered_to = _Points(), 0, 1, 0
+    points, at, number, numbered_to, lost_fields = _Points(), 0, 1, 0, 0
     while (start := _BETWEEN_POINTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         try:
             run = _PLAIN_LINES.match(text, start)
@@ -164,6 +164,7 @@ def _read_points(text: str, most: int, bad_lines: list[BadLine], most_bad: int) 
             if len(bad_lines) > most_bad:
                 others = f". {most_bad:,} more lines cannot be read, and none was kept" if most_bad else ""
                 raise Malformed(bad_lines[0].fault + others, f"line {bad_lines[0].line_number}") from None
+            check_length(lost_fields := lost_fields + len(points.field_keys) - len(points.values), most)
             del points.field_keys[len(points.values) :]
             at = _REST_OF_LINE.match(text, start).end()  # type: ignore[union-attr]
     return points

@@ -9,13 +9,14 @@ from app.errors import Malformed, TooLarge
 from app.formats import protobuf
 from app.formats.json_body import check_length, decode
 from app.formats.otlp.reader import check_groups
+from app.formats.series import check_label_count
 
 PROTOBUF, JSON = "application/x-protobuf", "application/json"
 _MEDIA_TYPES = {PROTOBUF: PROTOBUF, "application/protobuf": PROTOBUF, JSON: JSON}
 _KINDS = ("gauge", "sum", "histogram", "exponentialHistogram", "summary")
 # Converting these would be most of the work, and nothing reads them. Exemplars also hold the only ids, which OTLP
 # writes in hex where protobuf's JSON has base64.
-_UNUSED = ("exemplars", "bucketCounts", "explicitBounds", "positive", "negative", "quantileValues")
+_UNUSED = ("exemplars", "bucketCounts", "explicitBounds", "positive", "negative", "quantileValues", "entityRefs")
 # Converting takes some microseconds for each. A real request of 16 MiB, the usual limit, has fewer.
 _MOST_OBJECTS = 1_000_000
 # `google.rpc.Status`. OTLP makes no use of its other fields.
@@ -52,9 +53,14 @@ def from_json(body: bytes, most: int) -> bytes:
     check_groups(len(resources) + len(scopes) + len(metrics), most)
     points = _children(_children(metrics, *_KINDS, repeated=False), "dataPoints")
     check_length(len(points), most)
-    for point in points:
-        for key in _UNUSED:
-            point.pop(key, None)
+    for part in (
+        *points,
+        *_children(resources, "resource", repeated=False),
+        *_children(scopes, "scope", repeated=False),
+    ):
+        check_label_count(len(_children([part], "attributes")))
+        for key in part.keys() & _UNUSED:
+            del part[key]
     message = metrics_service_pb2.ExportMetricsServiceRequest()
     try:
         json_format.ParseDict(request, message, ignore_unknown_fields=True)

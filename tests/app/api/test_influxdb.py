@@ -38,7 +38,7 @@ def test_the_client_of_version_1_writes_through_a_restart_and_reads_errors(locke
             assert client.write_points(part, time_precision="s", batch_size=25)
     assert {alarm["stream"] for alarm in alarms(locked)} == {'app_load{host="a"}'}
     assert shown(locked, 'app_jobs_total{host="a"}')["count"] == 120
-    with connect() as client, pytest.raises(InfluxDBClientError, match=r"400.*partial write: unable to parse.*line 2"):
+    with connect() as client, pytest.raises(InfluxDBClientError, match=r"400.*partial write: unable to parse line 2"):
         client.write_points(["kept value=1", "lost value="], protocol="line")
     with connect() as client, pytest.raises(InfluxDBClientError, match=r"400.*answers no query"):
         client.query("SELECT * FROM app")

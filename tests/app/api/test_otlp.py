@@ -132,6 +132,7 @@ def test_truncated_oversized_and_nested_bodies_are_refused(start_service):
         (field(1, field(1, field(1, field(2, nested)))), PROTOBUF, 400),
         (b"\x2b" * 50_000, PROTOBUF, 400),
         (json.dumps(request(resource={"a": nested_json})), JSON, 400),
+        (json.dumps(request(resource=dict.fromkeys(map(str, range(1_001)), "x"))), JSON, 400),
         ('{"a":' * 15_000, JSON, 400),
         ('{"resourceMetrics": ["a"]}', JSON, 400),
         (json.dumps(GAUGE), {"Content-Type": "text/plain"}, 415),

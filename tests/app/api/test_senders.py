@@ -83,7 +83,7 @@ class Exporter:
             self.until(lambda stream: stream["transform_guessed_by"] in guessed_by, self.counters)
         self.until(lambda stream: stream["skipped"].get("stale"), self.counters[:1])
         with self.running(workers=0, jobs=30):
-            self.until(lambda stream: stream["incidents"], gauges)
+            self.until(lambda stream: alarms(self.api, stream=stream["name"]), gauges)
             # An alarm may come a few values after its cause.
             self.until(lambda stream: max(chart(self.api, stream["name"])["values"][-5:]) <= 30, self.counters)
         self.until(lambda stream: stream["config"]["transform"] == "counter", self.counters)

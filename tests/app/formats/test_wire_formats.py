@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from influxdb_client import Point
 
-from app.errors import Malformed, Refusal
+from app.errors import Malformed, Refusal, TooLarge
 from app.formats.line_protocol import read_line_protocol
 from app.formats.remote_write import read_remote_write
 from app.formats.series import check_name, labelled_name
@@ -47,6 +47,11 @@ def test_line_protocol_round_trip_from_influx_s_own_client(measurement, tags, na
 def test_a_bad_line_is_named(line):
     with pytest.raises(Malformed, match="line 2"):
         read_line_protocol(f"ok x=1\n{line}".encode(), "ns", 10)
+
+
+def test_the_fields_of_bad_lines_count_towards_the_limit():
+    with pytest.raises(TooLarge):
+        read_line_protocol((b"a " + b"x=1," * 60 + b"\n") * 2, "ns", 100, partly=True)
 
 
 @settings(max_examples=200)
