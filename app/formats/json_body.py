@@ -1,6 +1,7 @@
 """Observations as JSON. Checked by plain code, which is quick and can say exactly what is wrong."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -78,17 +79,18 @@ def _read_uniform(name: str, items: list[Any]) -> Series | None:
     """The quick way, a column at a time. None if anything is unusual, so that the slow way can say what."""
     kinds = set(map(type, items))
     try:
-        values = [item["value"] for item in items] if kinds == {dict} else items
+        values = list(map(itemgetter("value"), items)) if kinds == {dict} else items
         moments: list[int | None] = [None] * len(items)
-        if kinds == {dict} and (sizes := set(map(len, items))) != {1}:
-            if sizes != {2}:
+        # Each has a value, so the keys add up to as many only if none has another.
+        if kinds == {dict} and (keys := sum(map(len, items))) != len(items):
+            if keys != 2 * len(items):
                 return None
             moments = [times.parse(item["time"]) for item in items]
-        if not set(map(type, values)) <= {float, int} or not sum(map(abs, values)) <= LARGEST_VALUE:
+        if not (numbers := set(map(type, values))) <= {float, int} or not sum(map(abs, values)) <= LARGEST_VALUE:
             return None
     except (KeyError, ValueError, OverflowError):
         return None
-    return Series(name, list(map(float, values)), moments, list(range(len(items))))
+    return Series(name, list(map(float, values)) if int in numbers else values, moments, list(range(len(items))))
 
 
 def read_series(name: str, body: bytes, most: int) -> Series:

@@ -15,6 +15,8 @@ from redis.exceptions import RedisError, ResponseError
 # Its own annotation allows a command of one word only.
 pack_command: Callable[[tuple[bytes | str | int, ...]], bytes] = hiredis.pack_command  # type: ignore[assignment]
 _SECONDS_TO_CONNECT, _SILENT_SECONDS = 3, 6
+# Redis can work on so much while the rest of the turn is worked out, which outweighs a further write and sync.
+_WORTH_A_HEAD_START = 16_384
 # The fewest ticks that span a whole second with no reply.
 _SUSPICIOUS_SECONDS = 2
 
@@ -29,7 +31,8 @@ class Link:
     def __init__(self, connection: Any, on_silence: Callable[[], None]) -> None:
         """`on_silence` is called every second while replies are overdue."""
         self._connection, self._on_silence = connection, on_silence
-        self._outgoing: list[bytes] = []
+        self._outgoing = bytearray()
+        self._transport: asyncio.WriteTransport | None = None
         self._awaited: deque[asyncio.Future[Any]] = deque()
         self._has_output = asyncio.Event()
         self._silent_seconds = 0
@@ -41,10 +44,17 @@ class Link:
     def send(self, packed: bytes) -> asyncio.Future[Any]:
         """Queue a packed command for the next write, and give a future for its reply."""
         reply = self._loop.create_future()
-        self._outgoing.append(packed)
+        self._outgoing += packed
         self._awaited.append(reply)
-        self._has_output.set()
+        if len(self._outgoing) >= _WORTH_A_HEAD_START and self._transport and not self._transport.is_closing():
+            self._transport.write(self._take_outgoing())
+        else:
+            self._has_output.set()
         return reply
+
+    def _take_outgoing(self) -> bytes:
+        packed, self._outgoing = bytes(self._outgoing), bytearray()
+        return packed
 
     def retire(self) -> None:
         """Close once the replies that are awaited have come, or as soon as they are overdue."""
@@ -60,7 +70,7 @@ class Link:
         try:
             async with asyncio.timeout(_SECONDS_TO_CONNECT):
                 await self._connection.connect()
-            failure = ConnectionError("the connection was closed")
+            failure, self._transport = ConnectionError("the connection was closed"), self._connection._writer.transport
             async with asyncio.TaskGroup() as group:
                 for work in (self._write, self._read, self._watch):
                     group.create_task(work())
@@ -83,8 +93,8 @@ class Link:
             if not self._connection.is_connected:
                 # The library would connect again, and the replies would no longer match their commands.
                 raise ConnectionError("the connection was closed")
-            packed, self._outgoing = b"".join(self._outgoing), []
-            await self._connection.send_packed_command(packed, check_health=False)
+            if self._outgoing:
+                await self._connection.send_packed_command(self._take_outgoing(), check_health=False)
 
     async def _read(self) -> None:
         while True:

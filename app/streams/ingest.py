@@ -120,10 +120,7 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
             accepted, alarms = await plain.carry_out(offer, self.notify)
             outcome.accepted += accepted
             outcome.alarms += alarms
-        if isinstance(batch, Series) and isinstance(stream := transaction.streams[batch.name], Stream):
-            if not stream.awake or stream.behind:
-                transaction.wake(self.names)
-            monitor = stream.monitor
+        if isinstance(batch, Series) and (monitor := transaction.monitor(batch.name)):
             outcome.count, outcome.detectors = monitor.count, monitor.readings()
         if self.key:
             # Defaults are left out, so that a release which lacks a field can read what does not need it.

@@ -29,12 +29,11 @@ from app.streams.feeding import check_work
 from app.streams.ingest import CountUnusable, IdempotencyKey, Ingest, Ingested, LimitsNeeded, key_was_reused
 from app.streams.manage import Configure, Delete, HandleIncident, check_needs_no_reset, gathered_sample
 from app.streams.overview import Overview
-from app.streams.plain import Lane
 from app.streams.planner import Planner
 from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
 from app.streams.rules import ConfiguredRules, Rules, read_rules_file
-from app.streams.shard_queue import ShardQueue
+from app.streams.shard_queue import ShardQueue, Shared
 from app.streams.upgrading import Migration
 from monitors import Monitor, Plan, check_values
 
@@ -72,8 +71,8 @@ class Streams:
         self.rules = Rules(store, read_rules_file(settings.rules_file), settings.timezone, configured)
         self.families = Families(store)
         self.identities = Identities(BYTES_PER_STREAM * settings.max_streams)
-        creating, lane = asyncio.Lock(), Lane()
-        self._queues = [ShardQueue(store, settings, shard, creating, lane) for shard in range(SHARDS)]
+        shared = Shared()
+        self._queues = [ShardQueue(store, settings, shard, shared) for shard in range(SHARDS)]
         self.migration = Migration(store, lambda shard, operation: self._queues[shard].submit(operation))
         self.breaks = Breaks(lambda shard, operation: self._queues[shard].submit(operation), settings.max_streams)
         self.watching_for_absence = _Timers(

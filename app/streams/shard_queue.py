@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Collection, Iterator
 from itertools import chain
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from app import metrics, times
@@ -19,6 +20,7 @@ from app.store.mirror import News, Position
 from app.store.store import Store, StoredStream
 from app.streams import persistence, upgrading
 from app.streams.cache import Cache
+from app.streams.gate import Gate
 from app.streams.plain import Lane
 from app.streams.stream import Stream
 from app.streams.tails import Compactor
@@ -32,6 +34,16 @@ _SECONDS_OF_RETRIES = 20
 _WARY_COMMITS = 100
 # A stream that is not kept in memory runs all its rows since the snapshot for every request. So it has them sooner.
 _MOST_ROWS_RUN_AGAIN = 48
+
+
+@dataclass
+class Shared:
+    """What a process's queues have in common."""
+
+    creating: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """Held by a commit that may create streams."""
+    gate: Gate = field(default_factory=Gate)
+    lane: Lane = field(default_factory=Lane)
 
 
 def _waves(operations: list[Operation[Any]]) -> Iterator[list[Operation[Any]]]:
@@ -52,13 +64,15 @@ def _waves(operations: list[Operation[Any]]) -> Iterator[list[Operation[Any]]]:
 class ShardQueue:
     """Applies one shard's operations in order, many to a commit, and again if another process came first."""
 
-    def __init__(self, store: Store, settings: Settings, shard: int, creating: asyncio.Lock, lane: Lane) -> None:
-        """The lock for creating streams, and the lane, are shared by all shards."""
-        self._store, self._settings, self._shard, self._creating = store, settings, shard, creating
+    def __init__(self, store: Store, settings: Settings, shard: int, shared: Shared) -> None:
+        self._store, self._settings, self._shard = store, settings, shard
+        self._creating, self._gate, self._lane = shared.creating, shared.gate, shared.lane
         self._waiting: deque[_Waiting] = deque()
+        self._is_busy = False
+        """Whether a commit is under way, or held at the gate."""
         self._worker: asyncio.Task[None] | None = None
         self._compacting: asyncio.Task[None] | None = None
-        self._lane, self._cache = lane, Cache(settings.cache_megabytes * 2**20 // SHARDS, lane.table)
+        self._cache = Cache(settings.cache_megabytes * 2**20 // SHARDS, shared.lane.table)
         self._position = store.journals[shard].latest
         """How far the cache has followed the journal."""
         self._in_use: Collection[str] = ()
@@ -73,41 +87,44 @@ class ShardQueue:
 
     def submit(self, operation: Operation[Outcome]) -> asyncio.Future[Outcome]:
         """Queue an operation. The future gives its outcome once it is committed, or raises its refusal."""
-        loop = asyncio.get_running_loop()
-        future: asyncio.Future[Outcome] = loop.create_future()
+        future: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
         self._waiting.append((operation, future))
-        if self._worker is None:
-            self._worker = loop.create_task(self._work())
+        self._gate.count(len(operation.names))
+        if not self._is_busy:
+            self._is_busy = True
+            self._gate.hold(self._start)
         return future
 
-    async def _work(self) -> None:
-        try:
-            while self._waiting:
-                group = self._next_group()
-                try:
-                    outcomes = await self._commit([operation for operation, _ in group])
-                except Unavailable as error:
-                    # The rest would each wait for the same timeout.
-                    group += [self._waiting.popleft() for _ in range(len(self._waiting))]
-                    outcomes = [error] * len(group)
-                except Exception as error:
-                    if len(group) > 1:
-                        # Nothing was committed. Each goes again by itself, so that only the one at fault fails.
-                        for operation, _ in group:
-                            operation.alone = True
-                        self._waiting.extendleft(reversed(group))
-                        continue
-                    outcomes = [error]
-                for (_, future), outcome in zip(group, outcomes, strict=True):
-                    if not future.done():
-                        (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
-                if not (self._compacting or isinstance(outcomes[0], Unavailable)):
-                    self._compact_if_due()
-        finally:
-            self._worker = None
+    def _start(self) -> None:
+        self._worker = asyncio.get_running_loop().create_task(self._work())
 
-    def _compact_if_due(self) -> None:
-        if self._compactor.is_due(self._position):
+    async def _work(self) -> None:
+        group = self._next_group()
+        try:
+            outcomes = await self._commit([operation for operation, _ in group])
+        except Unavailable as error:
+            # The rest would each wait for the same timeout.
+            group += [self._waiting.popleft() for _ in range(len(self._waiting))]
+            outcomes = [error] * len(group)
+        except Exception as error:
+            if len(group) > 1:
+                # Nothing was committed. Each goes again by itself, so that only the one at fault fails.
+                for operation, _ in group:
+                    operation.alone = True
+                self._waiting.extendleft(reversed(group))
+                self._start()
+                return
+            outcomes = [error]
+        except asyncio.CancelledError:
+            self._is_busy = False
+            raise
+        for (_, future), outcome in zip(group, outcomes, strict=True):
+            if not future.done():
+                (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
+        self._is_busy = bool(self._waiting)
+        if self._is_busy:
+            self._gate.hold(self._start)
+        if not (self._compacting or isinstance(outcomes[0], Unavailable)) and self._compactor.is_due(self._position):
             self._compacting = asyncio.create_task(self._compact(self._position))
 
     async def _compact(self, position: Position) -> None:

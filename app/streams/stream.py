@@ -272,10 +272,11 @@ class Stream:
                     steps += pack_step(moment, monitor.latest, normal, course, departure)
             self.unfollowed = np.frombuffer(steps, STEP) if steps else None
         else:
-            result = monitor.extend(values, then, times=times.seconds(moments))
+            values, dates = np.asarray(values, np.float64), np.array(moments, np.int64)
+            result = monitor.extend(values, then, times=times.seconds(dates))
             alarms = result.alarms
-            self.unsealed += rows_of(monitor.plan, moments, values, result).tobytes()
-            self.unfollowed = steps_of(result, moments) if is_open or alarms else None
+            self.unsealed += rows_of(monitor.plan, dates, values, result).tobytes()
+            self.unfollowed = steps_of(result, dates) if is_open or alarms else None
         return alarms
 
     def start_again(self, monitor: Monitor, again: int) -> None:

@@ -17,7 +17,7 @@ from app.formats.counters import Basis, Guess
 from app.streams.admission import floor_of
 from app.streams.spans import Flags, Spans, where
 from app.streams.stream import TAKEN, Stream, Taken, take_together
-from monitors import Floats, Stepped, is_ready
+from monitors import Floats, Monitor, Stepped, is_ready
 
 NO_SEAT = 0
 """The slot of any stream that has none. It is not plain."""
@@ -125,6 +125,10 @@ class Table:
             self._seats["staged"][slot] = 0
             self._unstage(slot, *seat[5:7])
         return stream
+
+    def monitor(self, slot: int) -> Monitor | None:
+        """The stream's, if that has taken all its rows. This is quicker than asking for the stream."""
+        return None if self._seats["lags"][slot] else self._monitors[slot]
 
     def leave(self, slot: int) -> Stream:
         """Free the seat, and give its stream."""

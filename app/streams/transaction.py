@@ -92,6 +92,13 @@ class Transaction:
             self.cache.add(stream)
             self.resized[stream.name] = None
 
+    def monitor(self, name: str) -> Monitor | None:
+        """The stream's, to be read. None if there is no such stream, or it is unreadable."""
+        if (slot := self.cache.slots.get(name)) and (monitor := self.lane.table.monitor(slot)):
+            return monitor
+        self.wake([name] if slot else [])
+        return stream.monitor if isinstance(stream := self.streams[name], Stream) else None
+
     def find(self, name: str) -> Stream | None:
         """The stream, or None if there is none. Raises `Unreadable`."""
         stream = self.streams[name]
