@@ -16,7 +16,7 @@ from app.store.entries import unpacked
 from app.store.journal import Journal, reading_script
 from app.store.keys import REGISTRIES, SHARDS, ShardKeys, limit_key, registry_key, stream_id
 from app.store.mirror import News, Position
-from app.store.records import ID, Run
+from app.store.records import Run
 from app.store.requirements import Unsuitable, inspect_server
 from app.store.unreadable import Skipped
 
@@ -155,11 +155,11 @@ class Store:
         receipts: Sequence[str] = (),
         chunks: int = 0,
         since: Position | None = None,
-        to_lease: Sequence[str] = (),
+        to_lease: bytes = b"",
     ) -> Loaded:
         """These streams, each with so many of its last chunks, and the receipts with these digests, at one instant.
 
-        A process that is about to change the streams `to_lease` says so, and others then wait for its commit.
+        A process that is about to change streams gives their packed ids `to_lease`, and others wait for its commit.
         """
         await self.check_once()
         shard_keys, journal = self.shards[shard], self.journals[shard]
@@ -168,10 +168,10 @@ class Store:
             keys += shard_keys.stream(name), shard_keys.tail(name), shard_keys.chunks(name)
         keys += map(shard_keys.receipt, receipts)
         arguments: list[Argument] = [len(names), chunks, journal.token]
-        since, ids, waited = since or journal.latest, b"".join(ID.pack(stream_id(name)) for name in to_lease), 0.0
+        since, waited = since or journal.latest, 0.0
         while True:
             # A lease is only an economy, so nobody waits for longer than one can last.
-            wanted = ids if waited < _LEASE_SECONDS else b""
+            wanted = to_lease if waited < _LEASE_SECONDS else b""
             reply, news = await journal.follow(_LOAD, since, keys, [*arguments, wanted])
             if reply:
                 break

@@ -6,8 +6,9 @@ from itertools import repeat
 
 import numpy as np
 
+from app.store.keys import stream_id
 from app.store.records import ID, ROW, ROW_TYPE, Record, Runs
-from app.streams.spans import Spans
+from app.streams.spans import Spans, where
 from app.streams.stream import Stream
 from app.streams.table import NO_SEAT, Arrivals, Table
 
@@ -33,6 +34,14 @@ class Cache:
     def known(self, name: str) -> Stream | None:
         """The stream as this process last had it. Even if that is out of date, it may save `restore` some work."""
         return self._table.stream(slot) if (slot := self.slots.get(name)) else self._doubted.get(name)
+
+    def ids(self, names: list[str]) -> bytes:
+        """Those of these streams, packed. Looking one up is quicker than working it out."""
+        slots = np.fromiter(map(self.slots.get, names, repeat(NO_SEAT)), np.int64, len(names))
+        ids = self._table.seats(slots)["id"]
+        for at in where(slots == NO_SEAT):
+            ids[at] = stream_id(names[at])
+        return ids.astype(ID.format).tobytes()
 
     def _unseat(self, slot: int) -> Stream:
         stream = self._table.leave(slot)
@@ -107,12 +116,6 @@ class Cache:
             slots[np.isin(slots, astray)] = NO_SEAT
         spans = Spans(np.diff(runs.starts, append=len(runs.times)), len(runs.times))
         every = Arrivals(runs.ids, slots, seats, runs.arrivals, runs.watermarks, spans, runs.values, runs.times)
-        if not (new := every.only(slots != NO_SEAT)):
-            return
-        table.count(new)
-        # Steps in one call cost less now than they would for each stream when it is next used.
-        steps_now = new.seats["steps_together"] & ~new.seats["lags"]
-        if at_once := new.only(steps_now):
-            table.keep(at_once, table.step(at_once)[1])
-        if later := new.only(~steps_now):
-            table.put_off(later)
+        if new := every.only(slots != NO_SEAT):
+            table.count(new)
+            table.put_off(new)

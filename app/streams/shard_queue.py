@@ -2,12 +2,13 @@
 
 import asyncio
 import contextlib
+import math
 import random
 import time
 from collections import deque
 from collections.abc import Collection, Iterator
-from itertools import chain
 from dataclasses import dataclass, field
+from itertools import chain, filterfalse
 from typing import Any, TypeAlias
 
 from app import metrics, times
@@ -22,7 +23,7 @@ from app.streams import persistence, upgrading
 from app.streams.cache import Cache
 from app.streams.gate import Gate
 from app.streams.plain import Lane
-from app.streams.stream import Stream
+from app.streams.stream import Stream, catch_up
 from app.streams.tails import Compactor
 from app.streams.transaction import Operation, Outcome, Streams, Transaction
 
@@ -233,6 +234,9 @@ class ShardQueue:
             if isinstance(stream, Stream):
                 # One that was known is no newcomer to the cache.
                 stream.cached_bytes, transaction.resized[name] = known.cached_bytes if known else 0, None
+                if known and known.awake and math.isnan(stream.rests_at):
+                    # It is about to be stepped, most likely, and would then hold up all the others of its request.
+                    catch_up([stream])
                 self._cache.add(stream)
             else:
                 transaction.streams[name] = stream
@@ -240,14 +244,14 @@ class ShardQueue:
     async def _load(self, names: list[str], digests: list[str]) -> tuple[dict[str, StoredStream | None], list[bytes]]:
         """Catch up with the journal. Gives those of the streams that the cache then lacks, and the receipts."""
         current = self._cache.slots
-        missing, is_first = [name for name in names if name not in current], True
+        missing, is_first = list(filterfalse(current.__contains__, names)), True
         while True:
-            to_lease = names if self._wary_commits else ()
+            to_lease = self._cache.ids(names) if self._wary_commits else b""
             loaded = await self._store.load(self._shard, missing, digests, since=self._position, to_lease=to_lease)
             self._has_lease = loaded.has_lease
             self._follow(loaded.news)
             found = dict(zip(missing, loaded.streams, strict=True))
-            if not (doubted := [name for name in names if name not in current and name not in found]):
+            if not (doubted := [name for name in filterfalse(current.__contains__, names) if name not in found]):
                 return found, loaded.receipts
             # Should the news go on putting streams in doubt, reading them all puts an end to that.
             missing, is_first = [*missing, *doubted] if is_first else names, False

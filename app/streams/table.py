@@ -25,9 +25,10 @@ GUESSES: list[Guess | None] = [None, *(Guess(*pair) for pair in product((False, 
 GUESS_NUMBERS = {guess: number for number, guess in enumerate(GUESSES)}
 _SEAT = np.dtype(
     [
-        # What rows change. The last says whether its monitor is yet to be built, or has rows to take.
+        # What rows change. Of the staged rows, the last few may be unstepped. A stream lags if its monitor is yet to
+        # be built, or cannot take those in `step`.
         ("count", "i8"), ("watermark", "i8"), ("arrived", "i8"), ("last_value", "f8"), ("rests_at", "f8"),
-        ("staged", "i8"), ("lags", "?"),
+        ("staged", "i8"), ("unstepped", "i8"), ("lags", "?"),
         # What they only read.
         ("is_plain", "?"), ("steps_together", "?"), ("has_labels", "?"), ("guess", "u1"), ("id", "i8"),
         ("offset", "i8"), ("floor", "f8"), ("rests_until", "i8"),
@@ -109,7 +110,7 @@ class Table:
             saved.observations, stream.watermark, stream.arrived, stream.last_value,
             # An incident follows every step.
             math.nan if incident else stream.rests_at,
-            0, not stream.awake or bool(stream.behind), _is_plain(stream), plan.steps_together,
+            0, 0, not stream.awake or bool(stream.behind), _is_plain(stream), plan.steps_together,
             bool(stream.metadata.labels), GUESS_NUMBERS[stream.guess], stream.id, saved.offset,
             floor_of(plan.config.transform), stream.rests_until,
             *(Patience.of(plan, stream.options.resolve_after, incident) if incident else ENDLESS_PATIENCE),
@@ -122,13 +123,13 @@ class Table:
         seat = self._seats.item(slot)
         stream.saved.observations, stream.watermark, stream.arrived, stream.last_value, stream.rests_at = seat[:5]
         if seat[5]:
-            self._seats["staged"][slot] = 0
+            self._seats["staged"][slot] = self._seats["unstepped"][slot] = 0
             self._unstage(slot, *seat[5:7])
         return stream
 
     def monitor(self, slot: int) -> Monitor | None:
         """The stream's, if that has taken all its rows. This is quicker than asking for the stream."""
-        return None if self._seats["lags"][slot] else self._monitors[slot]
+        return None if self._seats["lags"][slot] or self._seats["unstepped"][slot] else self._monitors[slot]
 
     def leave(self, slot: int) -> Stream:
         """Free the seat, and give its stream."""
@@ -150,35 +151,61 @@ class Table:
         seats["last_value"][slots] = new.spans.last(new.values)
 
     def put_off(self, new: Arrivals) -> None:
-        """Keep rows that raise no alarm for monitors to take later. None may have any from `step` in its seat."""
-        self._seats["lags"][new.slots] = True
-        self._seats["rests_at"][new.slots[~new.repeats_its_rest()]] = math.nan
-        rows = np.empty(len(new.values), TAKEN)
-        rows["time"], rows["value"] = new.times, new.values
-        self.keep(new, rows)
+        """Keep rows that are known to change nothing else of their streams, for monitors to take with their next ones.
+
+        A step costs half as much right after another of the same monitor.
+        """
+        seats = new.seats
+        is_full = (seats["staged"] + new.spans.lengths > _STAGE) & seats["steps_together"] & ~seats["lags"]
+        if at_once := new.only(is_full):
+            self.keep(at_once, self.step(at_once)[1])
+        if later := new.only(~is_full):
+            self._seats["lags"][later.slots] |= ~later.seats["steps_together"]
+            self._seats["rests_at"][later.slots[~later.repeats_its_rest()]] = math.nan
+            rows = np.empty(len(later.values), TAKEN)
+            rows["time"], rows["value"] = later.times, later.values
+            self.keep(later, rows, is_stepped=False)
 
     def step(self, new: Arrivals) -> tuple[Stepped, Taken]:
         """Run the rows of streams that step together and do not lag. What comes of them must go to `keep`."""
-        monitors = list(map(self._monitors.__getitem__, new.spans.spread(new.slots).tolist()))
-        return take_together(monitors, new.values, new.times)
+        if not (put_off := int((unstepped := new.seats["unstepped"]).sum())):
+            return take_together(self._monitors_of(new.spans.spread(new.slots)), new.values, new.times)
+        spans = Spans(unstepped + new.spans.lengths, count := put_off + len(new.values))
+        is_new = (ranks := spans.counting_from(-unstepped)) >= 0
+        old, own = (~is_new).nonzero()[0], is_new.nonzero()[0]
+        places = (spans.spread(new.slots * _STAGE + new.seats["staged"]) + ranks)[old]
+        values, moments, before = np.empty(count), np.empty(count, np.int64), self._stage.take(places)
+        values[old], moments[old], values[own], moments[own] = before["value"], before["time"], new.values, new.times
+        stepped, taken = take_together(self._monitors_of(spans.spread(new.slots)), values, moments)
+        self._stage.view(_AS_BYTES)[places], self._seats["unstepped"][new.slots] = taken.view(_AS_BYTES)[old], 0
+        alarms = {int(own.searchsorted(row)): raised for row, raised in stepped.alarms.items() if is_new[row]}
+        changed = [int(own.searchsorted(row)) for row in stepped.changed if is_new[row]]
+        return Stepped(stepped.rows.take(own, axis=0), stepped.latest[own], alarms, changed, {}), taken.take(own)
 
-    def keep(self, new: Arrivals, rows: Taken) -> None:
+    def _monitors_of(self, slots: Integers) -> list[Monitor]:
+        return list(map(self._monitors.__getitem__, slots.tolist()))
+
+    def keep(self, new: Arrivals, rows: Taken, is_stepped: bool = True) -> None:
         """Add these rows to their streams' histories."""
-        slots, lengths, lags = new.slots, new.spans.lengths, self._seats["lags"]
-        staged, packed = self._seats["staged"][slots], rows.view(_AS_BYTES)
-        if np.count_nonzero(overflows := staged + lengths > _STAGE):
-            full = slots[overflows]
-            for seat in zip(full.tolist(), staged[overflows].tolist(), lags[full].tolist(), strict=True):
+        slots, spans, lengths = new.slots, new.spans, new.spans.lengths
+        staged, unstepped = self._seats["staged"][slots], self._seats["unstepped"][slots]
+        kept: Flags | slice = slice(None)
+        if np.count_nonzero(is_full := staged + lengths > _STAGE):
+            for seat in zip(*(column[is_full].tolist() for column in (slots, staged, unstepped)), strict=True):
                 self._unstage(*seat)
-            staged[overflows], fits = 0, lengths <= _STAGE
-            for at in where(~fits):
-                self._streams[slots[at]].add(rows[new.spans.rows(at)], is_stepped=not lags[slots[at]])
-            places = new.spans.counting_from(slots * _STAGE + staged)
-            places, packed, lengths = places[kept := new.spans.spread(fits)], packed[kept], lengths * fits
-        else:
-            places = new.spans.counting_from(slots * _STAGE + staged)
-        self._stage.view(_AS_BYTES)[places] = packed
+            staged[is_full] = unstepped[is_full] = 0
+            for at in where(is_long := lengths > _STAGE):
+                self._streams[slots[at]].add(rows[spans.rows(at)], is_stepped)
+            kept, lengths = spans.spread(~is_long), lengths * ~is_long
+        self._stage.view(_AS_BYTES)[spans.counting_from(slots * _STAGE + staged)[kept]] = rows.view(_AS_BYTES)[kept]
         self._seats["staged"][slots] = staged + lengths
+        if not is_stepped:
+            self._seats["unstepped"][slots] = unstepped + lengths
 
-    def _unstage(self, slot: int, staged: int, lags: bool) -> None:
-        self._streams[slot].add(self._stage[slot * _STAGE : slot * _STAGE + staged], not lags)
+    def _unstage(self, slot: int, staged: int, unstepped: int) -> None:
+        stream, end = self._streams[slot], slot * _STAGE + staged
+        if unstepped < staged:
+            stream.add(self._stage[end - staged : end - unstepped])
+        if unstepped:
+            stream.add(self._stage[end - unstepped : end], is_stepped=False)
+            self._seats["lags"][slot] = True

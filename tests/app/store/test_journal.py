@@ -11,8 +11,8 @@ from app import metrics
 from app.errors import Unavailable, Unreadable
 from app.formats.series import Series
 from app.store import journal, mirror
-from app.store.keys import ShardKeys
-from app.store.records import ROW, Record
+from app.store.keys import ShardKeys, stream_id
+from app.store.records import ID, ROW, Record
 from app.streams import stream as streams
 from app.streams.absence import CheckAbsence
 from app.streams.tails import Compactor
@@ -274,7 +274,7 @@ def test_a_lease_whose_holder_has_gone_only_delays(run, shared_redis, keys):
         for at in range(4):
             await feed([one, other][at % 2], [A], at, at + 1)
         assert not shared_redis.client.exists(keys.lease)
-        assert (await start().store.load(SHARD, [], to_lease=[A])).has_lease
+        assert (await start().store.load(SHARD, [], to_lease=ID.pack(stream_id(A)))).has_lease
         shared_redis.client.persist(keys.lease)
         await feed(one, [A], 4, 5)
         await assert_equals_a_replay(other, A, VALUES[:5])
