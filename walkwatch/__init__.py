@@ -1,8 +1,28 @@
 """The Python client of a walkwatch service. It needs only httpx."""
 
+from walkwatch.alerting import literal
 from walkwatch.batch import Batch
 from walkwatch.client import Client
-from walkwatch.replies import Alarm, Reply, Skipped, Stream
+from walkwatch.replies import (
+    Alarm,
+    Attempt,
+    Delivery,
+    Group,
+    Incident,
+    Reply,
+    Rollup,
+    Silence,
+    Skipped,
+    Stream,
+    Webhook,
+)
 from walkwatch.requests import Refused, Unreachable, WalkwatchError
 
-__all__ = ["Alarm", "Batch", "Client", "Refused", "Reply", "Skipped", "Stream", "Unreachable", "WalkwatchError"]
+__all__ = [  # noqa: RUF022
+    # The client.
+    "Client", "Batch", "literal",
+    # Its replies.
+    "Alarm", "Attempt", "Delivery", "Group", "Incident", "Reply", "Rollup", "Silence", "Skipped", "Stream", "Webhook",
+    # Its errors.
+    "Refused", "Unreachable", "WalkwatchError",
+]  # fmt: skip

@@ -5,13 +5,12 @@ import time as clock
 import uuid
 from collections import deque
 from collections.abc import Callable, Mapping
-from datetime import date
 from typing import Any, Self, SupportsFloat, TypeAlias
 
 from walkwatch.replies import Reply
 from walkwatch.requests import Refused
+from walkwatch.series import Time, time_as_json, value_as_json
 
-Time: TypeAlias = date | str | float
 Observation: TypeAlias = dict[str, Any]
 
 
@@ -46,14 +45,9 @@ class Batch:
         labels: Mapping[str, str] | None = None,
     ) -> None:
         """Adds an observation, and sends the batch if it is due. NaN and None are missing values, which are skipped."""
-        number = math.nan if value is None else float(value)
-        if abs(number) > 1e100:
-            raise ValueError(f"a value must lie between -1e100 and 1e100, not {number}")
-        observation: Observation = {"stream": stream, "value": None if math.isnan(number) else number}
+        observation: Observation = {"stream": stream, "value": value_as_json(value)}
         if time is not None:
-            observation["time"] = (
-                time.isoformat() if isinstance(time, date) else time if isinstance(time, str) else float(time)
-            )
+            observation["time"] = time_as_json(time)
         if labels:
             observation["labels"] = dict(labels)
         self._waiting.append(observation)

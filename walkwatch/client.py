@@ -1,36 +1,39 @@
-"""The client's calls, each a request or a few to the service's HTTP API."""
+"""The client, and its calls about streams, each a request or a few to the service's HTTP API."""
 
 import contextlib
 import math
 import os
 import time as clock
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import repeat
 from typing import Any, Self, SupportsFloat
 from urllib.parse import quote
 
 import httpx
 
-from walkwatch.batch import Batch, Observation, Time
-from walkwatch.replies import Alarm, Reply, Stream
-from walkwatch.requests import Refused, Unreachable, WalkwatchError, request
+from walkwatch.alerting import Alerting, Duration
+from walkwatch.batch import Batch, Observation
+from walkwatch.connection import as_json, stated
+from walkwatch.replies import Alarm, Reply, Rollup, Stream
+from walkwatch.requests import Unreachable, WalkwatchError, request
+from walkwatch.series import Time, observations_of
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 
 def _path(stream: str, action: str = "", **params: str | bool) -> str:
-    """A name with a slash goes in the query, since proxies decode, merge or refuse the slashes of a path."""
-    if "/" in stream:
+    """A name goes in the query if a path would not keep it: clients and proxies tidy slashes, `.` and `..` away."""
+    if "/" in stream or not stream.strip("."):
         path, params = "v1/stream", {"name": stream} | params
     else:
         path = f"v1/streams/{quote(stream, safe='')}"
     return f"{path}{action}?{httpx.QueryParams(params)}".rstrip("?")
 
 
-class Client:
+class Client(Alerting):
     """A connection to a walkwatch service. `url` and `key` default to WALKWATCH_URL and WALKWATCH_API_KEY.
 
     A request is sent again for up to `patience` seconds. Observations count once however often they are sent.
+    Wherever a call takes an incident, a group, a silence, a webhook or a delivery, its id will do.
     """
 
     def __init__(
@@ -46,8 +49,8 @@ class Client:
             raise WalkwatchError(f"write the address like {DEFAULT_URL}, and the key in ASCII") from None
         # A proxy from the environment could not reach this machine's loopback.
         is_local = address.host in ("localhost", "127.0.0.1", "::1")
-        self._http = httpx.Client(base_url=address, headers=headers, timeout=timeout, trust_env=not is_local)
-        self._patience = patience
+        http = httpx.Client(base_url=address, headers=headers, timeout=timeout, trust_env=not is_local)
+        super().__init__(http, patience)
 
     def __enter__(self) -> Self:
         return self
@@ -58,13 +61,6 @@ class Client:
     def close(self) -> None:
         """Closes its connections, as the end of `with` does."""
         self._http.close()
-
-    def _json(self, method: str, path: str, **options: Any) -> dict[str, Any]:
-        reply = request(self._http, self._patience, method, path, **options)
-        try:
-            return dict(reply.json())
-        except (ValueError, TypeError):
-            raise Refused(reply.status_code, "the reply was not JSON; is this walkwatch?") from None
 
     def batch(self, size: int = 5_000, seconds: float = 1.0, notify: bool = True) -> Batch:
         """A `Batch` that sends through this client. With `notify` false, new incidents notify nobody."""
@@ -87,8 +83,12 @@ class Client:
         times: Iterable[Time | None] | None = None,
         notify: bool = True,
     ) -> Reply:
-        """Sends many values of one stream, oldest first. With `notify` false, new incidents notify nobody."""
-        pairs = list(zip(values, repeat(None) if times is None else times, strict=times is not None))
+        """Sends many values of one stream, oldest first. With `notify` false, new incidents notify nobody.
+
+        A series or frame of pandas or polars brings its own times. If any value or time is unfit, raises `ValueError`
+        and sends none.
+        """
+        pairs = observations_of(values, times)
         with self.batch(seconds=math.inf, notify=notify) as batch:
             for value, time in pairs:
                 batch.add(stream, value, time)
@@ -97,7 +97,7 @@ class Client:
     def configure(self, stream: str, config: Mapping[str, Any], reset: bool = False) -> Stream:
         """Creates a stream with this config, or changes it. Other charts need `reset`, which discards its history."""
         # Off the shipped tables, limits are simulated before the reply.
-        return Stream.of(self._json("PUT", _path(stream, reset=reset), json=dict(config), timeout=330))
+        return Stream.of(self._json("PUT", _path(stream, reset=reset), json=as_json(config), timeout=330))
 
     def stream(self, name: str) -> Stream:
         """One stream as it stands now. Raises `Refused`, with the status 404, if there is none."""
@@ -105,11 +105,7 @@ class Client:
 
     def delete(self, name: str) -> None:
         """Deletes a stream with its history and alarms. It is no error if there is no such stream."""
-        try:
-            request(self._http, self._patience, "DELETE", _path(name))
-        except Refused as refusal:
-            if refusal.status != 404:
-                raise
+        self._delete(_path(name))
 
     def chart(self, name: str) -> dict[str, Any]:
         """The history that the service keeps, by column: `times`, `values`, `expected`, `lower`, `upper` and more."""
@@ -119,17 +115,13 @@ class Client:
         """The history that the service keeps, as CSV."""
         return request(self._http, self._patience, "GET", _path(name, "/export")).text
 
-    def _page(self, path: str, **params: object) -> dict[str, Any]:
-        given = {name: value for name, value in params.items() if value is not None}
-        return self._json("GET", path, params={"limit": 1_000} | given)
+    def rollups(self, name: str, last: Duration | None = None) -> list[Rollup]:
+        """A summary of each hour that has data, oldest first: all that are kept, or those of the data's `last` time."""
+        return Rollup.all_of(self._json("GET", _path(name, "/rollups", **stated(last=last))))
 
     def streams(self, prefix: str = "") -> Iterator[Stream]:
         """Every stream whose name starts with `prefix`, in order of name."""
-        after: str | None = ""
-        while after is not None:
-            page = self._page("v1/streams", prefix=prefix, after=after)
-            yield from map(Stream.of, page["items"])
-            after = page["next"]
+        return map(Stream.of, self._items("v1/streams", prefix=prefix))
 
     def alarms(self, stream: str | None = None, after: str | None = None, follow: bool = False) -> Iterator[Alarm]:
         """Alarms, oldest first, from after the id `after`. With `follow` it waits for more, through any outage."""

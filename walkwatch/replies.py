@@ -1,12 +1,34 @@
 """What the service answers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
-from typing import Any, Self
+from functools import cache
+from typing import Any, ClassVar, Self, get_args
+
+
+@cache
+def _names_of_times(kind: type[Any]) -> frozenset[str]:
+    return frozenset(one.name for one in fields(kind) if datetime in (one.type, *get_args(one.type)))
+
+
+class _FromJson:
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @classmethod
+    def _nested(cls, json: dict[str, Any]) -> dict[str, Any]:
+        return {}
+
+    @classmethod
+    def of(cls, json: dict[str, Any]) -> Self:
+        """Reads one from the API's JSON."""
+        # A later release of the service may give more fields, and an earlier one fewer.
+        known = {name: json[name] for name in cls.__dataclass_fields__ if name in json}
+        known |= {name: datetime.fromisoformat(known[name]) for name in _names_of_times(cls) if known.get(name)}
+        return cls(**known | cls._nested(json) | {"json": json})
 
 
 @dataclass(frozen=True)
-class Alarm:
+class Alarm(_FromJson):
     """One detector's signal that a stream has changed. It was raised at `time`, for a change near `change_time`."""
 
     id: str
@@ -31,13 +53,6 @@ class Alarm:
     """For `auto`: what it expected in place of `value`."""
     rarity: float | None = None
     """For `auto`: once in how many observations chance alone would give as much."""
-
-    @classmethod
-    def of(cls, json: dict[str, Any]) -> Self:
-        """Reads an alarm from the API's JSON."""
-        fields = {name: json[name] for name in cls.__dataclass_fields__ if name in json}
-        fields |= {name: datetime.fromisoformat(json[name]) for name in ("time", "change_time")}
-        return cls(**fields, json=json)
 
 
 @dataclass(frozen=True)
@@ -93,3 +108,164 @@ class Stream:
         forecasts = [reading for reading in json.get("detectors", {}).values() if reading.get("expected") is not None]
         band = [forecasts[0][name] for name in ("expected", "lower", "upper") if forecasts]
         return cls(json["name"], json["status"], json.get("count", 0), json.get("labels", {}), time, value, json, *band)
+
+
+@dataclass(frozen=True)
+class Rollup:
+    """A summary of a stream's observations in the hour that begins at `time`. Its numbers are rounded."""
+
+    time: datetime
+    count: int
+    minimum: float
+    mean: float
+    maximum: float
+    of: str
+    """`values`, or for a counter `increases`."""
+
+    @classmethod
+    def all_of(cls, json: dict[str, Any]) -> list[Self]:
+        """Reads each hour's from the API's columns."""
+        rows = zip(*(json[name] for name in ("times", "counts", "minimum", "mean", "maximum")), strict=True)
+        return [cls(datetime.fromisoformat(time), count, *sizes, json["of"]) for time, count, *sizes in rows]
+
+
+@dataclass(frozen=True)
+class Incident(_FromJson):
+    """One change on one stream, with all the alarms about it; or one spell with no data."""
+
+    id: str
+    stream: str
+    labels: dict[str, str]
+    kind: str
+    """`change` or `no_data`."""
+    status: str
+    """`open`, `acknowledged` or `resolved`."""
+    message: str
+    time: datetime
+    """Of the observation that raised its first alarm."""
+    change_time: datetime
+    """When the change is thought to have begun."""
+    opened_at: datetime
+    """By the service's clock, as are the next two."""
+    acknowledged_at: datetime | None
+    resolved_at: datetime | None
+    resolution: str | None
+    """What ended it, such as `quiet` or `by_hand`."""
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+    outcome: str | None = None
+    """`recovered` or `new_normal`. None while it lasts, or if it ended in another way."""
+    change: str | None = None
+    direction: str | None = None
+    value: float | None = None
+    """At its first alarm, as are `expected` and `rarity`."""
+    expected: float | None = None
+    rarity: float | None = None
+    latest_value: float | None = None
+    latest_time: datetime | None = None
+    worst_value: float | None = None
+    """The value that was furthest from what was expected."""
+    worst_time: datetime | None = None
+    alarm_count: int = 0
+
+
+@dataclass(frozen=True)
+class Group(_FromJson):
+    """Incidents that began together."""
+
+    id: str
+    time: datetime
+    """Of its earliest alarm."""
+    streams: int
+    incidents: int
+    open: int
+    """How many of its incidents are open, and likewise `acknowledged`."""
+    acknowledged: int
+    labels: dict[str, str]
+    """Those that all its streams share."""
+    first: Incident
+    """The one that moved first."""
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+    @classmethod
+    def _nested(cls, json: dict[str, Any]) -> dict[str, Any]:
+        return {"first": Incident.of(json["first"])}
+
+
+@dataclass(frozen=True)
+class Silence(_FromJson):
+    """A period in which nobody is told of the incidents that match."""
+
+    id: str
+    match: dict[str, Any]
+    starts_at: datetime
+    ends_at: datetime
+    comment: str
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+
+@dataclass(frozen=True)
+class Webhook(_FromJson):
+    """Where some incidents are sent, and in what format."""
+
+    id: str
+    url: str
+    """Only its scheme and host, since the rest may be a secret."""
+    format: str
+    match: dict[str, Any]
+    description: str
+    enabled: bool
+    created: datetime
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+    secret: str | None = field(default=None, repr=False)
+    """What its messages are signed with. Only `create_webhook` and `rotate_secret` give it."""
+    disabled_because: str | None = None
+    group_by: list[str] | None = None
+    group_wait: float | None = None
+    """In seconds, as is `false_alarm_every`."""
+    false_alarm_every: float | None = None
+    headers: dict[str, str] = field(default_factory=dict)
+    """Secret values are hidden, here and in `options`."""
+    options: dict[str, str] = field(default_factory=dict)
+    declared_as: str | None = None
+    """Its name in the service's config file, if it comes from there."""
+    pending: int | None = None
+    """How many messages wait. None from `create_webhook` and `rotate_secret`, as is `dead`."""
+    dead: int | None = None
+    """How many messages were given up."""
+
+
+@dataclass(frozen=True)
+class Attempt(_FromJson):
+    """What came of one try at sending a message."""
+
+    time: datetime
+    ok: bool
+    status: int | None
+    """The receiver's answer, if it gave one."""
+    error: str | None
+    milliseconds: int
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+
+@dataclass(frozen=True)
+class Delivery(_FromJson):
+    """One message to one webhook."""
+
+    id: str
+    status: str
+    """`pending`, `delivered` or `dead`; or `failed`, for a test."""
+    event: dict[str, Any] = field(repr=False)
+    """What it tells of."""
+    attempts: list[Attempt]
+    next_attempt: datetime | None
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+    @classmethod
+    def _nested(cls, json: dict[str, Any]) -> dict[str, Any]:
+        return {"attempts": list(map(Attempt.of, json["attempts"]))}

@@ -1,5 +1,6 @@
 """Requests, sent again until they are answered."""
 
+import math
 import random
 import time
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import httpx
 
 _WORTH_ANOTHER_TRY = (429, 502, 503, 504)
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 
 
 class WalkwatchError(Exception):
@@ -35,14 +37,20 @@ def _refusal(reply: httpx.Response) -> Refused:
         )
 
 
-def request(http: httpx.Client, patience: float, method: str, path: str, **options: Any) -> httpx.Response:
-    """Sends a request until it is answered, for up to `patience` seconds. It must be safe to repeat."""
+def request(
+    http: httpx.Client, patience: float, method: str, path: str, *, repeatable: bool = True, **options: Any
+) -> httpx.Response:
+    """Sends a request until it is answered, for up to `patience` seconds.
+
+    One that is not `repeatable`, since it would be done twice, is sent again only while it cannot have been done.
+    """
     deadline, pause = time.monotonic() + patience, 0.1
     while True:
         try:
             reply = http.request(method, path, **options)
         except httpx.RequestError as error:
             cause, wait = str(error) or type(error).__name__, 0.0
+            may_be_done = not isinstance(error, _NEVER_SENT)
         else:
             if reply.is_success:
                 return reply
@@ -50,8 +58,11 @@ def request(http: httpx.Client, patience: float, method: str, path: str, **optio
                 raise _refusal(reply)
             asked = reply.headers.get("retry-after", "")
             cause, wait = str(_refusal(reply)), float(asked) if asked.isdecimal() else 0.0
+            may_be_done = reply.status_code != 429
         wait = max(wait, pause) * random.uniform(1, 1.5)
-        if time.monotonic() + wait > deadline:
+        if may_be_done and not repeatable:
+            cause, wait = f"{cause}; it may have been done, so look before you ask again", math.inf
+        if time.monotonic() + wait >= deadline:
             raise Unreachable(f"no answer from {http.base_url.copy_with(userinfo=b'')}: {cause}")
         time.sleep(wait)
         pause = min(2 * pause, 5.0)
