@@ -24,17 +24,20 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from monitors.clock import Clock
 from monitors.engine.compiling import compiled, inlined
-from monitors.engine.records import Floats, Record
+from monitors.engine.records import COUNTS, Bounds, Floats, Record
 from monitors.numerics.kernels import NEGLIGIBLE
 from monitors.numerics.transforms import LARGEST_VALUE, Units
 from monitors.validation import StrictModel, invalid
 
 Status = Literal["warming_up", "watching", "alarm", "flat", "finished"]
+"""Where a detector stands. `flat` is for data that does not vary, and `finished` follows a last round."""
 STATUSES: tuple[Status, ...] = ("warming_up", "watching", "alarm", "flat", "finished")
 WARMING_UP, WATCHING, ALARM, FLAT, FINISHED = range(5)
 
 Direction = Literal["up", "down", "stationary", "wandering"]
+"""Which way a change went."""
 ChangeKind = Literal["jump", "spike", "drift", "volatility", "persistence"]
+"""What changed. `persistence` is a change between wandering and holding a level."""
 Side = Literal["up", "down", "both"]
 SIDES: dict[Side, int] = {"up": 1, "down": -1, "both": 0}
 # Where the statistic lies at an alarm: above or below the limit, below minus the limit, or outside both.
@@ -56,7 +59,9 @@ def _whole(number: Any) -> Any:
 
 
 WholeNumber = BeforeValidator(_whole)
+"""For a model's `int` field: also takes a float such as 5.0, and NumPy's integers."""
 Quantity = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+"""For a model's field: a number in the data's units."""
 Spread = Annotated[float, Field(ge=1 / LARGEST_VALUE, le=LARGEST_VALUE)]
 
 
@@ -65,7 +70,9 @@ RunLength = Annotated[float, Field(ge=2, le=1e6)]
 # Of a chart that calibrates itself, which needs quiet stretches to learn from.
 SHORTEST_ARL = 20.0
 SHORTEST_HISTORY = 100
+"""The fewest values that a bootstrap resamples."""
 LONGEST_HISTORY = 100_000
+"""The most values that a bootstrap resamples."""
 
 
 @dataclass(frozen=True)
@@ -223,6 +230,7 @@ class Course(IntEnum):
 
 USUAL, CHANGED, AWAY, RECOVERED, ACCEPTED = map(int, Course)
 INNER_CHARTS = ("sigma_filter", "local_linear", "dickey_fuller", "kpss")
+"""The charts within `auto` that `Result.charts` shows."""
 # The track of a chart that forecasts has, after the statistic and the limit: the expected value and the band's lower
 # and upper edge; each inner chart's share of its limit; the course; the departure; and the normal value.
 BAND_AT, CHARTS_AT, COURSE_AT, DEPARTURE_AT, NORMAL_AT, FORECAST_WIDTH = 2, 5, 9, 10, 11, 12
@@ -238,6 +246,9 @@ class ChartState(Record):
     limit: float
     still: int
     """How many observations in a row have brought nothing but rounding noise."""
+
+
+_SOUND_STATE = Bounds(ChartState, {"seen": COUNTS, "status": range(len(STATUSES)), "still": COUNTS})
 
 
 @dataclass(frozen=True)
@@ -297,7 +308,7 @@ class Chart(ABC, Generic[ConfigT, StateT]):
 
     def is_sound(self, buffer: bytearray, offset: int, kept: int) -> bool:
         """Whether a saved record can be stepped safely, with so many past values."""
-        return True
+        return _SOUND_STATE.hold(buffer, offset)
 
     def quiet_repeats(self, buffer: bytearray, offset: int) -> int:
         """How many repeats of the latest watched value are sure to raise no alarm and to change no status."""

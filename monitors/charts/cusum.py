@@ -56,6 +56,9 @@ class State(DriftState):
     fall: float
 
 
+_SUMMED = State.slots("summed")
+
+
 @compiled
 def _absorb(setup: Setup, state: State, memory: Floats, own: Floats, walk: Floats) -> None:
     absorb_step(setup, state, memory, own, walk)
@@ -101,3 +104,6 @@ class Cusum(DriftChart[CusumConfig, State]):
     def __init__(self, config: CusumConfig, limit: Limit) -> None:
         super().__init__(config, limit)
         self.setup = Setup.new(**self.round_slots(limit), reference=config.reference)
+
+    def is_sound(self, buffer: bytearray, offset: int, kept: int) -> bool:
+        return super().is_sound(buffer, offset, kept) and 0 <= _SUMMED.unpack_from(buffer, offset)[0] <= kept

@@ -29,7 +29,7 @@ from monitors.charts.base import (
     strength,
 )
 from monitors.engine.compiling import compiled, inlined
-from monitors.engine.records import Floats, Record
+from monitors.engine.records import COUNTS, Floats, Record
 from monitors.numerics import kernels
 from monitors.numerics.scales import lag_count
 from monitors.validation import invalid
@@ -162,6 +162,7 @@ class RoundState(ChartState):
     alarms: int
 
 
+_PLACE_IN_ROUND = RoundState.slots("seen", "status", "age")
 RoundConfigT = TypeVar("RoundConfigT", bound=RoundConfig)
 
 
@@ -171,6 +172,12 @@ class RoundChart(Chart[RoundConfigT, StateT]):
     def __init__(self, config: RoundConfigT, limit: Limit) -> None:
         super().__init__(config, limit)
         self.lookback = config.horizon + 1
+
+    def is_sound(self, buffer: bytearray, offset: int, kept: int) -> bool:
+        seen, status, age = _PLACE_IN_ROUND.unpack_from(buffer, offset)
+        # The next step reads the round so far, or after an alarm the value that raised it.
+        has_its_round = (status == ALARM) <= seen <= min(kept, self.lookback)
+        return super().is_sound(buffer, offset, kept) and has_its_round and age in COUNTS
 
     def round_slots(self, limit: Limit) -> dict[str, float]:
         """The values for the slots of `RoundSetup`, to which a chart adds its own."""

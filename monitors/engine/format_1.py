@@ -14,21 +14,23 @@ from monitors.charts.base import ALARM, WATCHING, Chart, ChartState
 from monitors.charts.registry import build_chart
 from monitors.engine.past import Past
 from monitors.engine.plan import Plan
-from monitors.engine.records import Floats
-from monitors.engine.state import HEAD, OF_ANOTHER_CONFIG, MonitorState
+from monitors.engine.records import COUNTS, Floats
+from monitors.engine.state import HEAD, NEVER_LEARNED, OF_ANOTHER_CONFIG, MonitorState
 from monitors.errors import StateError
 from monitors.numerics import seasonality, transforms
 
 # Of the former `auto`, in bytes.
 _RECORD_SIZE = 192
 _MEMORY_SIZE = 8 * 2_169
+# Taking out a cycle can make a value larger, though never by so much.
+_LARGEST_WATCHED = 1_000 * transforms.LARGEST_VALUE
 
 
 def read_state(plan: Plan, body: bytes) -> MonitorState:
     """The state that was saved under this plan, once it is unsealed. Raises `StateError`."""
     state = MonitorState.fresh(plan)
     records, memories, seasonal, *_ = state.views
-    state.count, state.last_value, kept = HEAD.unpack_from(body)
+    state.count, state.last_value, kept = HEAD.unpack_from(body.ljust(HEAD.size))
     has_indexes = bool(state.counter or plan.period)
     sizes = [
         *(_RECORD_SIZE if chart.forecasts else chart.state_type.dtype().itemsize for chart in plan.charts),
@@ -37,7 +39,7 @@ def read_state(plan: Plan, body: bytes) -> MonitorState:
         8 * kept,
         8 * kept * has_indexes,
     ]
-    if len(body) != HEAD.size + sum(sizes):
+    if len(body) != HEAD.size + sum(sizes) or state.count not in COUNTS:
         raise StateError(OF_ANOTHER_CONFIG)
     *parts, of_period, values, indexes = np.split(np.frombuffer(body, np.uint8)[HEAD.size :], np.cumsum(sizes)[:-1])
     seasonal[:] = of_period.view("<f8")
@@ -48,13 +50,17 @@ def read_state(plan: Plan, body: bytes) -> MonitorState:
     )
     state.keep_tail(past)
     for at, chart in enumerate(plan.charts):
+        if not chart.forecasts:
+            records[at][:] = parts[at].view(chart.state_type.dtype())
+            memories[at][:] = parts[len(plan.charts) + at].view("<f8")
+    state.check(len(state.tail.values))
+    if not (np.abs(past.values) <= _LARGEST_WATCHED).all() or abs(state.last_value) > _LARGEST_WATCHED:
+        raise StateError(NEVER_LEARNED)
+    for at, chart in enumerate(plan.charts):
         if chart.forecasts:
             former = ChartState.view(np.frombuffer(parts[at], ChartState.dtype(), 1))
             _learn(plan, at, state, past)
             _settle_status(chart, records[at], former)
-        else:
-            records[at][:] = parts[at].view(chart.state_type.dtype())
-            memories[at][:] = parts[len(plan.charts) + at].view("<f8")
     return state
 
 

@@ -107,7 +107,7 @@ class Plan:
             # The stored detectors stand, whatever the profile of that name has become.
             config = parse_config(stored["config"] | dict.fromkeys(OF_A_PROFILE))
             plan = Plan(config.model_copy(update={name: stored["config"].get(name) for name in OF_A_PROFILE}), limits)
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError) as error:
             raise StateError(f"the saved config is damaged, or a later release wrote it: {error}") from None
         plan.encoded = encoded
         return plan

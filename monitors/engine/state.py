@@ -23,11 +23,13 @@ from monitors.engine.past import Indexes, Past, pack_columns, unpack_columns
 from monitors.engine.plan import HEAD_SIZE, Plan
 from monitors.engine.records import COUNTS, Floats
 from monitors.errors import StateError
+from monitors.numerics import seasonality
 from monitors.numerics.counters import Counter
 
 MAGIC = b"WWST"
 HEAD = struct.Struct("<qdI")  # count, last value, length of the tail
 OF_ANOTHER_CONFIG = "the saved state does not belong to its config"
+NEVER_LEARNED = "the saved state is damaged: it holds what no monitor can have learned"
 _HAS_INDEXES, _HAS_TIMES = 1, 2
 _WHOLE, _REAL = struct.Struct("<q"), struct.Struct("<d")
 _NO_TIME = _REAL.pack(math.nan)
@@ -197,15 +199,22 @@ class MonitorState:
         times = columns[_HAS_TIMES].tobytes() if _HAS_TIMES in columns else _NO_TIME * saved
         for at, column in zip(plan.column_offsets, (stored[tail_at:counter_at], indexes.tobytes(), times), strict=True):
             whole[at : at + 8 * kept] = column[8 * (saved - kept) :]
-        state._check(kept)
+        state.check(kept)
         return state
 
-    def _check(self, kept: int) -> None:
-        """Compiled code checks no index, so a slot that is used as one must be in range, whatever the checksum says."""
-        plan, charts = self._plan, zip(self._plan.charts, self._plan.record_offsets, strict=True)
-        is_sound = all(chart.is_sound(self.buffer, offset, kept) for chart, offset in charts)
-        if not is_sound or (plan.seasons_size and not SOUND_SEASONS.hold(self.buffer, plan.seasons_at)):
-            raise StateError("the saved state is damaged: it holds what no monitor can have learned")
+    def check(self, kept: int) -> None:
+        """Raises `StateError` unless it can be stepped safely, with so many past values.
+
+        Compiled code checks no index, so a slot that is used as one must be in range, whatever the checksum says.
+        """
+        plan, charts, counter = self._plan, zip(self._plan.charts, self._plan.record_offsets, strict=True), self.counter
+        if not (
+            all(chart.is_sound(self.buffer, offset, kept) for chart, offset in charts)
+            and (not plan.seasons_size or SOUND_SEASONS.hold(self.buffer, plan.seasons_at))
+            and (not plan.period or seasonality.is_sound(self.views.seasonality, plan.period))
+            and (not counter or (counter.missed in COUNTS and counter.steps_of_drop in COUNTS))
+        ):
+            raise StateError(NEVER_LEARNED)
 
 
 def _read_columns(stored: bytes, length: int) -> dict[int, Indexes]:

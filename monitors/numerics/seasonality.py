@@ -119,6 +119,11 @@ def memory_size(period: int) -> int:
     return CYCLES_TO_LEARN * period + 1 + period + SLOTS if period else 0
 
 
+def is_sound(memory: Floats, period: int) -> bool:
+    """Whether the two numbers that `remove_seasonality` takes for positions in this memory lie within it."""
+    return bool(0 <= memory[CYCLES_TO_LEARN * period] <= CYCLES_TO_LEARN * period and 0 <= memory[PHASE] < period)
+
+
 def still_needed(memory: Floats, period: int) -> int:
     """How many more values `remove_seasonality` must see before it has a profile."""
     return CYCLES_TO_LEARN * period - int(memory[CYCLES_TO_LEARN * period]) if period else 0

@@ -24,7 +24,7 @@ from monitors.charts.sigma_filter import baseline
 from monitors.charts.sigma_filter.baseline import SQUARED_INCREMENTS, VALUES, input_at, input_of
 from monitors.charts.sigma_filter.config import RAISED_FLOOR, SETTLED_BANDWIDTHS, ClipKernel, Input, SigmaFilterConfig
 from monitors.engine.compiling import compiled, entry, vectorised
-from monitors.engine.records import Floats
+from monitors.engine.records import COUNTS, Floats
 from monitors.numerics.change_points import shifted_run
 from monitors.numerics.robust import median_of_three
 from monitors.numerics.transforms import Units
@@ -57,6 +57,9 @@ class State(baseline.BaselineState):
     reference: float
     """The level that the statistic was measured from."""
     pilot: float
+
+
+_COUNTS = State.slots("seen", "trained", "level_count", "spread_count", "span")
 
 
 @vectorised
@@ -232,6 +235,15 @@ class SigmaFilter(Chart[SigmaFilterConfig, State]):
             restart=config.restart,
             limit=abs(limit.value) if limit.source == "given" else limit.value,
         )
+
+    def is_sound(self, buffer: bytearray, offset: int, kept: int) -> bool:
+        seen, trained, *counts, span = _COUNTS.unpack_from(buffer, offset)
+        # An increment takes two values.
+        lag = self.config.input != "values"
+        has_its_window = not span or min(span, len(self.weights)) + lag <= kept
+        can_train = trained or (seen - lag <= span and min(span, self.fit_size) <= kept)
+        are_counts = all(count in COUNTS for count in (*counts, span))
+        return super().is_sound(buffer, offset, kept) and are_counts and has_its_window and bool(can_train)
 
     def own_array(self) -> Floats:
         return np.empty(2 * self.fit_size)
