@@ -18,6 +18,7 @@ from monitors.config import Config, parse_model
 from monitors.design.describe import Description, describe
 from monitors.design.study import Design, Question, study_design
 from monitors.design.words import format_duration
+from monitors.drawing import SERIES_SIZE, draw_series
 from monitors.durations import Duration
 from monitors.engine.compiling import before_compiling, cache_folder
 from monitors.engine.monitor import Monitor
@@ -43,10 +44,10 @@ from monitors.results import Alarm, Reading, Result
 from monitors.validation import StrictModel, field_and_reason, invalid, quoted, unknown
 
 __all__ = [  # noqa: RUF022
-    # For users: watching a stream, or replaying a series.
-    "Alarm", "Config", "ConfigError", "Course", "DataError", "Monitor", "Plan", "Reading", "Result", "StateError",
-    "replay",
-    # The rest is for a host, such as the service. First, the types and bounds of what it passes in and gets back.
+    # Watching a stream, or replaying a series.
+    "replay", "Result", "Alarm", "Monitor", "Reading", "Config", "Course", "Plan",
+    "ConfigError", "DataError", "StateError",
+    # Types and bounds. These, and all that follows, are for a host such as the service.
     "INNER_CHARTS", "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",
     "ChangeKind", "ChartConfig", "Direction", "Floats", "Status", "Transform",
     # Feeding many streams at once.
@@ -57,6 +58,8 @@ __all__ = [  # noqa: RUF022
     "Limit", "Progress", "known_limit", "of_detector", "resolve_limit", "sample_digest", "simulation_key",
     # Saying what a config watches for, and what it costs and buys.
     "Description", "Design", "Question", "describe", "format_duration", "format_number", "study_design",
+    # Drawing a series as `Result.plot` does.
+    "SERIES_SIZE", "draw_series",
     # Validating its own models with the same rules and wording as a config.
     "Duration", "Quantity", "StrictModel", "WholeNumber", "ZoneName",
     "field_and_reason", "invalid", "parse_model", "quoted", "unknown",

@@ -6,7 +6,7 @@
 """
 
 from bisect import bisect_left
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from difflib import get_close_matches
 from functools import cache, lru_cache
 from itertools import count
@@ -14,6 +14,7 @@ from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator
 
 from monitors.engine.records import Floats
@@ -43,12 +44,36 @@ def _known_zone(name: str) -> str:
 
 
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
+"""For a model's field: a time zone's IANA name."""
 
 
-def _offset(zone: ZoneInfo, second: int) -> float:
+def zone_name(zone: tzinfo) -> str | None:
+    """The IANA name of a zone from zoneinfo, pytz or dateutil, or of a fixed offset. None if it has none."""
+    if (offset := zone.utcoffset(None)) is not None:
+        hours, rest = divmod(offset, timedelta(hours=1))
+        # These names have POSIX's sign, which is the opposite of ISO's.
+        name = f"Etc/GMT{-hours:+d}" if hours else "UTC"
+        if not rest and name in _zone_names():
+            return name
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None) or getattr(zone, "_filename", "")
+    name = name.rpartition("zoneinfo/")[2]
+    return name if name in _zone_names() else None
+
+
+def as_datetime64(seconds: Floats) -> NDArray[np.datetime64]:
+    """Unix seconds, to the nearest microsecond."""
+    return np.rint(seconds * 1e6).astype(np.int64).view("datetime64[us]")
+
+
+def _offset(zone: tzinfo, second: int) -> float:
     # At the very ends of the calendar, the local date might not exist.
     moment = EPOCH + timedelta(seconds=min(max(second, EARLIEST + 2 * DAY), LATEST - 2 * DAY))
     return (moment.astimezone(zone).utcoffset() or timedelta()).total_seconds()
+
+
+def local_text(seconds: float, zone: tzinfo) -> str:
+    """What the zone's clock shows at a Unix time, to the second."""
+    return str(np.datetime64(int(seconds // 1 + _offset(zone, int(seconds))), "s")).replace("T", " ")
 
 
 @lru_cache(maxsize=_DAYS_REMEMBERED)

@@ -26,3 +26,4 @@ def seconds_of(given: object) -> float:
 
 
 Duration = Annotated[float, BeforeValidator(seconds_of), WithJsonSchema({"type": ["string", "number"]})]
+"""For a model's field: seconds, given as a number or as text such as `5m`."""

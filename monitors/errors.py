@@ -11,7 +11,7 @@ class ConfigError(ValueError):
 
 
 class DataError(ValueError):
-    """A value that cannot be watched. The monitor is unchanged."""
+    """A value or time that cannot be watched, or a frame that is unclear. The monitor is unchanged."""
 
 
 class StateError(ValueError):

@@ -1,11 +1,20 @@
 """What watching a stream gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from monitors.charts.base import INNER_CHARTS, ChangeKind, Direction, Status
+from monitors.clock import as_datetime64, local_text
+from monitors.drawing import SERIES_SIZE, as_one_line, draw_series
 from monitors.engine.records import Floats
+from monitors.frames import Library, Origin, Texts, make_frame, times_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ALARMS_IN_A_REPR = 5
 
 
 @dataclass(frozen=True)
@@ -13,14 +22,19 @@ class Alarm:
     """A detector's report that its statistic has passed its limit, with what changed and since when."""
 
     detector: str
+    """The id of the detector that raised it."""
     index: int
     """The observation that raised it, counted from 0."""
     change_index: int
     """An estimate of the first observation after the change."""
     direction: Direction
+    """`up` or `down`; for a change of `persistence`, `stationary` or `wandering`."""
     statistic: float
+    """The detector's measure of the evidence for a change."""
     limit: float
+    """How far the statistic may go without an alarm."""
     message: str
+    """What changed and by how much, in one sentence and in the data's units."""
     change: ChangeKind
     """`persistence` is a change between wandering and stable."""
     level: float | None = None
@@ -40,8 +54,9 @@ class Alarm:
     rarity: float | None = None
     """For `auto`, once in how many observations chance alone would give as much."""
     time: float | None = None
-    """Of `index`, in Unix seconds, if times were given. Likewise `change_time`, of `change_index`."""
+    """Of `index`, in Unix seconds, if times were given."""
     change_time: float | None = None
+    """Of `change_index`, likewise. It is dated by the usual spacing if it lies before the values that are kept."""
     arl: float | None = None
     """Its detector's observations from one false alarm to the next, unless the limit was stated."""
     interval: float | None = None
@@ -56,6 +71,7 @@ class Reading:
 
     status: Status
     statistic: float | None
+    """As in an alarm, and likewise `limit`. None while it is not watching."""
     limit: float | None
     needed: int | None = None
     """While warming up, how many more observations it needs."""
@@ -74,7 +90,9 @@ class Result:
     """The alarms that a series of values raised, and the track of each detector, in the order of `ids`."""
 
     alarms: list[Alarm]
+    """In order of `index`."""
     ids: list[str]
+    """Of the detectors."""
     tracks: Floats
     """By detector and value: the statistic and the limit."""
     forecasts: Floats | None = None
@@ -83,6 +101,80 @@ class Result:
     """By value: the four `charts`, the `course`, the `departure` and `normal`. None if no detector forecasts."""
     values: Floats | None = None
     """As an alarm's `value`: the observations, or for a counter its increases. NaN where that is unknown."""
+    origin: Origin = field(default=Origin(), compare=False)
+    """What `to_frame` and `plot` need of the input."""
+
+    def __repr__(self) -> str:
+        name, times, count = self.origin.labels.name, self.origin.times, self.tracks.shape[1]
+        parts = [f"{count:,} value{'s' * (count != 1)}" + (f" of {as_one_line(name, 60)}" if name else "")]
+        if times is not None and count:
+            parts[0] += f" from {self._when(0)} to {self._when(count - 1)} {self.origin.zone}"
+        else:
+            parts.append("without times")
+        if gaps := 0 if self.origin.is_counter or self.values is None else int(np.isnan(self.values).sum()):
+            parts.append(f"{gaps:,} missing")
+        if self.alarms or not np.isnan(self.tracks).all():
+            parts.append(f"{len(self.alarms):,} alarm{'s' * (len(self.alarms) != 1)}")
+        else:
+            parts.append("too few or too constant to be watched")
+        lines = [f"Result: {', '.join(parts)}"]
+        for alarm in self.alarms[:_ALARMS_IN_A_REPR]:
+            lines.append(f"  {self._when(alarm.index - self.origin.first_index)}  {alarm.message}")
+        if len(self.alarms) > _ALARMS_IN_A_REPR:
+            lines.append(f"  … and {len(self.alarms) - _ALARMS_IN_A_REPR:,} more in .alarms")
+        return "\n".join(lines)
+
+    def _when(self, row: int) -> str:
+        if self.origin.times is None:
+            return f"at {self.origin.first_index + row:,}"
+        return local_text(float(self.origin.times[row]), self.origin.zone)
+
+    def to_frame(self, library: Library | None = None) -> Any:
+        """A DataFrame with a row for each value: of polars if the input was, or else of pandas.
+
+        It has the input's own index or times; the `value`, `expected`, `lower` and `upper`; whether there was an
+        `alarm`, with its `change`, `direction` and `message`; and each detector's statistic, limit and alarms.
+        """
+        count, first = self.tracks.shape[1], self.origin.first_index
+
+        def marked(alarms: list[Alarm]) -> Any:
+            return np.isin(np.arange(first, first + count), [alarm.index for alarm in alarms])
+
+        columns: dict[str, Any] = {"value": self._values, **self._band, "alarm": marked(self.alarms)}
+        for name in ("change", "direction", "message"):
+            # Of several alarms at one value, the first gives the best account.
+            columns[name] = Texts({alarm.index - first: getattr(alarm, name) for alarm in reversed(self.alarms)})
+        for name, track in zip(self.ids, self.tracks, strict=True):
+            columns[f"{name}_statistic"], columns[f"{name}_limit"] = track.T
+            columns[f"{name}_alarm"] = marked([alarm for alarm in self.alarms if alarm.detector == name])
+        return make_frame(columns, count, self.origin, library)
+
+    def plot(self, ax: "Axes | None" = None, *, title: str | None = None) -> "Axes":
+        """Draws the values, the usual range and the alarms, on these matplotlib axes or on new ones, and gives them.
+
+        The title is by default the series' name.
+        """
+        origin, is_new = self.origin, ax is None
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(figsize=SERIES_SIZE, layout="constrained")[1]
+        times = None if origin.times is None else times_for(ax.xaxis, as_datetime64(origin.times), origin.zone)
+        if title is None and not ax.get_title():
+            title = origin.labels.name
+        shown: dict[str, Any] = {"title": title, "zone": origin.zone, "first_index": origin.first_index}
+        draw_series(ax, self._values, times, self._band, self.alarms, fills_figure=is_new, **shown)
+        if origin.is_counter and not ax.get_ylabel():
+            ax.set_ylabel("Increase")
+        return ax
+
+    @property
+    def _values(self) -> Floats:
+        return np.full(self.tracks.shape[1], np.nan) if self.values is None else self.values
+
+    @property
+    def _band(self) -> dict[str, Floats]:
+        return {"expected": self.expected, "lower": self.lower, "upper": self.upper}
 
     def _followed(self, column: int) -> Floats:
         return np.full(self.tracks.shape[1], np.nan) if self.followed is None else self.followed[:, column]
@@ -130,7 +222,7 @@ class Result:
 
     @property
     def statistics(self) -> dict[str, Floats]:
-        """By detector, as long as the values; NaN while it is not watching. Likewise `limits`."""
+        """By detector, as long as the values; NaN while it is not watching."""
         return dict(zip(self.ids, self.tracks[:, :, 0], strict=True))
 
     @property

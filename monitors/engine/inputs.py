@@ -1,8 +1,10 @@
 """Values and times as callers give them, checked and made into arrays of floats."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from functools import cache
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -11,6 +13,7 @@ import numpy as np
 from monitors.clock import EARLIEST, EPOCH, LATEST
 from monitors.engine.records import Floats
 from monitors.errors import DataError
+from monitors.frames import is_missing
 from monitors.numerics.transforms import Transform, check_values, why_unwatchable
 from monitors.validation import quoted
 
@@ -21,17 +24,30 @@ _MICROSECOND = timedelta(microseconds=1)
 
 
 def _kind(series: object) -> str:
-    """NumPy's letter for the type of its elements, which pandas gives too. `O` if it does not say."""
+    """NumPy's letter for the type of its elements. `O` if it does not say."""
     return getattr(getattr(series, "dtype", None), "kind", "O")
 
 
-def _as_floats(values: Iterable[Any], skip_missing: bool) -> Floats:
+def _as_array_if_it_can(series: Any) -> Any:
+    """For such as Arrow's arrays, whose elements are no Python numbers."""
+    return np.asarray(series) if hasattr(series, "__array__") else series
+
+
+@cache
+def _is_number(kind: type) -> bool:
+    return issubclass(kind, Real | Decimal) and not issubclass(kind, bool | np.timedelta64)
+
+
+def _as_floats(values: Any) -> Floats:
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values := _as_array_if_it_can(values), Iterable):
+        raise DataError(f"values must be a series of numbers, not {quoted(values)}")
     if _kind(values) not in "fiu":
-        values = [math.nan if value is None else value for value in values] if skip_missing else list(values)
-        for kind in set(map(type, values)) - {float}:
-            if issubclass(kind, bool) or not issubclass(kind, Real):
-                position = list(map(type, values)).index(kind)
-                raise DataError(f"position {position}: a value must be a number, not {quoted(values[position])}")
+        values = list(values)
+        if not all(map(_is_number, set(map(type, values)))):
+            values = [math.nan if is_missing(value) else value for value in values]
+            for position, value in enumerate(values):
+                if not _is_number(type(value)):
+                    raise DataError(f"position {position}: a value must be a number, not {quoted(value)}")
     try:
         floats = np.asarray(values, dtype=np.float64)
     except OverflowError:
@@ -43,10 +59,10 @@ def _as_floats(values: Iterable[Any], skip_missing: bool) -> Floats:
 
 def read_values(values: Iterable[float], transform: Transform, skip_missing: bool) -> Floats:
     """The values, in which NaN is a gap if `skip_missing`. Raises `DataError` if any cannot be watched."""
-    floats = _as_floats(values, skip_missing)
+    floats = _as_floats(values)
     if (missing := np.isnan(floats)).any():
         if not skip_missing:
-            reason = f"{why_unwatchable(math.nan, transform)}; to take NaN for a gap, pass skip_missing=True"
+            reason = "a value is missing (NaN, None or NA); to take it for a gap, pass skip_missing=True"
             raise DataError(f"position {missing.argmax()}: {reason}")
         # Every transform can watch 1, and the others keep their positions.
         check_values(np.where(missing, 1.0, floats), transform)
@@ -72,12 +88,15 @@ def _seconds(time: Any) -> float:
             return math.nan
         moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day, tzinfo=UTC)
         return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - EPOCH) // _MICROSECOND / 1e6
-    if isinstance(time, Real) and not isinstance(time, bool | np.timedelta64):
+    if hasattr(time, "start_time"):  # pandas' Period
+        return _seconds(time.start_time)
+    if _is_number(type(time)):
         try:
             return float(time)
         except OverflowError:
             return math.inf
-    raise DataError(f"a time must be Unix seconds, a datetime or a datetime64, not {quoted(time)}")
+    cure = "; parse text first, such as with pandas.to_datetime" * isinstance(time, str)
+    raise DataError(f"a time must be Unix seconds, a datetime or a datetime64, not {quoted(time)}{cure}")
 
 
 def _why_not_a_time(seconds: float) -> str:
@@ -103,10 +122,7 @@ def check_row(position: int, value: float, seconds: float, transform: Transform)
 
 
 def _all_seconds(times: Any) -> Floats:
-    if hasattr(times, "to_timestamp") and hasattr(times, "start_time"):  # pandas' periods
-        times = times.to_timestamp()
-    if not hasattr(getattr(times, "dtype", None), "kind") and hasattr(times, "__array__"):  # polars, Arrow
-        times = np.asarray(times)
+    times = _as_array_if_it_can(times)
     if _kind(times) == "M":
         return np.asarray(_from_datetime64(times))
     if _kind(times) in "fiu":
@@ -132,12 +148,3 @@ def read_times(times: Iterable[Time], count: int) -> Floats:
     if not (valid := (seconds >= EARLIEST) & (seconds <= LATEST)).all():
         raise DataError(f"position {valid.argmin()}: {_why_not_a_time(seconds[valid.argmin()])}")
     return seconds
-
-
-def own_times(values: object, count: int) -> Floats:
-    """The times in the index of a pandas Series, if it is one of dates. NaN wherever there is none."""
-    index = getattr(values, "index", None)
-    if getattr(index, "inferred_type", None) in ("datetime64", "datetime", "date", "period") or _kind(index) == "M":
-        seconds = _all_seconds(index)
-        return np.where((seconds >= EARLIEST) & (seconds <= LATEST), seconds, np.nan)
-    return np.full(count, np.nan)

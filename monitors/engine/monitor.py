@@ -4,8 +4,11 @@ import math
 import struct
 import zlib
 from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC
 from functools import lru_cache
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -13,12 +16,13 @@ from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH, STATUSES, W
 from monitors.config import Config, ConfigLike
 from monitors.engine import direct, format_1
 from monitors.engine.envelope import seal, unseal
-from monitors.engine.inputs import Time, own_times, read_time, read_times, read_values
+from monitors.engine.inputs import Time, read_time, read_times, read_values
 from monitors.engine.plan import Plan
 from monitors.engine.records import Floats
 from monitors.engine.state import MAGIC, MonitorState
 from monitors.engine.watching import make_alarm, put_in_order, watch
 from monitors.errors import ConfigError, DataError, StateError
+from monitors.frames import Origin, unpack
 from monitors.numerics import seasonality, transforms
 from monitors.numerics.transforms import why_unwatchable
 from monitors.results import Alarm, Reading, Result
@@ -29,6 +33,8 @@ _RANKS = [_PRECEDENCE.index(status) for status in STATUSES]
 # How every chart's record begins: seen, status, statistic and limit.
 _STANDING, _STATUS_AT = struct.Struct("<qqdd"), 8
 _NO_DETAILS = dict.fromkeys(("summary", "expected", "lower", "upper", "charts"))
+# In bytes, many times what the largest config takes.
+_LONGEST_PLAN = 2**20
 _packed = lru_cache(maxsize=256)(zlib.compress)
 
 
@@ -204,12 +210,18 @@ class Monitor:
         """Take values in the order given. If any value or time is unfit, raises `DataError` and takes none.
 
         `times` are Unix seconds, datetimes or datetime64, in UTC unless they say otherwise. They may repeat or go
-        back. A pandas Series brings its own. With `skip_missing`, NaN is a gap that keeps its index.
+        back. A series or frame of pandas or polars brings its own. With `skip_missing`, NaN, None and NA are gaps
+        that keep their index.
         `calibrated` is `plan.calibrated(sample_due(values))`, for a caller that has worked it out already.
         """
-        raw = read_values(values, self.config.transform, skip_missing)
-        seconds = own_times(values, len(raw)) if times is None else read_times(times, len(raw))
-        return self._take(np.ascontiguousarray(raw), np.ascontiguousarray(seconds), calibrated)
+        given, config, first_index = unpack(values, times), self.config, self.count
+        raw = read_values(given.values, config.transform, skip_missing)
+        seconds = None if given.times is None else np.ascontiguousarray(read_times(given.times, len(raw)))
+        result = self._take(
+            np.ascontiguousarray(raw), np.full(len(raw), np.nan) if seconds is None else seconds, calibrated
+        )
+        zone = given.zone or (ZoneInfo(config.timezone) if config.timezone else UTC)
+        return replace(result, origin=Origin(first_index, seconds, zone, self.plan.units.is_counter, given.labels))
 
     def _take(self, raw: Floats, seconds: Floats, calibrated: Plan | None = None) -> Result:
         plan = self.plan
@@ -255,7 +267,7 @@ class Monitor:
             return cls(Plan.decode(plan), state)
         unpacker = zlib.decompressobj()
         try:
-            plan = unpacker.decompress(body)
+            plan = unpacker.decompress(body, _LONGEST_PLAN)
         except zlib.error:
             raise StateError("the saved config is damaged") from None
         return cls(Plan.decode(plan), unpacker.unused_data)

@@ -20,6 +20,7 @@ UNREACHABLE = 1e200
 _STEPS_AT_ONCE = 200_000
 
 Progress: TypeAlias = Callable[[float], None] | None
+"""Is told what share of a simulation is done."""
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")

@@ -11,10 +11,11 @@ from monitors.errors import DataError
 from monitors.numerics.counters import Counter, take_reading
 
 Transform = Literal["none", "log", "counter"]
+"""What is watched: the values, their logarithms, or a counter's increases."""
 Numbers = TypeVar("Numbers", float, Floats)
 
-# Sums of squares of anything larger could overflow.
 LARGEST_VALUE = 1e100
+"""The largest size that a value may have. Sums of squares of anything larger could overflow."""
 # Its exponential is finite, with room for sums.
 _LARGEST_LOG = 300.0
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
