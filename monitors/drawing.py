@@ -106,7 +106,7 @@ def draw_series(
     `upper`. `first_index` is the first value's index, as alarms count. If it `fills_figure`, the legend goes below.
     """
     # What has been drawn here before, such as by pandas, may count time in units of its own.
-    is_blank = not axes.xaxis.have_units()  # type: ignore[no-untyped-call]
+    is_blank = not axes.xaxis.have_units()
     across, shown = first_index + np.arange(len(values)) if times is None else times, _extremes(values)
     _draw_values(axes, across[shown], values[shown])
     if band and not np.isnan(band["expected"]).all():

@@ -7,7 +7,9 @@ class ConfigError(ValueError):
     def __init__(self, reason: str, field: str = "") -> None:
         super().__init__(f"{field}: {reason}" if field else reason)
         self.reason = reason
+        """The message without the field."""
         self.field = field
+        """Empty if no one key is at fault."""
 
 
 class DataError(ValueError):

@@ -70,6 +70,7 @@ class Reading:
     """Where one detector stands."""
 
     status: Status
+    """`warming_up`, `watching`, `alarm`, `flat` or `finished`."""
     statistic: float | None
     """As in an alarm, and likewise `limit`. None while it is not watching."""
     limit: float | None

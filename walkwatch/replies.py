@@ -1,14 +1,10 @@
 """What the service answers."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cache
-from typing import Any, ClassVar, Self, get_args
+from typing import Any, ClassVar, Self
 
-
-@cache
-def _names_of_times(kind: type[Any]) -> frozenset[str]:
-    return frozenset(one.name for one in fields(kind) if datetime in (one.type, *get_args(one.type)))
+_TIMES = (datetime, datetime | None)
 
 
 class _FromJson:
@@ -23,7 +19,9 @@ class _FromJson:
         """Reads one from the API's JSON."""
         # A later release of the service may give more fields, and an earlier one fewer.
         known = {name: json[name] for name in cls.__dataclass_fields__ if name in json}
-        known |= {name: datetime.fromisoformat(known[name]) for name in _names_of_times(cls) if known.get(name)}
+        for name, value in known.items():
+            if value and cls.__dataclass_fields__[name].type in _TIMES:
+                known[name] = datetime.fromisoformat(value)
         return cls(**known | cls._nested(json) | {"json": json})
 
 
@@ -126,7 +124,7 @@ class Rollup:
     def all_of(cls, json: dict[str, Any]) -> list[Self]:
         """Reads each hour's from the API's columns."""
         rows = zip(*(json[name] for name in ("times", "counts", "minimum", "mean", "maximum")), strict=True)
-        return [cls(datetime.fromisoformat(time), count, *sizes, json["of"]) for time, count, *sizes in rows]
+        return [cls(datetime.fromisoformat(time), n, low, mean, high, json["of"]) for time, n, low, mean, high in rows]
 
 
 @dataclass(frozen=True)
@@ -250,6 +248,8 @@ class Attempt(_FromJson):
     milliseconds: int
     json: dict[str, Any] = field(repr=False, compare=False)
     """All its fields, as they came."""
+    permanent: bool = False
+    """Whether the receiver refused it for good, so that it is not tried again."""
 
 
 @dataclass(frozen=True)

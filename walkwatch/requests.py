@@ -20,11 +20,14 @@ class Unreachable(WalkwatchError):
 
 
 class Refused(WalkwatchError):
-    """The service answered with an error. `status` is its HTTP status, and `field` names what was at fault."""
+    """The service answered with an error. The message is its reason."""
 
     def __init__(self, status: int, detail: str, field: str | None = None) -> None:
         super().__init__(detail)
-        self.status, self.field = status, field
+        self.status = status
+        """The HTTP status."""
+        self.field = field
+        """What was at fault, if it was one field."""
 
 
 def _refusal(reply: httpx.Response) -> Refused:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
-from functools import cache
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -29,13 +28,12 @@ def _kind(series: object) -> str:
 
 
 def _as_array_if_it_can(series: Any) -> Any:
-    """For such as Arrow's arrays, whose elements are no Python numbers."""
-    return np.asarray(series) if hasattr(series, "__array__") else series
+    """For such as Arrow's arrays, whose elements are no Python numbers. A scalar stays one."""
+    return np.asarray(series)[()] if hasattr(series, "__array__") else series
 
 
-@cache
 def _is_number(kind: type) -> bool:
-    return issubclass(kind, Real | Decimal) and not issubclass(kind, bool | np.timedelta64)
+    return kind is float or (issubclass(kind, (Real, Decimal)) and not issubclass(kind, (bool, np.timedelta64)))
 
 
 def _as_floats(values: Any) -> Floats:

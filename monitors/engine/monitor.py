@@ -4,7 +4,6 @@ import math
 import struct
 import zlib
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import UTC
 from functools import lru_cache
 from typing import Any
@@ -50,6 +49,7 @@ class Monitor:
 
     def __init__(self, config: ConfigLike | Plan = None, state: bytes | None = None) -> None:
         self.plan = config if isinstance(config, Plan) else Plan.resolve(config)
+        """Its config with its limits. Give it to another monitor, to spare working them out again."""
         self.carried_over = False
         """Whether it was opened from format 1, so that `auto` had to learn anew from the values that were kept."""
         if state is None:
@@ -175,7 +175,7 @@ class Monitor:
         if plan.steps_together:
             return direct.take_one(plan, state, value, time)
         if not plan.steps_singly:
-            result = self._take(np.array([value], float), np.array([time], float))
+            result = self._take(np.array([value], float), np.array([time], float), Origin())
             parts = [result.tracks, result.forecasts, result.followed]
             return result.alarms, b"".join(part.tobytes() for part in parts if part is not None)
         stepper, counter, views = plan.stepper(), state.counter, state.views
@@ -214,25 +214,24 @@ class Monitor:
         that keep their index.
         `calibrated` is `plan.calibrated(sample_due(values))`, for a caller that has worked it out already.
         """
-        given, config, first_index = unpack(values, times), self.config, self.count
+        given, config = unpack(values, times), self.config
         raw = read_values(given.values, config.transform, skip_missing)
         seconds = None if given.times is None else np.ascontiguousarray(read_times(given.times, len(raw)))
-        result = self._take(
-            np.ascontiguousarray(raw), np.full(len(raw), np.nan) if seconds is None else seconds, calibrated
-        )
         zone = given.zone or (ZoneInfo(config.timezone) if config.timezone else UTC)
-        return replace(result, origin=Origin(first_index, seconds, zone, self.plan.units.is_counter, given.labels))
+        origin = Origin(self.count, seconds, zone, self.plan.units.is_counter, given.labels)
+        seconds = np.full(len(raw), np.nan) if seconds is None else seconds
+        return self._take(np.ascontiguousarray(raw), seconds, origin, calibrated)
 
-    def _take(self, raw: Floats, seconds: Floats, calibrated: Plan | None = None) -> Result:
+    def _take(self, raw: Floats, seconds: Floats, origin: Origin, calibrated: Plan | None = None) -> Result:
         plan = self.plan
         if plan.steps_together and (taken := direct.take_all([plan], [self.state], raw, seconds)):
             rows, values, alarms = taken[0].rows, taken[0].latest, [alarm for (alarm,) in taken[1].values()]
             tracks = rows[None, :, :BAND_AT]
-            return Result(alarms, plan.ids, tracks, rows[:, BAND_AT:CHARTS_AT], rows[:, CHARTS_AT:], values)
+            return Result(alarms, plan.ids, tracks, rows[:, BAND_AT:CHARTS_AT], rows[:, CHARTS_AT:], values, origin)
         forecasts = np.full((len(raw), 3), np.nan) if plan.forecasts else None
         followed = np.full((len(raw), FORECAST_WIDTH - CHARTS_AT), np.nan) if plan.forecasts else None
         tracks = np.full((len(plan.charts), len(raw), 2), np.nan)
-        result, done = Result([], plan.ids, tracks, forecasts, followed, np.empty(len(raw))), 0
+        result, done = Result([], plan.ids, tracks, forecasts, followed, np.empty(len(raw)), origin), 0
         if (sample := self.sample_due(raw, seconds)) is not None:
             calibrated, done = calibrated or plan.calibrated(sample), plan.gathers - self.count
             watch(plan, self.state, raw[:done], seconds[:done], result)

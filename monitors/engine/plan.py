@@ -31,13 +31,16 @@ class Plan:
 
     def __init__(self, config: Config, limits: Sequence[Limit]) -> None:
         self.config = config if config.history is None else config.model_copy(update={"history": None})
+        """Without its `history`."""
         self.ids = [detector.id for detector in config.detectors]
         self.limits = dict(zip(self.ids, limits, strict=True))
+        """By the id of their detector."""
         self.charts = [build_chart(*pair) for pair in zip(config.detectors, limits, strict=True)]
         self.units = Units(config.transform)
         self.forecaster = next((at for at, chart in enumerate(self.charts) if chart.forecasts), None)
         """The position of the first chart that says what it expects."""
         self.forecasts = self.forecaster is not None
+        """Whether any chart says what it expects."""
         self.period = config.period or 0
         self.seasons_size = Seasons.dtype().itemsize if config.takes_out_patterns else 0
         """In bytes, of the record that patterns are learned in."""
@@ -61,6 +64,7 @@ class Plan:
         """How many 8-byte numbers a monitor holds."""
         self.longest_horizon = max(getattr(detector, "horizon", 0) for detector in config.detectors)
         self.steps_singly = not (self.period or self.gathers or self.seasons_size)
+        """Whether `Monitor.step` has a quick way to take one value."""
         self.steps_together = config.has_only_the_default_chart and self.steps_singly
         """Whether its monitors can share a compiled call, in `step_together`."""
         self._of_this_thread = threading.local()
@@ -68,6 +72,7 @@ class Plan:
         unused = {name for name in _STORED_IF_SET if getattr(config, name) == Config.model_fields[name].default}
         stored = {"config": config.model_dump(exclude=unused), "limits": [asdict(limit) for limit in limits]}
         self.encoded = json.dumps(stored, separators=(",", ":")).encode()
+        """The config and its limits, as JSON for `decode`."""
 
     def stepper(self) -> Stepper:
         """This thread's means of running the charts on a single value."""

@@ -118,6 +118,14 @@ def test_a_webhook_s_whole_life(client, receive):
     assert list(client.webhooks()) == []
 
 
+def test_a_webhook_s_headers_and_options_are_set_and_removed(client, receive):
+    receiver = receive()
+    made = client.create_webhook(receiver.url, "ntfy", headers={"X-Team": "db"}, options={"token": "tk_secret"})
+    assert (made.headers, made.options, made.declared_as) == ({"X-Team": "…"}, {"token": "…"}, None)
+    assert (client.test_webhook(made).permanent, receiver.calls[0].headers["x-team"]) == (False, "db")
+    assert client.update_webhook(made, headers={"X-Team": None}).headers == {}
+
+
 def test_what_would_be_made_twice_is_not_sent_again_after_a_lost_reply(api, client):
     [incident], proxy = break_streams(client, "a"), LossyProxy(api.base_url.port)
     try:
