@@ -22,6 +22,8 @@ _FEWEST_QUIET = 100
 _MOST_DEPARTURES = 4
 _STEPS_AT_ONCE = 1_024
 _OUTCOMES: dict[float, Outcome] = {Course.RECOVERED: "recovered", Course.ACCEPTED: "new_normal"}
+# NumPy is slow to compare with a member of an enum.
+_USUAL, _RECOVERED, _ACCEPTED = map(float, (Course.USUAL, Course.RECOVERED, Course.ACCEPTED))
 
 
 def steps_of(result: Result, moments: ArrayLike) -> Steps:
@@ -116,9 +118,9 @@ class Patience(NamedTuple):
     def events(self, indexes: NDArray[np.int64], steps: Steps) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Which of these steps would resolve it, and which would add to its departures."""
         course = steps["course"]
-        is_over = (course == Course.RECOVERED.value) | (course == Course.ACCEPTED.value)
+        is_over = (course == _RECOVERED) | (course == _ACCEPTED)
         # The count also ends an incident that the detector knows nothing of, as after an upgrade.
-        ends = np.where(self.goes_by_course & (course != Course.USUAL.value), is_over, indexes >= self.quiet_at)
+        ends = np.where(self.goes_by_course & (course != _USUAL), is_over, indexes >= self.quiet_at)
         return ends, self.wants_departures & _shows_a_departure(steps)
 
 

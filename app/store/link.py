@@ -16,7 +16,7 @@ from redis.exceptions import RedisError, ResponseError
 pack_command: Callable[[tuple[bytes | str | int, ...]], bytes] = hiredis.pack_command  # type: ignore[assignment]
 _SECONDS_TO_CONNECT, _SILENT_SECONDS = 3, 6
 # Redis can work on so much while the rest of the turn is worked out, which outweighs a further write and sync.
-_WORTH_A_HEAD_START = 16_384
+_WORTH_A_HEAD_START = 32_768
 # The fewest ticks that span a whole second with no reply.
 _SUSPICIOUS_SECONDS = 2
 

@@ -33,6 +33,7 @@ from monitors import Monitor, Plan, StateError, quoted
 FORMAT_VERSION = 2
 MOST_JOURNALLED = 32
 """A stream's rows in one commit. More are sealed at once, which costs little for each and keeps the journal small."""
+_KNOWN_BASES = (None, *Basis)
 _CHECKSUM = struct.Struct("<I")
 # With any count added, a position still fits in 63 bits.
 _OFFSET_BITS = 62
@@ -110,7 +111,7 @@ def _restore(name: str, stored: StoredStream) -> Stream:
     stream = Stream(name, None, Metadata.decode(metadata), head.watermark, head.arrived)
     stream.snapshot, stream.archive, stream.last_value = stored.state, stored.archive, head.last_value
     stream.replaces_history = stream.snapshot_is_due = False
-    if stream.metadata.guessed_by not in (None, *Basis):
+    if stream.metadata.guessed_by not in _KNOWN_BASES:
         raise ValueError
     stream.skips, rest = _split_off(_rest_of(stored.head))
     sightings, rest = _split_off(rest)

@@ -86,8 +86,13 @@ class _Offers:
             else:
                 self.identities.append(batch)
                 starts.append((0, len(batch.values)))
-                values.append([math.nan if value is None else value for value in batch.values])
-                moments.append([UNTIMED if time is None else min(time, FURTHEST) for time in batch.times])
+                # Series in a row share their lists, since each list costs more to convert than its few numbers.
+                if not (values and isinstance(values[-1], list)):
+                    values.append([])
+                    moments.append([])
+                for value, time in zip(batch.values, batch.times, strict=True):
+                    values[-1].append(math.nan if value is None else value)
+                    moments[-1].append(UNTIMED if time is None else min(time, FURTHEST))
         count, times = len(slots), np.concatenate(moments, dtype=np.int64)
         if len(times) == count:
             spans = Spans(np.ones(count, np.int64), count)

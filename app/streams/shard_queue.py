@@ -26,6 +26,7 @@ from app.streams.plain import Lane
 from app.streams.stream import Stream, catch_up
 from app.streams.tails import Compactor
 from app.streams.transaction import Operation, Outcome, Streams, Transaction
+from monitors import is_ready
 
 _Waiting: TypeAlias = tuple[Operation[Any], asyncio.Future[Any]]
 _STREAMS_PER_COMMIT = 1_000
@@ -234,7 +235,7 @@ class ShardQueue:
             if isinstance(stream, Stream):
                 # One that was known is no newcomer to the cache.
                 stream.cached_bytes, transaction.resized[name] = known.cached_bytes if known else 0, None
-                if known and known.awake and math.isnan(stream.rests_at):
+                if known and known.awake and math.isnan(stream.rests_at) and is_ready(stream.plan):
                     # It is about to be stepped, most likely, and would then hold up all the others of its request.
                     catch_up([stream])
                 self._cache.add(stream)
