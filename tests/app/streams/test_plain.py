@@ -8,10 +8,12 @@ import pytest
 
 import monitors
 from app import times
+from app.errors import StillCompiling
 from app.formats.counters import Basis, Guess
 from app.formats.series import Series
 from app.streams import plain
 from app.streams.config import StreamConfig
+from app.streams.tails import Compactor
 from tests.app.streams.pairs import NAMES, SHARD, assert_equals_a_replay, hurry, send, series_of, services
 from tests.series import essentials, noise
 
@@ -126,5 +128,46 @@ def test_requests_that_share_a_turn_each_get_their_own_reply(shared_redis, prefi
             assert [reply["count"] for reply in await asyncio.gather(*waiting)] == np.repeat(range(2, 7), 12).tolist()
             for name in names[:3]:
                 await assert_equals_a_replay(start(), name, values)
+
+    asyncio.run(run())
+
+
+@pytest.mark.parametrize("config", [{}, {"profile": "stationary"}])
+def test_rows_that_a_replica_follows_count_once_however_many_pile_up(shared_redis, prefix, monkeypatch, config):
+    hurry(monkeypatch, snapshot_every=2**40)
+    monkeypatch.setattr(Compactor, "is_due", lambda *_: False)
+    values, (ours, beside) = noise(200).tolist(), NAMES[:2]
+
+    async def run():
+        async with services(shared_redis.url, prefix) as start:
+            (follower, writer), count = (start(), start()), 60
+            await follower.configure(ours, monitors.parse_model(StreamConfig, config), reset=False)
+            await send(follower, series_of(ours, values[:count]))
+            for turn, rows in enumerate([1, 3, 9, 9, 1, 20, 2, 16, 1, 1, 30, 5]):
+                service = follower if turn % 4 == 3 else writer
+                await send(service, series_of(ours, values[count : count + rows], count))
+                await send(follower, series_of(beside, [0], turn))
+                count += rows
+            await assert_equals_a_replay(follower, ours, values[:count], config)
+
+    asyncio.run(run())
+
+
+def test_a_stream_whose_charts_are_compiling_is_refused_and_others_of_its_commit_go_on(
+    shared_redis, prefix, monkeypatch
+):
+    waiting, ready = NAMES[:2]
+
+    async def run():
+        async with services(shared_redis.url, prefix) as start:
+            await start().configure(waiting, monitors.parse_model(StreamConfig, {"profile": "stationary"}), False)
+            await send(start(), series_of(waiting, [1]), series_of(ready, [1]))
+            with monkeypatch.context() as patch:
+                patch.setattr("monitors.engine.precompiling._waiting", [True])
+                service = start()
+                works = [service.observe(series_of(name, [2], 1)) for name in (waiting, ready)]
+                refused, taken, kept = await asyncio.gather(*works, service.delete(waiting), return_exceptions=True)
+            assert (type(refused), taken["count"], type(kept)) == (StillCompiling, 2, StillCompiling)
+            assert (await service.observe(series_of(waiting, [2], 1)))["count"] == 2
 
     asyncio.run(run())
