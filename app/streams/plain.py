@@ -33,6 +33,8 @@ from monitors import Alarm
 # By the numbers of a stream's guess and, in the first, of a request's evidence.
 _STANDS = np.array([[not guess or stands(guess, evidence) for evidence in GUESSES] for guess in GUESSES])
 _DOUBTS = np.array([behaviour.doubts_of(*guess) if guess else behaviour.NO_DOUBTS for guess in GUESSES]).T
+# Requests for one stream each need a pass of their own. Past a few in a commit, opening the stream costs less.
+_MOST_PASSES = 3
 _GUESS, _LABELS = attrgetter("guess"), attrgetter("labels")
 
 
@@ -223,10 +225,11 @@ class Lane:
 
 
 def may_be_plain(transaction: Transaction, batch: Batch | Series) -> bool:
-    """Whether an offer could be taken. A deep series, above all, should not be made into arrays for nothing."""
+    """Whether an offer is worth making. A deep series, above all, should not be made into arrays for nothing."""
     if isinstance(batch, Batch):
         return len(batch) > 0
-    return 0 < len(batch.values) <= MOST_JOURNALLED and batch.name in transaction.cache.slots
+    is_short = 0 < len(batch.values) <= MOST_JOURNALLED
+    return is_short and batch.name in transaction.cache.slots and transaction.passes < _MOST_PASSES
 
 
 async def carry_out(offer: Offer, notify: bool) -> tuple[int, list[dict[str, Any]]]:

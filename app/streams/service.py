@@ -99,10 +99,8 @@ class Streams:
         """Give many streams their observations. Each shard commits its share; should one fail, others may stand."""
         if key and not await self.store.claim(key.digest, key.fingerprint, self.settings.idempotency_seconds):
             raise key_was_reused()
-        outcomes = await each_regardless(
-            self._ingest(shard, Ingest(share, self.rules, key=key, notify=notify))
-            for shard, share in batch.by_shard(shard_of).items()
-        )
+        shares = {at: Ingest(one, self.rules, key=key, notify=notify) for at, one in batch.by_shard(shard_of).items()}
+        outcomes = await self._ingest_all(shares)
         return {
             "accepted": sum(outcome.accepted for outcome in outcomes),
             "held": sum(outcome.held for outcome in outcomes),
@@ -119,11 +117,30 @@ class Streams:
         _count_skips((code, count) for (_, code), count in unusable.items())
 
     async def _ingest(self, shard: int, operation: Ingest) -> Ingested:
-        while isinstance(outcome := await self._queues[shard].submit(operation), LimitsNeeded):
-            for key, sample in outcome.samples.items():
-                plan = Plan.decode(key[0])
-                operation.calibrated[key] = await self.planner.plan(plan.config, sample, standing=plan)
+        if isinstance(outcome := await self._queues[shard].submit(operation), LimitsNeeded):
+            return await self._ingest_with_limits(shard, operation, outcome)
         return _counted(outcome)
+
+    async def _ingest_all(self, shares: dict[int, Ingest]) -> list[Ingested]:
+        """`_ingest` of each to its end, before any failure is raised. Only a share that needs limits costs a task."""
+        submitted = [self._queues[shard].submit(operation) for shard, operation in shares.items()]
+        answers = await asyncio.gather(*submitted, return_exceptions=True)
+        outcomes = [_counted(answer) for answer in answers if isinstance(answer, Ingested)]
+        outcomes += await each_regardless(
+            self._ingest_with_limits(*share, answer)
+            for share, answer in zip(shares.items(), answers, strict=True)
+            if isinstance(answer, LimitsNeeded)
+        )
+        for answer in answers:
+            if isinstance(answer, BaseException):
+                raise answer
+        return outcomes
+
+    async def _ingest_with_limits(self, shard: int, operation: Ingest, needed: LimitsNeeded) -> Ingested:
+        for key, sample in needed.samples.items():
+            plan = Plan.decode(key[0])
+            operation.calibrated[key] = await self.planner.plan(plan.config, sample, standing=plan)
+        return await self._ingest(shard, operation)
 
     async def configure(self, name: str, config: StreamConfig, reset: bool, keep_history: bool = False) -> bool:
         """Create a stream with this config, or give it to one that exists. Gives whether it created the stream."""

@@ -185,6 +185,7 @@ class ShardQueue:
                 transaction.room = self._settings.max_streams - await self._store.count_streams()
             for wave in _waves(operations):
                 if offers := [offer for operation in wave if (offer := operation.offer(transaction))]:
+                    transaction.passes += 1
                     await self._lane.take(offers)
                 for operation in wave:
                     try:

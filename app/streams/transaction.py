@@ -63,6 +63,8 @@ class Transaction:
     room: int = 0
     """How many more streams may be created."""
 
+    passes: int = 0
+    """How often the queue has taken its operations' rows to the lane."""
     opened: dict[str, None] = field(default_factory=dict)
     """The names of the streams that the commit saves."""
     resized: dict[str, None] = field(default_factory=dict)
