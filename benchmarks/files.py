@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import report
-from benchmarks.servers import compile_everything
+from benchmarks.servers import compile_everything, stop_servers_when_terminated
 
 _ROWS_AT_ONCE = 100_000
 
@@ -44,6 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update docs/files.md")
     write, measured = parser.parse_args().write, {}
+    stop_servers_when_terminated()
     compile_everything()
     with tempfile.TemporaryDirectory() as folder:
         # The first one only fills the caches.

@@ -20,6 +20,8 @@ from monitors import Floats, Monitor, Plan
 
 # The steps need the GIL for a moment at each alarm. By default they would wait 5 ms for it, as long as 4,000 take.
 _SWITCH_SECONDS = 1e-4
+# Previewed rows are held twice. These many keep the steps busy while a file four times as long is read.
+_MOST_ROWS = 2_000_000
 
 
 def _begins_with(whole: NDArray[Any], parts: list[NDArray[Any]]) -> bool:
@@ -53,7 +55,7 @@ class HeadStart:
 
     def preview(self, values: Floats, moments: Integers | None) -> None:
         """Takes what are likely to be the series' next rows."""
-        if not self._is_on:
+        if not self._is_on or self._rows_sent >= _MOST_ROWS:
             return
         if not self._watcher:
             self._watcher = Watcher(Monitor(Plan.resolve(self._config, lambda _: None)), self.keeps_band)
