@@ -149,10 +149,12 @@ class ShardQueue:
         return group
 
     async def _commit(self, operations: list[Operation[Any]]) -> list[Any]:
-        deadline, pause = time.monotonic() + _SECONDS_OF_RETRIES, 0.0
+        deadline, pause = 0.0, 0.0
         while (outcomes := await self._attempt(operations)) is None:
             metrics.conflicts.inc()
             self._wary_commits = _WARY_COMMITS
+            # From the first conflict, since on a busy machine one attempt with a cold cache may take as long.
+            deadline = deadline or time.monotonic() + _SECONDS_OF_RETRIES
             if time.monotonic() > deadline:
                 raise Unavailable("other processes keep changing the same streams; send this again")
             await asyncio.sleep(random.uniform(0, pause))
