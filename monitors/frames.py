@@ -6,6 +6,7 @@ to find out.
 
 import importlib
 import sys
+import warnings
 from collections.abc import Mapping
 from datetime import UTC, tzinfo
 from typing import Any, Literal, NamedTuple
@@ -74,12 +75,17 @@ def _times_in(index: Any) -> Any:
     """The times in a pandas index, or None. Beside them it may have labels, if those are the same throughout."""
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     times = next(filter(_holds_times, levels), None)
-    if times is not None and any(level is not times and level.nunique(dropna=False) > 1 for level in levels):
-        raise DataError(
-            f"the index has the levels {quoted(list(index.names))}, so this may be several series; "
-            "choose one with .xs(), or say which times are meant with times="
-        )
-    return times
+    if times is None:
+        return None
+    if any(level is not times and level.nunique(dropna=False) > 1 for level in levels):
+        doubt = f"has the levels {quoted(list(index.names))}, so this may be several series; choose one with .xs()"
+    elif times.hasnans:
+        doubt = f"lacks a time at position {times.isna().argmax()}; drop the rows that have none"
+    else:
+        return times
+    # No error, since release 0.1.0 took any series.
+    warnings.warn(f"going by count, with no daily or weekly patterns: the index {doubt}", stacklevel=4)
+    return None
 
 
 def _split_frame(frame: Any, has_times: bool) -> tuple[Any, Any]:

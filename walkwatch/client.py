@@ -85,8 +85,8 @@ class Client(Alerting):
     ) -> Reply:
         """Sends many values of one stream, oldest first. With `notify` false, new incidents notify nobody.
 
-        A series or frame of pandas or polars brings its own times. If any value or time is unfit, raises `ValueError`
-        and sends none.
+        A frame of pandas or polars brings its own times. With a series, pass `times=series.index`. If any value or
+        time is unfit, raises `ValueError` and sends none.
         """
         pairs = observations_of(values, times)
         with self.batch(seconds=math.inf, notify=notify) as batch:

@@ -55,16 +55,17 @@ def _times_in_index(series: Any) -> Any:
 
 
 def _split(values: Any, times: Any) -> tuple[Any, Any]:
-    """Finds the values in a frame, and the times in a frame or an index unless they are given."""
-    columns = []
-    if hasattr(type(values), "columns"):
-        if hasattr(type(values), "collect"):
-            raise ValueError("a LazyFrame has no values yet; call its collect() first")
-        each = values.get_columns() if hasattr(type(values), "get_columns") else [one for _, one in values.items()]
-        columns = [column for column in each if _is_moment(_first(column))]
-        if len(each) != len(columns) + 1:
-            raise ValueError('a frame must have one column of values; name it, as in frame["value"]')
-        [values] = [column for column in each if not _is_moment(_first(column))]
+    """Finds the values in a frame, and its times unless they are given."""
+    # Release 0.1.0 sent a series without its index, and programs that have local times there rely on that.
+    if not hasattr(type(values), "columns"):
+        return values, times
+    if hasattr(type(values), "collect"):
+        raise ValueError("a LazyFrame has no values yet; call its collect() first")
+    each = values.get_columns() if hasattr(type(values), "get_columns") else [one for _, one in values.items()]
+    columns = [column for column in each if _is_moment(_first(column))]
+    if len(each) != len(columns) + 1:
+        raise ValueError('a frame must have one column of values; name it, as in frame["value"]')
+    [values] = [column for column in each if not _is_moment(_first(column))]
     if times is not None:
         return values, times
     found = [column for column in (*columns, _times_in_index(values)) if column is not None]

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 from fastapi import FastAPI
-from starlette.routing import Match
 from starlette.types import Receive, Scope, Send
 
 from app import __version__
@@ -72,11 +71,11 @@ _RESOURCES = (
 class _Service(FastAPI):
     @cached_property
     def _middleware(self) -> Middleware:
-        return Middleware(super().__call__, self.state, Paths(self.state.settings, self._is_route))
+        return Middleware(super().__call__, self.state, Paths(self.state.settings, self._fit))
 
-    def _is_route(self, path: str) -> bool:
-        scope = {"type": "http", "method": "GET", "path": path, "root_path": "", "headers": []}
-        return any(route.matches(dict(scope))[0] is not Match.NONE for route in self.routes)
+    def _fit(self, method: str, path: str) -> int:
+        scope = {"type": "http", "method": method, "path": path, "root_path": "", "headers": []}
+        return max(route.matches(dict(scope))[0].value for route in self.routes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._middleware(scope, receive, send)

@@ -46,7 +46,8 @@ class Middleware:
             await self._app(scope, receive, send)
             return
         sent = as_sent(scope)
-        scope["path"], scope["root_path"] = self._paths.without_prefix(sent, scope.get("root_path", "")), ""
+        scope["path"] = self._paths.without_prefix(scope["method"], sent, scope.get("root_path", ""))
+        scope["root_path"] = ""
         if not scope["path"]:
             # The dashboard's relative addresses need the slash.
             query = scope["query_string"].decode("latin-1")

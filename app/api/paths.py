@@ -64,18 +64,23 @@ async def _streams_that_merge_to(store: Store, name: str) -> list[str]:
 
 
 class Paths:
-    """Undoes what a proxy did to a path. `is_route` says whether a path belongs to some route as it is."""
+    """Undoes what a proxy did to a path.
 
-    def __init__(self, settings: Settings, is_route: Callable[[str], bool]) -> None:
-        self._settings, self._is_route = settings, lru_cache(maxsize=4_096)(is_route)
+    `fit` rates a method and a path: 0 if no route has the path, more if one has, and most if it has the method too.
+    """
 
-    def without_prefix(self, path: str, root_path: str) -> str:
+    def __init__(self, settings: Settings, fit: Callable[[str, str], int]) -> None:
+        self._settings, self._fit = settings, lru_cache(maxsize=4_096)(fit)
+
+    def without_prefix(self, method: str, path: str, root_path: str) -> str:
         """Takes off the ASGI server's prefix, or else the public address's. The prefix alone gives an empty path."""
         prefix = root_path or self._settings.path_prefix
         if not prefix or not (path == prefix or path.startswith(prefix + "/")):
             return path
         # Under the prefix /api, a proxy that takes it off still sends /api/v1/write.
-        return path if not root_path and self._is_route(path) else path.removeprefix(prefix)
+        shortened = path.removeprefix(prefix)
+        is_whole = not root_path and (fit := self._fit(method, path)) and fit >= self._fit(method, shortened)
+        return path if is_whole else shortened
 
     async def restore_name(self, scope: Scope, headers: Mapping[str, str], store: Store) -> None:
         """Rewrites the scope's path, if it names a stream in its query or with bare slashes."""

@@ -110,13 +110,10 @@ UNCLEAR = {
     "this has none": lambda: (pd.DataFrame({"when": DAYS}), None),
     "more than one column or index": lambda: (pd.DataFrame({"when": DAYS, "load": VALUES}, DAYS), None),
     "more than one column": lambda: (pl.DataFrame({"a": POLARS_DAYS, "b": POLARS_DAYS, "load": VALUES}), None),
-    "several series": lambda: (pd.Series(VALUES, pd.MultiIndex.from_product([DAYS[:75], ["a", "b"]])), None),
     "collect": lambda: (pl.LazyFrame({"load": VALUES}), None),
     "not a frame": lambda: (VALUES, pd.DataFrame({"when": DAYS})),
     "different orders": lambda: (pd.Series(VALUES).sort_values(), pd.Series(DAYS)),
-    "position 3: a time is missing": lambda: (pd.Series(VALUES, WITH_NAT), None),
-    "3: a time is missing": lambda: (pd.Series(VALUES, WITH_NAT.to_period("D")), None),
-    ": a time is missing": lambda: (pd.Series(VALUES, pd.CategoricalIndex(WITH_NAT)), None),
+    "position 3: a time is missing": lambda: (VALUES, WITH_NAT),
     "a time is missing": lambda: (VALUES, pl.Series(WITH_NAT.to_numpy())),
     "to_datetime": lambda: (VALUES, pd.Series(DAYS.astype(str))),
     "position 0: a time must be": lambda: (VALUES, DAYS - DAYS[0]),
@@ -132,6 +129,22 @@ def test_what_is_unclear_is_refused_and_nothing_is_taken(words):
     with pytest.raises(monitors.DataError, match=words):
         monitor.extend(values, times=times, skip_missing=True)
     assert monitor.count == 0
+
+
+@pytest.mark.parametrize(
+    ("index", "words"),
+    [
+        (pd.MultiIndex.from_product([DAYS[:75], ["a", "b"]]), "several series"),
+        (WITH_NAT, "position 3"),
+        (WITH_NAT.to_period("D"), "position 3"),
+        (pd.CategoricalIndex(WITH_NAT), "position 3"),
+    ],
+)
+def test_a_series_that_its_index_cannot_date_goes_by_count_with_a_warning(index, words):
+    with pytest.warns(UserWarning, match=words):
+        result = monitors.replay(pd.Series(VALUES, index))
+    assert result.alarms == monitors.replay(VALUES).alarms != []
+    assert result.to_frame().index.equals(index)
 
 
 def test_a_zoned_index_sets_the_clock_unless_the_config_does():

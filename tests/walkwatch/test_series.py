@@ -12,10 +12,11 @@ VALUES = [1, None, 3]
 
 def test_every_form_arrives_with_its_times_and_its_gaps(api):
     forms = [
-        (pd.Series(VALUES, MONTHS), None),
-        (pd.Series(VALUES, MONTHS.tz_localize("UTC").tz_convert("Asia/Tokyo"), "Int64"), None),
-        (pd.Series(VALUES, MONTHS.to_period("M")), None),
-        (pd.Series(VALUES, pd.MultiIndex.from_product([["db"], MONTHS])), None),
+        (pd.Series(VALUES, MONTHS).to_frame(), None),
+        (pd.Series(VALUES, MONTHS.tz_localize("UTC").tz_convert("Asia/Tokyo"), "Int64").to_frame(), None),
+        (pd.Series(VALUES, MONTHS.to_period("M")).to_frame(), None),
+        (pd.Series(VALUES, pd.MultiIndex.from_product([["db"], MONTHS])).to_frame(), None),
+        (pd.Series(VALUES, MONTHS), MONTHS),
         (pd.Series(VALUES, MONTHS[::-1]), pd.Series(MONTHS)),
         (pd.DataFrame({"load": VALUES}, MONTHS), None),
         (pd.DataFrame({"load": VALUES, "when": MONTHS}), None),
@@ -31,17 +32,22 @@ def test_every_form_arrives_with_its_times_and_its_gaps(api):
             assert (chart["times"], chart["values"]) == (["2026-01-01T00:00:00Z", "2026-03-01T00:00:00Z"], [1, 3])
 
 
+def test_a_series_alone_is_dated_by_its_arrival(api):
+    with Client(str(api.base_url)) as client:
+        assert client.extend("s", pd.Series([1, 2, 3], MONTHS[::-1])).accepted == 3
+
+
 @pytest.mark.parametrize(
     ("values", "times", "words"),
     [
-        (pd.Series(VALUES, MONTHS.where([True, True, False])), None, "position 2: a time is missing"),
+        (pd.Series(VALUES, MONTHS.where([True, True, False])).to_frame(), None, "position 2: a time is missing"),
         (VALUES, pl.Series([MONTHS[0].date(), None, None]), "position 1: a time is missing"),
         ([1], np.array(["NaT"], "datetime64[s]"), "position 0: a time is missing"),
         ([1, np.inf], None, "position 1: a value must lie"),
         (VALUES, MONTHS[:2], "3 values and 2 times"),
         (pd.DataFrame({"a": VALUES, "b": VALUES}, MONTHS), None, "one column of values"),
         (pd.DataFrame({"a": VALUES, "b": MONTHS}, MONTHS), None, "more than one"),
-        (pd.Series(1, pd.MultiIndex.from_product([MONTHS, ["a", "b"]])), None, "several series"),
+        (pd.Series(1, pd.MultiIndex.from_product([MONTHS, ["a", "b"]])).to_frame(), None, "several series"),
         (pl.LazyFrame({"a": VALUES}), None, "collect"),
     ],
 )
