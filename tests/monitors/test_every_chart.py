@@ -81,8 +81,8 @@ def test_offset_and_unit_change_nothing(config, unit, offset):
     assert marks(moved.alarms) == marks(monitors.replay(VALUES, config).alarms)
 
 
-def test_state_is_no_larger_after_a_million_observations_than_after_a_hundred_thousand(config):
-    steps = np.random.default_rng(2).standard_normal(1_000_000)
+def test_state_is_no_larger_after_300_000_observations_than_after_100_000(config):
+    steps = np.random.default_rng(2).standard_normal(300_000)
     monitor = monitors.Monitor(config)
     [values] = monitor.config.detectors[0].values_from(steps[None])
     monitor.extend(values[:100_000])

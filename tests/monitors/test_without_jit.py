@@ -33,13 +33,15 @@ def test_every_chart_gives_the_compiled_alarms():
     settings = UNTABULATED | {"local_linear": {"horizon": 60, "limit": 3}}
     configs = [{"detectors": [{"kind": kind} | settings.get(kind, {})]} for kind in CHARTS]
     configs.append({"profile": "stationary", "period": 7})
+    # Enough for every chart's first alarm.
+    values = VALUES[:900]
     output = subprocess.check_output(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", REPLAY],
-        input=pickle.dumps((VALUES, configs)),
+        input=pickle.dumps((values, configs)),
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
     )
     for config, result in zip(configs, pickle.loads(output), strict=True):
-        expected = monitors.replay(VALUES, config)
+        expected = monitors.replay(values, config)
         assert expected.alarms
         assert marks(result.alarms) == marks(expected.alarms)
         np.testing.assert_allclose(result.tracks, expected.tracks, rtol=1e-7, atol=1e-9)

@@ -30,7 +30,8 @@ class Producer:
                     self.retries += 1
                     time.sleep(0.03)
                 self.sent = steps.stop
-                time.sleep(0.02)
+                # All keep about the same pace in rows, so that none takes the machine from the slowest.
+                time.sleep(0.03 * len(steps))
 
     def _is_acknowledged(self, http, route, options):
         try:
