@@ -1,7 +1,5 @@
 """A config from the command line."""
 
-import functools
-import inspect
 import json
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from app.cli.flags import with_flags_of
 from app.errors import Invalid
 from app.formats.files.hints import Hints, fixed_zone
 from monitors import Transform
@@ -41,16 +40,7 @@ def _fields_from_flags(
 
 def with_config_options(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command `--config` and the flags for its keys, and passes it what they give together as `fields`."""
-    flags = inspect.signature(_fields_from_flags).parameters
-
-    @functools.wraps(command)
-    def run(*arguments: Any, **given: Any) -> None:
-        fields = _fields_from_flags(**{name: given.pop(name) for name in flags})
-        command(*arguments, fields=fields, **given)
-
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "fields"]
-    run.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
-    return run
+    return with_flags_of(_fields_from_flags, "fields", command)
 
 
 def clock_of(hints: Hints) -> str | None:

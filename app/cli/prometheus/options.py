@@ -1,13 +1,13 @@
 """The options of every command that runs a query."""
 
-import functools
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from app.cli.flags import with_flags_of
 
 VARIABLE_PREFIX = "WALKWATCH_PROMETHEUS_"
 
@@ -56,14 +56,4 @@ class QueryOptions:
 
 def with_query_options(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command a flag for each field of `QueryOptions`, and passes them to it as `asked`."""
-    flags = inspect.signature(QueryOptions).parameters
-
-    @functools.wraps(command)
-    def run(*arguments: Any, **given: Any) -> None:
-        asked = QueryOptions(**{name: given.pop(name) for name in flags})
-        command(*arguments, asked=asked, **given)
-
-    others = dict(inspect.signature(command).parameters)
-    del others["asked"]
-    run.__signature__ = inspect.Signature([*others.values(), *flags.values()])  # type: ignore[attr-defined]
-    return run
+    return with_flags_of(QueryOptions, "asked", command)
