@@ -19,6 +19,8 @@ from monitors.engine.records import Floats
 from monitors.errors import ConfigError, DataError
 from monitors.numerics import transforms
 from monitors.numerics.transforms import Transform
+from monitors.pairs.config import Derive
+from monitors.threshold.config import Threshold
 from monitors.validation import StrictModel, field_and_reason, invalid, quoted, unknown
 
 MOST_DETECTORS = 16
@@ -95,6 +97,10 @@ class Config(StrictModel):
     """Take out daily and weekly patterns for the papers' charts, as `auto` always does for itself."""
     period: Annotated[int, Field(ge=2, le=LONGEST_PERIOD), WholeNumber] | None = None
     """The length of a cycle to take out, in observations. Nothing is watched until three have been seen."""
+    threshold: Threshold | None = None
+    """A value that the stream should not reach, and how long before to warn of it."""
+    derive: Derive | None = None
+    """Make the stream from two others, and watch how they are related."""
     detectors: list[Detector] = Field(default_factory=list, min_length=1, max_length=MOST_DETECTORS)
     history: list[float] | None = Field(
         None, min_length=SHORTEST_HISTORY, max_length=LONGEST_HISTORY, fail_fast=True, exclude=True, repr=False
@@ -175,7 +181,8 @@ class Config(StrictModel):
     def watches_like(self, other: "Config") -> bool:
         """Whether the two give the same alarms, however they were written."""
         same_clock = (self.timezone or "UTC") == (other.timezone or "UTC")
-        return same_clock and self._watches_the_same_series(other) and self.detectors == other.detectors
+        same_alarms = (self.detectors, self.threshold) == (other.detectors, other.threshold)
+        return same_clock and same_alarms and self._watches_the_same_series(other)
 
     def keeps_state_of(self, other: "Config") -> bool:
         """Whether a monitor can go from one to the other and keep all that it has learned.
@@ -192,7 +199,8 @@ class Config(StrictModel):
         return same_charts and self._watches_the_same_series(other)
 
     def _watches_the_same_series(self, other: "Config") -> bool:
-        return (self.transform, self.period, self.takes_out_patterns) == (
+        return (self.derive, self.transform, self.period, self.takes_out_patterns) == (
+            other.derive,
             other.transform,
             other.period,
             other.takes_out_patterns,

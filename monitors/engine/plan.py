@@ -22,7 +22,7 @@ from monitors.numerics import seasonality
 from monitors.numerics.transforms import Units
 
 # Stored only where they are used, so that they cost other plans nothing.
-_STORED_IF_SET = ("false_alarm_every", "side", "min_change", "changes", "timezone", "patterns")
+_STORED_IF_SET = ("false_alarm_every", "side", "min_change", "changes", "timezone", "patterns", "threshold", "derive")
 HEAD_SIZE = Head.dtype().itemsize
 
 

@@ -1,0 +1,1 @@
+"""One stream made from two: their difference, their ratio, or their spread."""

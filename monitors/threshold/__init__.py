@@ -1,0 +1,1 @@
+"""When will a stream reach a limit?"""
