@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self, get_args
 from app.formats.counters import Basis
 from app.streams.options import NO_OPTIONS, Options, read_options
 
-IncidentKind = Literal["change", "no_data"]
+IncidentKind = Literal["change", "no_data", "threshold"]
 INCIDENT_KINDS: tuple[IncidentKind, ...] = get_args(IncidentKind)
 _EMPTY: Mapping[Any, Any] = MappingProxyType({})
 
