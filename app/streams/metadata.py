@@ -1,8 +1,8 @@
 """What is known of a stream that seldom changes. It is stored as JSON, in the field `about`."""
 
 import json
-from collections.abc import Mapping
-from types import MappingProxyType
+from collections.abc import Mapping, Sequence
+from types import Mapping, SequenceProxyType
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from app.formats.counters import Basis
@@ -39,6 +39,10 @@ class Metadata(NamedTuple):
     """The change incident that was open when its series ended, to be followed again should the series return."""
     retell_at: int | None = None
     """The count of observations at which webhooks are told of that incident again, if it is then still open."""
+    feeds: Sequence[str] = ()
+    """The links to the derived streams that it is a source of."""
+    pairing: Mapping[str, Any] | None = None
+    """For a derived stream: how far it has paired its sources' values. This alone changes with every commit."""
     incidents: Mapping[IncidentKind, dict[str, Any]] = _EMPTY
     """The active ones, as `Incident` dumps them."""
     unknown: Mapping[str, Any] = _EMPTY
