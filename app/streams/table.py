@@ -72,11 +72,12 @@ class Arrivals(NamedTuple):
 
 
 def _is_plain(stream: Stream) -> bool:
-    """Whether it has nothing to hold, sum up, gather, resolve or reconsider, nor a compiler to wait for."""
+    """Whether it has nothing to hold, sum up, gather, pass on, resolve or reconsider, nor a compiler to wait for."""
     metadata, options = stream.metadata, stream.options
     return stream.saved.observations > 0 and is_ready(stream.plan) and not (
         options.interval or options.reorder_window or stream.plan.gathers
         or metadata.release_at or metadata.doubts_a_zero or metadata.is_absent or metadata.retell_at
+        or metadata.feeds or metadata.pairing
     )  # fmt: skip
 
 
