@@ -72,6 +72,8 @@ class Hints:
 
     only_one: bool = False
     """Whether the caller needs exactly one series."""
+    labels: Sequence[str] = ()
+    """Columns that the caller needs as labels, even if the series can be told apart without them."""
     in_a_query: bool = False
     """Whether messages name query parameters rather than flags."""
     most_bytes: int | None = None

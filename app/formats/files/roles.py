@@ -103,6 +103,12 @@ def could_be_a_key(column: Column) -> bool:
     return column.kind == "text"
 
 
+def _is_a_wanted_label(column: Column, hints: Hints) -> bool:
+    """Numbers that do not recur are measurements, and would make a series of each row."""
+    recurs = len(set(column.sample)) <= len(column.sample) / 2
+    return column.name in hints.labels and (column.kind == "text" or recurs)
+
+
 def _check_names_are_not_needed(doubt: str, numeric: Sequence[Column], hints: Hints) -> None:
     if doubt and (len(numeric) > 1 or hints.column):
         names = listed([column.name for column in numeric])
@@ -126,6 +132,7 @@ def assign_roles(columns: list[Column], doubt: str, hints: Hints, report: Report
     else:
         keys = [column for column in rest if could_be_a_key(column) and not _numbers_rows(column)]
         keys = [column for column in keys if column.kind == "text" or asked or len(numeric) > 1][:_MOST_KEY_COLUMNS]
+    keys += [column for column in rest if _is_a_wanted_label(column, hints) and column not in keys]
     series = hints.series
     if hints.column and not asked:
         if not keys or series:
@@ -145,7 +152,7 @@ def assign_roles(columns: list[Column], doubt: str, hints: Hints, report: Report
         names = listed([column.name for column in values])
         raise Invalid(f"it has several columns of numbers; choose one with {hints.flag('column')}, from: {names}")
     # A column that is empty at first may fill further down.
-    values += [column for column in rest if column.kind == "blank" and column.is_named]
+    values += [column for column in rest if column.kind == "blank" and column.is_named and column not in keys]
     if not values:
         mixed = [column.name for column in rest if any(kind_of(cell) == "number" for cell in column.sample)]
         cure = f"; if one should be, name it with {hints.flag('column')}, from: {listed(mixed)}" if mixed else ""

@@ -31,13 +31,14 @@ def _grouped(keys: Sequence[Key]) -> Integers:
 
 
 def _series_keys(table: Table, hints: Hints, report: Report) -> list[Key]:
-    """Those named like a series, and those without which times would repeat."""
+    """Those named like a series, those needed as labels, and those without which times would repeat."""
     stated = [key for key in table.keys if key.column.name == SERIES_COLUMN]
     if hints.series_column and not stated:
         return table.keys
     recurring = [key for key in table.keys if len(key.texts) <= max(len(table.lines) / 2, 1)]
     chosen = [key for key in recurring if SERIES_NAME.fullmatch(key.column.name) and set(key.texts) != {""}]
     chosen = stated or chosen
+    chosen = chosen + [key for key in table.keys if key.column.name in hints.labels and key not in chosen]
     others = [key for key in recurring if key not in chosen and len(key.texts) > 1]
     if table.times is not None and others:
         repeats = _repeats(table.times, _grouped(chosen) if chosen else None)
