@@ -20,9 +20,9 @@ Rule = Callable[[Stream, Flags], bool]
 _CONFIDENCE = 0.95
 
 
-def chance_allows(observations: int, arl: float = DEFAULT_ARL) -> int:
+def chance_allows(observations: int) -> int:
     """The most alarms that count as quiet: a detector that keeps its rate exactly stays within it in 95% of runs."""
-    return int(poisson.ppf(_CONFIDENCE, observations / arl))
+    return int(poisson.ppf(_CONFIDENCE, observations / DEFAULT_ARL))
 
 
 def _quiet(where: Callable[[Stream], Flags]) -> Rule:
