@@ -55,7 +55,7 @@ class Offer:
     eventful: list[tuple[str, list[Alarm]]] = field(default_factory=list)
     """The streams whose steps have changed their status or concern an incident, with any alarms."""
     unstepped: list[tuple[str, list[float], list[int]]] = field(default_factory=list)
-    """The rows of streams that do not step together. They are in the journal."""
+    """The rows of streams that are not taken with others. They are in the journal."""
     due_a_snapshot: list[str] = field(default_factory=list)
 
 
@@ -178,7 +178,7 @@ def _take(table: Table, offers: _Offers) -> None:
     if not (admitted := _sort_out(offers, offers.arrivals(table))):
         return
     table.count(new := _journal(offers, admitted))
-    lags, together, lengths = new.seats["lags"], new.seats["steps_together"], new.spans.lengths
+    lags, together, lengths = new.seats["lags"], new.seats["is_taken_with_others"], new.spans.lengths
     if moving := new.only(together & ~lags):
         _step(table, offers, moving)
     if moving is not new:

@@ -32,6 +32,8 @@ OBSERVATION = np.dtype([("time", "<q"), ("value", "<d")])
 """What `pack_observation` packs."""
 # Up to so many values are quicker one by one than as a batch.
 _QUICKER_SINGLY = 8
+# In nanoseconds. A slower step dwarfs what is saved by company, and may have to leave the event loop.
+_QUICK_STEP = 5_000
 # How `Monitor.step` ends, if the plan forecasts: the charts, the course, the departure and the normal value.
 _FOLLOWED = struct.Struct(f"<{len(INNER_CHARTS) + 3}d")
 # A plan that `steps_together` has one chart, which forecasts. This is its `row_type`, with columns joined.
@@ -218,15 +220,16 @@ class Stream:
             self.sightings = sighted(self.metadata.incidents["change"], seen, first + known, *unseen)
             self.sighted = first + len(values)
 
-    def add(self, rows: Taken, is_stepped: bool = True) -> None:
-        """Add rows that Redis has, or is about to: those that `take_together` gave, or else some to fall behind by."""
-        if not is_stepped:
-            self.behind += rows.view(_ITS_OBSERVATION)["start"].tobytes()
-            return
+    def add(self, rows: Taken, first: int) -> None:
+        """Add rows that `take_together` gave, from the index `first` on. Redis has them, or is about to."""
         if "change" in self.metadata.incidents:
-            first = self.saved.snapshot_count + len(self.unsealed) // _TOGETHER.itemsize
             self._see(first, rows["time"], rows["latest"], rows["normal"])
-        self.unsealed += rows.view(_ITS_ROW)["start"].tobytes()
+        if self.plan.steps_together:
+            self.unsealed += rows.view(_ITS_ROW)["start"].tobytes()
+
+    def fall_behind(self, rows: Taken) -> None:
+        """Add rows that Redis has, or is about to, and that its monitor has not taken."""
+        self.behind += rows.view(_ITS_OBSERVATION)["start"].tobytes()
 
     def take_again(self, rows: NDArray[np.void]) -> None:
         """`take`, for observations that Redis has already, with all that came of them."""
@@ -292,8 +295,17 @@ class Stream:
             self.held, self.metadata = held, self.metadata._replace(release_at=due)
 
 
+def is_taken_with_others(plan: Plan) -> bool:
+    """Whether `take_together` serves its streams: those of the default profile, and any with a few quick charts."""
+    is_quick = plan.steps_singly and plan.nanoseconds_per_step <= _QUICK_STEP
+    return plan.steps_together or (is_quick and not plan.forecasts and not plan.config.threshold)
+
+
 def take_together(monitors: list[Monitor], values: Floats, moments: NDArray[np.int64]) -> tuple[Stepped, Taken]:
-    """`Stream.take` in one compiled call, with a monitor for each value. Also gives the rows, for `Stream.add`."""
+    """`Stream.take` with a monitor for each value. Also gives the rows, for `Stream.add`.
+
+    Those hold the history of the default profile alone. That of other charts is in `Stepped.others`.
+    """
     stepped, rows = step_together(monitors, values, times.seconds(moments)), np.empty(len(values), TAKEN)
     rows["time"], rows["value"], rows["in_full"] = moments, values, stepped.rows[:, :_IN_FULL]
     rows["charts"] = stepped.rows[:, _IN_FULL : _IN_FULL + len(INNER_CHARTS)]
@@ -319,11 +331,11 @@ def catch_up(streams: Iterable[Stream]) -> None:
         if behind and monitor.plan.steps_together:
             monitors += [monitor] * (count := len(behind) // OBSERVATION.itemsize)
             observations += behind
-            shares.append((stream, count))
+            shares.append((stream, monitor.count, count))
         elif behind:
             stream.take_again(np.frombuffer(behind, OBSERVATION))
     if monitors:
         rows, start = np.frombuffer(observations, OBSERVATION), 0
         taken = take_together(monitors, rows["value"].copy(), rows["time"])[1]
-        for stream, count in shares:
-            stream.add(taken[start : (start := start + count)])
+        for stream, first, count in shares:
+            stream.add(taken[start : (start := start + count)], first)

@@ -15,8 +15,9 @@ from app.alerts.following import ENDLESS_PATIENCE, Patience
 from app.formats.batch import Integers
 from app.formats.counters import Basis, Guess
 from app.streams.admission import floor_of
+from app.streams.history import pack_observation
 from app.streams.spans import Flags, Spans, where
-from app.streams.stream import TAKEN, Stream, Taken, take_together
+from app.streams.stream import TAKEN, Stream, Taken, is_taken_with_others, take_together
 from monitors import Floats, Monitor, Stepped, is_ready
 
 NO_SEAT = 0
@@ -28,10 +29,10 @@ _SEAT = np.dtype(
         # What rows change. Of the staged rows, the last few may be unstepped. A stream lags if its monitor is yet to
         # be built, or cannot take those in `step`.
         ("count", "i8"), ("watermark", "i8"), ("arrived", "i8"), ("last_value", "f8"), ("rests_at", "f8"),
-        ("staged", "i8"), ("unstepped", "i8"), ("lags", "?"),
+        ("staged", "i8"), ("unstepped", "i8"), ("first_staged", "i8"), ("lags", "?"),
         # What they only read.
-        ("is_plain", "?"), ("steps_together", "?"), ("has_labels", "?"), ("guess", "u1"), ("id", "i8"),
-        ("offset", "i8"), ("floor", "f8"), ("rests_until", "i8"),
+        ("is_plain", "?"), ("is_taken_with_others", "?"), ("steps_together", "?"), ("has_labels", "?"),
+        ("guess", "u1"), ("id", "i8"), ("offset", "i8"), ("floor", "f8"), ("rests_until", "i8"),
         *zip(Patience._fields, ("i8", "?", "?"), strict=True),
     ],
     align=True,
@@ -111,8 +112,8 @@ class Table:
             saved.observations, stream.watermark, stream.arrived, stream.last_value,
             # An incident follows every step.
             math.nan if incident else stream.rests_at,
-            0, 0, not stream.awake or bool(stream.behind), _is_plain(stream), plan.steps_together,
-            bool(stream.metadata.labels), GUESS_NUMBERS[stream.guess], stream.id, saved.offset,
+            0, 0, 0, not stream.awake or bool(stream.behind), _is_plain(stream), is_taken_with_others(plan),
+            plan.steps_together, bool(stream.metadata.labels), GUESS_NUMBERS[stream.guess], stream.id, saved.offset,
             floor_of(plan.config.transform), stream.rests_until,
             *(Patience.of(plan, stream.options.resolve_after, incident) if incident else ENDLESS_PATIENCE),
         )  # fmt: skip
@@ -125,7 +126,7 @@ class Table:
         stream.saved.observations, stream.watermark, stream.arrived, stream.last_value, stream.rests_at = seat[:5]
         if seat[5]:
             self._seats["staged"][slot] = self._seats["unstepped"][slot] = 0
-            self._unstage(slot, *seat[5:7])
+            self._unstage(slot, *seat[5:8])
         return stream
 
     def monitor(self, slot: int) -> Monitor | None:
@@ -168,23 +169,30 @@ class Table:
             self.keep(later, rows, is_stepped=False)
 
     def step(self, new: Arrivals) -> tuple[Stepped, Taken]:
-        """Run the rows of streams that step together and do not lag. What comes of them must go to `keep`."""
+        """Run the rows of streams that are taken with others and do not lag. What comes of them must go to `keep`."""
         if not (put_off := int((unstepped := new.seats["unstepped"]).sum())):
-            return take_together(self._monitors_of(new.spans.spread(new.slots)), new.values, new.times)
+            return self._take(new.spans.spread(new.slots), new.values, new.times)
         spans = Spans(unstepped + new.spans.lengths, count := put_off + len(new.values))
         is_new = (ranks := spans.counting_from(-unstepped)) >= 0
         old, own = (~is_new).nonzero()[0], is_new.nonzero()[0]
         places = (spans.spread(new.slots * _STAGE + new.seats["staged"]) + ranks)[old]
         values, moments, before = np.empty(count), np.empty(count, np.int64), self._stage.take(places)
         values[old], moments[old], values[own], moments[own] = before["value"], before["time"], new.values, new.times
-        stepped, taken = take_together(self._monitors_of(spans.spread(new.slots)), values, moments)
+        stepped, taken = self._take(spans.spread(new.slots), values, moments)
         self._stage.view(_AS_BYTES)[places], self._seats["unstepped"][new.slots] = taken.view(_AS_BYTES)[old], 0
         alarms = {int(own.searchsorted(row)): raised for row, raised in stepped.alarms.items() if is_new[row]}
         changed = [int(own.searchsorted(row)) for row in stepped.changed if is_new[row]]
         return Stepped(stepped.rows.take(own, axis=0), stepped.latest[own], alarms, changed, {}), taken.take(own)
 
-    def _monitors_of(self, slots: Integers) -> list[Monitor]:
-        return list(map(self._monitors.__getitem__, slots.tolist()))
+    def _take(self, slots: Integers, values: Floats, moments: Integers) -> tuple[Stepped, Taken]:
+        places = slots.tolist()
+        stepped, taken = take_together(list(map(self._monitors.__getitem__, places)), values, moments)
+        # Other charts' rows vary in width, so they go straight to their streams. They are staged only for incidents.
+        if stepped.others:
+            observations = list(map(pack_observation, moments.tolist(), values.tolist()))
+            for row, tracks in stepped.others.items():
+                self._streams[places[row]].unsealed += observations[row] + tracks
+        return stepped, taken
 
     def keep(self, new: Arrivals, rows: Taken, is_stepped: bool = True) -> None:
         """Add these rows to their streams' histories."""
@@ -192,21 +200,25 @@ class Table:
         staged, unstepped = self._seats["staged"][slots], self._seats["unstepped"][slots]
         kept: Flags | slice = slice(None)
         if np.count_nonzero(is_full := staged + lengths > _STAGE):
-            for seat in zip(*(column[is_full].tolist() for column in (slots, staged, unstepped)), strict=True):
+            firsts = self._seats["first_staged"][slots]
+            for seat in zip(*(column[is_full].tolist() for column in (slots, staged, unstepped, firsts)), strict=True):
                 self._unstage(*seat)
             staged[is_full] = unstepped[is_full] = 0
             for at in where(is_long := lengths > _STAGE):
-                self._streams[slots[at]].add(rows[spans.rows(at)], is_stepped)
+                if is_stepped:
+                    self._streams[slots[at]].add(rows[spans.rows(at)], int(new.seats["count"][at]))
+                else:
+                    self._streams[slots[at]].fall_behind(rows[spans.rows(at)])
             kept, lengths = spans.spread(~is_long), lengths * ~is_long
         self._stage.view(_AS_BYTES)[spans.counting_from(slots * _STAGE + staged)[kept]] = rows.view(_AS_BYTES)[kept]
-        self._seats["staged"][slots] = staged + lengths
+        self._seats["staged"][slots], self._seats["first_staged"][slots] = staged + lengths, new.seats["count"] - staged
         if not is_stepped:
             self._seats["unstepped"][slots] = unstepped + lengths
 
-    def _unstage(self, slot: int, staged: int, unstepped: int) -> None:
+    def _unstage(self, slot: int, staged: int, unstepped: int, first: int) -> None:
         stream, end = self._streams[slot], slot * _STAGE + staged
         if unstepped < staged:
-            stream.add(self._stage[end - staged : end - unstepped])
+            stream.add(self._stage[end - staged : end - unstepped], first)
         if unstepped:
-            stream.add(self._stage[end - unstepped : end], is_stepped=False)
+            stream.fall_behind(self._stage[end - unstepped : end])
             self._seats["lags"][slot] = True
