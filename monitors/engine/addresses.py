@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from monitors.engine.records import Record, as_in_steps
+from monitors.engine.records import Floats, Record, as_in_steps
 
 RecordT = TypeVar("RecordT", bound=Record)
 CACHE_LINE, PAGE = 64, 4_096
@@ -56,3 +56,28 @@ prefetch: Callable[[int], None] = (
     else intrinsic(lambda _, address: (numba.void(numba.int64), _lower_prefetch))
 )
 """A step that asks the processor to bring this address into its cache. Any address is safe."""
+
+
+def _lower_floats_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array, size = context.make_array(signature.return_type)(context, builder), context.get_constant(numba.intp, 8)
+    data = builder.inttoptr(arguments[0], array.data.type)
+    context.populate_array(array, data=data, shape=[arguments[1]], strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+floats_at: Callable[[int, int], Floats] = intrinsic(
+    lambda _, address, length: (numba.float64[::1](numba.int64, numba.int64), _lower_floats_at)
+)
+"""A step that gives the array of this length at an address. It cannot run without the JIT."""
+
+
+def _lower_call_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    given = [builder.extract_value(arguments[1], at) for at in range(len(signature.args[1]))]
+    function = ir.FunctionType(ir.IntType(64), [argument.type for argument in given])
+    return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), given)
+
+
+call_at: Callable[[int, tuple[Any, ...]], int] = intrinsic(
+    lambda _, address, arrays: (numba.int64(numba.int64, arrays), _lower_call_at)
+)
+"""A step that calls the entry at an address from `address_of`, with just the arrays that it was compiled for."""

@@ -137,6 +137,15 @@ def for_these_types(function: Function, *example: object) -> Function:
     return cast(Function, _loaded_quickly(dispatcher, types) or dispatcher.compile(types))
 
 
+def address_of(function: Callable[..., Any], loaded: Callable[..., Any]) -> int | None:
+    """Where compiled code can call what `for_these_types` has loaded of an entry. None if Numba does not say."""
+    try:
+        [result] = [result for result in cast(Any, function).overloads.values() if result.entry_point is loaded]
+        return int(numba.types.CompileResultWAP(result).__wrapper_address__()) or None
+    except (AttributeError, ValueError):
+        return None
+
+
 def also_in_steps(function: Function) -> Function:
     """Leave a function as it is for Python, and let steps call it too."""
     return cast(Function, register_jitable(error_model="numpy")(function))

@@ -19,6 +19,7 @@ from monitors.engine.inputs import Time, read_time, read_times, read_values
 from monitors.engine.plan import Plan
 from monitors.engine.records import Floats
 from monitors.engine.state import MAGIC, MonitorState
+from monitors.engine.stepping import PRECEDENCE, STATUS_RANKS
 from monitors.engine.watching import make_alarm, put_in_order, watch
 from monitors.errors import ConfigError, DataError, StateError
 from monitors.frames import Origin, unpack
@@ -27,8 +28,6 @@ from monitors.numerics.transforms import why_unwatchable
 from monitors.results import Alarm, Reading, Result
 
 _MAGIC = b"WWMO"
-_PRECEDENCE: tuple[Status, ...] = ("alarm", "watching", "flat", "warming_up", "finished")
-_RANKS = [_PRECEDENCE.index(status) for status in STATUSES]
 # How every chart's record begins: seen, status, statistic and limit.
 _STANDING, _STATUS_AT = struct.Struct("<qqdd"), 8
 _NO_DETAILS = dict.fromkeys(("summary", "expected", "lower", "upper", "charts"))
@@ -123,11 +122,11 @@ class Monitor:
     @property
     def status(self) -> Status:
         """Its detectors' status that matters most: `alarm`, then `watching`, `flat`, `warming_up`, `finished`."""
-        buffer, best = self.state.buffer, len(_PRECEDENCE)
+        buffer, best = self.state.buffer, len(PRECEDENCE)
         for offset in self.plan.record_offsets:
-            if (rank := _RANKS[buffer[offset + _STATUS_AT]]) < best:
+            if (rank := STATUS_RANKS[buffer[offset + _STATUS_AT]]) < best:
                 best = rank
-        return _PRECEDENCE[best]
+        return PRECEDENCE[best]
 
     @property
     def detectors(self) -> dict[str, Reading]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from monitors.charts.registry import CHARTS, DEFAULT_CHART
 from monitors.config import Config
+from monitors.engine import programs
 from monitors.engine.code_cache import EVERY_CHART, THE_DEFAULT, is_complete, mark_complete
 from monitors.engine.compiling import cache_folder
 from monitors.engine.monitor import Monitor
@@ -35,6 +36,8 @@ def run_once(kinds: Sequence[str]) -> None:
     # A period and patterns bring in the seasonal steps, which a process with only the default leaves to the others.
     seasonal = {} if list(kinds) == _DEFAULT else {"period": 2, "patterns": True}
     Monitor({"detectors": detectors, **seasonal}).extend(np.arange(100.0) ** 1.5)
+    if seasonal and not numba.config.DISABLE_JIT:
+        programs.load()
 
 
 def _pause(stop: threading.Event) -> None:

@@ -55,16 +55,20 @@ class Views(NamedTuple):
 class MonitorState:
     """All that a monitor remembers of its stream, in one buffer, which `charts/buffer.py` describes."""
 
-    __slots__ = ("_address", "_pin", "_plan", "_views", "buffer")
+    __slots__ = ("_address", "_pin", "_plan", "_views", "address", "buffer")
 
     def __init__(self, plan: Plan) -> None:
         # Later plans of the same monitor have the same records, but may look back less far.
         self._plan, self.buffer = plan, bytearray(8 * plan.state_size)
         self.buffer[:HEAD_SIZE] = _FRESH_HEAD
-        self._pin, address = pinned(self.buffer)
+        self._pin, self.address = pinned(self.buffer)
         # Only a buffer of the layout that the compiled code expects is ever passed to it by address.
-        self._address = address if plan.steps_together else None
+        self._address = self.address if plan.steps_together else None
         self._views: Views | None = None
+
+    def is_laid_out_for(self, plan: Plan) -> bool:
+        """Whether its buffer is sure to have this plan's layout."""
+        return self._plan is plan
 
     @property
     def count(self) -> int:

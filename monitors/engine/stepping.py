@@ -5,10 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH, Chart
+from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH, STATUSES, Chart, Status
 from monitors.engine.compiling import for_these_types
 from monitors.engine.records import Floats
 from monitors.numerics.transforms import Units
+
+PRECEDENCE: tuple[Status, ...] = ("alarm", "watching", "flat", "warming_up", "finished")
+"""Of its charts' statuses, a monitor has the one that comes first here."""
+STATUS_RANKS = [PRECEDENCE.index(status) for status in STATUSES]
 
 
 class Call(NamedTuple):
@@ -48,6 +52,8 @@ class Stepper:
                 self._copies.append((self._packed[2 * at : 2 * at + 2], tracks[at][:2]))
             self._copies.append((self._forecast, tracks[forecasters[0]][2:]))
         self.calls = [self._call(chart, track[None]) for chart, track in zip(charts, tracks, strict=True)]
+        self.program: tuple[int, object] | None = None
+        """For `programs.program_of`: an address, and what lies there."""
 
     def _call(self, chart: Chart[Any, Any], track: Floats) -> Call:
         own, inputs = chart.own_array(), self._inputs if chart.forecasts else self._inputs[0, :1]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.charts.base import FORECAST_WIDTH
+from monitors.engine import programs
 from monitors.engine.direct import take_all
 from monitors.engine.inputs import check_row
 from monitors.engine.monitor import Monitor
@@ -45,7 +46,8 @@ def step_together(
     """Gives each monitor the value and the Unix seconds of its row, in order. A monitor may have several rows.
 
     The results are those of `Monitor.extend` to the last bit. NaN is a gap, or no time. If any value or time is unfit,
-    raises `DataError` and takes none. Monitors whose plan `steps_together` share one compiled call.
+    raises `DataError` and takes none. Monitors whose plan `steps_together` share one compiled call, and those of the
+    papers' charts another.
 
     >>> fleet = [Monitor(), Monitor({"transform": "counter"})]
     >>> step_together([*fleet, fleet[1]], [20.5, 700, 712], [0, 0, 60]).latest.tolist()
@@ -62,25 +64,48 @@ def step_together(
 
 
 def _step_a_mixture(monitors: Sequence[Monitor], values: Floats, times: Floats) -> Stepped:
-    given = list(zip(values.tolist(), times.tolist(), strict=True))
-    for row, monitor in enumerate(monitors):
-        check_row(row, *given[row], monitor.plan.config.transform)
-    stepped = Stepped(np.full((len(given), FORECAST_WIDTH), np.nan), np.empty(len(given)), {}, [], {})
-    own = [row for row, monitor in enumerate(monitors) if monitor.plan.steps_together]
-    if len(own) == len(monitors):
+    plans, states = [monitor.plan for monitor in monitors], [monitor.state for monitor in monitors]
+    for row, (plan, value, time) in enumerate(zip(plans, values.tolist(), times.tolist(), strict=True)):
+        check_row(row, value, time, plan.config.transform)
+    stepped = Stepped(np.full((len(plans), FORECAST_WIDTH), np.nan), np.empty(len(plans)), {}, [], {})
+    program_of = {plan: programs.program_of(plan) for plan in set(plans)}
+    by_default, by_program = [], []
+    for row, (plan, state) in enumerate(zip(plans, states, strict=True)):
+        if plan.steps_together:
+            by_default.append(row)
+        elif program_of[plan] and state.is_laid_out_for(plan):
+            by_program.append(row)
+        else:
+            _step_alone(monitors[row], float(values[row]), float(times[row]), row, stepped)
+    if len(by_default) == len(plans):
         raise TypeError("a monitor has been given the state of another plan")
-    part = step_together([monitors[row] for row in own], values[own], times[own])
-    stepped.rows[own], stepped.latest[own] = part.rows, part.latest
-    stepped.alarms.update({own[row]: alarms for row, alarms in part.alarms.items()})
-    stepped.changed.extend(own[row] for row in part.changed)
-    for row, monitor in enumerate(monitors):
-        if not monitor.plan.steps_together:
-            status, (value, time) = monitor.status, given[row]
-            alarms, stepped.others[row] = monitor.step(value, time)
-            stepped.latest[row] = monitor.latest if value == value else value
-            if alarms:
-                stepped.alarms[row] = alarms
-            if monitor.status != status:
-                stepped.changed.append(row)
+    if rows := by_default:
+        part = step_together([monitors[row] for row in rows], values[rows], times[rows])
+        stepped.rows[rows] = part.rows
+        _add(stepped, rows, part.latest, part.alarms, part.changed)
+    if rows := by_program:
+        own_plans, own_states = [plans[row] for row in rows], [states[row] for row in rows]
+        taken = programs.take_all(
+            own_plans, own_states, [*map(program_of.__getitem__, own_plans)], values[rows], times[rows]
+        )
+        stepped.others.update(zip(rows, taken.tracks, strict=True))
+        _add(stepped, rows, taken.latest, taken.alarms, taken.changed.nonzero()[0].tolist())
     stepped.changed.sort()
     return stepped
+
+
+def _add(whole: Stepped, rows: list[int], latest: Floats, alarms: dict[int, list[Alarm]], changed: list[int]) -> None:
+    """Adds what came of some of the rows, which is numbered among those alone."""
+    whole.latest[rows] = latest
+    whole.alarms.update({rows[at]: raised for at, raised in alarms.items()})
+    whole.changed.extend(rows[at] for at in changed)
+
+
+def _step_alone(monitor: Monitor, value: float, time: float, row: int, whole: Stepped) -> None:
+    status = monitor.status
+    alarms, whole.others[row] = monitor.step(value, time)
+    whole.latest[row] = monitor.latest if value == value else value
+    if alarms:
+        whole.alarms[row] = alarms
+    if monitor.status != status:
+        whole.changed.append(row)

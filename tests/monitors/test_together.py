@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 import monitors
 from monitors.auto import steps, together
 from monitors.auto.layout import SOUND_STATE, State
+from monitors.charts.registry import CHARTS
+from monitors.engine import programs
 from monitors.engine.envelope import seal, unseal
 from monitors.engine.state import HEAD, MAGIC
 from tests.series import noise
@@ -27,6 +29,12 @@ DEFAULTS = [
     {"detectors": [{"kind": "auto", "restart": False}]},
 ]
 OTHERS = [{"profile": "stationary"}, {"period": 12}, {"profile": "stationary", "transform": "counter"}]
+# Short rounds and close limits, so that each chart raises alarms and fills its columns.
+CLOSE = {"kind": "local_linear", "horizon": 50, "limit": 0.1, "id": "close"}
+OF_THE_PAPERS = [
+    {"profile": "random_walk", "transform": "log"},
+    *({"detectors": [{"kind": kind, "limit": 1.0}, CLOSE]} for kind in CHARTS if not CHARTS[kind].forecasts),
+]
 
 
 def series(config, seed):
@@ -44,7 +52,9 @@ def packed(result):
     return np.column_stack([*result.tracks, *([] if result.forecasts is None else [result.forecasts, result.followed])])
 
 
-@pytest.mark.parametrize("configs", [DEFAULTS, DEFAULTS[:3] + OTHERS], ids=["defaults", "mixed"])
+@pytest.mark.parametrize(
+    "configs", [DEFAULTS, DEFAULTS[:3] + OTHERS, OF_THE_PAPERS], ids=["defaults", "mixed", "papers"]
+)
 def test_it_gives_what_each_monitor_gives_alone(configs):
     generator = np.random.default_rng(1)
     data = [series(config, seed) for seed, config in enumerate(configs)]
@@ -72,6 +82,20 @@ def test_it_gives_what_each_monitor_gives_alone(configs):
         np.testing.assert_array_equal(rows[which], packed(result))
         np.testing.assert_array_equal(latest[which], result.values)
         assert fleet[which].to_bytes() == shadows[which].to_bytes() == alone.to_bytes()
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="it tests the compiling")
+def test_every_chart_of_the_papers_can_be_called_by_its_address():
+    assert all(programs.program_of(monitors.Monitor(config).plan) for config in OF_THE_PAPERS)
+
+
+def test_without_the_addresses_of_steps_they_are_taken_one_by_one(monkeypatch):
+    monkeypatch.delattr(numba.types, "CompileResultWAP")
+    config, values = {"detectors": [CLOSE | {"id": "without an address"}]}, noise(100, 1).cumsum()
+    monitor = monitors.Monitor(config)
+    stepped = monitors.step_together([monitor] * 100, values, [np.nan] * 100)
+    assert not programs.program_of(monitor.plan)
+    assert [alarm for (alarm,) in stepped.alarms.values()] == monitors.replay(values, config).alarms != []
 
 
 @pytest.mark.parametrize("config", DEFAULTS[:3], ids=str)
