@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from types import Mapping, SequenceProxyType
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from app.formats.counters import Basis
