@@ -61,7 +61,8 @@ class Whole(Record):
     number: int
 
 
-_program_at, _head_at, _state_at, _whole_at = map(record_at, (Program, Head, ChartState, Whole))
+_program_at, _head_at = record_at(Program), record_at(Head)
+_state_at, _whole_at = record_at(ChartState), record_at(Whole)
 
 
 @compiled
