@@ -1,23 +1,43 @@
+import gc
 import itertools
 import os
 import sys
+import time
 import uuid
 from types import SimpleNamespace
 
 import hypothesis
 import pytest
+from hypothesis.internal.conjecture import providers
 
+from app import times
 from app.cli.main import main
 from app.settings import Settings
 from tests.clusters import Cluster
 from tests.nginx import LOCATIONS, NGINX, Nginx
 from tests.receivers import Receiver
-from tests.servers import RedisServer, ServiceProcess, ServiceThread
+from tests.servers import RedisServer, ServiceProcess, ServiceThread, eventually
 
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
 hypothesis.settings.load_profile("seeded")
+# Hypothesis also draws constants from whichever of our modules are imported, so that despite the seed its examples
+# would depend on the tests that ran before. It has no setting for this.
+providers._get_local_constants = lambda: providers._local_constants
 for variable in [name for name in os.environ if name.startswith("WALKWATCH_")]:
     del os.environ[variable]
+
+
+def pytest_collection_finish():
+    """As in the product, the garbage collector is spared looking through all that has been imported."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
@@ -29,8 +49,8 @@ def shared_redis(tmp_path_factory):
 
 @pytest.fixture
 def own_redis(tmp_path):
-    """A durable server that a test may kill."""
-    server = RedisServer(tmp_path, "--appendonly", "yes", "--appendfsync", "always")
+    """A server that a test may kill. What it has written outlives its process, so it need not wait for the disk."""
+    server = RedisServer(tmp_path, "--appendonly", "yes", "--appendfsync", "no")
     yield server
     server.kill()
 
@@ -57,6 +77,34 @@ def start_service(shared_redis, prefix):
 @pytest.fixture
 def api(start_service):
     return start_service()
+
+
+@pytest.fixture
+def move_clock(monkeypatch):
+    """Moves the clock of the services in this process on by so many seconds. Redis keeps the real time."""
+    ahead = 0
+    monkeypatch.setattr(times, "time", SimpleNamespace(time_ns=lambda: time.time_ns() + ahead))
+
+    def move(seconds):
+        nonlocal ahead
+        ahead += seconds * 10**9
+
+    return move
+
+
+@pytest.fixture
+def wait(move_clock, shared_redis, prefix):
+    """Moves the clock on, and lets a running service make all the checks for absence that are then due."""
+    redis = shared_redis.client
+
+    def is_any_due():
+        return any(redis.zcount(key, 0, times.now()) for key in redis.keys(f"{prefix}:*:deadlines"))
+
+    def wait(seconds):
+        move_clock(seconds)
+        eventually(lambda: not is_any_due())
+
+    return wait
 
 
 @pytest.fixture

@@ -71,8 +71,17 @@ class Receiver:
         return [call for call in self.calls if call.status == 200]
 
     def wait_for(self, count):
+        """All that it has taken, once that is so many. Only one incident's or group's messages keep their order."""
         eventually(lambda: len(self.taken()) >= count)
         return self.taken()
+
+    def wait_about(self, incident, kind="opened"):
+        """The data of this incident's message of this kind, in the standard format."""
+
+        def is_it(call):
+            return (call.json["type"], call.json["data"]["id"]) == (f"incident.{kind}", incident)
+
+        return eventually(lambda: next(filter(is_it, self.taken()), None)).json["data"]
 
     def events(self):
         return [(call.json["type"].removeprefix("incident."), call.json["data"]["stream"]) for call in self.taken()]

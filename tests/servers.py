@@ -28,6 +28,7 @@ _NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 # Below the ports that systems give to outgoing connections, one of which could take a port while its server is down.
 _PORTS = range(20_000, 32_000)
 _claims = collections.deque(maxlen=64)
+_included_routers = {}
 
 
 def free_port():
@@ -64,6 +65,10 @@ def content_of(client, key):
     return client.hgetall(key) if client.type(key) == b"hash" else client.dump(key)
 
 
+def contents_under(client, prefix):
+    return {key: content_of(client, key) for key in client.keys(f"{prefix}*")}
+
+
 def client_of(address, **options):
     return httpx.Client(base_url=address, trust_env=False, verify=_NO_CERTIFICATES, timeout=120, **options)
 
@@ -76,7 +81,7 @@ class RedisServer:
     def __init__(self, folder, *options, password=None, program=(REDIS_SERVER,)):
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
-        self.client = redis.Redis.from_url(self.url, protocol=2, password=password, retry=None)
+        self.client = redis.Redis.from_url(self.url, protocol=2, password=password, retry=None, socket_timeout=120)
         self._command = [*program, "--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(folder)]
         self._command += [*options] if "--sentinel" in program else ["--save", "", *options]
         self.start()
@@ -92,11 +97,19 @@ class RedisServer:
         self.process.wait()
 
 
+def _share_routes(app):
+    """FastAPI analyses each route anew for each app, which would cost more than most tests do. They hold no state."""
+    for place, route in enumerate(app.routes):
+        if router := getattr(route, "original_router", None):
+            app.routes[place] = _included_routers.setdefault(id(router), route)
+
+
 class ServiceThread:
     """The service on a real socket, in this process."""
 
     def __init__(self, settings, until_ready=True):
         self.app = create_app(settings)
+        _share_routes(self.app)
         listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
         listener.bind(("127.0.0.1", 0))
         self._server = uvicorn.Server(uvicorn.Config(self.app, http=HttpProtocol, log_level="warning"))

@@ -20,6 +20,7 @@ BOUNDS = {
 }
 
 
+@pytest.mark.usefixtures("quick_limits")
 def test_the_scans_find_late_changes_and_hold_their_false_alarms():
     rates = {cell.row: cell.measure(RUNS)[0] for cell in scans.cells() if cell.row in BOUNDS}
     for row, (least, most) in BOUNDS.items():

@@ -142,7 +142,7 @@ def test_the_export_the_client_and_a_webhook_say_what_was_expected(start_service
         rows = list(csv.DictReader(io.StringIO(client.export("s"))))
     for name in BAND:
         assert [float(row[name]) if row[name] else None for row in rows] == charted[name]
-    told = receiver.wait_for(1)[0].json["data"]
+    told = receiver.wait_about(alarm.incident)
     for name in ("chart", "value", "expected", "rarity"):
         assert told[name] == getattr(alarm, name) == getattr(first, name) is not None
 

@@ -1,12 +1,9 @@
 """Series that end, with a stale mark or without. The service's clock is moved on, so that defaults can be tested."""
 
 import struct
-import time
-from types import SimpleNamespace
 
 import pytest
 
-from app import times
 from tests.app.alerts.steps import drain, hook, incidents, path
 from tests.app.streams.steps import remote_write, scraped, shown
 from tests.series import noise
@@ -21,25 +18,6 @@ OUTAGE = [*(100 + noise(200)).tolist(), 20.0, 20.5, 19.5, 20.0]
 @pytest.fixture
 def api(start_service):
     return start_service(webhook_allow_private=True)
-
-
-@pytest.fixture
-def wait(api, monkeypatch, shared_redis, prefix):
-    """Moves the clock on by so many seconds, and lets all the checks that are then due be made."""
-    ahead, redis = 0, shared_redis.client
-    monkeypatch.setattr(times, "time", SimpleNamespace(time_ns=lambda: time.time_ns() + ahead))
-
-    def is_any_due():
-        return any(redis.zcount(key, 0, times.now()) for key in redis.keys(f"{prefix}:*:deadlines"))
-
-    def move(seconds):
-        nonlocal ahead
-        ahead += seconds * 10**9
-        eventually(lambda: not is_any_due(), seconds=20)
-
-    # The watch for absence notes when it started, which must be before the clock is moved.
-    time.sleep(0.1)
-    return move
 
 
 def mark_stale(api, name, at=None):
@@ -153,7 +131,7 @@ def test_a_stream_from_a_release_that_set_no_deadline_ends_too(api, wait, shared
     scraped(api, "s", OUTAGE)
     shared_redis.client.delete(*shared_redis.client.keys(f"{prefix}:*:deadlines"))
     wait(2 * HOUR)
-    eventually(lambda: conditions(api) == {"s": "ended"}, seconds=10)
+    eventually(lambda: conditions(api) == {"s": "ended"})
 
 
 def test_a_series_that_returns_is_announced_again_only_if_it_is_still_away(api, wait, receive, shared_redis, prefix):
@@ -163,6 +141,7 @@ def test_a_series_that_returns_is_announced_again_only_if_it_is_still_away(api, 
         scraped(api, name, OUTAGE)
         mark_stale(api, name)
     wait(6 * MINUTE)
+    drain(api, shared_redis, prefix)
     for at, error in enumerate(noise(25, seed=5), len(OUTAGE) + 24):
         for name, level in levels.items():
             scraped(api, name, [level + error], start=at)

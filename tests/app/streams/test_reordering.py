@@ -47,25 +47,27 @@ def test_samples_in_any_order_to_any_replica_are_released_once_and_in_order(star
     assert entries == [b"is:changed\0s"]
 
 
-def test_held_samples_outlive_a_kill(launch, start_service, shared_redis, prefix):
+def test_held_samples_outlive_a_kill(launch, start_service, shared_redis, prefix, move_clock):
     service = launch("serve", "--redis-url", shared_redis.url, WALKWATCH_KEY_PREFIX=prefix)
-    set_window(service.client, "1s")
+    set_window(service.client, "1h")
     assert service.client.post(ROUTE, json=SHUFFLED).json()["held"] == 120
     service.kill()
+    move_clock(3_600)
     assert_released_as_a_replay(start_service())
 
 
 def test_held_samples_are_released_after_a_restore(
-    start_service, walkwatch, shared_redis, prefix, monkeypatch, tmp_path
+    start_service, walkwatch, shared_redis, prefix, monkeypatch, tmp_path, move_clock
 ):
     api = start_service()
-    set_window(api, "2s")
+    set_window(api, "1h")
     api.post(ROUTE, json=SHUFFLED)
     api.stop()
     assert shared_redis.client.hget(ShardKeys(prefix, shard_of("s")).stream("s"), "head")[0] == 2
     for command, key_prefix in (("backup", prefix), ("restore", f"{prefix}-copy")):
         monkeypatch.setenv("WALKWATCH_KEY_PREFIX", key_prefix)
         assert walkwatch(command, tmp_path / "backup.gz", "--redis-url", shared_redis.url).status == 0
+    move_clock(3_600)
     assert_released_as_a_replay(start_service(key_prefix=f"{prefix}-copy"))
 
 

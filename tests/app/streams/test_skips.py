@@ -6,6 +6,7 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from app import times
 from app.formats.skips import SkipCode
 from app.store.keys import ShardKeys, shard_of
 from app.streams import skip_counts
@@ -36,7 +37,7 @@ def test_what_senders_lose_is_counted_in_the_metrics_and_on_the_stream(start_ser
     )
     stream = shown(other, "a")
     assert (stream["count"], stream["skipped"]) == (1, expected)
-    assert stream["last_skipped_at"] > stream["created"]
+    assert times.parse(stream["last_skipped_at"]) > times.parse(stream["created"])
     risen = {code: count - before.get(code, 0) for code, count in counted(api).items() if count != before.get(code)}
     assert risen == expected | {"text": 2, "dropped_by_rule": 1}
     assert [one["name"] for one in api.get("/v1/streams").json()["items"]] == ["a"]

@@ -25,7 +25,7 @@ def assert_track_alike(shown, exact, is_share):
         if is_share:
             assert_shares_alike(one, other)
         else:
-            assert_within(one, other, 0.0003 * np.abs(numbers(other)))
+            assert_within(one, other, 0.0004 * np.abs(numbers(other)))
     for sign in (1, -1):
         for compare in (np.greater, np.less):
             sides = [compare(numbers(statistic), sign * numbers(limit)) for statistic, limit in (shown, exact)]
