@@ -1,5 +1,7 @@
 """Real Redis Cluster and Sentinel, on loopback."""
 
+from contextlib import contextmanager
+
 import redis
 from redis.crc import key_slot
 
@@ -9,11 +11,17 @@ from tests.servers import REDIS_SERVER, RedisServer, eventually, free_port
 SLOTS = 16_384
 # Where a packet between nodes has its sender's id.
 SENDER = slice(40, 80)
+# Milliseconds of silence after which a server is taken for dead. A stall of the machine must not pass for a death.
+_PATIENT, _IMPATIENT = 60_000, 1_000
 
 
 def _folder(parent, name):
     (parent / name).mkdir()
     return parent / name
+
+
+def is_master(server):
+    return server.client.info("replication")["role"] == "master"
 
 
 def has_caught_up(master):
@@ -32,15 +40,17 @@ class Cluster:
         self._folder, self.nodes, self._severable, self._proxies = folder, [], severable, {}
         for number in range(3):
             self._add_node().ask("ADDSLOTSRANGE", number * SLOTS // 3, (number + 1) * SLOTS // 3 - 1)
-        self._settle()
+        with self.impatient():
+            self._settle()
         self.url = self.nodes[0].url
-        self.client = redis.RedisCluster.from_url(self.url, protocol=2)
+        self.client = redis.RedisCluster.from_url(self.url, protocol=2, socket_timeout=120)
         keys = self.client.keys
         self.client.keys = lambda pattern: keys(pattern, target_nodes="primaries")
 
     def _add_node(self):
         bus = free_port()
-        options = f"--cluster-enabled yes --cluster-port {bus} --cluster-node-timeout 1000 --repl-diskless-sync-delay 0"
+        options = f"--cluster-enabled yes --cluster-port {bus} --repl-diskless-sync-delay 0"
+        options += f" --cluster-node-timeout {_IMPATIENT}"
         if self._severable:
             proxy = self._proxies[len(self.nodes)] = LossyProxy(bus)
             options += f" --cluster-announce-bus-port {(bus := proxy.port)}"
@@ -52,6 +62,18 @@ class Cluster:
             other.ask("MEET", "127.0.0.1", node.port, bus)
         self.nodes.append(node)
         return node
+
+    @contextmanager
+    def impatient(self, losing=None):
+        """Meanwhile the nodes gossip often, and soon give up on one that is silent. Then all but that one are sound."""
+        others = [node for node in self.nodes if node is not losing]
+        for node in self.nodes:
+            node.client.config_set("cluster-node-timeout", _IMPATIENT)
+        yield
+        for node in others:
+            node.client.config_set("cluster-node-timeout", _PATIENT)
+        for node in others:
+            eventually(lambda node=node: b"cluster_state:ok" in node.ask("INFO"))
 
     def _settle(self):
         for node in self.nodes:
@@ -77,10 +99,11 @@ class Cluster:
 
     def add_replica(self, master):
         replica = self._add_node()
-        self._settle()
-        replica.ask("REPLICATE", master.id)
-        for node in self.nodes:
-            eventually(lambda node=node: node.ask("REPLICAS", master.id))
+        with self.impatient():
+            self._settle()
+            replica.ask("REPLICATE", master.id)
+            for node in self.nodes:
+                eventually(lambda node=node: node.ask("REPLICAS", master.id))
         return replica
 
     def cut_off_from_its_peers(self, node):
@@ -107,7 +130,7 @@ class Sentinels:
         eventually(lambda: has_caught_up(self.master))
         (config := folder / "sentinel.conf").write_text(
             f"requirepass watch\nsentinel monitor main 127.0.0.1 {self.master.port} 1\n"
-            "sentinel auth-pass main da@ta\nsentinel down-after-milliseconds main 1000\n"
+            f"sentinel auth-pass main da@ta\nsentinel down-after-milliseconds main {_PATIENT}\n"
         )
         self.sentinel = RedisServer(folder, password="watch", program=[REDIS_SERVER, str(config), "--sentinel"])
         eventually(
@@ -115,6 +138,10 @@ class Sentinels:
         )
         hosts = f"127.0.0.1:{free_port()},127.0.0.1:{self.sentinel.port}"
         self.url = f"redis+sentinel://:da%40ta@{hosts}/main/2?sentinel_password=watch"
+
+    def kill_the_master(self):
+        self.master.kill()
+        self.sentinel.client.sentinel_set("main", "down-after-milliseconds", _IMPATIENT)
 
     def kill(self):
         for server in (self.sentinel, self.replica, self.master):

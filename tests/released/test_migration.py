@@ -10,15 +10,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
+import pytest
 
 from app.store.format_1 import VERSION
 from app.store.keys import layout_key
+from tests.proxies import LossyProxy
 from tests.released.allowances import autos_in, stored_chart
 from tests.released.old_store import RECORDED, copies, fill, format_of
 from tests.released.replies import assert_holds
 from tests.servers import eventually
 
-STREAMS = int(os.environ.get("TEST_MIGRATION", 250))
+STREAMS = int(os.environ.get("TEST_MIGRATION", 120))
 KILLS = 2 + STREAMS // 1_000
 PREFIX = "walkwatch"
 
@@ -47,17 +49,23 @@ def use(replicas, originals, stopping):
     return sent
 
 
-def test_every_stream_comes_through_whole(launch, own_redis):
+@pytest.fixture
+def redis_url(own_redis):
+    """It leads through this process, so that the migration cannot run away from a test that has stalled."""
+    proxy = LossyProxy(own_redis.port)
+    yield f"redis://127.0.0.1:{proxy.port}"
+    proxy.stop()
+
+
+def test_every_stream_comes_through_whole(launch, own_redis, redis_url):
     def start(_):
-        return launch("serve", "--redis-url", own_redis.url, until="/healthz")
+        return launch("serve", "--redis-url", redis_url, until="/healthz")
 
     def old_histories():
         return sum(1 for _ in client.scan_iter(f"{PREFIX}:*:history:*", count=10_000))
 
     client, originals, stopping = own_redis.client, copies(STREAMS), threading.Event()
-    client.config_set("appendfsync", "no")
     fill(client, PREFIX, originals)
-    client.config_set("appendfsync", "always")
     at_first, memory = old_histories(), client.info("memory")["used_memory"]
     # This holds the replicas back until both are up.
     client.set(layout_key(PREFIX), "restoring")

@@ -121,8 +121,7 @@ def _unsent_messages_arrive(webhooks, receiver):
     for kind, webhook in webhooks.items():
         name = webhook["unsent"]["id"]
         [call] = eventually(
-            lambda kind=kind, name=name: [one for one in _calls(receiver, kind) if one.headers["webhook-id"] == name],
-            30,
+            lambda kind=kind, name=name: [one for one in _calls(receiver, kind) if one.headers["webhook-id"] == name]
         )
         Webhook(webhook["secret"]).verify(call.body, call.headers)
         # These are worked out as it is sent.
@@ -136,7 +135,7 @@ def _incidents_go_on(api, stored, receiver):
 
     def is_told_next(kind, incident):
         expected.append((f"incident.{kind}", incident))
-        eventually(lambda: len(told()) >= len(expected), 30)
+        eventually(lambda: len(told()) >= len(expected))
         assert told() == expected
 
     incidents, expected = stored["incidents"], []

@@ -16,17 +16,13 @@ from app.streams import upgrading
 from tests.app.streams.steps import chart
 from tests.released.old_store import RECORDED, copies, fill, format_of, rest
 from tests.released.recordings import DATA
-from tests.servers import ServiceThread, eventually
+from tests.servers import ServiceThread, content_of, contents_under, eventually
 
 ONE = {"s": "auto_cycle"}
 
 
 def wait_until_migrated(api):
     eventually(lambda: "walkwatch_streams_to_migrate 0.0" in api.get("/metrics").text)
-
-
-def everything(client, prefix):
-    return {key: client.dump(key) for key in client.keys(f"{prefix}:*")}
 
 
 def assert_is_fenced(client, prefix):
@@ -59,19 +55,19 @@ def test_a_full_redis_is_taken_over_so_that_streams_can_be_deleted(start_service
 
 def test_old_replicas_keep_the_store_until_a_new_one_has_every_chart(shared_redis, prefix, monkeypatch):
     def compile_slowly(stop):
-        compiled.wait(60)
+        compiled.wait(600)
         load_charts(stop=stop)
 
     compiled, load_charts = threading.Event(), warming.load_charts
     monkeypatch.setattr(warming, "load_charts", compile_slowly)
     monkeypatch.setattr(warming, "is_compiled", lambda: False)
     fill(shared_redis.client, prefix, ONE)
-    before = everything(shared_redis.client, prefix)
+    before = contents_under(shared_redis.client, prefix)
     service = ServiceThread(Settings(redis_url=shared_redis.url, key_prefix=prefix))
     try:
         assert "left to release 0.1.0" in service.client.get("/readyz").json()["detail"]
         assert service.client.post("/v1/streams/s/observations", json=[1]).status_code == 503
-        assert everything(shared_redis.client, prefix) == before
+        assert contents_under(shared_redis.client, prefix) == before
         compiled.set()
         eventually(lambda: service.client.get("/readyz").is_success)
     finally:
@@ -83,13 +79,13 @@ def test_a_backup_and_a_refused_restore_leave_an_old_store_to_its_release(
     walkwatch, shared_redis, prefix, monkeypatch, tmp_path
 ):
     fill(shared_redis.client, prefix, ONE)
-    before = everything(shared_redis.client, prefix)
+    before = contents_under(shared_redis.client, prefix)
     monkeypatch.setenv("WALKWATCH_KEY_PREFIX", prefix)
     monkeypatch.setenv("WALKWATCH_REDIS_URL", shared_redis.url)
     assert "1 stream" in walkwatch("backup", tmp_path / "backup.gz").out
     assert json.loads(gzip.decompress((tmp_path / "backup.gz").read_bytes()).partition(b"\n")[0])["version"] == 1
     assert "already holds" in walkwatch("restore", DATA / "0.1.0" / "backup.gz").err
-    assert everything(shared_redis.client, prefix) == before
+    assert contents_under(shared_redis.client, prefix) == before
 
 
 DAMAGE = {
@@ -107,7 +103,7 @@ DAMAGE = {
 def test_all_streams_migrate_unasked_but_for_the_damaged(start_service, shared_redis, prefix, caplog):
     def damaged():
         shards = {name: ShardKeys(prefix, shard_of(name)) for name in DAMAGE}
-        return [client.dump(key) for name, keys in shards.items() for key in (keys.stream(name), keys.history(name))]
+        return [content_of(client, key(name)) for name, keys in shards.items() for key in (keys.stream, keys.history)]
 
     client, sound = shared_redis.client, copies(2 * len(RECORDED))
     fill(client, prefix, sound | dict.fromkeys(DAMAGE, "auto_cycle"))

@@ -1,9 +1,12 @@
+import re
 import shutil
 import subprocess
 import time
+from functools import partial
 
 import pytest
 
+from app import times
 from app.alerts.destinations import DESTINATIONS
 from tests.app.alerts.steps import go_quiet, hook, jump_together, open_incident
 from tests.servers import client_of, eventually, free_port
@@ -56,10 +59,11 @@ def test_a_name_arrives_as_plain_text_in_each_format(api, receive):
 
 def test_slack_gets_one_message_a_second(api, receive):
     hook(api, receiver := receive(), format="slack", group_by=None)
+    # Not from the first message, which may be late.
+    began = time.monotonic()
     for name in "abc":
         open_incident(api, name)
-    calls = receiver.wait_for(3)
-    assert calls[2].time - calls[0].time > 1.5
+    assert receiver.wait_for(3)[2].time - began > 1.95
 
 
 @pytest.fixture
@@ -85,17 +89,19 @@ def test_alertmanager_shows_an_incident_firing_for_as_long_as_it_is_open(start_a
     api = start_alerting(alertmanager_resend_seconds=0.5)
     api.post("/v1/webhooks", json={"url": str(alertmanager.base_url), "format": "alertmanager"}).raise_for_status()
 
-    def firing():
-        return alertmanager.get("/api/v2/alerts").json()
+    def firing(beyond=0):
+        return [alert for alert in alertmanager.get("/api/v2/alerts").json() if times.parse(alert["endsAt"]) > beyond]
 
     incident = open_incident(api, NAME)
     [alert] = eventually(firing)
     assert alert["labels"] == {"alertname": "WalkwatchChange", "stream": NAME, "incident": incident}
-    time.sleep(3)
-    assert eventually(firing)[0]["endsAt"] > alert["endsAt"]
+    # A second reminder, and not only a first.
+    for _ in range(2):
+        [alert] = eventually(partial(firing, beyond=times.parse(alert["endsAt"])))
     go_quiet(api, NAME)
-    eventually(lambda: not firing())
-    assert 'alertmanager_alerts_received_total{status="resolved",version="v2"} 1' in alertmanager.get("/metrics").text
+    # It would also stop firing for want of reminders.
+    resolutions = r'alertmanager_alerts_received_total\{status="resolved",version="v2"} [1-9]'
+    eventually(lambda: re.search(resolutions, alertmanager.get("/metrics").text) and not firing())
 
 
 @pytest.mark.parametrize("alertmanager", ["/ops/alerts"], indirect=True)
@@ -112,5 +118,5 @@ def test_alertmanager_under_a_prefix_gets_each_stream_s_alert_with_all_its_label
             | {"a_b": "2", "a_b_": "1", "walkwatch_stream": "3", "walkwatch_stream_": name}
             | {"walkwatch_incident": open_incident(api, name, labels=own)}
         )
-    eventually(lambda: len(alertmanager.get("/api/v2/alerts").json()) == len(ends), seconds=20)
+    eventually(lambda: len(alertmanager.get("/api/v2/alerts").json()) == len(ends))
     assert all(alert["labels"] in expected for alert in alertmanager.get("/api/v2/alerts").json())

@@ -13,6 +13,7 @@ from app.streams.replaying import ReplayedIncidents
 from benchmarks.auto.streams import MONDAY
 from tests.app.alerts.steps import drain, hook, incidents
 from tests.app.streams.packing.closeness import assert_shown_alike
+from tests.servers import content_of
 
 OF_THE_SERVICE = {"id", "stream", "opened_at", "resolved_at", "alarm_ids"}
 
@@ -120,7 +121,7 @@ def test_a_counter_s_latest_and_worst_are_increases(api):
 
 def test_a_new_worst_value_does_not_write_the_incident_again(api, shared_redis, prefix):
     def logs():
-        return {key: shared_redis.client.dump(key) for key in shared_redis.client.keys(f"{prefix}:*incident*")}
+        return {key: content_of(shared_redis.client, key) for key in shared_redis.client.keys(f"{prefix}:*incident*")}
 
     send(api, np.append(requests(300), np.zeros(10)))
     before = logs()

@@ -2,6 +2,7 @@
 
 import os
 import random
+import threading
 import time
 from collections import Counter
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from app.alerts.destinations.base import Event
+from app.alerts.group_worker import GroupWorker
 from app.store.keys import SHARDS, QueueKeys, ShardKeys
 from tests.app.alerts.steps import deliveries, drain, ended, hook, incidents, jump_together, made_up
 from tests.servers import eventually
@@ -33,6 +35,18 @@ def post(shared_redis, prefix):
         change(api, api.get("/v1/webhooks").json()["items"][0])
 
     return post
+
+
+@pytest.fixture
+def grouping_may_begin(monkeypatch):
+    """Until this is set, events wait in the inboxes, so that they are taken together however slowly they came."""
+    gate, step = threading.Event(), GroupWorker.step
+
+    async def step_if_open(worker):
+        return await step(worker) if gate.is_set() else 0.02
+
+    monkeypatch.setattr(GroupWorker, "step", step_if_open)
+    return gate
 
 
 def kinds(receiver):
@@ -83,7 +97,7 @@ def test_the_fields_have_defaults_and_can_be_changed_and_cleared(api, receive):
         assert refusal.json()["field"].startswith(field)
 
 
-def test_a_fleet_that_slows_at_once_is_one_message_or_two(api, receive, shared_redis, prefix):
+def test_a_fleet_that_slows_at_once_is_one_message(api, receive, shared_redis, prefix, grouping_may_begin):
     moments = 1_767_571_200 + np.arange(0, 90_720, 300)
     values = np.random.default_rng(1).normal(100, 5, (100, len(moments))) + 100 * (moments >= moments[288])
     hook(api, program := receive(), group_by=["job"], group_wait=1)
@@ -98,10 +112,11 @@ def test_a_fleet_that_slows_at_once_is_one_message_or_two(api, receive, shared_r
         api.post(f"/v1/observations{query}", json=rows).raise_for_status()
     opened = {one["id"] for one in incidents(api) if one["notifies"]}
     assert len(opened) >= 100
+    drain(api, shared_redis, prefix)
+    grouping_may_begin.set()
     eventually(lambda: set(carried(program)) == opened and people.taken())
     drain(api, shared_redis, prefix)
-    assert kinds(program) in (["opened"], ["opened", "updated"])
-    assert len(people.calls) <= 2
+    assert (kinds(program), len(people.calls)) == (["opened"], 1)
     data = program.taken()[-1].json["data"]
     assert (data["streams"], data["key"], data["labels"]["job"]) == (100, {"job": "shop"}, "shop")
     assert all("/streams/latency" in one["url"] for one in [data["first"], *data["rarest"]])
@@ -165,7 +180,7 @@ def test_a_group_s_messages_go_in_order(start_alerting, receive, post, fate):
     if fate == "resent":
         eventually(lambda: len(deliveries(api, webhook, status="dead")) == 3)
     else:
-        assert {call.headers["webhook-id"] for call in receiver.calls} == {opened}
+        assert {call.headers["webhook-id"] for call in eventually(lambda: receiver.calls)} == {opened}
     receiver.answer = lambda call: time.sleep(0.1 * (call.json["type"] == "group.opened")) or 200
     api.post(f"/v1/webhooks/{webhook['id']}/resend").raise_for_status()
     api.post(f"/v1/webhooks/{webhook['id']}/deliveries/{opened}/resend").raise_for_status()
@@ -200,13 +215,14 @@ def test_evidence_that_comes_during_a_silence_counts_after_it(api, receive, post
     assert receiver.wait_for(1)[0].json["data"]["first"]["departures"] == [9.0] * 4
 
 
-def test_an_incident_ends_as_it_began_though_the_webhook_changes(api, receive):
+def test_an_incident_ends_as_it_began_though_the_webhook_changes(api, receive, shared_redis, prefix):
     webhook = hook(api, receiver := receive())
     for count, (name, fields) in enumerate([("alone", QUICKLY), ("member", {"group_by": None, "enabled": False})], 1):
         jump_together(api, [name])
         receiver.wait_for(count)
         change(api, webhook, **fields)
     jump_together(api, ["while_off"])
+    drain(api, shared_redis, prefix)
     resolve_all(api)
     eventually(lambda: len(deliveries(api, webhook)) == 4)
     change(api, webhook, enabled=True)
@@ -224,15 +240,17 @@ def test_deleting_a_webhook_deletes_its_groups(api, receive, post, shared_redis,
 
 
 @pytest.mark.parametrize("damage", ["{", '{"machine": "[]", "recovery_cursor": null}'])
-def test_damage_loses_no_incident(api, receive, shared_redis, prefix, damage):
+def test_damage_loses_no_incident(api, start_alerting, receive, shared_redis, prefix, damage):
     webhook, client = hook(api, receiver := receive(), group_by=[], group_wait="1h"), shared_redis.client
     jump_together(api, "abc")
     wait_until_grouped(shared_redis, keys := QueueKeys.of(prefix, webhook["id"]), 3)
     change(api, webhook, group_wait=0.1)
     client.hset(keys.members, incidents(api)[0]["id"], "damaged")
+    # A worker that had not yet heard of the change would group them afresh for another hour.
+    api.stop()
     client.xadd(keys.inbox, {"event": "damaged"})
     client.hset(keys.grouping, mapping={"state": damage, "version": "damaged"})
-    change(api, webhook, description="look again")
+    api = start_alerting()
     eventually(lambda: set(carried(receiver)) == {one["id"] for one in incidents(api)})
     resolve_all(api)
     eventually(lambda: kinds(receiver) == ["opened", "resolved"])

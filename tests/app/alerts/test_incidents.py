@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pytest
 
@@ -119,37 +117,41 @@ def test_labels_change_without_a_reset(api):
     assert api.put("/v1/streams/s", json=changed["config"]).json() == changed
 
 
-def test_a_stopped_producer_is_one_incident_across_restarts_until_data_returns(start_alerting, receive):
+def test_a_stopped_producer_is_one_incident_across_restarts_until_data_returns(start_alerting, receive, wait):
     api = start_alerting()
     hook(api, receiver := receive())
-    api.put("/v1/streams/s", json={"expect_every": 0.5})
+    api.put("/v1/streams/s", json={"expect_every": "10m"})
     api.post(ROUTE, json=[1])
     for _ in range(2):
         api.stop()
         api, _ = start_alerting(), start_alerting()
-        receiver.wait_for(1)
-    time.sleep(1.7)
+        wait(21 * 60)
     [incident] = incidents(api)
     assert (incident["kind"], incident["status"]) == ("no_data", "open")
     api.post(ROUTE, json=[2])
-    assert receiver.wait_for(2)[1].json["data"]["resolution"] == "data_returned"
-    assert receiver.wait_for(3)[2].json["data"]["id"] != incident["id"]
+    assert receiver.wait_about(incident["id"], "resolved")["resolution"] == "data_returned"
+    wait(21 * 60)
+    [_, later] = incidents(api)
+    assert receiver.wait_about(later["id"])["kind"] == "no_data"
 
 
-def test_a_producer_that_keeps_sending_opens_nothing(api):
-    api.put("/v1/streams/alive", json={"expect_every": 0.2, "grace": 2})
-    api.put("/v1/streams/silent", json={"expect_every": 0.2, "grace": 3})
-    eventually(lambda: api.post("/v1/streams/alive/observations", json=[1]) and incidents(api))
+def test_a_producer_that_keeps_sending_opens_nothing(api, wait):
+    for name in ("alive", "silent"):
+        api.put(f"/v1/streams/{name}", json={"expect_every": "5m", "grace": "10m"})
+    for _ in range(4):
+        api.post("/v1/streams/alive/observations", json=[1]).raise_for_status()
+        wait(10 * 60)
     assert [incident["stream"] for incident in incidents(api)] == ["silent"]
 
 
-def test_ten_thousand_idle_streams_expire_and_make_room(start_alerting, shared_redis, prefix):
-    filling = start_alerting(max_streams=10_001)
+def test_more_idle_streams_than_a_pass_takes_expire_and_make_room(start_alerting, shared_redis, prefix, monkeypatch):
+    monkeypatch.setattr("app.streams.absence._AT_ONCE", 20)
+    filling = start_alerting(max_streams=1_001)
     filling.put("/v1/streams/expected", json={"expect_every": "1h"})
-    batch = [{"stream": f"idle{number}", "value": 1} for number in range(10_001)]
-    assert filling.post("/v1/observations", json=batch).json()["accepted"] == 10_000
-    api = start_alerting(max_streams=10_001, expire_idle_seconds=1)
-    eventually(lambda: "walkwatch_streams 1.0" in api.get("/metrics").text, seconds=120)
+    batch = [{"stream": f"idle{number}", "value": 1} for number in range(1_001)]
+    assert filling.post("/v1/observations", json=batch).json()["accepted"] == 1_000
+    api = start_alerting(max_streams=1_001, expire_idle_seconds=1)
+    eventually(lambda: "walkwatch_streams 1.0" in api.get("/metrics").text)
     assert shared_redis.client.keys(f"{prefix}*idle*") == []
     assert api.post(ROUTE, json=[1]).is_success
 

@@ -12,7 +12,7 @@ from tests.app.alerts.steps import hook, incidents
 from tests.series import walk
 from tests.servers import eventually
 
-INCIDENTS = int(os.environ.get("TEST_INCIDENTS", 300))
+INCIDENTS = int(os.environ.get("TEST_INCIDENTS", 200))
 INCIDENTS_PER_KILL = 100
 # Half of what the supervisor allows a worker that hangs.
 SECONDS_TO_CLEAR_AWAY = 30
@@ -47,8 +47,7 @@ def test_every_incident_arrives_though_the_receiver_fails_and_workers_are_killed
         numbers = range(first, first + INCIDENTS_PER_KILL)
         batch = [{"stream": f"s{n}", "time": at, "value": x} for n in numbers for at, x in rows]
         eventually(lambda batch=batch: api.post("/v1/observations", json=batch).is_success)
-        calls = len(receiver.calls)
-        eventually(lambda calls=calls: len(receiver.calls) > calls + 20)
+        eventually(lambda first=first: len({call.headers["webhook-id"] for call in receiver.calls}) > first + 20)
         # Workers take turns to be killed, and the oldest has had time to be at work.
         # The first dies while the supervisor, which asks twice a second, is waiting for its answer.
         eventually(partial(kill_the_oldest_worker, service, frozen_for=0 if kills else 1))

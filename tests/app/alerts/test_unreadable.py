@@ -157,7 +157,7 @@ def test_a_failing_delivery_worker_is_counted_under_its_documented_label(api, re
     before = metric(api, "background_failures_total", work="courier") or 0
     client.set(QueueKeys.of(prefix, hook(api, receive())["id"]).due, "not a sorted set")
     eventually(lambda: metric(api, "background_stalled", work="courier") == 1)
-    assert metric(api, "background_failures_total", work="courier") > before
+    eventually(lambda: (metric(api, "background_failures_total", work="courier") or 0) > before)
 
 
 def test_a_failing_outbox_holds_up_no_other_and_ends_readiness(api, receive, client, prefix, monkeypatch, caplog):
@@ -209,10 +209,10 @@ def test_a_loop_outlives_a_cancellation_that_was_not_its_own():
             if faults:
                 raise faults.pop()
             done.set()
-            await asyncio.sleep(60)
+            await asyncio.sleep(600)
 
         (loop := Repeating(step)).start()
-        await asyncio.wait_for(done.wait(), 5)
+        await asyncio.wait_for(done.wait(), 60)
         await loop.stop()
         return faults
 

@@ -13,7 +13,7 @@ from app.streams.stream import Stream
 from app.streams.table import Table
 from tests.app.streams.steps import chart, replay_of
 from tests.series import essentials, with_jump
-from tests.servers import eventually
+from tests.servers import client_of, eventually
 from tests.wire import snappy, write_request
 
 ROUTE = "/v1/streams/s/observations"
@@ -47,10 +47,12 @@ def test_a_body_that_stalls_gives_its_room_back(api, monkeypatch):
 def test_sigterm_lets_a_request_under_way_commit(launch, start_service, own_redis):
     service = launch("serve", "--redis-url", own_redis.url)
     service.client.post(ROUTE, json=[1])
-    own_redis.client.execute_command("CLIENT", "PAUSE", 20_000, "WRITE")
+    own_redis.client.execute_command("CLIENT", "PAUSE", 120_000, "WRITE")
     with begin_a_request(service.client, 3) as held:
         held.sendall(b"]")
-        service.client.get("/healthz")
+        # Once a later connection has been served, this one has been accepted and read.
+        with client_of(service.client.base_url) as later:
+            later.get("/healthz")
         service.process.terminate()
         eventually(lambda: socket.socket().connect_ex(("127.0.0.1", service.client.base_url.port)))
         own_redis.client.execute_command("CLIENT", "UNPAUSE")

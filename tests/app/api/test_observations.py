@@ -165,7 +165,7 @@ def test_a_batch_past_the_limit_is_refused(start_service):
 
 
 def test_a_body_past_the_limit_is_refused_before_it_is_sent(api):
-    with socket.create_connection((api.base_url.host, api.base_url.port), timeout=20) as raw:
+    with socket.create_connection((api.base_url.host, api.base_url.port), timeout=120) as raw:
         raw.sendall(f"POST {ROUTE} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: 999999999\r\n\r\n".encode())
         assert raw.recv(100).startswith(b"HTTP/1.1 413")
 

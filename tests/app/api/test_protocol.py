@@ -16,7 +16,7 @@ def request(*headers):
 
 
 def connect(api):
-    return socket.create_connection(("127.0.0.1", api.base_url.port), timeout=10)
+    return socket.create_connection(("127.0.0.1", api.base_url.port), timeout=120)
 
 
 @pytest.fixture

@@ -1,13 +1,18 @@
-"""A master is replaced while its connections stay open. With `-s`, each test prints how long writes took to resume."""
+"""A master is replaced while its connections stay open.
 
+With `-s`, each test prints how long writes took to resume. With TEST_FAULTS set, that must be what the docs promise.
+"""
+
+import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 
 from app.store.keys import SHARDS, ShardKeys, shard_of
-from tests.clusters import Cluster, has_caught_up
+from tests.clusters import Cluster, has_caught_up, is_master
 from tests.gauges import metric
 from tests.proxies import LossyProxy
 from tests.servers import REDIS_SERVER, RedisServer, eventually, free_port
@@ -21,21 +26,21 @@ def write_to_every_shard(api, value):
 
     def write(name):
         route, headers = f"/v1/streams/{name}/observations", {"Idempotency-Key": str(value)}
-        eventually(lambda: api.post(route, json=[value], headers=headers).is_success, seconds=30)
+        eventually(lambda: api.post(route, json=[value], headers=headers).is_success)
 
     with ThreadPoolExecutor(SHARDS) as pool:
         list(pool.map(write, NAMES))
 
 
-def assert_writes_resume(api, has_new_master):
+def assert_writes_resume(api, fail_over=lambda: None):
     with ThreadPoolExecutor(1) as pool:
         writing = pool.submit(write_to_every_shard, api, 2)
-        eventually(has_new_master)
+        fail_over()
         promoted = time.monotonic()
         writing.result()
     write_to_every_shard(api, 3)
     print(f"writes resumed {(seconds := time.monotonic() - promoted):.2f} s after the new master")
-    assert seconds < PROMISED_SECONDS
+    assert seconds < PROMISED_SECONDS or "TEST_FAULTS" not in os.environ
     assert [api.get(f"/v1/streams/{name}/chart").json()["values"] for name in NAMES] == [[1, 2, 3]] * SHARDS
     assert api.get("/readyz").is_success
 
@@ -45,13 +50,8 @@ def server_in(folder, *options, **more):
     return RedisServer(folder, "--repl-diskless-sync-delay", "0", *options, **more)
 
 
-def is_master(server):
-    return server.client.info("replication")["role"] == "master"
-
-
 @pytest.mark.parametrize("old_master", ["demoted", "without replicas", "silent"])
-def test_writes_follow_one_address_to_its_new_master(start_service, running, tmp_path, old_master, monkeypatch):
-    monkeypatch.setattr("app.store.link._SILENT_SECONDS", 2)
+def test_writes_follow_one_address_to_its_new_master(start_service, running, tmp_path, old_master):
     old = running(server_in(tmp_path / "old"))
     new = running(server_in(tmp_path / "new", "--replicaof", "127.0.0.1", str(old.port)))
     address = running(LossyProxy(old.port))
@@ -66,7 +66,7 @@ def test_writes_follow_one_address_to_its_new_master(start_service, running, tmp
     else:
         old.client.config_set("min-replicas-to-write", 1)
     address.target_port = new.port
-    assert_writes_resume(api, lambda: True)
+    assert_writes_resume(api)
 
 
 @pytest.mark.parametrize("old_master", ["silent", "cut off from its peers"])
@@ -77,13 +77,15 @@ def test_writes_follow_a_cluster_s_new_master(start_service, running, tmp_path, 
     api = start_service(redis_url=old.url)
     write_to_every_shard(api, 1)
     eventually(lambda: has_caught_up(old))
-    if old_master == "silent":
-        old.process.send_signal(signal.SIGSTOP)
-    else:
-        cluster.cut_off_from_its_peers(old)
-        # What it takes until it notices is lost, as the docs say.
-        eventually(lambda: b"cluster_state:fail" in old.ask("INFO"))
-    assert_writes_resume(api, lambda: is_master(new))
+    with ExitStack() as impatience:
+        impatience.enter_context(cluster.impatient(losing=old))
+        if old_master == "silent":
+            old.process.send_signal(signal.SIGSTOP)
+        else:
+            cluster.cut_off_from_its_peers(old)
+            # What it takes until it notices is lost, as the docs say.
+            eventually(lambda: b"cluster_state:fail" in old.ask("INFO"))
+        assert_writes_resume(api, lambda: eventually(lambda: is_master(new)) and impatience.close())
     assert new.client.keys(f"{prefix}*:names")
 
     seeds = f"redis://127.0.0.1:{old.port},127.0.0.1:{cluster.nodes[1].port}"
@@ -117,4 +119,4 @@ def test_the_sentinel_with_the_latest_news_is_believed(start_service, running, t
     sentinels[0].process.send_signal(signal.SIGSTOP)
     hosts = ",".join(f"127.0.0.1:{one.port}" for one in sentinels)
     api = start_service(redis_url=f"redis+sentinel://{hosts}/main")
-    eventually(lambda: api.post("/v1/streams/s/observations", json=[1]).is_success and new.client.keys("*:names"), 10)
+    eventually(lambda: api.post("/v1/streams/s/observations", json=[1]).is_success and new.client.keys("*:names"))

@@ -18,7 +18,7 @@ from app.streams.absence import CheckAbsence
 from app.streams.tails import Compactor
 from tests.app.streams.pairs import NAMES, SHARD, assert_equals_a_replay, hurry, send, series_of, services
 from tests.series import noise
-from tests.servers import content_of
+from tests.servers import contents_under
 
 A, B = NAMES[:2]
 VALUES = noise(400).tolist()
@@ -89,9 +89,9 @@ def test_a_mirror_finds_the_rows_that_a_stream_had_at_a_position(records, data):
 def test_a_plain_request_writes_one_record_and_nothing_of_its_streams(run, shared_redis, prefix, keys):
     async def scene(start):
         await feed(service := start(), NAMES[:9], 0, 3)
-        before = copy_of(shared_redis.client, prefix)
+        before = contents_under(shared_redis.client, prefix)
         await send(service, *(series_of(name, VALUES[3:6], 3) for name in NAMES[:9]))
-        after = copy_of(shared_redis.client, prefix)
+        after = contents_under(shared_redis.client, prefix)
         assert {key.decode() for key in after if after[key] != before.get(key)} == {keys.clock, keys.journal}
 
     run(scene)
@@ -249,17 +249,14 @@ def test_a_stream_whose_last_row_was_in_a_damaged_record_is_unreadable(run, shar
 
 
 def test_a_full_redis_takes_no_part_of_a_commit(run, own_redis, prefix):
-    def contents():
-        return {key: content_of(own_redis.client, key) for key in own_redis.client.keys(f"{prefix}*")}
-
     async def scene(start):
         await feed(service := start(), [A, B], 0, 3)
-        before = contents()
+        before = contents_under(own_redis.client, prefix)
         own_redis.client.config_set("maxmemory", 1)
         for batch in ([series_of(A, VALUES[3:4], 3)], [series_of(name, VALUES[3:99], 3) for name in NAMES[:3]]):
             with pytest.raises(Unavailable):
                 await send(service, *batch)
-        assert contents() == before
+        assert contents_under(own_redis.client, prefix) == before
         own_redis.client.config_set("maxmemory", 0)
         await feed(service, [A, B], 3, 5)
         await assert_equals_a_replay(service, A, VALUES[:5])

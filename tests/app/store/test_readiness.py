@@ -55,7 +55,7 @@ def test_readiness_means_that_a_commit_would_succeed(start_service, running, tmp
 
 
 def test_a_server_that_is_loading_or_hangs_is_not_ready(start_service, running, tmp_path, monkeypatch):
-    slow_loading = ("--key-load-delay", "2000", "--loading-process-events-interval-bytes", "1024")
+    slow_loading = ("--key-load-delay", "30000", "--loading-process-events-interval-bytes", "1024")
     try:
         server = running(RedisServer(tmp_path, *slow_loading))
     except ChildProcessError:
@@ -140,8 +140,10 @@ def test_settings_that_risk_data_are_warned_of_once(start_service, running, tmp_
     api = start_service(redis_url=running(RedisServer(tmp_path, *options.split())).url)
     assert api.get("/readyz").is_success
     assert api.post(ROUTE, json=[1]).is_success
-    assert len(caplog.messages) == len(warnings)
-    assert all(warning in message for warning, message in zip(warnings, caplog.messages, strict=True))
+    # Others may log too, such as asyncio when an earlier test's garbage is collected.
+    logged = [record.getMessage() for record in caplog.records if record.name.startswith("walkwatch")]
+    assert len(logged) == len(warnings)
+    assert all(warning in message for warning, message in zip(warnings, logged, strict=True))
 
 
 def test_the_embedded_store_s_keeper_outlasts_a_start_that_fails(tmp_path, caplog):

@@ -1,7 +1,7 @@
 import signal
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 import trustme
@@ -10,7 +10,7 @@ import monitors
 from app.errors import Invalid
 from app.store.address import parse_address
 from app.store.keys import ShardKeys, shard_of
-from tests.clusters import Cluster, Sentinels, has_caught_up
+from tests.clusters import Cluster, Sentinels, has_caught_up, is_master
 from tests.series import essentials, eventful
 from tests.servers import RedisServer, eventually, free_port
 from walkwatch import Client
@@ -23,7 +23,7 @@ def producing(api, values):
     """Sends them, without times, while the block runs."""
 
     def produce():
-        with Client(str(api.base_url), patience=60) as client:
+        with Client(str(api.base_url), patience=240) as client:
             for start in range(0, len(values), 10):
                 client.extend("s", values[start : start + 10])
                 time.sleep(0.01)
@@ -48,11 +48,12 @@ def test_a_stream_survives_a_slot_migration_and_a_failover(start_service, runnin
         for _ in cluster.migrate(key, target):
             time.sleep(0.05)
     assert target.client.exists(key)
-    cluster.add_replica(target)
+    replica = cluster.add_replica(target)
     eventually(lambda: has_caught_up(target))
-    target.kill()
-    with producing(api, VALUES[600:]):
-        pass
+    with ExitStack() as until_all_is_sent, cluster.impatient(losing=target):
+        target.kill()
+        until_all_is_sent.enter_context(producing(api, VALUES[600:]))
+        eventually(lambda: is_master(replica))
     assert_is_whole(api)
     assert_is_whole(start_service(redis_url=f"redis://127.0.0.1:{target.port},127.0.0.1:{cluster.nodes[0].port}"))
 
@@ -63,7 +64,7 @@ def test_a_stream_survives_the_failover_of_a_sentinel_s_master(start_service, ru
     api.put("/v1/streams/s", json=CONFIG).raise_for_status()
     api.post("/v1/streams/s/observations", json=VALUES[:900].tolist())
     eventually(lambda: has_caught_up(sentinels.master))
-    sentinels.master.kill()
+    sentinels.kill_the_master()
     with producing(api, VALUES[900:]):
         pass
     assert_is_whole(api)
@@ -99,10 +100,11 @@ def test_a_bad_url_is_not_repeated(url):
 
 
 def test_a_redis_that_hangs_is_given_up_on(start_service, own_redis, monkeypatch):
-    monkeypatch.setattr("app.store.link._SILENT_SECONDS", 2)
     api = start_service(redis_url=own_redis.url)
     api.post("/v1/streams/s/observations", json=[1])
     own_redis.process.send_signal(signal.SIGSTOP)
-    assert api.post("/v1/streams/s/observations", json={"time": 1, "value": 2}).status_code == 503
+    with monkeypatch.context() as patch:
+        patch.setattr("app.store.link._SILENT_SECONDS", 2)
+        assert api.post("/v1/streams/s/observations", json={"time": 1, "value": 2}).status_code == 503
     own_redis.process.send_signal(signal.SIGCONT)
     assert api.post("/v1/streams/s/observations", json={"time": 1, "value": 2}).json()["count"] == 2
