@@ -35,7 +35,7 @@ coverage: .venv/installed-test .venv/installed-coverage
 	$(BIN)/coverage report --show-missing --skip-covered
 
 faults:
-	TEST_FAULTS=100 TEST_INCIDENTS=1000 $(MAKE) test ARGS="tests/app/store/test_chaos.py tests/app/alerts/test_kills.py -rP"
+	TEST_FAULTS=100 TEST_INCIDENTS=1000 $(MAKE) test ARGS="tests/app/store/test_chaos.py tests/app/store/test_failovers.py tests/app/alerts/test_kills.py -rP"
 
 migration:
 	TEST_MIGRATION=10000 $(MAKE) test ARGS="tests/released/test_migration.py -rP"

@@ -24,13 +24,17 @@ class SkipCode(StrEnum):
     TOO_LARGE = "too_large"
     UNREADABLE_LINE = "unreadable_line"
     PARTIAL_INTERVAL = "partial_interval"
+    DERIVED_STREAM = "derived_stream"
 
 
 OUT_OF_ORDER = frozenset({SkipCode.LATE, SkipCode.SAME_TIME})
 """Those whose time is not later than one that the stream already has."""
 REFUSALS = frozenset(
-    {SkipCode.FUTURE, SkipCode.NOT_POSITIVE, SkipCode.STREAM_LIMIT, SkipCode.UNREADABLE_STREAM, SkipCode.TOO_LARGE}
-)
+    {
+        SkipCode.FUTURE, SkipCode.NOT_POSITIVE, SkipCode.STREAM_LIMIT, SkipCode.UNREADABLE_STREAM, SkipCode.TOO_LARGE,
+        SkipCode.DERIVED_STREAM,
+    }
+)  # fmt: skip
 """Those that somebody must mend. The others occur in normal running, and fail no sender's request."""
 
 
