@@ -41,6 +41,7 @@ from monitors.numerics.transforms import (
     why_unwatchable,
 )
 from monitors.pairs.config import Derive
+from monitors.pairs.deriver import Deriver
 from monitors.results import Alarm, Reading, Result
 from monitors.threshold.config import Forecast, Threshold
 from monitors.validation import StrictModel, field_and_reason, invalid, quoted, unknown
@@ -48,7 +49,7 @@ from monitors.validation import StrictModel, field_and_reason, invalid, quoted, 
 __all__ = [  # noqa: RUF022
     # Watching a stream, or replaying a series.
     "replay", "Result", "Alarm", "Monitor", "Reading", "Config", "Course", "Plan",
-    "Threshold", "Forecast", "Derive",
+    "Threshold", "Forecast", "Derive", "Deriver",
     "ConfigError", "DataError", "StateError",
     # Types and bounds. These, and all that follows, are for a host such as the service.
     "INNER_CHARTS", "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",

@@ -18,15 +18,15 @@ from monitors.durations import Duration, seconds_of
 from monitors.engine.records import Floats
 from monitors.errors import ConfigError, DataError
 from monitors.numerics import transforms
-from monitors.numerics.transforms import Transform
-from monitors.pairs.config import Derive
+from monitors.numerics.transforms import Transform, Units
+from monitors.pairs.config import NO_PERCENTAGE, Derive, TieConfig
 from monitors.threshold.config import Threshold
 from monitors.validation import StrictModel, field_and_reason, invalid, quoted, unknown
 
 MOST_DETECTORS = 16
 LONGEST_PERIOD = 20_160
 
-Profile = Literal["auto", "random_walk", "stationary"]
+Profile = Literal["auto", "random_walk", "stationary", "tie"]
 PROFILES: dict[str, list[dict[str, Any]]] = {
     "auto": [{"kind": "auto"}],
     "random_walk": [
@@ -36,15 +36,17 @@ PROFILES: dict[str, list[dict[str, Any]]] = {
         {"kind": "sigma_filter", "input": "increments", "pilot": "current"},
     ],
     "stationary": [{"kind": "sigma_filter"}],
+    "tie": [{"kind": "tie"}],
 }
 _OF_AUTO = ("arl", "warmup", "false_alarm_every", "min_change", "changes")
+_OF_TIE = ("arl", "false_alarm_every", "min_change")
 OF_A_PROFILE = ("profile", "side", *_OF_AUTO)
 """The keys that only say which `detectors` to make."""
 
 
 def _charts_of(profile: str, given: Mapping[str, Any]) -> list[dict[str, Any]]:
-    side = {} if given.get("side") is None else {"side": given["side"]}
-    if profile != "auto":
+    side = {} if given.get("side") is None or profile == "tie" else {"side": given["side"]}
+    if profile not in ("auto", "tie"):
         return [
             chart | side if "side" in CHARTS[chart["kind"]].config_type.model_fields else chart
             for chart in PROFILES[profile]
@@ -53,12 +55,25 @@ def _charts_of(profile: str, given: Mapping[str, Any]) -> list[dict[str, Any]]:
     # What is no duration is refused by the config's own field, under its own name.
     with suppress(KeyError, ValueError):
         stated["false_alarm_every"] = seconds_of(stated["false_alarm_every"])
-    return [PROFILES[profile][0] | side | stated | {"find_cycles": given.get("period") is None}]
+    cycles = {"find_cycles": given.get("period") is None} if profile == "auto" else {}
+    return [PROFILES[profile][0] | side | stated | cycles]
+
+
+def _default_profile(derive: object) -> str:
+    kind = derive.get("kind") if isinstance(derive, dict) else getattr(derive, "kind", None)
+    return "tie" if kind == "spread" else "auto"
 
 
 def _check_keys_of_a_profile(given: Mapping[str, Any], profile: str | None) -> None:
+    if profile == "tie":
+        for name in ("side", *_OF_AUTO):
+            if name not in _OF_TIE and given.get(name) is not None and (name, given[name]) != ("side", "both"):
+                reason = f"the tie profile, which watches a spread, takes only {', '.join(_OF_TIE)}"
+                raise invalid(name, f'{reason}; leave this out, or give "profile": "auto"')
+        if isinstance(least := given.get("min_change"), str) and "%" in least:
+            raise invalid("min_change", NO_PERCENTAGE)
     for name in _OF_AUTO:
-        if given.get(name) is not None and profile != "auto":
+        if given.get(name) is not None and profile not in ("auto", "tie"):
             raise invalid(name, "this belongs to the auto profile; other charts have settings of their own")
     if given.get("side") is not None and profile is None:
         raise invalid("side", "this belongs to a profile; give each of the detectors its own side")
@@ -78,17 +93,17 @@ class Config(StrictModel):
     transform: Transform = "none"
     """`log` watches relative change. `counter` watches the increases of a counter that may reset."""
     profile: Profile | None = None
-    """A ready set of detectors. Defaults to `auto`."""
+    """A ready set of detectors. Defaults to `auto`, or for a spread to `tie`."""
     arl: RunLength | None = None
-    """For `auto`: the mean number of observations up to a false alarm, of any kind. Defaults to 10,000."""
+    """For `auto` and `tie`: the mean number of observations up to a false alarm, of any kind. Defaults to 10,000."""
     warmup: Annotated[int, Field(ge=8, le=1_000), WholeNumber] | None = None
     """For `auto`: how many observations it learns from before it watches. Defaults to 50."""
     false_alarm_every: Duration | None = None
-    """For `auto`, in place of `arl`: the mean time up to a false alarm, such as `30d`."""
+    """For `auto` and `tie`, in place of `arl`: the mean time up to a false alarm, such as `30d`."""
     side: Side | None = None
     """For a profile: which way a change must go to raise an alarm. Defaults to `both`."""
     min_change: MinChange | None = None
-    """For `auto`: a smaller change raises no alarm. A number in the data's units, or text such as `5%`."""
+    """For `auto` and `tie`: a smaller change raises no alarm. A number in the data's units, or for `auto` `"5%"`."""
     changes: Changes | None = None
     """For `auto`: the kinds of change that raise an alarm. Defaults to all."""
     timezone: ZoneName | None = None
@@ -117,16 +132,17 @@ class Config(StrictModel):
         profile = given.get("profile")
         if profile is not None and not (isinstance(profile, str) and profile in PROFILES):
             raise invalid("profile", unknown("profile", profile, PROFILES))
-        is_auto = profile == "auto" or (profile is None and given.get("detectors") is None)
-        _check_keys_of_a_profile(given, "auto" if is_auto else profile)
+        if profile is None and given.get("detectors") is None:
+            profile = _default_profile(given.get("derive"))
+        _check_keys_of_a_profile(given, profile)
         if given.get("detectors") is not None:
             return given
-        if is_auto:
-            usual = {"warmup": AutoConfig.model_fields["warmup"].default}
+        if profile in ("auto", "tie"):
+            usual = {"warmup": AutoConfig.model_fields["warmup"].default} if profile == "auto" else {}
             if given.get("false_alarm_every") is None:
                 usual["arl"] = AutoConfig.default_criterion[1]
             given = given | {name: value for name, value in usual.items() if given.get(name) is None}
-        return given | {"profile": profile or "auto", "detectors": _charts_of(profile or "auto", given)}
+        return given | {"profile": profile, "detectors": _charts_of(str(profile), given)}
 
     @model_validator(mode="after")
     def _detectors_are_unambiguous(self) -> Self:
@@ -140,6 +156,15 @@ class Config(StrictModel):
             CHARTS[chart["kind"]].config_type(**chart) for chart in _charts_of(self.profile, vars(self))
         ]:
             raise invalid("profile", "give either a profile or detectors, not both")
+        return self
+
+    @model_validator(mode="after")
+    def _transform_suits_what_is_derived(self) -> Self:
+        if self.derive and self.transform == "counter":
+            cure = "give each source the counter transform, or in the library pass counters=(True, True)"
+            raise invalid("transform", f"it would apply to the {self.derive.kind}, which is no counter; {cure}")
+        if self.derive and self.derive.kind == "spread" and self.transform == "log":
+            raise invalid("transform", "a spread may be negative, and so has no logarithm; take those of the sources")
         return self
 
     @model_validator(mode="after")
@@ -174,6 +199,10 @@ class Config(StrictModel):
         """Whether it runs nothing but what the default profile does: one `auto`, and no period."""
         return len(self.detectors) == 1 and CHARTS[self.detectors[0].kind] is DEFAULT_CHART and not self.period
 
+    def units(self) -> Units:
+        """How to speak of the values that its charts watch."""
+        return Units(self.transform, self.derive.of if self.derive else ())
+
     def sample(self) -> Floats | None:
         """The history, as the charts would watch it."""
         return None if self.history is None else transforms.watched_values(np.array(self.history), self.transform)
@@ -187,13 +216,14 @@ class Config(StrictModel):
     def keeps_state_of(self, other: "Config") -> bool:
         """Whether a monitor can go from one to the other and keep all that it has learned.
 
-        They may differ in `timezone`, in a profile's `side`, and in the settings that say which of `auto`'s
-        findings raise an alarm.
+        They may differ in `timezone`, in a profile's `side`, and in the settings that say which findings
+        of `auto` or `tie` raise an alarm.
         """
         of_the_profile = {"side"} if self.profile and self.profile == other.profile else set()
 
         def fixed(chart: ChartConfig) -> dict[str, Any]:
-            return chart.model_dump(exclude=set(ADJUSTABLE) if isinstance(chart, AutoConfig) else of_the_profile)
+            is_adjustable = isinstance(chart, AutoConfig | TieConfig)
+            return chart.model_dump(exclude=set(ADJUSTABLE) if is_adjustable else of_the_profile)
 
         same_charts = list(map(fixed, self.detectors)) == list(map(fixed, other.detectors))
         return same_charts and self._watches_the_same_series(other)

@@ -7,7 +7,7 @@ to find out.
 import importlib
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, tzinfo
 from typing import Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -88,24 +88,29 @@ def _times_in(index: Any) -> Any:
     return None
 
 
-def _split_frame(frame: Any, has_times: bool) -> tuple[Any, Any]:
-    """Its one column of values, and its column of times if it has one and none were given."""
+def _columns_of(frame: Any) -> list[Any]:
     if _is(frame, "polars", "LazyFrame"):
         raise DataError("a LazyFrame has no values yet; call its collect() first")
-    is_polars = _library_of(frame) == "polars"
-    columns = frame.get_columns() if is_polars else [column for _, column in frame.items()]
-    times = [column for column in columns if _holds_times(column)]
-    values = [column for column in columns if not any(column is one for one in times)]
+    return frame.get_columns() if _library_of(frame) == "polars" else [column for _, column in frame.items()]
+
+
+def _own_times(frame: Any, cure: str) -> Any:
+    """A frame's column of times, or None."""
+    times = list(filter(_holds_times, _columns_of(frame)))
+    if len(times) > 1 or (times and _library_of(frame) == "pandas" and _times_in(frame.index) is not None):
+        raise DataError(f"the frame has more than one column or index of times; {cure}")
+    return times[0] if times else None
+
+
+def _split_frame(frame: Any, has_times: bool) -> tuple[Any, Any]:
+    """Its one column of values, and its column of times if it has one and none were given."""
+    values = [column for column in _columns_of(frame) if not _holds_times(column)]
     cure = 'name the columns, as in replay(frame["value"], times=frame["time"])'
     if len(values) != 1:
         names = [quoted(column.name) for column in values[:_COLUMNS_NAMED]] + ["…"] * (len(values) > _COLUMNS_NAMED)
         found = f"{len(values):,} that are no datetimes: {', '.join(names)}" if values else "none"
         raise DataError(f"a frame must have one column of values, and this has {found}; {cure}")
-    if has_times or not times:
-        return values[0], None
-    if len(times) > 1 or (not is_polars and _times_in(frame.index) is not None):
-        raise DataError(f"the frame has more than one column or index of times; {cure}")
-    return values[0], times[0]
+    return values[0], None if has_times else _own_times(frame, cure)
 
 
 def _check_alignment(values: Any, times: Any) -> None:
@@ -165,6 +170,36 @@ def unpack(values: Any, times: Any) -> Given:
         times, zone = _plain_times(times)
     name = str(values.name) if library and values.name is not None else None
     return Given(_plain_values(values), times, zone, Labels(library or of_times, name, index, kept))
+
+
+def _named_column(named: list[tuple[Any, Any]], name: str) -> Any:
+    found = [column for label, column in named if str(label) == name]
+    if len(found) > 1:
+        raise DataError(f"{len(found)} columns are named {quoted(name)}; give each its own name")
+    if not found:
+        labels = [quoted(label) for label, _ in named[:_COLUMNS_NAMED]] + ["…"] * (len(named) > _COLUMNS_NAMED)
+        raise DataError(f"there is no column {quoted(name)}; derive.of can name {', '.join(labels) or 'none'}")
+    return found[0]
+
+
+def unpack_pair(table: Any, names: Sequence[str], times: Any) -> tuple[Given, Given]:
+    """`unpack` for two named columns of a frame or mapping, or for the two of an array. The first has the times."""
+    if isinstance(table, Mapping):
+        first, second = (_named_column(list(table.items()), name) for name in names)
+    elif _library_of(table) and not hasattr(type(table), "dtype"):
+        named = [(column.name, column) for column in _columns_of(table)]
+        first, second = (_named_column(named, name) for name in names)
+        times = _own_times(table, 'choose one, as in times=frame["time"]') if times is None else times
+    else:
+        rows = table if isinstance(table, np.ndarray) else np.array(table, object)
+        if rows.ndim != 2 or rows.shape[1] != 2:
+            cure = "give a frame or a dict that has both, or an array with a row for each pair"
+            raise DataError(f"derive needs two columns, not values of shape {rows.shape}; {cure}")
+        first, second = rows.T
+    are_series = _is(first, "pandas", "Series") and _is(second, "pandas", "Series")
+    if are_series and not first.index.equals(second.index):
+        raise DataError("the two series have different indexes; match them first, as pandas.DataFrame(both) does")
+    return unpack(first, times), Given(_plain_values(second), None)
 
 
 class Origin(NamedTuple):

@@ -189,7 +189,7 @@ def _dot(weights: Floats, terms: Floats) -> float:
 
 
 @vectorised
-def _weighted_partial_sums(
+def weighted_partial_sums(
     weights: Floats, heights: Floats, first: int, trend: tuple[float, float, float, float]
 ) -> float:
     """Σ w_i (r_1 + … + r_i)², where each partial sum is the summed heights less the summed trend."""
@@ -234,7 +234,7 @@ def measure(
     else:
         b0, b1, b2, b3 = _coefficients(memory)
         first = t + 1 - count
-        sums = _weighted_partial_sums(weights[-count:], heights[first : t + 1], first, (b0, b1, b2, b3))
+        sums = weighted_partial_sums(weights[-count:], heights[first : t + 1], first, (b0, b1, b2, b3))
         for i in range(1, setup.first_term):
             residual = walk[i] - walk[0] - (b0 + i * (b1 + i * (b2 + i * b3)))
             squares -= residual * residual

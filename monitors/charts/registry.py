@@ -14,6 +14,7 @@ _REGISTERED = (
     "monitors.charts.drift_scan:DriftScan",
     "monitors.charts.stationarity_scan:StationarityScan",
     "monitors.auto.chart:Auto",
+    "monitors.pairs.tie:Tie",
 )
 
 CHARTS: dict[str, type[Chart[Any, Any]]] = {

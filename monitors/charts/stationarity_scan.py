@@ -42,7 +42,11 @@ _EVERY = 5
 # The regression's columns: the lagged steps, the height, and last the step that they explain.
 _HEIGHT, _STEP, _COLUMNS = _LAGS, _LAGS + 1, _LAGS + 2
 _SPAN = _LAGS + 2
-_SCRATCH = _WINDOWS[-1] + _SPAN * _SPAN + _SPAN + _COLUMNS * _COLUMNS
+
+
+def scratch_for(window: int) -> int:
+    """How many numbers of scratch space `reversible_t` needs for so many values."""
+    return window + _SPAN * _SPAN + _SPAN + _COLUMNS * _COLUMNS
 
 
 class StationarityScanConfig(RoundConfig):
@@ -131,6 +135,20 @@ def _t_statistic(products: Floats, rows: int, backward: bool, gram: Floats) -> f
 
 
 @compiled
+def reversible_t(values: Floats, grain: float, scratch: Floats) -> float:
+    """The larger of these values' forward and time-reversed statistics, or 0 if they differ by mere rounding."""
+    window = len(values)
+    products = scratch[window:]
+    sums, gram = products[_SPAN * _SPAN :], products[_SPAN * _SPAN + _SPAN :]
+    for i in range(window):
+        scratch[i] = values[i] - values[-1]
+    _covariances(scratch[:window], products, sums)
+    rows = window - _SPAN + 1
+    weaker = max(_t_statistic(products, rows, False, gram), _t_statistic(products, rows, True, gram))
+    return weaker if products[0] > rows * grain * grain else 0.0
+
+
+@compiled
 def _absorb(_setup: RoundSetup, _state: RoundState, _memory: Floats, _own: Floats, _walk: Floats) -> None:
     """It keeps no sums."""
 
@@ -141,17 +159,10 @@ def _measure(
 ) -> bool:
     state.limit = setup.limit
     if (len(walk) - 1 - setup.start) % _EVERY == 0:
-        products = scratch[_WINDOWS[-1] :]
-        sums, gram = products[_SPAN * _SPAN :], products[_SPAN * _SPAN + _SPAN :]
         state.statistic = np.inf
         for window in _WINDOWS:
             if window < len(walk):
-                for i in range(window):
-                    scratch[i] = walk[len(walk) - window + i] - walk[-1]
-                _covariances(scratch[:window], products, sums)
-                rows = window - _SPAN + 1
-                weaker = max(_t_statistic(products, rows, False, gram), _t_statistic(products, rows, True, gram))
-                state.statistic = min(state.statistic, weaker if products[0] > rows * grain * grain else 0.0)
+                state.statistic = min(state.statistic, reversible_t(walk[len(walk) - window :], grain, scratch))
     return state.statistic < state.limit
 
 
@@ -174,7 +185,7 @@ class StationarityScan(RoundChart[StationarityScanConfig, RoundState]):
         self.setup = RoundSetup.new(**self.round_slots(limit), needs_spread=True)
 
     def own_array(self) -> Floats:
-        return np.empty(_SCRATCH)
+        return np.empty(scratch_for(_WINDOWS[-1]))
 
     def explain(self, state: RoundState, memory: Floats, past: Floats, units: Units) -> Diagnosis:
         return settled(past[-state.seen :], units.subject, units)

@@ -26,13 +26,14 @@ class Description:
 
 
 def _watched(chart: Chart[Any, Any]) -> str:
-    """What it watches for. One that forecasts watches for everything, unless its settings narrow that."""
+    """What it watches for. One that forecasts may have settings that narrow this."""
     config = chart.config
     if not chart.forecasts:
         return str(config.watches_for())
-    *others, last = [words for change, words in _CHANGES.items() if change in (config.changes or _CHANGES)]
-    kinds = f"{', '.join(others)}{' and ' * bool(others)}{last}" if config.changes else config.watches_for()
-    conditions = [f"go {config.side}"] * (config.side != "both")
+    changes, side = getattr(config, "changes", None), getattr(config, "side", "both")
+    *others, last = [words for change, words in _CHANGES.items() if change in (changes or _CHANGES)]
+    kinds = f"{', '.join(others)}{' and ' * bool(others)}{last}" if changes else config.watches_for()
+    conditions = [f"go {side}"] * (side != "both")
     if least := config.min_change:
         conditions.append(f"come to at least {least if isinstance(least, str) else format_number(least, 6)}")
     return f"{kinds}, if they {' and '.join(conditions)}" if conditions else str(kinds)

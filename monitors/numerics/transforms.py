@@ -1,6 +1,7 @@
 """From the values that arrive to the values that the charts watch, and back into words."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -92,7 +93,9 @@ def format_number(number: float, digits: int = 3) -> str:
 class Units:
     """Speaks of watched values in the data's own units."""
 
-    def __init__(self, transform: Transform) -> None:
+    def __init__(self, transform: Transform, sources: Sequence[str] = ()) -> None:
+        self.sources = sources
+        """The names of the two streams that it is derived from, if it is."""
         self.logarithmic, self.is_counter = transform == "log", transform == "counter"
         self.subject = "The counter's increase" if self.is_counter else "The value"
 
