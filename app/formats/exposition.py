@@ -20,6 +20,11 @@ _FAMILIES = {
     "upper": f"The upper edge of the range in which it was expected. {_OF_A_COUNTER}",
     "step_seconds": "Only for a counter: the time that its increase took. Divide by this for a rate per second.",
     "timestamp_seconds": "The time of the latest observation.",
+    "threshold": "The value that the stream should not reach.",
+    "reach_probability": "The chance that it reaches its threshold within the time that its config gives.",
+    "reach_timestamp_seconds": "The median of when it will reach its threshold.",
+    "reach_earliest_timestamp_seconds": "The 10% point of when it will reach its threshold.",
+    "reach_latest_timestamp_seconds": "The 90% point of when it will reach its threshold.",
 }
 _LABEL = re.compile(r'([^=,"{}]+)="((?:[^"\\]|\\.)*)"')
 _LABELLED_NAME = re.compile(rf"[^{{]*\{{({_LABEL.pattern}(?:, ?{_LABEL.pattern})*)\}}")
@@ -39,6 +44,11 @@ class Band(NamedTuple):
     upper: float | None = None
     step_seconds: float | None = None
     timestamp_seconds: float | None = None
+    threshold: float | None = None
+    reach_probability: float | None = None
+    reach_timestamp_seconds: float | None = None
+    reach_earliest_timestamp_seconds: float | None = None
+    reach_latest_timestamp_seconds: float | None = None
 
 
 def is_an_echo(series: Series) -> bool:

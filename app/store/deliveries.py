@@ -23,7 +23,7 @@ class Message(NamedTuple):
     incident: str
     delivery: str
     follows: str
-    """For a resolution, the id of the opening that must go first."""
+    """For an update or a resolution, the id of the opening that must go first."""
     event: str
     type: str
     """The event's."""

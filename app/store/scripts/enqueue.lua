@@ -12,7 +12,7 @@ for at = 2, #ARGV, 6 do
     if joins then redis.call('HSET', members, incident, '') end
     if type == 'incident.resolved' then redis.call('ZADD', closed, now, incident) end
     for_groups = for_groups + 1
-  elseif not is_member and (type == 'incident.resolved' or (is_opening and not is_closed)) then
+  elseif not is_member and type ~= 'incident.followed' and not (is_opening and is_closed) then
     file_event(at)
   end
 end

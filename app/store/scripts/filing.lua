@@ -8,18 +8,18 @@ local function file(id, letter, at)
   return place - 1
 end
 
--- Queues an incident's opening once. Its resolution is queued only after that, and waits for it.
+-- Queues an incident's opening once. Its update and its resolution are queued only after that.
 local function file_event(at)
-  local id, incident, letter, follows, event = unpack(ARGV, at, at + 4)
-  local is_news = redis.call('HEXISTS', letters, id) == 0
-    and redis.call('HEXISTS', announced, incident) == (follows == '' and 0 or 1)
-  if not is_news then return end
+  local id, incident, letter, follows, event, type = unpack(ARGV, at, at + 5)
+  local told = redis.call('HGET', announced, incident)
+  local is_news = (follows == '' and not told) or (follows ~= '' and told and told ~= event)
+  if not is_news or redis.call('HEXISTS', letters, id) == 1 then return end
   local moment = file(id, letter, at)
-  if follows == '' then redis.call('HSET', announced, incident, event) else redis.call('HDEL', announced, incident) end
-  if follows ~= '' and redis.call('ZSCORE', due, follows) then
-    redis.call('HSET', parked, follows, id)
+  if type == 'incident.resolved' then
+    redis.call('HDEL', announced, incident)
   else
-    redis.call('ZADD', due, moment, id)
+    redis.call('HSET', announced, incident, event)
   end
+  take_turn(id, moment)
 end
 

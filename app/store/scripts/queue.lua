@@ -15,6 +15,22 @@ local function start_turn(stem, moment)
   if first then redis.call('ZADD', due, 'NX', moment, first) end
 end
 
+-- An incident's letter waits for the last of its earlier ones that is pending, or else is due at this moment.
+local EARLIER = {updated = {'opened'}, resolved = {'updated', 'opened'}}
+local function take_turn(id, moment)
+  local stem, step = string.match(id, '^(.*_)(%a+)$')
+  for _, earlier in ipairs(EARLIER[step] or {}) do
+    if redis.call('ZSCORE', pending, stem .. earlier) then
+      -- A resolution that waited for the opening now waits for this update, which is being sent again.
+      local displaced = redis.call('HGET', parked, stem .. earlier)
+      if displaced and displaced ~= id then redis.call('HSET', parked, id, displaced) end
+      redis.call('HSET', parked, stem .. earlier, id)
+      return
+    end
+  end
+  redis.call('ZADD', due, moment, id)
+end
+
 -- The letter is no longer pending, so the one that waited for it falls due.
 local function let_next_go(id)
   local follower = redis.call('HGET', parked, id)
