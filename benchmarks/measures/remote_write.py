@@ -16,7 +16,7 @@ _WARMING_STEPS, _SCRAPES_IN_A_STEP = 2, 150
 _SCRAPES_IN_A_ROUND = 48
 
 
-def _workload(run: Run, series: int) -> tuple[list[list[Request]], Iterator[list[Request]]]:
+def workload(run: Run, series: int) -> tuple[list[list[Request]], Iterator[list[Request]]]:
     """The requests of each step that warms the series, and of each round. They are packed before the clock starts."""
     scrapes = _WARMING_STEPS * _SCRAPES_IN_A_STEP + run.rounds * _SCRAPES_IN_A_ROUND
     every: list[Targets] = list(cluster(series, 1, scrapes))
@@ -41,7 +41,7 @@ def _rate(requests: Sequence[Request], server: Server) -> float:
 
 def remote_write(run: Run) -> Figures:
     """Samples a second, against Prometheus receiving the same requests."""
-    (warming, rounds), rates = _workload(run, run.scaled(10_000)), []
+    (warming, rounds), rates = workload(run, run.scaled(10_000)), []
     with service(run.profile) as ours, prometheus() as peer:
         sent = _warm(warming, lambda: ours, lambda: peer)
         for requests in rounds:
@@ -64,7 +64,7 @@ def _cost(requests: Sequence[Request], choose: Callable[[], Server], first: Serv
 
 def replicas(run: Run) -> Figures:
     """Processor time for each sample with requests spread at random over two replicas, against one replica."""
-    (warming, rounds), costs = _workload(run, run.scaled(4_000)), []
+    (warming, rounds), costs = workload(run, run.scaled(4_000)), []
     with (
         service(run.profile) as alone,
         service(run.profile) as first,
