@@ -17,7 +17,6 @@ from monitors.clock import ZoneName
 from monitors.config import Config, parse_model
 from monitors.design.describe import Description, describe
 from monitors.design.study import Design, Question, study_design
-from monitors.design.words import format_duration
 from monitors.drawing import SERIES_SIZE, draw_series
 from monitors.durations import Duration
 from monitors.engine.compiling import before_compiling, cache_folder
@@ -32,6 +31,7 @@ from monitors.limits.bootstrap import sample_digest
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import known_limit, of_detector, resolve_limit, simulation_key
 from monitors.numerics.counters import came_back
+from monitors.numerics.spans import format_duration
 from monitors.numerics.transforms import (
     LARGEST_VALUE,
     Transform,
@@ -44,12 +44,15 @@ from monitors.pairs.config import Derive
 from monitors.pairs.deriver import Deriver
 from monitors.results import Alarm, Reading, Result
 from monitors.threshold.config import Forecast, Threshold
+from monitors.threshold.outlook import Fan, Outlook
+from monitors.threshold.standing import Standing
 from monitors.validation import StrictModel, field_and_reason, invalid, quoted, unknown
 
 __all__ = [  # noqa: RUF022
     # Watching a stream, or replaying a series.
     "replay", "Result", "Alarm", "Monitor", "Reading", "Config", "Course", "Plan",
     "Threshold", "Forecast", "Derive", "Deriver",
+    "Outlook", "Fan", "Standing",
     "ConfigError", "DataError", "StateError",
     # Types and bounds. These, and all that follows, are for a host such as the service.
     "INNER_CHARTS", "LARGEST_VALUE", "LONGEST_HISTORY", "SHORTEST_HISTORY",

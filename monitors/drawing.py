@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from monitors.clock import as_datetime64
 from monitors.engine.records import Floats
+from monitors.threshold.outlook import Outlook
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +21,9 @@ _STRETCHES_DRAWN = 4_000
 # With more lines than this across the picture, the values could not be seen.
 _MOST_CHANGES_DRAWN = 100
 _LONGEST_TITLE = 120
-_BLUE, _GREY, _RED = "#2458a6", "#777777", "#c62828"
+_LEGEND_COLUMNS = 7
+_BLUE, _GREY, _RED, _ORANGE = "#2458a6", "#777777", "#c62828", "#d9730d"
+_FAN_POINTS = 200
 _ALARM_MARKERS = {"up": "^", "down": "v", "stationary": "s", "wandering": "D"}
 
 
@@ -80,6 +84,17 @@ def _draw_alarms(axes: "Axes", across: NDArray[Any], values: Floats, alarms: Seq
             axes.scatter(across[raised], values[raised], label=f"Alarm: {direction}", **style)
 
 
+def _draw_outlook(axes: "Axes", across: NDArray[Any], outlook: Outlook) -> None:
+    if len(across) and (fan := outlook.fan(_FAN_POINTS)):
+        ahead: NDArray[Any] = fan.times
+        if across.dtype.kind == "M":
+            # From the last time as it is drawn, which may be a local one.
+            ahead = across[-1] + (as_datetime64(fan.times) - as_datetime64(fan.times[:1]))
+        axes.fill_between(ahead, fan.lower, fan.upper, color=_ORANGE, alpha=0.2, linewidth=0)
+        axes.plot(ahead, fan.median, linewidth=0.9, color=_ORANGE, label="Forecast, 10% to 90%")
+    axes.axhline(outlook.threshold.limit, linewidth=1, linestyle="dashed", color=_RED, label="Threshold")
+
+
 def _label_times(axes: "Axes", zone: tzinfo) -> None:
     from matplotlib import dates
 
@@ -99,16 +114,20 @@ def draw_series(
     zone: tzinfo = UTC,
     first_index: int = 0,
     fills_figure: bool = True,
+    outlook: Outlook | None = None,
 ) -> None:
     """Draws a series before its band, with its alarms and the estimated starts of their changes.
 
     `times` are in UTC, and are labelled by the clock of `zone`. `band` is empty, or has `expected`, `lower` and
     `upper`. `first_index` is the first value's index, as alarms count. If it `fills_figure`, the legend goes below.
+    An `outlook` adds its threshold's line, and the fan after the last value.
     """
     # What has been drawn here before, such as by pandas, may count time in units of its own.
     is_blank = not axes.xaxis.have_units()
     across, shown = first_index + np.arange(len(values)) if times is None else times, _extremes(values)
     _draw_values(axes, across[shown], values[shown])
+    if outlook:
+        _draw_outlook(axes, across, outlook)
     if band and not np.isnan(band["expected"]).all():
         _draw_band(axes, across[shown], *(band[part][shown] for part in ("expected", "lower", "upper")))
     _draw_alarms(axes, across, values, alarms, first_index)
@@ -119,6 +138,6 @@ def draw_series(
     if title:
         axes.set_title(as_one_line(title), parse_math=False, usetex=False)
     if (named := axes.get_legend_handles_labels()[0]) and fills_figure:
-        axes.figure.legend(loc="outside lower center", ncols=len(named), frameon=False)
+        axes.figure.legend(loc="outside lower center", ncols=min(len(named), _LEGEND_COLUMNS), frameon=False)
     elif named:
         axes.legend(loc="upper left", fontsize="small")

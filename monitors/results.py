@@ -4,12 +4,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitors.charts.base import INNER_CHARTS, ChangeKind, Direction, Status
 from monitors.clock import as_datetime64, local_text
 from monitors.drawing import SERIES_SIZE, as_one_line, draw_series
 from monitors.engine.records import Floats
 from monitors.frames import Library, Origin, Texts, make_frame, times_for
+from monitors.threshold.config import Forecast
+from monitors.threshold.outlook import Outlook
+from monitors.threshold.standing import STANDINGS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +26,7 @@ class Alarm:
     """A detector's report that its statistic has passed its limit, with what changed and since when."""
 
     detector: str
-    """The id of the detector that raised it."""
+    """The id of the detector that raised it, or `threshold`."""
     index: int
     """The observation that raised it, counted from 0."""
     change_index: int
@@ -46,7 +50,10 @@ class Alarm:
     slope_percentile: float | None = None
     """For a local linear alarm, how many false alarms in a hundred have a gentler slope."""
     chart: str | None = None
-    """The statistic that raised it: the detector's kind, or one of the charts within `auto`."""
+    """The statistic that raised it: the detector's kind, or one of the charts within `auto`.
+
+    At a threshold it is `forecast`, whose `statistic` is the chance, or `threshold`, whose `statistic` is the value.
+    """
     value: float | None = None
     """The observation that raised it; for a counter, its increase."""
     expected: float | None = None
@@ -104,6 +111,15 @@ class Result:
     """As an alarm's `value`: the observations, or for a counter its increases. NaN where that is unknown."""
     origin: Origin = field(default=Origin(), compare=False)
     """What `to_frame` and `plot` need of the input."""
+    threshold_standing: NDArray[np.int8] | None = None
+    """After each value: 0 for clear, 1 for nearing and 2 for crossed. None without a threshold."""
+    outlook: Outlook | None = field(default=None, compare=False)
+    """After the last value: the `forecast`, its `summary` in words, and the `fan`. None without a threshold."""
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """After the last value: the chance of reaching the threshold in time, and when. None without one."""
+        return self.outlook.forecast if self.outlook else None
 
     def __repr__(self) -> str:
         name, times, count = self.origin.labels.name, self.origin.times, self.tracks.shape[1]
@@ -123,6 +139,8 @@ class Result:
             lines.append(f"  {self._when(alarm.index - self.origin.first_index)}  {alarm.message}")
         if len(self.alarms) > _ALARMS_IN_A_REPR:
             lines.append(f"  … and {len(self.alarms) - _ALARMS_IN_A_REPR:,} more in .alarms")
+        if self.outlook:
+            lines.append(self.outlook.summary)
         return "\n".join(lines)
 
     def _when(self, row: int) -> str:
@@ -135,6 +153,7 @@ class Result:
 
         It has the input's own index or times; the `value`, `expected`, `lower` and `upper`; whether there was an
         `alarm`, with its `change`, `direction` and `message`; and each detector's statistic, limit and alarms.
+        With a threshold, it has the `threshold_standing` in words.
         """
         count, first = self.tracks.shape[1], self.origin.first_index
 
@@ -148,12 +167,14 @@ class Result:
         for name, track in zip(self.ids, self.tracks, strict=True):
             columns[f"{name}_statistic"], columns[f"{name}_limit"] = track.T
             columns[f"{name}_alarm"] = marked([alarm for alarm in self.alarms if alarm.detector == name])
+        if self.threshold_standing is not None:
+            columns["threshold_standing"] = np.array(STANDINGS)[self.threshold_standing]
         return make_frame(columns, count, self.origin, library)
 
     def plot(self, ax: "Axes | None" = None, *, title: str | None = None) -> "Axes":
         """Draws the values, the usual range and the alarms, on these matplotlib axes or on new ones, and gives them.
 
-        The title is by default the series' name.
+        A threshold adds its line and the fan. The title is by default the series' name.
         """
         origin, is_new = self.origin, ax is None
         if ax is None:
@@ -164,7 +185,9 @@ class Result:
         if title is None and not ax.get_title():
             title = origin.labels.name
         shown: dict[str, Any] = {"title": title, "zone": origin.zone, "first_index": origin.first_index}
-        draw_series(ax, self._values, times, self._band, self.alarms, fills_figure=is_new, **shown)
+        draw_series(
+            ax, self._values, times, self._band, self.alarms, fills_figure=is_new, outlook=self.outlook, **shown
+        )
         if origin.is_counter and not ax.get_ylabel():
             ax.set_ylabel("Increase")
         return ax

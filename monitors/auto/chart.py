@@ -24,13 +24,13 @@ from monitors.auto.config import AutoConfig
 from monitors.auto.evidence import CHART_NAMES, evidence_setup
 from monitors.auto.layout import Setup, State
 from monitors.auto.parameters import FEWEST
-from monitors.charts.base import FLAT, SIDES, WARMING_UP, ChangeKind, Chart, Diagnosis, Direction, Limit
+from monitors.charts.base import FLAT, SIDES, WARMING_UP, Chart, ChartChange, Diagnosis, Direction, Limit
 from monitors.clock import Clock
 from monitors.engine.addresses import pinned
 from monitors.engine.records import Floats
 from monitors.numerics.transforms import Units
 
-_CHANGES: tuple[ChangeKind, ...] = get_args(ChangeKind)
+_CHANGES: tuple[ChartChange, ...] = get_args(ChartChange)
 _DIRECTIONS: tuple[Direction, ...] = ("down", "up", "stationary", "wandering")
 _READING = State.slots("expected", "lower", "upper", "shown", "traits", "pattern", "period")
 _CONSTANCY = State.slots("seen", "status", "traits", "constancy.step", "constancy.has_varied", "episode.count")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from monitors.auto.parameters import FEWEST
-from monitors.charts.base import SHORTEST_ARL, ChangeKind, ChartConfig, Crossing, Limit, Side, WholeNumber
+from monitors.charts.base import SHORTEST_ARL, ChartChange, ChartConfig, Crossing, Limit, Side, WholeNumber
 from monitors.durations import Duration
 from monitors.numerics.transforms import LARGEST_VALUE
 from monitors.validation import invalid
@@ -29,7 +29,7 @@ def _amount_or_percentage(given: Any) -> float | str:
 MinChange = Annotated[
     float | str, PlainValidator(_amount_or_percentage), WithJsonSchema({"type": ["number", "string"]})
 ]
-Changes = Annotated[list[ChangeKind], Field(min_length=1, max_length=16)]
+Changes = Annotated[list[ChartChange], Field(min_length=1, max_length=16)]
 
 
 class AutoConfig(ChartConfig):

@@ -13,7 +13,7 @@ from monitors.engine.records import COUNTS, Bounds, Float32, Int8, Int16, Record
 
 # Past values that the engine keeps, which date a change exactly. Older ones would pass the state's 24 KB.
 LOOKBACK = 96
-# In the order of `ChangeKind`.
+# In the order of `ChartChange`.
 JUMP, SPIKE, DRIFTING, VOLATILE, PERSISTENT = range(5)
 # What the user has heard of an incident: nothing, as it was no news; nothing, as the week before might have shown the
 # same; nothing, as a filter held it back; or an alarm.

@@ -36,8 +36,10 @@ WARMING_UP, WATCHING, ALARM, FLAT, FINISHED = range(5)
 
 Direction = Literal["up", "down", "stationary", "wandering"]
 """Which way a change went."""
-ChangeKind = Literal["jump", "spike", "drift", "volatility", "persistence"]
-"""What changed. `persistence` is a change between wandering and holding a level."""
+ChartChange = Literal["jump", "spike", "drift", "volatility", "persistence"]
+"""What a chart can find. `persistence` is a change between wandering and holding a level."""
+ChangeKind = Literal[ChartChange, "threshold"]
+"""What an alarm is about: one of those, or a threshold that is near or has been reached."""
 Side = Literal["up", "down", "both"]
 SIDES: dict[Side, int] = {"up": 1, "down": -1, "both": 0}
 # Where the statistic lies at an alarm: above or below the limit, below minus the limit, or outside both.

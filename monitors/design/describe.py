@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from monitors.charts.base import ChangeKind, Chart, ChartConfig, Crossing
-from monitors.design.words import format_duration, one_in
+from monitors.design.words import one_in
+from monitors.numerics.spans import format_duration
 from monitors.numerics.transforms import format_number
 
 _CHANGES: dict[ChangeKind, str] = {

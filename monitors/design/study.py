@@ -21,6 +21,7 @@ from monitors.errors import ConfigError
 from monitors.limits import paths
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
+from monitors.numerics.spans import format_duration
 from monitors.validation import StrictModel, invalid
 
 
@@ -134,7 +135,7 @@ def _detection_in_words(change: Change, found: Detection, interval: float | None
     story = f" It finds {change.in_words()} within {found.within:,} observations in {found.probability:.0%} of runs"
     if found.median_delay is None:
         return story + "."
-    in_time = f" ({words.format_duration(found.median_delay * interval)})" if interval and found.median_delay else ""
+    in_time = f" ({format_duration(found.median_delay * interval)})" if interval and found.median_delay else ""
     return f"{story}, with a median delay of {found.median_delay:,.0f}{in_time}."
 
 

@@ -4,6 +4,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC
 from functools import lru_cache
 from typing import Any
@@ -20,12 +21,16 @@ from monitors.engine.plan import Plan
 from monitors.engine.records import Floats
 from monitors.engine.state import MAGIC, MonitorState
 from monitors.engine.stepping import PRECEDENCE, STATUS_RANKS
-from monitors.engine.watching import make_alarm, put_in_order, watch
+from monitors.engine.watching import make_alarm, make_threshold_alarm, put_in_order, watch, watch_threshold
 from monitors.errors import ConfigError, DataError, StateError
 from monitors.frames import Origin, unpack
 from monitors.numerics import seasonality, transforms
+from monitors.numerics.counters import Counter
 from monitors.numerics.transforms import why_unwatchable
 from monitors.results import Alarm, Reading, Result
+from monitors.threshold.config import Forecast
+from monitors.threshold.outlook import Fan, Outlook
+from monitors.threshold.standing import STANDINGS, Standing
 
 _MAGIC = b"WWMO"
 # How every chart's record begins: seen, status, statistic and limit.
@@ -69,18 +74,56 @@ class Monitor:
         monitor.state.count = count - len(values)
         return monitor, monitor.extend(values, times=times)
 
-    def reconfigure(self, plan: Plan | ConfigLike) -> None:
-        """Go on under another plan or config, with all that has been learned. See `Config.keeps_state_of`."""
+    def reconfigure(
+        self, plan: Plan | ConfigLike, values: Iterable[float] | None = None, times: Iterable[Time] | None = None
+    ) -> None:
+        """Go on under another plan or config, with all that has been learned. See `Config.keeps_state_of`.
+
+        A threshold that is new learns from `values` and `times`: the latest that this monitor has taken, as they were
+        given. They raise no alarm. A new or moved threshold starts clear, so the next value raises any that is due.
+        """
         plan = plan if isinstance(plan, Plan) else Plan.resolve(plan)
         if not plan.config.keeps_state_of(self.config):
             raise ConfigError(
-                "only timezone, side, min_change, changes and auto's rate of false alarms can change while the "
-                "state is kept; for this config start a new monitor"
+                "only timezone, threshold, side, min_change, changes and auto's rate of false alarms can change while "
+                "the state is kept; for this config start a new monitor"
             )
         # A bootstrap that this monitor has been through is not waited for again.
         limits = zip(plan.limits.values(), self.plan.limits.values(), strict=True)
         kept = [own if new.source == "pending" else new for new, own in limits]
-        self.plan = plan if kept == list(plan.limits.values()) else Plan(plan.config, kept)
+        plan = plan if kept == list(plan.limits.values()) else Plan(plan.config, kept)
+        before = self.config.threshold
+        state = self.state if bool(before) == bool(plan.watcher) else self.state.laid_out_for(plan)
+        if plan.watcher:
+            if not before and values is not None:
+                _teach_threshold(plan, state, values, times)
+            plan.watcher.take_over(state.views.threshold, before)
+        self.plan, self.state = plan, state
+
+    def rearm(self) -> None:
+        """Take any threshold's standing as clear, and keep all else. The next value raises any alarm that is due."""
+        if self.plan.watcher:
+            self.plan.watcher.rearm(self.state.views.threshold)
+
+    @property
+    def threshold_standing(self) -> Standing | None:
+        """`clear`, `nearing` or `crossed`. Each rise raises an alarm. None without a threshold."""
+        plan = self.plan
+        return STANDINGS[plan.watcher.standing(self.state.buffer, plan.threshold_at)] if plan.watcher else None
+
+    @property
+    def outlook(self) -> Outlook | None:
+        """The `forecast` and the `fan` as they are now, with a `summary` in words."""
+        return self.plan.watcher.outlook(self.state.views.threshold) if self.plan.watcher else None
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """The chance that it reaches its threshold in time, and when it will."""
+        return outlook.forecast if (outlook := self.outlook) else None
+
+    def fan(self, points: int = 60, until: float | None = None) -> Fan | None:
+        """Where its value will be. See `Outlook.fan`."""
+        return outlook.fan(points, until) if (outlook := self.outlook) else None
 
     def accept(self) -> None:
         """Take the stream's present state as its normal one. From the next value on, the band follows."""
@@ -196,6 +239,10 @@ class Monitor:
                 so_far = tail.window(len(tail.values), plan.lookback)
                 alarms.append(make_alarm(plan, state, at, so_far, watched if counter else value))
                 put_in_order(alarms)
+        if watcher := plan.watcher:
+            shown, index = watched if counter else value, state.count - 1
+            if watcher.step(views.threshold, (shown, watched, time, plan.clock.local(time)), index):
+                alarms.append(make_threshold_alarm(watcher, state, index, shown, time))
         return alarms, stepper.packed()
 
     def extend(
@@ -230,14 +277,15 @@ class Monitor:
         forecasts = np.full((len(raw), 3), np.nan) if plan.forecasts else None
         followed = np.full((len(raw), FORECAST_WIDTH - CHARTS_AT), np.nan) if plan.forecasts else None
         tracks = np.full((len(plan.charts), len(raw), 2), np.nan)
-        result, done = Result([], plan.ids, tracks, forecasts, followed, np.empty(len(raw)), origin), 0
+        standings = np.empty(len(raw), np.int8) if plan.watcher else None
+        result, done = Result([], plan.ids, tracks, forecasts, followed, np.empty(len(raw)), origin, standings), 0
         if (sample := self.sample_due(raw, seconds)) is not None:
             calibrated, done = calibrated or plan.calibrated(sample), plan.gathers - self.count
             watch(plan, self.state, raw[:done], seconds[:done], result)
             self.plan = calibrated
         if done < len(raw):
             watch(self.plan, self.state, raw[done:], seconds[done:], result, done)
-        return result
+        return replace(result, outlook=self.outlook) if plan.watcher else result
 
     def sample_due(self, values: Floats | list[float], times: Floats | None = None) -> Floats | None:
         """The history to bootstrap from, if these values would complete it. `times` are Unix seconds."""
@@ -269,3 +317,16 @@ class Monitor:
         except zlib.error:
             raise StateError("the saved config is damaged") from None
         return cls(Plan.decode(plan), unpacker.unused_data)
+
+
+def _teach_threshold(plan: Plan, state: MonitorState, values: Iterable[float], times: Iterable[Time] | None) -> None:
+    """Runs a stream's latest values through its threshold alone, and drops their alarms."""
+    given, transform = unpack(values, times), plan.config.transform
+    raw = read_values(given.values, transform, True)
+    if len(raw) > state.count:
+        raise DataError(f"{len(raw):,} values cannot be the last of {state.count:,} observations")
+    seconds = np.full(len(raw), np.nan) if given.times is None else read_times(given.times, len(raw))
+    counter = Counter() if plan.units.is_counter else None
+    watched = transforms.apply(raw, transform, counter, seconds)[0]
+    rows = np.column_stack([watched if counter else raw, watched, seconds, plan.clock.all_local(seconds)])
+    watch_threshold(plan, state, rows, state.count - len(raw), np.empty(len(raw), np.int8))

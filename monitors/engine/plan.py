@@ -19,7 +19,7 @@ from monitors.errors import StateError
 from monitors.limits.paths import Progress
 from monitors.limits.resolve import of_detector, resolve_limit
 from monitors.numerics import seasonality
-from monitors.numerics.transforms import Units
+from monitors.threshold.watcher import Watcher
 
 # Stored only where they are used, so that they cost other plans nothing.
 _STORED_IF_SET = ("false_alarm_every", "side", "min_change", "changes", "timezone", "patterns", "threshold", "derive")
@@ -36,7 +36,7 @@ class Plan:
         self.limits = dict(zip(self.ids, limits, strict=True))
         """By the id of their detector."""
         self.charts = [build_chart(*pair) for pair in zip(config.detectors, limits, strict=True)]
-        self.units = Units(config.transform)
+        self.units = config.units()
         self.forecaster = next((at for at, chart in enumerate(self.charts) if chart.forecasts), None)
         """The position of the first chart that says what it expects."""
         self.forecasts = self.forecaster is not None
@@ -44,7 +44,9 @@ class Plan:
         self.period = config.period or 0
         self.seasons_size = Seasons.dtype().itemsize if config.takes_out_patterns else 0
         """In bytes, of the record that patterns are learned in."""
-        self.clock = Clock(config.timezone if self.forecasts or self.seasons_size else None)
+        self.watcher = Watcher(config.threshold, self.units, self.period) if config.threshold else None
+        """Of the threshold, which is no chart: it has no id, and no track."""
+        self.clock = Clock(config.timezone if self.forecasts or self.seasons_size or self.watcher else None)
         for chart in self.charts:
             chart.adopt(self.units, self.clock)
         self.pending = [limit.source == "pending" for limit in limits]
@@ -57,7 +59,10 @@ class Plan:
         memories = [*(chart.memory_size for chart in self.charts), seasonality.memory_size(self.period)]
         self.memory_spans = list(pairwise(accumulate((8 * size for size in memories), initial=memories_at)))
         self.seasons_at = self.memory_spans[-1][1]
-        self.saved_end = self.seasons_at + self.seasons_size
+        self.saved_end = self.seasons_end = self.seasons_at + self.seasons_size
+        self.threshold_at = self.seasons_end + padding_after(self.seasons_end)
+        if self.watcher:
+            self.saved_end = self.threshold_at + self.watcher.layout.itemsize
         columns_at, room = self.saved_end + padding_after(self.saved_end), room_for(self.lookback)
         self.column_offsets = [columns_at + 8 * room * column for column in range(3)]
         self.state_size = columns_at // 8 + 3 * room
@@ -65,10 +70,11 @@ class Plan:
         self.longest_horizon = max(getattr(detector, "horizon", 0) for detector in config.detectors)
         self.steps_singly = not (self.period or self.gathers or self.seasons_size)
         """Whether `Monitor.step` has a quick way to take one value."""
-        self.steps_together = config.has_only_the_default_chart and self.steps_singly
+        self.steps_together = config.has_only_the_default_chart and self.steps_singly and not self.watcher
         """Whether its monitors can share a compiled call, in `step_together`."""
         self._of_this_thread = threading.local()
         self.nanoseconds_per_step = sum(detector.nanoseconds_per_step() for detector in config.detectors)
+        self.nanoseconds_per_step += self.watcher.nanoseconds_per_step if self.watcher else 0
         unused = {name for name in _STORED_IF_SET if getattr(config, name) == Config.model_fields[name].default}
         stored = {"config": config.model_dump(exclude=unused), "limits": [asdict(limit) for limit in limits]}
         self.encoded = json.dumps(stored, separators=(",", ":")).encode()

@@ -26,6 +26,7 @@ _POLL_SECONDS = 0.1
 _COMPILER = (sys.executable, "-P", "-m", "monitors.warm_up")
 _LOWEST_PRIORITY = 19
 _DEFAULT = [kind for kind, chart in CHARTS.items() if chart is DEFAULT_CHART]
+_OTHERS = [kind for kind in CHARTS if kind not in _DEFAULT]
 # One entry for each `default_first` that is under way.
 _waiting: list[None] = []
 
@@ -38,6 +39,9 @@ def run_once(kinds: Sequence[str]) -> None:
     Monitor({"detectors": detectors, **seasonal}).extend(np.arange(100.0) ** 1.5)
     if seasonal and not numba.config.DISABLE_JIT:
         programs.load()
+    # Of processes that compile side by side, only one has this chart.
+    if _OTHERS[-1] in kinds:
+        Monitor({"detectors": detectors, "threshold": {"above": 1e3, "within": 10}}).extend(np.arange(1e2) ** 1.5)
 
 
 def _pause(stop: threading.Event) -> None:
@@ -49,10 +53,10 @@ def _shares(folder: Path, part: str) -> list[list[str]]:
     """The charts for each process. The default takes about as long as all the others together."""
     if part == THE_DEFAULT:
         return [_DEFAULT]
-    others, helpers = [kind for kind in CHARTS if kind not in _DEFAULT], min(cores(), _MOST_PROCESSES) - 1
+    helpers = min(cores(), _MOST_PROCESSES) - 1
     if is_complete(folder, THE_DEFAULT):
-        return [others[first :: helpers or 1] for first in range(helpers or 1)]
-    return [_DEFAULT, *(others[first::helpers] for first in range(helpers))] if helpers else [list(CHARTS)]
+        return [_OTHERS[first :: helpers or 1] for first in range(helpers or 1)]
+    return [_DEFAULT, *(_OTHERS[first::helpers] for first in range(helpers))] if helpers else [list(CHARTS)]
 
 
 def _compile_side_by_side(shares: list[list[str]], stop: threading.Event, gives_way: bool) -> None:
@@ -89,7 +93,7 @@ def is_compiled() -> bool:
 def is_ready(watched_by: Plan | Config | None = None) -> bool:
     """Whether this stream, or any, can be stepped without a wait for the compiler. Outside `default_first`, all can."""
     config = watched_by.config if isinstance(watched_by, Plan) else watched_by
-    return not _waiting or (config is not None and config.has_only_the_default_chart)
+    return not _waiting or (config is not None and config.has_only_the_default_chart and not config.threshold)
 
 
 def _compile_once(part: str, stop: threading.Event) -> None:

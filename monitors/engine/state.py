@@ -1,8 +1,8 @@
 """All that a monitor remembers, and its saved form: flat little-endian arrays in an envelope.
 
-Format 2 has, in turn: the head; the charts' records and memories, a period's memory and the patterns' record; the
-tail of watched values; for a counter, the rest of its `Counter`; and, only if the tail has gaps or is saved with its
-times, a byte that says which, and those columns packed.
+Format 2 has, in turn: the head; the charts' records and memories, a period's memory, the patterns' record and a
+threshold's; the tail of watched values; for a counter, the rest of its `Counter`; and, only if the tail has gaps or is
+saved with its times, a byte that says which, and those columns packed.
 """
 
 import math
@@ -38,6 +38,7 @@ _COUNTER, _LAST_AT = struct.Struct("<ddqdqddd"), Head.offset_of("last")
 _slots_of = attrgetter(*asdict(Counter()))
 _REST_OF_COUNTER = slice(_LAST_AT + _REAL.size, _LAST_AT + _COUNTER.size)
 _OFFSET, _OFFSET_AT = struct.Struct("<qddd"), Head.offset_of("zone")
+_NO_THRESHOLD = np.empty(0, np.void)
 _FRESH_HEAD = Head.new(**asdict(Counter())).tobytes()
 
 
@@ -50,6 +51,8 @@ class Views(NamedTuple):
     seasons: NDArray[np.void] | None
     past: Past
     """The whole columns. Up to `end`, they have the latest watched values, which all charts share."""
+    threshold: NDArray[np.void]
+    """Empty without one."""
 
 
 class MonitorState:
@@ -112,9 +115,10 @@ class MonitorState:
             for chart, offset in zip(plan.charts, plan.record_offsets, strict=True)
         ]
         *memories, of_period = (whole[start:end].view("<f8") for start, end in plan.memory_spans)
-        seasons = whole[plan.seasons_at : plan.saved_end].view(Seasons.dtype()) if plan.seasons_size else None
+        seasons = whole[plan.seasons_at : plan.seasons_end].view(Seasons.dtype()) if plan.seasons_size else None
         values, indexes, times = whole[plan.column_offsets[0] :].view("<f8").reshape(3, -1)
-        views = Views(records, memories, of_period, seasons, Past(values, indexes.view("<i8"), times))
+        threshold = np.ndarray(1, plan.watcher.layout, whole, plan.threshold_at) if plan.watcher else _NO_THRESHOLD
+        views = Views(records, memories, of_period, seasons, Past(values, indexes.view("<i8"), times), threshold)
         self._views = None if plan.steps_together else views
         return views
 
@@ -163,6 +167,13 @@ class MonitorState:
         for chart, at, (start, end) in zip(plan.charts, plan.record_offsets, spans, strict=True):
             record, memory = chart.fresh_state()
             state._pin[at : at + record.nbytes], state._pin[start:end] = record.tobytes(), memory.tobytes()
+        return state
+
+    def laid_out_for(self, plan: Plan) -> "MonitorState":
+        """A copy for a plan that has gained or lost a threshold. A new threshold has learned nothing."""
+        state = MonitorState(plan)
+        state._pin[: plan.seasons_end] = self._pin[: plan.seasons_end]
+        state.keep_tail(self.tail)
         return state
 
     def to_bytes(self, with_times: bool = False) -> bytes:
@@ -215,6 +226,7 @@ class MonitorState:
         if not (
             all(chart.is_sound(self.buffer, offset, kept) for chart, offset in charts)
             and (not plan.seasons_size or SOUND_SEASONS.hold(self.buffer, plan.seasons_at))
+            and (not plan.watcher or plan.watcher.is_sound(self.buffer, plan.threshold_at))
             and (not plan.period or seasonality.is_sound(self.views.seasonality, plan.period))
             and (not counter or (counter.missed in COUNTS and counter.steps_of_drop in COUNTS))
         ):

@@ -1,6 +1,9 @@
 """Running a batch of checked values through a plan's charts, and making alarms of what they find."""
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from monitors.auto.seasons import SCRATCH_SIZE, remove_patterns
 from monitors.charts.base import BAND_AT, CHARTS_AT, FORECAST_WIDTH
@@ -10,6 +13,7 @@ from monitors.engine.records import Floats
 from monitors.engine.state import MonitorState, Views
 from monitors.numerics import seasonality, transforms
 from monitors.results import Alarm, Result
+from monitors.threshold.watcher import Watcher
 
 
 def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Result, start: int = 0) -> None:
@@ -44,6 +48,9 @@ def watch(plan: Plan, state: MonitorState, raw: Floats, times: Floats, into: Res
             into.followed[rows][present] = track[:, CHARTS_AT:]
             plan.units.convert(into.forecasts[rows])
             plan.units.convert(into.followed[rows, -1])
+    if into.threshold_standing is not None:
+        given = np.column_stack([watched if counter else raw, watched, times, local_times])
+        into.alarms.extend(watch_threshold(plan, state, given, state.count, into.threshold_standing[rows]))
     put_in_order(into.alarms)
     state.count += len(raw)
     state.keep_tail(past)
@@ -87,6 +94,24 @@ def make_alarm(plan: Plan, state: MonitorState, detector: int, past: Past, value
         change_time=change_time,
         **{"chart": chart.config.kind, "arl": arl, **diagnosis.details},
     )
+
+
+def watch_threshold(
+    plan: Plan, state: MonitorState, rows: Floats, first: int, standings: NDArray[np.int8]
+) -> list[Alarm]:
+    """Runs a `Watcher`'s rows through the plan's threshold, from the index `first`, and notes the standings."""
+    alarms, stored, done = [], state.views.threshold, 0
+    while plan.watcher and (position := plan.watcher.run(stored, rows[done:], first + done, standings[done:])) >= 0:
+        done += position + 1
+        value, _, time, _ = rows[done - 1].tolist()
+        alarms.append(make_threshold_alarm(plan.watcher, state, first + done - 1, value, time))
+    return alarms
+
+
+def make_threshold_alarm(watcher: Watcher, state: MonitorState, index: int, value: float, time: float) -> Alarm:
+    """The alarm that this value has just raised at the threshold."""
+    when, fields = None if math.isnan(time) else time, watcher.explain(state.views.threshold, value)
+    return Alarm("threshold", index, index, change="threshold", time=when, change_time=when, **fields)
 
 
 def put_in_order(alarms: list[Alarm]) -> None:

@@ -1,7 +1,7 @@
 """A stream's `threshold`, and the forecast that it gives."""
 
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -28,13 +28,26 @@ class Threshold(StrictModel):
             raise invalid("above", "give either above or below")
         return self
 
+    @property
+    def limit(self) -> float:
+        """`above` or `below`, whichever is given."""
+        return (self.below if self.above is None else self.above) or 0.0
+
+    @property
+    def direction(self) -> Literal["up", "down"]:
+        """Which way the stream must go to reach it."""
+        return "down" if self.above is None else "up"
+
 
 @dataclass(frozen=True)
 class Forecast:
-    """When a stream will reach its threshold. Times are Unix seconds, and None where it may never."""
+    """When a stream will reach its threshold. Times are Unix seconds, and None where it may never.
+
+    For a stream without times they are indexes. All is None until there are enough values.
+    """
 
     probability: float | None
-    """The chance that it does so `within` the threshold's duration."""
+    """The chance that it does so `within` the threshold's duration. None if it has none."""
     reaches_at: float | None
     """The median of when."""
     earliest: float | None

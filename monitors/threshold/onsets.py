@@ -1,0 +1,92 @@
+"""Has the slope changed, or the level shifted, and when?
+
+A change leaves a known trace g in a filter's errors e, whose variances are v. For each onset that is tried, its size
+is Σ(g·e/v) / Σ(g²/v), and its evidence z² = Σ(g·e/v)² / Σ(g²/v). This is the generalised likelihood ratio of Willsky
+and Jones (1976), IEEE Transactions on Automatic Control 21. Shifts of level are tried so as not to pass for slopes.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from monitors.engine.compiling import compiled, standalone
+from monitors.engine.records import Record, Shape
+from monitors.threshold.parameters import MOST_PER_VALUE, ONSET_OCTAVES, ONSET_ODDS
+
+_ONSETS = 2 * ONSET_OCTAVES
+# Less evidence than this adds nothing that matters to the odds, and more would overflow them.
+_LEAST_EVIDENCE, _MOST_EVIDENCE = 3.0, 200.0
+
+
+class Onset(Record):
+    """A change of size 1 at one time."""
+
+    level: float
+    """How much of it the fit's level still lacks, and likewise its `slope`."""
+    slope: float
+    score: float
+    information: float
+
+
+class Change(Record):
+    """One kind of change: its onsets, and what they say together."""
+
+    onsets: Annotated[Sequence[Onset], Shape(_ONSETS)]
+    odds: float
+    evidence: float
+    """The largest z²."""
+    level: float
+    """What it would add to the fit's level, and likewise to its `slope`."""
+    slope: float
+    level_variance: float
+    covariance: float
+    slope_variance: float
+
+
+@standalone
+def forget_onsets(change: Change) -> None:
+    """Drops them all."""
+    change.odds = change.evidence = 0.0
+    for at in range(_ONSETS):
+        onset = change.onsets[at]
+        onset.level = onset.slope = onset.score = onset.information = 0.0
+
+
+@compiled
+def open_onset(change: Change, count: int, level: float, slope: float) -> None:
+    """Tries a change just before this value. The more often 2 divides its count, the longer it is kept."""
+    octave = 0
+    while octave < ONSET_OCTAVES - 1 and not count >> octave & 1:
+        octave += 1
+    onset = change.onsets[2 * octave + (count >> (octave + 1) & 1)]
+    onset.level, onset.slope, onset.score, onset.information = level, slope, 0.0, 0.0
+
+
+@standalone
+def weigh_onsets(
+    change: Change, steps: float, error: float, variance: float, level_gain: float, slope_gain: float
+) -> None:
+    """Takes in an error of the fit, of which the fit has itself added these shares to its level and slope."""
+    precision = 1 / max(variance, error * error / MOST_PER_VALUE)
+    odds = best = level = slope = level_square = product = slope_square = 0.0
+    for at in range(_ONSETS):
+        onset = change.onsets[at]
+        trace = onset.level + steps * onset.slope
+        onset.score += trace * error * precision
+        onset.information += trace * trace * precision
+        onset.level, onset.slope = trace - level_gain * trace, onset.slope - slope_gain * trace
+        size = onset.score / onset.information if onset.information > 0 else 0.0
+        evidence = size * onset.score
+        if evidence > _LEAST_EVIDENCE:
+            own, square = math.exp(min(evidence, _MOST_EVIDENCE) / 2), size * size + 1 / onset.information
+            odds, best = odds + own, max(best, evidence)
+            level, slope = level + own * size * onset.level, slope + own * size * onset.slope
+            level_square += own * square * onset.level * onset.level
+            product += own * square * onset.level * onset.slope
+            slope_square += own * square * onset.slope * onset.slope
+    change.odds, change.evidence = ONSET_ODDS * odds, best
+    if odds:
+        change.level, change.slope = level / odds, slope / odds
+        change.level_variance = max(level_square / odds - change.level**2, 0.0)
+        change.covariance = product / odds - change.level * change.slope
+        change.slope_variance = max(slope_square / odds - change.slope**2, 0.0)
