@@ -12,6 +12,9 @@ _RIVALS = {
 }
 # What means nothing once a key is null.
 _DEPENDENTS = {"expect_every": ("grace",), "interval": ("aggregate",), "detectors": ("history",)}
+# These are meant for what is sent, and a spread has a chart of its own.
+_NOT_FOR_A_DERIVED_STREAM = ("transform", "reorder_window", "history")
+_NOT_FOR_A_TIE = ("profile", "detectors", "period", "patterns", "side", "changes", "warmup", "min_change")
 
 
 def with_defaults(config: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
@@ -19,8 +22,12 @@ def with_defaults(config: dict[str, Any], defaults: dict[str, Any]) -> dict[str,
     displaced: set[str] = set()
     for key, value in config.items():
         displaced.update((_DEPENDENTS if value is None else _RIVALS).get(key, ()))
-    if config.get("profile") not in (None, "auto"):
+    if config.get("profile") == "tie":
+        displaced.update(_NOT_FOR_A_TIE)
+    elif config.get("profile") not in (None, "auto"):
         displaced.update(_OF_AUTO)
+    if isinstance(derive := config.get("derive"), dict):
+        displaced.update(_NOT_FOR_A_DERIVED_STREAM, _NOT_FOR_A_TIE if derive.get("kind") == "spread" else ())
     merged = {key: value for key, value in defaults.items() if key not in displaced} | config
     if isinstance(config.get("labels"), dict):
         merged["labels"] = defaults.get("labels", {}) | config["labels"]

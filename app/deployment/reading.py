@@ -127,6 +127,8 @@ def read_deployment(
     document = Document(settings.config, environment)
     defaults = _sections(document).get("defaults")
     defaults = {} if defaults is None else _mapping(document, "defaults", defaults)
+    if defaults.get("derive") is not None:
+        raise document.refusal("defaults.derive", "this cannot be a default; put it in a rule, beside `creates`")
     with _at(document, "defaults"):
         default_config = parse_model(StreamConfig, defaults)
     asked, webhooks = _rules(document, defaults), _webhooks(document, settings)

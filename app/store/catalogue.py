@@ -2,12 +2,13 @@
 
 import asyncio
 import heapq
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import compress, islice
 from typing import NamedTuple
 
 from app.store.connection import Script
-from app.store.keys import ShardKeys, index_entry
+from app.store.keys import ShardKeys, index_entry, shard_of
 from app.store.store import Store
 
 _CENSUS, _MEMBERS = Script("census"), Script("members")
@@ -30,6 +31,17 @@ async def take_census(store: Store, terms: Sequence[str]) -> Census:
     shards = await asyncio.gather(*(store.connection.run(_CENSUS, its_keys, terms) for its_keys in keys))
     index_version, streams, incidents, *counts = map(sum, zip(*shards, strict=True))
     return Census(index_version, streams, incidents, counts)
+
+
+async def existing(store: Store, names: Iterable[str]) -> set[str]:
+    """Those of these names that a stream has."""
+    shares: defaultdict[int, list[str]] = defaultdict(list)
+    for name in names:
+        shares[shard_of(name)].append(name)
+    found = await asyncio.gather(
+        *(store.connection.run(_MEMBERS, [store.shards[shard].names], some) for shard, some in shares.items())
+    )
+    return {name for pair in zip(shares.values(), found, strict=True) for name in compress(*pair)}
 
 
 async def _find_in(store: Store, keys: ShardKeys, terms: Sequence[str], text: str, after: str, count: int) -> list[str]:

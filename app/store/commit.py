@@ -1,5 +1,6 @@
 """One shard's pending writes, which one script applies together or not at all."""
 
+import json
 import random
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -31,6 +32,8 @@ class Commit:
         """If so, even a full Redis takes it."""
         self.rows: list[bytes] = []
         """Those that it adds to the journal, packed as `records.ROW`. It relies on their streams."""
+        self.due: list[str] = []
+        """The tasks for derived streams that it lists, for its owner to take."""
         self._first_stamp = 0
         self._changes_the_index = False
         self._relied_on: list[int] = []
@@ -149,6 +152,33 @@ class Commit:
     def keep_receipt(self, digest: str, receipt: bytes, seconds: int) -> None:
         """Store these bytes under a digest for so many seconds, for `Store.receipts` to find."""
         self._then("SET", self.keys.receipt(digest), receipt, "EX", seconds)
+
+    def list_as_due(self, task: str, now: int) -> None:
+        """List work for a derived stream, as `subscriptions.as_text` gives it."""
+        self.due.append(task)
+        self._then("ZADD", self.keys.due, now, task)
+
+    def set_subscribers(self, name: str, subscriptions: Sequence[str]) -> None:
+        """Store all subscriptions to a stream. A process that is about to create it must then start again."""
+        self.touch(name)
+        if subscriptions:
+            self._then("HSET", self.keys.subscribers, name, json.dumps(subscriptions))
+        else:
+            self._then("HDEL", self.keys.subscribers, name)
+
+    def open_queue(self, key: str, first_id: str, entry: bytes) -> None:
+        """Create a subscription's queue, with one entry."""
+        self._then("DEL", key)
+        self._then("XADD", key, first_id, "rows", entry)
+
+    def enqueue(self, key: str, entries: Sequence[bytes], kept: int) -> None:
+        """Add entries to a subscription's queue if that exists, and keep only so many of its newest."""
+        for start in range(0, len(entries), _CHUNKS_AT_ONCE):
+            self._then("ENQUEUE", key, kept, *entries[start : start + _CHUNKS_AT_ONCE])
+
+    def close_queue(self, key: str) -> None:
+        """Delete a subscription's queue."""
+        self._then("DEL", key)
 
     def count_refusals(self, names: list[str], now: int) -> None:
         """Count streams for which there was no room. The count lapses after a day without any."""

@@ -110,6 +110,8 @@ class ShardKeys:
         self.deadlines = self._base + "deadlines"
         self.arrivals = self._base + "arrivals"
         self.refusals = self._base + "refusals"
+        self.subscribers = self._base + "subscribers"
+        self.due = self._base + "due"
         self.scratch = self._base + "scratch"
         """For trying commands on. It never outlasts a script."""
 
@@ -144,6 +146,10 @@ class ShardKeys:
     def incidents_of(self, name: str) -> str:
         """The sorted set of a stream's incidents."""
         return f"{self._base}incidents:{name}"
+
+    def queue(self, digest: str) -> str:
+        """The Redis stream of a source's rows that wait for a derived stream."""
+        return f"{self._base}queue:{digest}"
 
     def receipt(self, digest: str) -> str:
         """The key of what is kept under a digest, such as the reply for an idempotency key."""

@@ -1,5 +1,6 @@
 """A small set of named records, such as webhooks or keys."""
 
+import asyncio
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Generic, NamedTuple
@@ -30,6 +31,8 @@ class Registry(Generic[Record]):
         self._store, self._connection = store, store.connection
         self._noun, self._model, self._most, self._skipped = noun, model, most, store.skipped
         self._parsed = lru_cache(maxsize=most)(self._parse)
+        self.changed = asyncio.Event()
+        """Set when this process has added or replaced a record."""
 
     async def _key(self) -> str:
         if self._noun == "webhook":
@@ -75,7 +78,9 @@ class Registry(Generic[Record]):
 
     async def _swap(self, old: bytes, record: Record) -> bool:
         arguments = (vars(record)["id"], old, record.model_dump_json(), self._most)
-        return bool(await self._connection.run(_SWAP, [await self._key()], arguments))
+        if is_done := bool(await self._connection.run(_SWAP, [await self._key()], arguments)):
+            self.changed.set()
+        return is_done
 
     async def add(self, record: Record) -> None:
         """Store a new record. Raises `Conflict` if the registry is full."""

@@ -25,6 +25,7 @@ from app.store.layout import FORMAT_1
 from app.store.store import Store
 from app.streams import format_1, persistence, tails
 from app.streams.absence import has_own_deadline
+from app.streams.derived import lifetime
 from app.streams.stream import Stream
 
 
@@ -79,6 +80,7 @@ async def _restore_stream(store: Store, name: str, copies: dict[str, Copy]) -> N
         commit.reindex(name, set(), stream.saved.terms)
         commit.set_arrival(name, stream.arrived)
         commit.set_deadline(name, times.now() if has_own_deadline(stream) else None)
+        lifetime.review(commit, stream, times.now())
     await commit.send(store.connection)
 
 

@@ -33,8 +33,9 @@ class StreamConfig(Options, Config):
     @property
     def leaves_transform_open(self) -> bool:
         """Whether it would serve a counter as well as a gauge, and does not say which it is for."""
-        # Limits that were resampled from values would not fit their increases.
-        return "transform" not in self.model_fields_set and self.history is None and self.suits_a_counter
+        # Limits that were resampled from values would not fit their increases. A derived stream is never a counter.
+        is_unstated = "transform" not in self.model_fields_set
+        return is_unstated and self.history is None and self.derive is None and self.suits_a_counter
 
     def with_default_zone(self, timezone: str | None) -> Self:
         """Itself on this zone's clock, unless it names one."""

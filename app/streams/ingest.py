@@ -15,13 +15,19 @@ from app.formats.skips import Skip, SkipCode
 from app.streams import absence, plain, skip_counts
 from app.streams.intake import Intake, carry_out, count_skips, prepare
 from app.streams.plans import check_is_ready
-from app.streams.rules import Rule, Rules, Template
+from app.streams.rules import Rule, Rules, Template, note_newcomer
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Transaction
-from monitors import Floats, Monitor, Plan, sample_digest
+from monitors import Floats, Monitor, Plan, quoted, sample_digest
+
+
+class IsDerived(Conflict):
+    """Observations were sent to a stream that is made from others."""
+
 
 _SKIP_CODES: dict[type[Refusal], SkipCode] = {
-    TooLarge: SkipCode.TOO_LARGE, Unreadable: SkipCode.UNREADABLE_STREAM, Conflict: SkipCode.STREAM_LIMIT
+    TooLarge: SkipCode.TOO_LARGE, Unreadable: SkipCode.UNREADABLE_STREAM, Conflict: SkipCode.STREAM_LIMIT,
+    IsDerived: SkipCode.DERIVED_STREAM,
 }  # fmt: skip
 
 
@@ -146,7 +152,10 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
             return LimitsNeeded(missing)
         for intake in intakes:
             try:
+                is_new = has_new_names and transaction.streams[intake.series.name] is None
                 outcome.alarms += await carry_out(transaction, intake)
+                if is_new:
+                    note_newcomer(transaction.commit, intake.series.name, rules, self.notify, transaction.now)
                 outcome.accepted += intake.accepted
                 outcome.held += len(intake.held)
                 outcome.list_skips(intake.skips)
@@ -160,6 +169,9 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
 
     def _template(self, transaction: Transaction, series: Series, rules: list[Rule]) -> Template | None:
         if stream := transaction.find(series.name):
+            if derive := stream.plan.config.derive:
+                sources = " and ".join(map(quoted, derive.of))
+                raise IsDerived(f"this stream is derived from {sources}; send observations to those", "name")
             return Template(stream.plan, stream.options, stream.guess)
         return self.rules.template(series, rules)
 

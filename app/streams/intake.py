@@ -15,6 +15,7 @@ from app.formats.series import Series
 from app.formats.skips import Skip
 from app.streams import absence, ending, guessing, holding, skip_counts
 from app.streams.admission import NO_TIME_YET, Admitted, admit
+from app.streams.derived import queues
 from app.streams.feeding import check_work, feed, take
 from app.streams.holding import Held
 from app.streams.intervals import Bucket, even_steps
@@ -163,9 +164,11 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
     alarms = []
     for steps, notify in intake.runs:
         alarms += await feed(transaction, stream, steps, notify, intake.calibrated)
+        queues.pass_on(transaction.commit, stream, steps.values, steps.times, notify, transaction.now)
     if intake.zero_time is not None and not options.interval:
         # A restart or a failed reading: neither is worth an alarm. An interval's step does without it altogether.
         await take(stream, [0.0], [intake.zero_time])
+        queues.pass_on(transaction.commit, stream, [0.0], [intake.zero_time], False, transaction.now)
     if stream.metadata.retell_at:
         ending.retell_if_still_away(transaction, stream)
     if needs_a_deadline:

@@ -1,5 +1,6 @@
 """What people do to a stream: configure it, delete it, and handle its incidents."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,11 +10,13 @@ from app.formats.skips import SkipCode
 from app.streams import absence, incidents, packing, skip_counts
 from app.streams.admission import Admitted, watchable
 from app.streams.config import StreamConfig
+from app.streams.derived import lifetime, queues
 from app.streams.feeding import check_work, feed
 from app.streams.intervals import aggregate_of
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.options import Options
 from app.streams.plans import adjusted
+from app.streams.rules import Rule, note_newcomer
 from app.streams.stream import Stream
 from app.streams.transaction import Operation, Outcome, Transaction
 from monitors import LONGEST_HISTORY, SHORTEST_HISTORY, Config, Floats, Plan, sample_digest, watched_values
@@ -66,6 +69,8 @@ class Configure(_OnOneStream[bool]):
     plan: Plan
     reset: bool
     keep_history: bool = False
+    rules: Sequence[Rule] = ()
+    """Those that may derive another stream from it, should it be new."""
 
     creates = True
 
@@ -88,7 +93,7 @@ class Configure(_OnOneStream[bool]):
             stream.metadata = stream.metadata._replace(options=options)
             stream.hold(stream.held)
         else:
-            history = await self._history(transaction, before) if before and self.keep_history else None
+            history = await self._history(transaction, before) if before and self._keeps_history_of(before) else None
             stream = transaction.start(self.name, self.plan, options)
             if before:
                 stream.metadata = stream.metadata._replace(labels=before.metadata.labels)
@@ -103,8 +108,31 @@ class Configure(_OnOneStream[bool]):
                     before.archive, before.unsealed_rows(), len(history.values), before.plan
                 )
                 await feed(transaction, stream, history, notify=False)
+            self._tie_in(transaction, before, stream, goes_on=history is not None)
         absence.schedule(transaction, stream)
         return before is None
+
+    def _keeps_history_of(self, before: Stream) -> bool:
+        """A stream that is derived in another way starts from its sources' history instead."""
+        same_steps = _steps_of(before.options, before.plan.config) == _steps_of(self.config.options(), self.config)
+        is_fed_alike = not self.config.derive or (self.config.derive == before.plan.config.derive and same_steps)
+        return self.keep_history and is_fed_alike
+
+    def _tie_in(self, transaction: Transaction, before: Stream | None, stream: Stream, goes_on: bool) -> None:
+        """See to the streams that it is derived from, and to those that are derived from it."""
+        commit, now = transaction.commit, transaction.now
+        if before is None:
+            note_newcomer(commit, self.name, self.rules, False, now)
+        elif goes_on:
+            queues.renumber(commit, stream, now)
+        else:
+            queues.void(commit, before, now)
+        if before and goes_on and self.config.derive:
+            stream.metadata = stream.metadata._replace(pairing=before.metadata.pairing)
+            return
+        if before:
+            lifetime.review(commit, before, now)
+        lifetime.begin(commit, stream, now)
 
     def _carry_over_held(self, before: Stream, stream: Stream, now: int) -> None:
         stream.hold(before.held[watchable(before.held["value"], self.config.transform)])

@@ -1,5 +1,6 @@
-"""A plan's near relatives, which need no simulation: for another transform, clock or sensitivity."""
+"""A plan's near relatives, which need no simulation: for another transform, clock, sensitivity or sources."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 from app.errors import StillCompiling
@@ -20,7 +21,7 @@ def shared(config: Config, limits: list[Limit]) -> Plan:
     return Plan.decode(Plan(config, limits).encoded)
 
 
-def _with(plan: Plan, **fields: str) -> Plan:
+def _with(plan: Plan, **fields: object) -> Plan:
     return shared(plan.config.model_copy(update=fields), list(plan.limits.values()))
 
 
@@ -34,6 +35,12 @@ def plan_for(plan: Plan, is_counter: bool) -> Plan:
 def with_default_zone(plan: Plan, timezone: str | None) -> Plan:
     """The same charts and limits on this zone's clock, unless the plan names one."""
     return _with(plan, timezone=timezone) if timezone and not plan.config.timezone else plan
+
+
+def with_sources(plan: Plan, sources: Sequence[str]) -> Plan:
+    """The same charts and limits, for a stream that is derived in the same way from these."""
+    derive = plan.config.derive
+    return _with(plan, derive=derive.model_copy(update={"of": list(sources)})) if derive else plan
 
 
 def adjusted(plan: Plan, config: Config, limits: dict[str, Limit]) -> Plan:

@@ -1,7 +1,7 @@
-"""Rules: what a stream gets when an observation creates it."""
+"""Rules: what a stream gets when an observation creates it, and which streams are derived from others."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
@@ -13,24 +13,43 @@ from app import times
 from app.errors import Invalid
 from app.formats.counters import Guess
 from app.formats.exposition import is_an_echo
-from app.formats.series import Series
+from app.formats.series import Series, check_name
 from app.patterns import Selector, Text, pattern_alone
+from app.store.commit import Commit
 from app.store.registry import Registry
 from app.store.store import Store
+from app.store.subscriptions import Newcomer, as_text
 from app.streams.config import StreamConfig
+from app.streams.derived.naming import NameForm
 from app.streams.options import Options, read_options
-from app.streams.plans import plan_for, with_default_zone
-from monitors import ConfigError, Plan, StrictModel, WholeNumber, invalid, parse_model
+from app.streams.plans import plan_for, with_default_zone, with_sources
+from monitors import ConfigError, Plan, StrictModel, WholeNumber, invalid, parse_model, quoted
 
 MOST_RULES = 200
 FILE_RULE, CONFIG_RULE = "file_", "config_"
 """How the ids begin of the rules from the rules file, and of those from the config file."""
 
 
+def _check_forms(creates: str, sources: Sequence[str]) -> None:
+    forms = []
+    for field, text in (*(("config.derive.of", source) for source in sources), ("creates", creates)):
+        try:
+            forms.append(NameForm.of(check_name(text)))
+        except (ValueError, Invalid) as error:
+            raise invalid(field, f"{quoted(text)}: {getattr(error, 'reason', error)}") from None
+    if len({form.star for form in forms}) > 1:
+        raise invalid("creates", "either this and both sources have a *, which stands for the same text, or none has")
+    if creates in sources:
+        raise invalid("creates", "a stream cannot be derived from itself; choose another name")
+
+
 class NewRule(StrictModel):
     """A rule as it is asked for: which new streams it fits, and the config that they get."""
 
-    match: Annotated[Selector, BeforeValidator(pattern_alone, json_schema_input_type=str | Selector)]
+    match: Annotated[Selector, BeforeValidator(pattern_alone, json_schema_input_type=str | Selector)] = Selector()
+    """With `creates` it may be left out, and is for the first source."""
+    creates: Annotated[Text, Field(min_length=1)] | None = None
+    """For a config with `derive`: the name of the stream to derive for each label set that both sources have."""
     config: StreamConfig | None = None
     drop: bool = False
     """In place of a config: make no stream, and skip the observations."""
@@ -42,6 +61,15 @@ class NewRule(StrictModel):
     def _does_one_thing(self) -> Self:
         if self.drop == (self.config is not None):
             raise invalid("config", "give either a config or drop: true")
+        derive = self.config.derive if self.config else None
+        if derive and self.creates:
+            _check_forms(self.creates, derive.of)
+        elif derive:
+            raise invalid("creates", "a rule with derive must name the streams that it creates, such as error_ratio")
+        elif self.creates:
+            raise invalid("creates", "this names derived streams; give a config with derive too")
+        elif "match" not in self.model_fields_set:
+            raise invalid("match", "Field required")
         return self
 
 
@@ -53,6 +81,7 @@ class RuleView(BaseModel):
     id: str
     """Those from the config file begin with `config_`, and from the rules file `file_`. The API cannot change them."""
     match: Selector
+    creates: str | None = None
     config: dict[str, Any] | None
     drop: bool
     priority: int
@@ -111,9 +140,33 @@ class Rule(RuleView):
         is_open = self.plan != self.counter_plan and not template.plan.config.resamples
         return template._replace(guess=guess) if is_open else template
 
+    @cached_property
+    def forms(self) -> list[NameForm]:
+        """Those of its two sources' names and of the name that it creates. Empty unless it derives streams."""
+        derive = self._templates[0].plan.config.derive if self.creates else None
+        return [NameForm.of(text) for text in (*derive.of, self.creates)] if derive and self.creates else []
+
+    def derived_from(self, source: str) -> Iterator[tuple[str, tuple[str, str]]]:
+        """The name and the sources of each stream that it would derive from this one, if the other source existed."""
+        for form in self.forms[:2]:
+            if variable := form.fit(source):
+                first, second, name = (one.name_for(variable) for one in self.forms)
+                yield name, (first, second)
+
+    def derived_template(self, sources: Sequence[str]) -> Template:
+        """What it gives the stream that it derives from these."""
+        template = self._templates[0]
+        return template._replace(plan=with_sources(template.plan, sources))
+
     def view(self) -> dict[str, Any]:
         """Its fields for the API, without the plans."""
         return self.model_dump(include=set(RuleView.model_fields))
+
+
+def note_newcomer(commit: Commit, name: str, rules: Sequence[Rule], notify: bool, now: int) -> None:
+    """List a stream that this commit creates as due, if any of these rules may derive another from it."""
+    if any(rule.creates and any(rule.derived_from(name)) for rule in rules):
+        commit.list_as_due(as_text(Newcomer(name, notify)), now)
 
 
 class ConfiguredRules(NamedTuple):
@@ -174,7 +227,14 @@ class Rules:
         """What the first of these rules that fits gives a new stream. None if the series is to be dropped."""
         if is_an_echo(series):
             return None
-        fitting = (rule for rule in rules if rule.match.selects(series.name, series.labels or {}))
+        fitting = (rule for rule in rules if not rule.creates and rule.match.selects(series.name, series.labels or {}))
         template = next(fitting, self._default).template(series)
-        # Here and not in the stored rule, so that rules follow the setting as it now is.
-        return template and template._replace(plan=with_default_zone(template.plan, self._timezone))
+        return template and self._in_the_default_zone(template)
+
+    def derived_template(self, rule: Rule, sources: Sequence[str]) -> Template:
+        """What a rule gives the stream that it derives from these."""
+        return self._in_the_default_zone(rule.derived_template(sources))
+
+    def _in_the_default_zone(self, template: Template) -> Template:
+        """Here and not in the stored rule, so that rules follow the setting as it now is."""
+        return template._replace(plan=with_default_zone(template.plan, self._timezone))

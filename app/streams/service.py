@@ -24,6 +24,8 @@ from app.streams.absence import AbsenceWatch
 from app.streams.bands import Bands
 from app.streams.breaks import Breaks
 from app.streams.config import StreamConfig
+from app.streams.derived.graph import check_sources
+from app.streams.derived.worker import Deriving
 from app.streams.families import Families
 from app.streams.feeding import check_work
 from app.streams.ingest import CountUnusable, IdempotencyKey, Ingest, Ingested, LimitsNeeded, key_was_reused
@@ -34,29 +36,34 @@ from app.streams.reader import Reader
 from app.streams.releasing import ReleaseWatch
 from app.streams.rules import ConfiguredRules, Rules, read_rules_file
 from app.streams.shard_queue import ShardQueue, Shared
+from app.streams.transaction import Operation, Outcome
 from app.streams.upgrading import Migration
 from monitors import Monitor, Plan, check_values
 
 
 class _Timers(Repeating):
-    """The watch for absence, and beside it what may take long: the release of held samples, and the migration."""
+    """The watch for absence, and beside it what may take long: held samples, derived streams and the migration."""
 
-    def __init__(self, absence: AbsenceWatch, release: ReleaseWatch, migration: Migration) -> None:
+    def __init__(self, absence: AbsenceWatch, release: ReleaseWatch, deriving: Deriving, migration: Migration) -> None:
         super().__init__(absence.step)
         self.releasing, self.migrating = Repeating(release.step), Repeating(migration.step)
+        self._deriving = deriving
 
     def start(self) -> None:
         super().start()
         self.releasing.start()
         self.migrating.start()
+        self._deriving.sweeping.start()
+        self._deriving.scanning.start()
 
     def has_stalled(self) -> bool:
-        return super().has_stalled() or self.releasing.has_stalled()
+        return super().has_stalled() or self.releasing.has_stalled() or self._deriving.sweeping.has_stalled()
 
     async def stop(self) -> None:
         await super().stop()
         await self.releasing.stop()
         await self.migrating.stop()
+        await self._deriving.stop()
 
 
 class Streams:
@@ -73,16 +80,28 @@ class Streams:
         self.identities = Identities(BYTES_PER_STREAM * settings.max_streams)
         shared = Shared()
         self._queues = [ShardQueue(store, settings, shard, shared) for shard in range(SHARDS)]
-        self.migration = Migration(store, lambda shard, operation: self._queues[shard].submit(operation))
-        self.breaks = Breaks(lambda shard, operation: self._queues[shard].submit(operation), settings.max_streams)
-        self.watching_for_absence = _Timers(
-            AbsenceWatch(store, settings, self._queues), ReleaseWatch(store, self.rules, self._ingest), self.migration
-        )
+        self.migration = Migration(store, self._submit)
+        self.breaks = Breaks(self._submit, settings.max_streams)
+        self.deriving = Deriving(store, self.reader, self.rules, self._submit, self._ingest)
+        absence, release = AbsenceWatch(store, settings, self._queues), ReleaseWatch(store, self.rules, self._ingest)
+        self.watching_for_absence = _Timers(absence, release, self.deriving, self.migration)
+
+    def _submit(self, shard: int, operation: Operation[Outcome]) -> asyncio.Future[Outcome]:
+        return self._queues[shard].submit(operation)
+
+    async def _change(self, name: str, operation: Operation[Outcome]) -> Outcome:
+        """Commit an operation on one stream, and see to what it leaves to do for derived streams."""
+        outcome = await self._submit(shard_of(name), operation)
+        if operation.left_due:
+            await self.deriving.catch_up(operation.left_due)
+        return outcome
 
     async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:
         """Give one stream its observations, and return the API's reply once they are committed."""
         operation = Ingest(series, self.rules, key=key, notify=notify)
         outcome = await self._ingest(shard_of(series.name), operation)
+        if operation.left_due:
+            await self.deriving.catch_up(operation.left_due)
         return {
             "stream": series.name,
             "count": outcome.count,
@@ -101,6 +120,8 @@ class Streams:
             raise key_was_reused()
         shares = {at: Ingest(one, self.rules, key=key, notify=notify) for at, one in batch.by_shard(shard_of).items()}
         outcomes = await self._ingest_all(shares)
+        if left_due := [task for operation in shares.values() for task in operation.left_due]:
+            await self.deriving.catch_up(left_due)
         return {
             "accepted": sum(outcome.accepted for outcome in outcomes),
             "held": sum(outcome.held for outcome in outcomes),
@@ -148,6 +169,8 @@ class Streams:
         stream, sample = None, config.sample()
         with contextlib.suppress(NotFound):
             stream, rows = await self.reader.load(name, self.settings.history if config.resamples else 1)
+        if config.derive and (reset or not stream):
+            await check_sources(self.store, self.reader, name, config.derive.of)
         if stream and not reset:
             # Refused before any simulation. Limits that it has already are not looked up again.
             check_needs_no_reset(stream, config)
@@ -156,11 +179,12 @@ class Streams:
             if stream and config.resamples and sample is None:
                 sample = gathered_sample(rows["value"], config)
             plan = await self.planner.plan(config, sample)
-        return await self._queues[shard_of(name)].submit(Configure(name, config, plan, reset, keep_history))
+        rules = () if stream else await self.rules.in_order()
+        return await self._change(name, Configure(name, config, plan, reset, keep_history, rules))
 
     async def delete(self, name: str) -> None:
         """Delete a stream and all that is kept of it. Raises `NotFound`."""
-        await self._queues[shard_of(name)].submit(Delete(name))
+        await self._change(name, Delete(name))
 
     async def handle_incident(self, incident_id: str, resolve: bool) -> Incident:
         """Resolve an incident, or else acknowledge it, and give it as it now is."""

@@ -15,6 +15,7 @@ from app import metrics, times
 from app.errors import Refusal, Unavailable, Unreadable
 from app.logs import ThrottledLog
 from app.settings import Settings
+from app.store import subscriptions
 from app.store.commit import Commit
 from app.store.keys import SHARDS
 from app.store.mirror import News, Position
@@ -184,7 +185,11 @@ class ShardQueue:
         outcomes: list[Any] = []
         async with self._creating if creates else contextlib.nullcontext():
             if creates:
-                transaction.room = self._settings.max_streams - await self._store.count_streams()
+                new = [name for name, stream in transaction.streams.items() if stream is None]
+                count, transaction.awaited = await asyncio.gather(
+                    self._store.count_streams(), subscriptions.subscribers(self._store, new)
+                )
+                transaction.room = self._settings.max_streams - count
             for wave in _waves(operations):
                 if offers := [offer for operation in wave if (offer := operation.offer(transaction))]:
                     transaction.passes += 1
@@ -198,6 +203,8 @@ class ShardQueue:
                         if refusal.is_an_outage:
                             raise
                         outcomes.append(refusal)
+                    if transaction.commit.due:
+                        operation.left_due, transaction.commit.due = transaction.commit.due, []
             return outcomes if await self._finish(transaction) else None
 
     async def _finish(self, transaction: Transaction) -> bool:

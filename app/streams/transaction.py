@@ -3,7 +3,7 @@
 import contextlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -17,6 +17,7 @@ from app.store.store import Store
 from app.streams import packing, persistence
 from app.streams.cache import Cache
 from app.streams.conditions import CONDITIONS, condition_term
+from app.streams.derived import lifetime, queues
 from app.streams.history import Rows
 from app.streams.metadata import Metadata
 from app.streams.options import Options
@@ -62,6 +63,8 @@ class Transaction:
     now: int
     room: int = 0
     """How many more streams may be created."""
+    awaited: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The subscriptions to those that it may create."""
 
     passes: int = 0
     """How often the queue has taken its operations' rows to the lane."""
@@ -126,7 +129,8 @@ class Transaction:
                     "delete some, or raise WALKWATCH_MAX_STREAMS"
                 )
             self.room -= 1
-        stream = self.streams[name] = Stream(name, Monitor(plan), Metadata(self.commit.stamp(), options))
+        feeds = before.metadata.feeds if before else self.awaited.get(name, ())
+        stream = self.streams[name] = Stream(name, Monitor(plan), Metadata(self.commit.stamp(), options, feeds=feeds))
         stream.arrived, stream.saved.head = self.now, before.saved.head if before else b""
         self.commit.set_arrival(name, self.now)
         return stream
@@ -141,6 +145,8 @@ class Transaction:
         self.streams[name] = None
         if isinstance(stream, Stream):
             self.commit.expect(name, stream.saved.head)
+            queues.void(self.commit, stream, self.now)
+            lifetime.review(self.commit, stream, self.now)
         self._deleted.add(name)
         self.commit.delete(name)
         self.trim_alarms(name, 0)
@@ -200,6 +206,8 @@ class Operation(ABC, Generic[Outcome]):
     """Whether it needs a commit to itself."""
     opens_its_streams = False
     """Whether it calls `Transaction.open` itself. Otherwise all its streams are opened for it."""
+    left_due: Sequence[str] = ()
+    """The tasks for derived streams that it has listed. The sweep finds them too, but later."""
 
     def offer(self, transaction: Transaction) -> "Offer | None":
         """Its rows for the lane, if it has any. They are taken before `apply`, together with other operations'."""

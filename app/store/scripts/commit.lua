@@ -84,6 +84,12 @@ function own.EMPTY_TAIL(tail)
   call('RPUSH', tail, '')
 end
 
+-- A backup has no queues. Each is then made anew from its source's history, which has these rows too.
+function own.ENQUEUE(queue, kept, ...)
+  if call('EXISTS', queue) == 0 then return end
+  for _, entry in ipairs({...}) do try('XADD', queue, 'MAXLEN', kept, '*', 'rows', entry) end
+end
+
 local at = commands_at
 while at <= #arguments do
   local name, key, last = arguments[at], keys[tonumber(arguments[at + 1])], at + 2 + tonumber(arguments[at + 2])
