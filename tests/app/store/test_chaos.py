@@ -1,4 +1,4 @@
-"""Two replicas and retrying producers, through faults. TEST_FAULTS sets how many."""
+"""Two replicas, retrying producers and streams derived from theirs, through faults. TEST_FAULTS sets how many."""
 
 import itertools
 import os
@@ -8,20 +8,33 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from app.store import commit
+import numpy as np
+
+import monitors
+from app import times
+from app.store import commit, subscriptions
 from app.store.keys import ShardKeys, shard_of
 from tests.app.alerts.steps import hook, incidents
 from tests.app.store.producers import LONGEST, RemoteWriter, Timed, Untimed, fleet, walks
+from tests.app.streams.derived.steps import derive, standing
 from tests.app.streams.steps import replay_of
 from tests.proxies import LossyProxy
 from tests.series import essentials
 from tests.servers import eventually
 
-FAULTS = int(os.environ.get("TEST_FAULTS", 7))
+FAULTS = int(os.environ.get("TEST_FAULTS", 8))
 CONFIGS = [{"profile": "random_walk"}, {}, {"profile": "stationary"}]
 WIDE_STREAMS = 96
-# Seven faults then take each stream past a snapshot.
-ROWS_BETWEEN_FAULTS = 40
+# Each has its sources in other shards, and all but the last from two producers. Those of the first have no times.
+DERIVED = {
+    "in_order": ("difference", ["p0s0", "p2s0"]),
+    "by_time": ("spread", ["p1s0", "p3s1"]),
+    "mixed": ("ratio", ["p1s1", "w0"]),
+    "chained": ("difference", ["mixed", "w2"]),
+    "by_rule": ("difference", ["w3", "w6"]),
+}
+# Eight faults then take each stream past a snapshot.
+ROWS_BETWEEN_FAULTS = 35
 SETTINGS = {"HISTORY": str(LONGEST), "MAX_ALARMS_PER_STREAM": "100000"}
 SETTINGS |= {"WEBHOOK_ALLOW_PRIVATE": "true", "WEBHOOK_TIMEOUT_SECONDS": "1"}
 
@@ -50,6 +63,11 @@ class Deployment:
 
     def lose_replies_to_commits(self, _):
         self.to_redis.only_after = commit._COMMIT.digest.encode()
+        self.to_redis.lose(2)
+
+    def cut_a_pairing_short(self, chance):
+        """Its queues have been read or trimmed, and its process does not know."""
+        self.to_redis.only_after = chance.choice([subscriptions._READ, subscriptions._SETTLE]).digest.encode()
         self.to_redis.lose(2)
 
     def cut_a_compaction_short(self, _):
@@ -82,6 +100,13 @@ def storage_stages(client, names):
         yield "sealed"
 
 
+def has_paired(api, name, pairs):
+    found = standing(api, name)
+    assert found["pairs"] <= pairs, name
+    assert not any(source["unmatched"] or source["lost"] for source in found["sources"]), name
+    return found["pairs"] == pairs
+
+
 def announced_to(receiver):
     """How many distinct messages told of each incident as new."""
     messages = {call.headers["webhook-id"]: call.json for call in receiver.taken()}.values()
@@ -101,6 +126,13 @@ def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(la
         configs |= zip(producer.values, CONFIGS, strict=True)
     for name, config in configs.items():
         api.put(f"/v1/streams/{name}", json=config).raise_for_status()
+    for name, (kind, sources) in DERIVED.items():
+        assert len(set(map(shard_of, [name, *sources]))) == 3, name
+        configs[name] = config = {"derive": {"kind": kind, "of": sources}}
+        if name == "by_rule":
+            api.post("/v1/rules", json={"creates": name, "config": config}).raise_for_status()
+        else:
+            derive(api, name, sources, kind).raise_for_status()
     hook(api, receiver := receive(), group_by=[], group_wait=0.1)
     kinds = [name for name in vars(Deployment) if not name.startswith("_")]
     faults = chance.sample(list(itertools.islice(itertools.cycle(kinds), FAULTS)), FAULTS)
@@ -123,17 +155,31 @@ def test_every_acknowledged_observation_counts_once_and_alarms_equal_a_replay(la
     assert stages == {"compacted", "sealed"}
     expected = {name: one[: producer.sent] for producer in narrow for name, one in producer.values.items()}
     expected |= {name: one[: max(producer.sent for producer in wide)] for name, one in shared.items()}
+    api = deployment.replicas[0].client
     alarms = 0
     for name, values in expected.items():
         chart = chance.choice(deployment.replicas).client.get(f"/v1/streams/{name}/chart").json()
         assert chart["values"] == values.tolist(), name
         assert essentials(chart["alarms"]) == essentials(replay_of(chart, configs.get(name)).alarms), name
         alarms += len(chart["alarms"])
-    opened = {incident["id"] for incident in incidents(deployment.replicas[0].client)}
+    observations, pairs = sum(map(len, expected.values())), 0
+    for name, (_, sources) in DERIVED.items():
+        count = min(len(expected[source]) for source in sources)
+        eventually(partial(has_paired, api, name, count))
+        chart = api.get(f"/v1/streams/{name}/chart").json()
+        moments = times.seconds(list(map(times.parse, chart["times"]))) if name == "in_order" else np.arange(count) + 1
+        replay = monitors.replay({one: expected[one][:count] for one in sources}, configs[name], times=moments)
+        with_value = np.flatnonzero(~np.isnan(replay.values))
+        expected[name], pairs = replay.values[with_value], pairs + count
+        assert chart["values"] == expected[name].tolist(), name
+        # A replay's indexes also count the pairs that give no value.
+        raised = [one | {at: with_value[one[at]] for at in ("index", "change_index")} for one in chart["alarms"]]
+        assert essentials(raised) == essentials(replay.alarms), name
+        alarms += len(raised)
+    opened = {incident["id"] for incident in incidents(api)}
     eventually(lambda: opened <= set(announced_to(receiver)))
     assert set(announced_to(receiver).values()) == {1}
     retries = sum(producer.retries for producer in producers)
     assert alarms
     assert retries
-    observations = sum(map(len, expected.values()))
-    print(f"{dict(Counter(faults))}: {observations} observations, {alarms} alarms, {retries} retries")
+    print(f"{dict(Counter(faults))}: {observations} observations, {pairs} pairs, {alarms} alarms, {retries} retries")
