@@ -10,6 +10,7 @@ from app.formats.skips import SkipCode
 from app.patterns import Labels
 from app.streams.conditions import Condition
 from app.streams.config import StreamConfig
+from app.streams.derived.view import DerivedView
 from monitors import ChangeKind, Description, Direction, Quantity, Status
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2015-01-15T00:00:00Z"])]
@@ -226,6 +227,8 @@ class StreamDetail(StreamSummary):
     limits: dict[str, Limit]
     descriptions: dict[str, Description]
     """What each detector watches for, and how often it errs."""
+    derived: DerivedView | None
+    """With `derive`: how its sources stand."""
     silenced_until: Time | None
 
 

@@ -23,7 +23,8 @@ _ROWS_FOR_THE_PACE = 30
 
 async def _detail(name: str, streams: Streams, alerts: Dispatcher) -> dict[str, Any]:
     stream, rows = await streams.reader.load(name, _ROWS_FOR_THE_PACE)
-    return views.detail(stream, rows) | {"silenced_until": await alerts.silenced_until(name, stream.labels)}
+    derived, silenced_until = await streams.deriving.view(stream), await alerts.silenced_until(name, stream.labels)
+    return views.detail(stream, rows) | {"derived": derived, "silenced_until": silenced_until}
 
 
 @router.get(

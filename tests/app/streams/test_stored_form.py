@@ -44,5 +44,5 @@ def test_values_taken_singly_or_as_a_batch_make_the_same_rows(values, profile):
     assert singly.unsealed_rows()[["time", "value"]].tolist() == list(zip(moments, values, strict=True))
     if profile == "auto":
         together = Stream("s", monitors.Monitor(), Metadata(0))
-        together.add(take_together([together.monitor] * len(values), np.array(values), np.array(moments))[1])
+        together.add(take_together([together.monitor] * len(values), np.array(values), np.array(moments))[1], 0)
         assert together.unsealed == singly.unsealed
