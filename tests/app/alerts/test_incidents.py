@@ -100,10 +100,12 @@ def test_a_restart_during_an_incident_changes_no_alarm_and_no_delivery(start_ale
     api = start_alerting()
     api.post("/v1/streams/restarted/observations", json=values[160:])
     drain(api, shared_redis, prefix)
+    # A message that was under way at the stop comes again, under the same id.
+    messages = {call.headers["webhook-id"]: call.json for call in receiver.taken()}.values()
     steady, restarted = (
         (
             [story(one) for one in incidents(api, stream=name)],
-            sorted(kind for kind, stream in receiver.events() if stream == name),
+            sorted(message["type"] for message in messages if message["data"]["stream"] == name),
         )
         for name in ("steady", "restarted")
     )
