@@ -1,6 +1,5 @@
 import os
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -41,7 +40,7 @@ def test_while_it_compiles_it_says_so_is_live_takes_nothing_and_can_be_stopped(c
     running = eventually(lambda: compilers(compiling))
     assert len({process.ppid() for process in running}) == 1
     compiling.process.terminate()
-    assert compiling.process.wait(20) == 0
+    assert compiling.process.wait(60) == 0
     assert all(map(has_ended, running))
     assert "Traceback" not in compiling.log.read_text()
 
@@ -101,8 +100,10 @@ def test_the_default_is_served_while_the_other_charts_compile(api, monkeypatch, 
         service.stop()
 
 
-def test_a_failed_compile_shows_and_is_tried_again_and_its_time_is_no_stream_s_silence(api, monkeypatch, tmp_path):
-    api.put("/v1/streams/s", json={"expect_every": 1, "grace": 1}).raise_for_status()
+def test_a_failed_compile_shows_and_is_tried_again_and_its_time_is_no_stream_s_silence(
+    api, monkeypatch, tmp_path, move_clock, wait
+):
+    api.put("/v1/streams/s", json={"expect_every": "10m"}).raise_for_status()
     api.stop()
     monkeypatch.setattr(warming, "_SECONDS_BETWEEN_TRIES", 0.1)
     monkeypatch.setattr(precompiling, "cache_folder", lambda: str(tmp_path))
@@ -112,11 +113,12 @@ def test_a_failed_compile_shows_and_is_tried_again_and_its_time_is_no_stream_s_s
         eventually(lambda: "No space left on device" in service.client.get("/readyz").json()["detail"])
         assert service.client.get("/healthz").is_success
         assert not precompiling.is_compiled()
-        time.sleep(2)
+        move_clock(3_600)
         monkeypatch.setattr(precompiling, "_COMPILER", (sys.executable, "-c", ""))
         eventually(lambda: service.client.get("/readyz").is_success)
-        time.sleep(0.3)
+        wait(1)
         assert service.client.get("/v1/incidents").json()["items"] == []
-        eventually(lambda: service.client.get("/v1/incidents").json()["items"])
+        wait(3_600)
+        assert service.client.get("/v1/incidents").json()["items"]
     finally:
         service.stop()

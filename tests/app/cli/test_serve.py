@@ -4,6 +4,7 @@ import socket
 import stat
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import psutil
 import pytest
@@ -29,16 +30,18 @@ def dated(alarms):
     ]
 
 
-def test_eur_chf_row_by_row_through_a_kill_gives_the_alarms_of_scan_and_of_one_batch(launch, tmp_path, walkwatch):
+def test_eur_chf_in_pieces_through_a_kill_gives_the_alarms_of_scan_and_of_one_batch(launch, tmp_path, walkwatch):
     rows, alarms = eur_chf(), []
-    for part in (rows[:1_000], rows[990:]):
+    # Row by row over the floor of 2011, a snapshot and the kill. Ten rows are sent both before it and after.
+    before, after = [*range(0, 660, 33), *range(660, 1_001)], [*range(990, 1_030), *range(1_030, 2_051, 17)]
+    for cuts in (before, after):
         service = launch("serve", "--data-dir", tmp_path / "data")
         service.client.put("/v1/streams/s", json=FX_CONFIG).raise_for_status()
-        for row in part:
-            alarms += service.client.post(ROUTE, json=row).json()["alarms"]
-        if part[-1] is not rows[-1]:
+        for start, end in pairwise(cuts):
+            body = rows[start:end] if end > start + 1 else rows[start]
+            alarms += service.client.post(ROUTE, json=body).json()["alarms"]
+        if cuts is before:
             service.kill()
-
     found = {(alarm["time"][:10], alarm["direction"]) for alarm in alarms}
     assert {("2011-09-06", "up"), ("2015-01-15", "down")} <= found
     assert service.client.get("/v1/alarms").json()["items"] == alarms
@@ -48,7 +51,7 @@ def test_eur_chf_row_by_row_through_a_kill_gives_the_alarms_of_scan_and_of_one_b
     assert dated(json.loads(scanned.out)["alarms"]) == dated(alarms)
 
 
-def test_the_embedded_store_is_private_has_one_owner_and_stops_cleanly(launch, tmp_path):
+def test_the_embedded_store_is_private_has_one_owner_outlives_kills_and_stops_cleanly(launch, tmp_path):
     folder = tmp_path / ("a long name with spaces, % and ü " * 4)
     service = launch("serve", WALKWATCH_DATA_DIR=str(folder))
     store = service.store_process()
@@ -58,27 +61,23 @@ def test_the_embedded_store_is_private_has_one_owner_and_stops_cleanly(launch, t
     second = run_command("serve", "--port", 0, "--data-dir", folder)
     assert second.returncode == 2
     assert "already using" in second.stderr
-    assert service.client.post(ROUTE, json=[1]).is_success
 
-    service.process.terminate()
-    assert service.process.wait(60) == 0
-    assert has_ended(store)
-    assert "Traceback" not in service.log.read_text()
-
-
-def test_a_killed_store_is_started_again_and_a_killed_owner_leaves_its_data(launch, tmp_path):
-    service = launch("serve", "--data-dir", tmp_path / "data")
-    service.client.post(ROUTE, json=[1, 2])
-    killed = service.store_process()
-    killed.kill()
-    eventually(lambda: has_ended(killed) and service.client.get("/readyz").is_success)
+    service.client.post(ROUTE, json=[1, 2]).raise_for_status()
+    store.kill()
+    eventually(lambda: has_ended(store) and service.client.get("/readyz").is_success)
     assert eventually(lambda: service.client.post(ROUTE, json=[3]).json().get("count")) == 3
 
     orphan = service.store_process()
     service.process.kill()
-    successor = launch("serve", "--data-dir", tmp_path / "data")
+    successor = launch("serve", "--data-dir", folder)
     assert successor.client.get("/v1/streams/s").json()["count"] == 3
     assert has_ended(orphan)
+
+    store = successor.store_process()
+    successor.process.terminate()
+    assert successor.process.wait(60) == 0
+    assert has_ended(store)
+    assert "Traceback" not in successor.log.read_text()
 
 
 def test_two_workers_share_one_reading_of_the_config_file_and_count_every_observation_once(launch, tmp_path):

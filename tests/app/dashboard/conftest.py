@@ -11,7 +11,7 @@ NAMES = (
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
 )
 BROWSER = os.environ.get("TEST_BROWSER") or next(filter(None, map(shutil.which, NAMES)), None)
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@ from playwright.sync_api import expect
 from app.streams import fleet
 from tests.app.dashboard.test_pages import post, press
 from tests.fleets import shared_fault
+from tests.servers import eventually
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -28,7 +29,7 @@ def test_a_shared_fault_is_one_card_that_the_timeline_finds_and_one_button_accep
     expect(cards.first.locator(".incident")).to_have_count(4)
     expect(page.locator("main img")).to_have_count(0)
     page.set_viewport_size({"width": 360, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    eventually(lambda: page.evaluate("document.documentElement.scrollWidth") == 360)
     press(page, "Acknowledge all")
     expect(cards.first).to_contain_text("4 acknowledged")
     press(page, "Accept all…")

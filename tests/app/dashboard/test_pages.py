@@ -87,7 +87,7 @@ def test_settings_are_tried_on_the_history_or_a_file_and_applied(api, visit):
     press(page, "Start again")
     expect(page.get_by_role("img", name="The statistic of kpss")).to_be_visible()
     assert len(api.get("/v1/streams/fx/chart").json()["alarms"]) == len(after)
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    eventually(lambda: page.evaluate("document.documentElement.scrollWidth") == 360)
     dropped = page.evaluate_handle(
         "text => { const data = new DataTransfer(); data.items.add(new File([text], 'a.csv')); return data; }",
         "\n".join(map(str, 100 + noise(70))),
@@ -131,10 +131,14 @@ def test_it_says_when_the_service_is_lost_and_recovers_and_rests_while_hidden(ap
     expect(page.get_by_role("link", name="second")).to_be_visible()
     expect(page.get_by_role("alert")).to_have_count(0)
     page.evaluate("Object.defineProperty(document, 'hidden', {value: true, configurable: true})")
-    page.wait_for_timeout(200)
-    asked = len(page.requested)
-    page.wait_for_timeout(2_500)
-    assert len(page.requested) == asked
+
+    def misses_a_poll():
+        asked = len(page.requested)
+        page.wait_for_timeout(2_500)
+        return len(page.requested) == asked
+
+    # A poll that is under way still makes its remaining requests.
+    eventually(misses_a_poll)
     with page.expect_response(lambda reply: reply.status == 304):
         page.evaluate("delete document.hidden; document.dispatchEvent(new Event('visibilitychange'))")
     page.close()

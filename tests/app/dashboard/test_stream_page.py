@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.series import noise, walk
+from tests.servers import eventually
 
 KEY = "a-long-master-key-for-tests"
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -63,15 +64,15 @@ def test_an_incident_is_shaded_and_measured_until_it_recovers(api, visit):
     expect(fact(page, "Worst")).to_contain_text(f"{values[200:250].min():.4g}")
     expect(fact(page, "By chance alone")).to_contain_text(re.compile(r"once in \d+ (years|months|days)"))
     expect(page.locator("main .good")).to_have_count(0)
-    assert plot.evaluate(SHADED) == pytest.approx([200 / 250, 1], abs=0.01)
+    eventually(lambda: plot.evaluate(SHADED) == pytest.approx([200 / 250, 1], abs=0.01))
 
     post(api, "s", values[250:], first=250)
     poll_now(page)
     expect(page.get_by_label("Past incidents")).to_contain_text("Recovered")
     expect(page.locator("h1 .good")).to_contain_text("Watching")
-    start, end = plot.evaluate(SHADED)
-    assert start == pytest.approx(200 / 400, abs=0.01)
-    assert 299 <= 400 * end <= 322
+    # A canvas is drawn a moment after the text about it.
+    shade = [pytest.approx(200 / 400, abs=0.01), pytest.approx(310.5 / 400, abs=11.5 / 400)]
+    eventually(lambda: plot.evaluate(SHADED) == shade)
     press(page, "Show")
     expect(page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
 
@@ -97,8 +98,10 @@ def test_the_four_charts_say_where_they_stand_and_follow_the_values(api, visit):
         expect(page.get_by_role("img", name=f"{last} values")).to_be_visible()
     charts = api.get("/v1/streams/s/chart").json()["charts"]
     assert set(charts) == set(TITLES)
+    expect(readout := page.locator(".readout").first).to_contain_text(latest := "2026-01-05 12:29:00")
     page.locator(".u-over").first.hover(position={"x": 900, "y": 50})
-    time = page.locator(".readout").first.inner_text()[:19]
+    expect(readout).not_to_contain_text(latest)
+    time = readout.inner_text()[:19]
     for name, title in TITLES.items():
         panel, share = page.locator(".statistic").filter(has_text=name), charts[name][-1]
         expect(panel).to_contain_text("Looks for")
@@ -193,7 +196,7 @@ def test_a_read_key_may_preview_and_a_long_name_fits_a_phone(start_service, visi
     expect(page.locator("main img")).to_have_count(0)
     offered = set(page.locator("main button:not(.zoom *, .segments *)").all_text_contents())
     assert offered == {"Export CSV", "Show", "Preview", "Discard changes"}
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    eventually(lambda: page.evaluate("document.documentElement.scrollWidth") == 360)
 
 
 def test_times_are_the_viewer_s_until_utc_is_chosen_which_is_remembered(api, visit):
@@ -239,7 +242,7 @@ def test_a_long_range_shows_rollups_where_rows_have_gone_with_their_incidents(st
 
     press(page, "5 weeks")
     expect(plot).to_have_attribute("aria-label", "430 hours as least, mean and most, 300 values, 1 incident shaded")
-    assert plot.evaluate(SHADED) == pytest.approx([5 / 20, 5.3 / 20], abs=0.01)
+    eventually(lambda: plot.evaluate(SHADED) == pytest.approx([5 / 20, 5.3 / 20], abs=0.01))
     press(page, "Show")
     expect(page.get_by_role("group", name="Zoom")).not_to_have_attribute("data-range", "all")
     page.locator(".u-over").hover()
