@@ -83,7 +83,8 @@ class Streams:
         self.migration = Migration(store, self._submit)
         self.breaks = Breaks(self._submit, settings.max_streams)
         self.deriving = Deriving(store, self.reader, self.rules, self._submit, self._ingest)
-        absence, release = AbsenceWatch(store, settings, self._queues), ReleaseWatch(store, self.rules, self._ingest)
+        absence = AbsenceWatch(store, settings, self._queues)
+        release = ReleaseWatch(store, self.rules, self._ingest_and_derive)
         self.watching_for_absence = _Timers(absence, release, self.deriving, self.migration)
 
     def _submit(self, shard: int, operation: Operation[Outcome]) -> asyncio.Future[Outcome]:
@@ -99,9 +100,7 @@ class Streams:
     async def observe(self, series: Series, key: IdempotencyKey | None = None, notify: bool = True) -> dict[str, Any]:
         """Give one stream its observations, and return the API's reply once they are committed."""
         operation = Ingest(series, self.rules, key=key, notify=notify)
-        outcome = await self._ingest(shard_of(series.name), operation)
-        if operation.left_due:
-            await self.deriving.catch_up(operation.left_due)
+        outcome = await self._ingest_and_derive(shard_of(series.name), operation)
         return {
             "stream": series.name,
             "count": outcome.count,
@@ -141,6 +140,12 @@ class Streams:
         if isinstance(outcome := await self._queues[shard].submit(operation), LimitsNeeded):
             return await self._ingest_with_limits(shard, operation, outcome)
         return _counted(outcome)
+
+    async def _ingest_and_derive(self, shard: int, operation: Ingest) -> Ingested:
+        outcome = await self._ingest(shard, operation)
+        if operation.left_due:
+            await self.deriving.catch_up(operation.left_due)
+        return outcome
 
     async def _ingest_all(self, shares: dict[int, Ingest]) -> list[Ingested]:
         """`_ingest` of each to its end, before any failure is raised. Only a share that needs limits costs a task."""

@@ -4,7 +4,7 @@ The request that listed it does it before its reply. Every process also sweeps u
 """
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from itertools import chain
 
@@ -34,7 +34,7 @@ _FEWEST_ENTRIES, _MOST_ENTRIES = 8, 256
 # Work that keeps coming is then left to the sweep, so that it does not keep out all other.
 _MOST_ROUNDS = 100
 # The sweep leaves a task alone for so long, since its request is most likely at it.
-_HEAD_START = times.SECOND // 2
+_HEAD_START = times.SECOND
 _SECONDS_BETWEEN_SWEEPS = 0.5
 _RETRY_AFTER = 10 * times.SECOND
 _SECONDS_BETWEEN_SCANS = 30.0
@@ -64,6 +64,8 @@ class Deriving:
         self._scans: dict[str, int] = {}
         """How often each rule has been applied to the streams that exist, by its JSON."""
         self._under_way: set[asyncio.Task[None]] = set()
+        self._in_hand: Counter[Task] = Counter()
+        """The tasks that this process is working on, which its sweep leaves alone."""
         self._log = ThrottledLog()
 
     async def view(self, stream: Stream) -> dict[str, object] | None:
@@ -98,9 +100,9 @@ class Deriving:
 
     async def _sweep(self) -> float:
         async def sweep_shard(shard: int) -> bool:
-            tasks = await subscriptions.due(self._store, shard, times.now() - _HEAD_START, _TASKS_AT_ONCE)
-            await self._work(tasks)
-            return len(tasks) == _TASKS_AT_ONCE
+            listed = await subscriptions.due(self._store, shard, times.now() - _HEAD_START, _TASKS_AT_ONCE)
+            await self._work(tasks := [task for task in listed if task not in self._in_hand])
+            return len(listed) == _TASKS_AT_ONCE and bool(tasks)
 
         return 0 if any(await each_regardless(map(sweep_shard, range(SHARDS)))) else _SECONDS_BETWEEN_SWEEPS
 
@@ -129,7 +131,11 @@ class Deriving:
                 return
             entries = max(_MOST_ENTRIES // len(tasks), _FEWEST_ENTRIES) if number else _FEWEST_ENTRIES
             parts = [tasks[start : start + _TASKS_AT_ONCE] for start in range(0, len(tasks), _TASKS_AT_ONCE)]
-            tasks = list(chain.from_iterable([await self._round(part, entries) for part in parts]))
+            self._in_hand.update(in_hand := Counter(tasks))
+            try:
+                tasks = list(chain.from_iterable([await self._round(part, entries) for part in parts]))
+            finally:
+                self._in_hand -= in_hand
 
     async def _round(self, tasks: Sequence[Task], entries: int) -> list[Task]:
         """One step of each task. Gives those that there then are to do."""

@@ -53,7 +53,7 @@ def test_replicas_that_feed_the_sources_at_once_count_each_pair_once(start_servi
     assert essentials(drawn["alarms"]) == essentials(replay_of(drawn).alarms) != []
 
 
-def test_it_starts_from_history_and_goes_on_through_a_chain_of_counters_and_held_samples(start_service, start_sweeping):
+def test_it_starts_from_history_and_goes_on_through_a_chain_of_counters_and_held_samples(start_service):
     api = start_service(history=100)
     errors, requests = np.cumsum(np.arange(150) % 7), np.cumsum(200 + np.arange(150) % 11)
     scraped(api, "errors_total", errors[:120])
@@ -68,7 +68,6 @@ def test_it_starts_from_history_and_goes_on_through_a_chain_of_counters_and_held
     expected = by_the_library("ratio", errors[20:], requests[20:], (True, True))
     assert values_of(api, "share") == expected[-100:]
     assert (standing(api, "share")["without_value"], of_sources(api, "is_counter", "share")) == (1, [True, True])
-    start_sweeping()
     send(api, "goal", [0.5] * 150, 15 * np.arange(150, 0, -1))
     eventually(lambda: shown(api, "over")["count"] == len(expected))
     assert values_of(api, "over") == [value - 0.5 for value in expected[-100:]]
