@@ -7,12 +7,14 @@ from walkwatch.replies import (
     Alarm,
     Attempt,
     Delivery,
+    Forecast,
     Group,
     Incident,
     Reply,
     Rollup,
     Silence,
     Skipped,
+    Source,
     Stream,
     Webhook,
 )
@@ -23,6 +25,7 @@ __all__ = [  # noqa: RUF022
     "Client", "Batch", "literal",
     # Its replies.
     "Alarm", "Attempt", "Delivery", "Group", "Incident", "Reply", "Rollup", "Silence", "Skipped", "Stream", "Webhook",
+    "Forecast", "Source",
     # Its errors.
     "Refused", "Unreachable", "WalkwatchError",
 ]  # fmt: skip

@@ -34,7 +34,7 @@ class Alerting(Connection):
         self,
         stream: str | None = None,
         status: Literal["open", "acknowledged", "resolved", "active"] | None = None,
-        kind: Literal["change", "no_data"] | None = None,
+        kind: Literal["change", "no_data", "threshold"] | None = None,
         newest_first: bool = False,
     ) -> Iterator[Incident]:
         """Incidents in the order that they opened. The status `active` means open or acknowledged."""

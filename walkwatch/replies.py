@@ -63,6 +63,35 @@ class Skipped:
     """The reason, for programs. Release 0.1.0 of the service gives none."""
 
 
+@dataclass(frozen=True)
+class Forecast(_FromJson):
+    """When a stream will reach its threshold. A time is None where it may never, and all is None while it learns."""
+
+    probability: float | None
+    """The chance that it does so `within` the threshold's duration."""
+    reaches_at: datetime | None
+    """The median of when."""
+    earliest: datetime | None
+    """The 10% point of when, as `latest` is the 90% point."""
+    latest: datetime | None
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+
+@dataclass(frozen=True)
+class Source(_FromJson):
+    """One of the two streams that feed a derived one."""
+
+    name: str
+    state: str
+    """`ok`, or what is amiss, such as `stopped` or `deleted`."""
+    last_time: datetime | None
+    waiting: int
+    """How many of its values wait for the other source's."""
+    json: dict[str, Any] = field(repr=False, compare=False)
+    """All its fields, as they came."""
+
+
 @dataclass
 class Reply:
     """What came of the observations that were sent, over however many requests."""
@@ -97,6 +126,12 @@ class Stream:
     lower: float | None = None
     """With `upper`, the range that it held to be usual."""
     upper: float | None = None
+    forecast: Forecast | None = None
+    """None without a threshold, as is `standing`."""
+    standing: str | None = None
+    """`clear`, `nearing` or `crossed`."""
+    sources: list[Source] = field(default_factory=list)
+    """Those of a derived stream. `Client.streams` leaves them out."""
 
     @classmethod
     def of(cls, json: dict[str, Any]) -> Self:
@@ -104,8 +139,13 @@ class Stream:
         last = json.get("last")
         time, value = (datetime.fromisoformat(last["time"]), last["value"]) if last else (None, None)
         forecasts = [reading for reading in json.get("detectors", {}).values() if reading.get("expected") is not None]
-        band = [forecasts[0][name] for name in ("expected", "lower", "upper") if forecasts]
-        return cls(json["name"], json["status"], json.get("count", 0), json.get("labels", {}), time, value, json, *band)
+        more = {name: forecasts[0][name] for name in ("expected", "lower", "upper") if forecasts}
+        if json.get("threshold"):
+            more |= {"forecast": Forecast.of(json["forecast"]), "standing": json["threshold"]["standing"]}
+        if json.get("derived"):
+            more["sources"] = list(map(Source.of, json["derived"]["sources"]))
+        count, labels = json.get("count", 0), json.get("labels", {})
+        return cls(json["name"], json["status"], count, labels, time, value, json, **more)
 
 
 @dataclass(frozen=True)
@@ -129,13 +169,13 @@ class Rollup:
 
 @dataclass(frozen=True)
 class Incident(_FromJson):
-    """One change on one stream, with all the alarms about it; or one spell with no data."""
+    """One change on a stream, with all the alarms about it; or one spell at its threshold, or with no data."""
 
     id: str
     stream: str
     labels: dict[str, str]
     kind: str
-    """`change` or `no_data`."""
+    """`change`, `threshold` or `no_data`."""
     status: str
     """`open`, `acknowledged` or `resolved`."""
     message: str
@@ -165,6 +205,10 @@ class Incident(_FromJson):
     """The value that was furthest from what was expected."""
     worst_time: datetime | None = None
     alarm_count: int = 0
+    threshold: float | None = None
+    """For a `threshold`: the value that the stream should not reach."""
+    crossed_at: datetime | None = None
+    """When it did. None while there has only been a warning."""
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,13 @@ from app import times
 from app.alerts.attempts import Attempt
 from app.alerts.delivery import Delivery
 from app.alerts.destinations import DESTINATIONS
-from app.alerts.destinations.base import Event
+from app.alerts.destinations.base import Event, GroupEvent
 from app.alerts.dispatcher import Dispatcher
 from app.alerts.grouping.groups import MOST_UPDATES
 from app.alerts.incidents import Incident
 from app.alerts.webhooks import Webhook
 from app.errors import NotFound, Unreadable
+from app.store.deliveries import DELIVERED_KEPT
 from app.store.unreadable import parse
 from monitors import quoted
 
@@ -41,9 +42,11 @@ async def send_test(alerts: Dispatcher, webhook_id: str) -> Attempt:
 def _ids_of_its_resolution(delivery: Delivery) -> list[str]:
     """The ids that the resolution of this message's incident or group may have. A group's messages are numbered."""
     stem, _, last = delivery.id.rpartition("_")
-    if delivery.event.type in ("group.opened", "group.updated"):
-        return [f"{stem}_{number:0{len(last)}}" for number in range(int(last) + 1, MOST_UPDATES + 2)]
-    return [f"{stem}_resolved"] if delivery.event.type == "incident.opened" else []
+    if isinstance(delivery.event, GroupEvent) and delivery.event.type != "group.resolved":
+        # Crossings get any number of updates, so their resolution may be any of the messages that are kept.
+        most = int(last) + DELIVERED_KEPT if delivery.event.group.first.kind == "threshold" else MOST_UPDATES + 1
+        return [f"{stem}_{number:0{len(last)}}" for number in range(int(last) + 1, most + 1)]
+    return [f"{stem}_resolved"] if delivery.event.type in ("incident.opened", "incident.updated") else []
 
 
 async def _sent_resolutions(alerts: Dispatcher, webhook_id: str, deliveries: list[Delivery]) -> list[Delivery]:
@@ -57,8 +60,8 @@ async def _revive(alerts: Dispatcher, webhook: Webhook, stored: list[bytes]) -> 
     readable = [delivery for one in stored if (delivery := parse(Delivery, one))]
     if DESTINATIONS[webhook.format].needs_resolution:
         readable += await _sent_resolutions(alerts, webhook.id, readable)
-    # By id, an opening comes before its resolution, and a group's messages are in order.
-    for delivery in sorted(readable, key=lambda delivery: delivery.id):
+    # Resolutions go last. By id, an opening comes before its update, and a group's messages are in order.
+    for delivery in sorted(readable, key=lambda delivery: (delivery.event.type == "incident.resolved", delivery.id)):
         delivery.status, delivery.failures, delivery.next_attempt = "pending", 0, None
         await alerts.queue(webhook.id).revive(delivery.id, delivery.model_dump_json())
     return len(readable)

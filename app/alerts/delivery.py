@@ -46,10 +46,20 @@ class Delivery(BaseModel):
 
 def incident_message(webhook_id: str, event: Event) -> Message:
     """One incident's event, as a webhook's queue takes it. The same event always gets the same id."""
-    stem, resolved = f"msg_{event.incident.id}_{webhook_id[3:]}_", event.type == "incident.resolved"
-    name, follows = stem + event.type.removeprefix("incident."), stem + "opened" if resolved else ""
-    delivery = Delivery(id=name, event=event).model_dump_json()
-    return Message(name, event.incident.id, delivery, follows, event.model_dump_json(), event.type)
+    stem, step = f"msg_{event.incident.id}_{webhook_id[3:]}_", event.type.removeprefix("incident.")
+    follows = stem + "opened" if step in ("updated", "resolved") else ""
+    delivery = Delivery(id=stem + step, event=event).model_dump_json()
+    # In this form the queue can see that an opening has told of the crossing already, and reminders can use it.
+    kept = Event.opening(event.incident) if step == "updated" else event
+    return Message(stem + step, event.incident.id, delivery, follows, kept.model_dump_json(), event.type)
+
+
+def incident_messages(webhook_id: str, event: Event) -> list[Message]:
+    """A crossing is an update to a webhook that had the warning, and an opening to any other. Its queue picks."""
+    if event.type == "incident.resolved" or not event.incident.has_escalated:
+        return [incident_message(webhook_id, event)]
+    update = event.model_copy(update={"type": "incident.updated"})
+    return [incident_message(webhook_id, one) for one in (Event.opening(event.incident), update)]
 
 
 def seconds_to_wait(failures: int, first: float) -> float:

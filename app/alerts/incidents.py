@@ -1,5 +1,6 @@
 """Incidents: what one is, and which alarms belong to it."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -11,10 +12,11 @@ from monitors import ChangeKind, Direction, format_duration, format_number
 AFTERSHOCK = 20
 _SUDDEN = ("jump", "spike")
 _MOST_ALARM_IDS = 50
-_DIGITS = 4
+_DIGITS, _MOST_DIGITS = 4, 15
 MEASURES = ("chart", "value", "expected", "rarity", "arl", "interval", "wanders")
 """The fields that an incident takes from its first alarm, if that has them. Those of release 0.1.0 do not."""
 
+Kind = Literal["change", "no_data", "threshold"]
 Resolution = Literal["quiet", "superseded", "by_hand", "data_returned", "reconfigured", "deleted", "expired"]
 Outcome = Literal["recovered", "new_normal"]
 _RESOLUTIONS_IN_WORDS: dict[Resolution, str] = {
@@ -33,18 +35,48 @@ _ENDS_IN_WORDS: dict[SeriesEnd, str] = {
 }
 
 
+def kind_of(alarm: dict[str, Any]) -> Kind:
+    """That of the incident to which an alarm belongs."""
+    return "threshold" if alarm["change"] == "threshold" else "change"
+
+
+def tells_of_a_parting(told: Mapping[str, Any]) -> bool:
+    """Whether an alarm, or the incident that it opened, says that two streams have come apart."""
+    return told.get("chart") == "tie" and told["direction"] == "wandering"
+
+
+def tells_of_a_tie(told: Mapping[str, Any]) -> bool:
+    """Whether it says that they have become tied."""
+    return told.get("chart") == "tie" and told["direction"] == "stationary"
+
+
+def moment_in_words(time: str) -> str:
+    """A time of the API, for a sentence."""
+    return f"{time[:19].replace('T', ' ')} UTC"
+
+
+def _beside(number: float, line: float) -> str:
+    """The number for a sentence, with enough digits to tell it from the line."""
+    enough = (
+        digits
+        for digits in range(_DIGITS, _MOST_DIGITS)
+        if format_number(number, digits) != format_number(line, digits)
+    )
+    return format_number(number, next(enough, _MOST_DIGITS))
+
+
 class Incident(BaseModel):
-    """One change on one stream, with all the alarms about it; or one spell with no data."""
+    """One change on a stream, with all the alarms about it; or one spell at its threshold, or with no data."""
 
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     id: str
     stream: str
     labels: dict[str, str]
-    kind: Literal["change", "no_data"]
+    kind: Kind
     status: Literal["open", "acknowledged", "resolved"] = "open"
     message: str
-    """What changed and by how much, from its first alarm."""
+    """What changed and by how much, from its first alarm. For a `threshold`, the warning and then the crossing."""
     change_time: str
     """When the change is estimated to have begun; for `no_data`, when the last observation arrived."""
     time: str
@@ -61,6 +93,10 @@ class Incident(BaseModel):
     change: ChangeKind | None = None
     direction: Direction | None = None
     change_index: int | None = None
+    threshold: float | None = None
+    """For a `threshold`: the value that the stream should not reach."""
+    crossed_at: str | None = None
+    """The time of the observation that first reached it. Null while there has only been a warning."""
     chart: str | None = None
     """This and the next three are those of its first alarm."""
     value: float | None = None
@@ -100,7 +136,7 @@ class Incident(BaseModel):
         """The incident that an alarm opens. `joined_by` then counts that alarm in."""
         told = ("stream", "message", "change_time", "time", "change", "direction", "change_index")
         measured = {name: alarm.get(name) for name in MEASURES}
-        return cls(kind="change", **{name: alarm[name] for name in told}, **measured, **fields)
+        return cls(kind=kind_of(alarm), **{name: alarm[name] for name in told}, **measured, **fields)
 
     @classmethod
     def of_no_data(cls, arrived: int, now: int, expect_every: float, **fields: Any) -> Self:
@@ -134,6 +170,26 @@ class Incident(BaseModel):
             }
         )
 
+    def crossed_by(self, alarm: dict[str, Any]) -> Self:
+        """A copy that tells of this crossing. Whoever acknowledged the warning has yet to see it."""
+        crossing = {"crossed_at": alarm["time"], "message": alarm["message"]}
+        return self.model_copy(update=crossing | {"status": "open", "acknowledged_at": None})
+
+    @property
+    def is_a_warning(self) -> bool:
+        """Whether it is about a threshold that has not been crossed."""
+        return self.kind == "threshold" and self.crossed_at is None
+
+    @property
+    def has_escalated(self) -> bool:
+        """Whether it began as a warning, and the threshold has since been crossed."""
+        return self.crossed_at is not None and self.crossed_at != self.time
+
+    @property
+    def is_a_parting(self) -> bool:
+        """Whether it is about two streams that have come apart."""
+        return tells_of_a_parting(vars(self))
+
     def acknowledged(self, now: int) -> Self:
         """A copy that is marked as seen."""
         return self.model_copy(update={"status": "acknowledged", "acknowledged_at": times.text(now)})
@@ -153,12 +209,34 @@ class Incident(BaseModel):
             return f"{worst}."
         return f"{worst}, where {format_number(self.worst_expected, _DIGITS)} was expected."
 
+    @property
+    def _subject(self) -> str:
+        return "counter's increase" if self.message.startswith("The counter") else "value"
+
+    def _ending_at(self, line: float, latest_value: float, resolution: Resolution) -> str:
+        """`_ending` for a threshold. Only a recovery says that the danger is over."""
+        latest, limit = _beside(latest_value, line), format_number(line, _MOST_DIGITS)
+        if resolution == "reconfigured":
+            return f"The threshold was moved or removed, or the stream started again. The {self._subject} was {latest}."
+        if self.outcome is None:
+            return f"{_RESOLUTIONS_IN_WORDS[resolution]} The {self._subject} was {latest}."
+        if self.is_a_warning:
+            return f"The warning that the {self._subject} would reach {limit} is lifted. It is now {latest}."
+        worst = "" if self.worst_value is None else f" At its worst it was {_beside(self.worst_value, line)}."
+        side = "below" if self.direction == "up" else "above"
+        return f"The {self._subject} is back {side} {limit}, at {latest}.{worst}"
+
     def _ending(self, resolution: Resolution) -> str:
         """How it ended, and where the value is, if the stream's values had a say in that."""
+        if self.threshold is not None and self.latest_value is not None:
+            return self._ending_at(self.threshold, self.latest_value, resolution)
+        if self.is_a_parting and self.outcome:
+            if resolution == "by_hand":
+                return "It was accepted that the two have come apart."
+            return f"The two move together again, {'as before' if self.outcome == 'recovered' else 'at another gap'}."
         if self.outcome is None or self.latest_value is None:
             return _RESOLUTIONS_IN_WORDS[resolution]
-        subject = "counter's increase" if self.message.startswith("The counter") else "value"
-        latest = format_number(self.latest_value, _DIGITS)
+        subject, latest = self._subject, format_number(self.latest_value, _DIGITS)
         if self.outcome == "recovered":
             return f"The {subject} is back to normal, at {latest}.{self._worst()}"
         why = "was accepted" if resolution == "by_hand" else "has lasted so long that it counts"
@@ -166,8 +244,14 @@ class Incident(BaseModel):
 
     def in_words(self) -> str:
         """A few sentences for a notification: what changed and when, and any resolution."""
-        since = self.change_time[:19].replace("T", " ")
-        story = f"{self.message} It began at about {since} UTC."
+        if self.kind != "threshold":
+            story = f"{self.message} It began at about {moment_in_words(self.change_time)}."
+        elif self.crossed_at:
+            story = f"{self.message} That was at {moment_in_words(self.crossed_at)}."
+        else:
+            story = f"{self.message} That is as of {moment_in_words(self.time)}."
+        if tells_of_a_tie(vars(self)):
+            return story
         if self.series_ended:
             return f"{_ENDS_IN_WORDS[self.series_ended]} It was: {story}"
         return f"{self._ending(self.resolution)} It was: {story}" if self.resolution else story

@@ -6,6 +6,7 @@ attaches them to its announcements. Every step handles a bounded number of them,
 
 import secrets
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from pydantic import BaseModel, Field
 
@@ -31,6 +32,8 @@ class Member(BaseModel):
     incident: Incident
     group: str | None = None
     """None while it waits for enough evidence."""
+    place: int | None = None
+    """Its number in the group's roster. A crossing moves it to the end, so that the next update has it."""
 
 
 class Roll(BaseModel):
@@ -123,12 +126,30 @@ class Ledger:
             return
         if incident.status == "resolved":
             self._machine.resolved(incident, member.group, now)
+        elif incident.crossed_at and not member.incident.crossed_at:
+            self._machine.crossed(incident, member.group, now)
+            self._tell_of_crossing(member, incident, now)
         elif len(incident.departures) > len(member.incident.departures):
             self._machine.followed(incident, member.group, now)
         else:
             return
         member.incident = incident
         self._changed.add(incident.id)
+
+    def _tell_of_crossing(self, member: Member, incident: Incident, now: int) -> None:
+        if self._destination.groups_by_itself:
+            # The queue drops this unless the warning has been sent.
+            update = Event(type="incident.updated", timestamp=times.text(now), incident=incident)
+            self.changes.incident_messages.append(incident_message(self._webhook_id, update))
+        elif member.group and (roll := self.state.rolls.get(member.group)) and (member.place or 0) < roll.sent:
+            member.place = self._enrol(incident.id, member.group)
+
+    def _enrol(self, incident: str, group: str) -> int:
+        """Gives an incident the next place in a group's roster."""
+        roll = self.state.rolls.setdefault(group, Roll())
+        self.changes.places[_place(group, roll.size)] = incident
+        roll.size += 1
+        return roll.size - 1
 
     async def _recover(self, cursor: int, now: int) -> None:
         """Groups the members of a lost state again. Some may then be sent twice, but none is lost."""
@@ -163,23 +184,35 @@ class Ledger:
         step = self._machine.due(now)
         await self._load(list(step.placed))
         for incident, group in step.placed.items():
-            roll = self.state.rolls.setdefault(group, Roll())
-            self.changes.places[_place(group, roll.size)] = incident
-            roll.size += 1
+            place, roll = self._enrol(incident, group), self.state.rolls[group]
             if member := self._members.get(incident):
-                member.group = group
+                member.group, member.place = group, place
                 self._changed.add(incident)
                 if self._destination.groups_by_itself and roll.messages and roll.sent == roll.size - 1:
                     self._send_singly(member.incident)
                     roll.sent = roll.size
         self.changes.members_closed += step.dropped
+        self.changes.members_closed += filter(self._has_outlived_its_group, self._changed)
         for announcement in step.announcements:
             roll = self.state.rolls.setdefault(announcement.group, Roll())
             start = 0 if announcement.type == "group.resolved" else roll.sent
             self.state.errands.append(Errand(announcement=announcement, start=start, end=roll.size))
 
+    def _has_outlived_its_group(self, incident: str) -> bool:
+        member = self._members[incident]
+        return member.incident.status == "resolved" and bool(member.group) and member.group not in self.state.rolls
+
+    def _has_moved(self, incident: str, group: str, place: int) -> bool:
+        member = self._members.get(incident)
+        return member is not None and member.place is not None and (member.group, member.place) != (group, place)
+
+    def _may_yet_cross(self, incident: str) -> bool:
+        """Such a member stays one though its group is given up, or nobody would hear of its crossing."""
+        member = self._members.get(incident)
+        return member is not None and member.incident.is_a_warning and member.incident.status != "resolved"
+
     def _send_singly(self, incident: Incident) -> None:
-        events = [Event(type="incident.opened", timestamp=incident.opened_at, incident=as_it_opened(incident))]
+        events = [Event.opening(incident)]
         if incident.resolved_at:
             events.append(Event(type="incident.resolved", timestamp=incident.resolved_at, incident=incident))
         self.changes.incident_messages += (incident_message(self._webhook_id, event) for event in events)
@@ -190,7 +223,8 @@ class Ledger:
             errand = self.state.errands[0]
             group, is_resolved = errand.announcement.group, errand.announcement.type == "group.resolved"
             roll, page = self.state.rolls[group], await self._next_page(errand)
-            known = {number: self._members[one].incident for number, one in page.items() if one in self._members}
+            present = {number: one for number, one in page.items() if one and not self._has_moved(one, group, number)}
+            known = {number: self._members[one].incident for number, one in present.items() if one in self._members}
             errand.start += len(page)
             if self._destination.groups_by_itself:
                 for number, incident in known.items():
@@ -204,7 +238,7 @@ class Ledger:
             handled += max(len(page), 1)
             if is_resolved:
                 self.changes.places_freed += (_place(group, number) for number in page)
-                self.changes.members_closed += filter(None, page.values())
+                self.changes.members_closed += filterfalse(self._may_yet_cross, present.values())
             if errand.start >= errand.end:
                 del self.state.errands[0]
                 if is_resolved:

@@ -4,7 +4,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 
-from app.alerts.delivery import incident_message
+from app.alerts.delivery import incident_messages
 from app.alerts.destinations.base import Event
 from app.alerts.incidents import Incident
 from app.alerts.webhooks import Silence, Subscription
@@ -30,8 +30,7 @@ def _is_wanted(event: Event, subscription: Subscription | None) -> bool:
 
 def _as_opening(followed: Event) -> bytes:
     """To take a held opening's place, so that a budget has all the evidence when the silence ends."""
-    opening = Event(type="incident.opened", timestamp=followed.incident.opened_at, incident=followed.incident)
-    return opening.model_dump_json().encode()
+    return Event.opening(followed.incident).model_dump_json().encode()
 
 
 def _is_silenced(incident: Incident, silences: list[Silence]) -> bool:
@@ -79,15 +78,16 @@ class Relay:
     async def _share_out(self, batch: dict[bytes, bytes], subscribers: Subscribers, silences: list[Silence]) -> None:
         events = self._readable("outbox", batch)
         held = {
-            entry: (event.incident.id, batch[entry] if event.type == "incident.opened" else _as_opening(event))
+            entry: (event.incident.id, _as_opening(event) if event.type == "incident.followed" else batch[entry])
             for entry, event in events.items()
             if event.type != "incident.resolved" and _is_silenced(event.incident, silences)
         }
         for webhook_id, subscription in subscribers.items():
             messages = [
-                incident_message(webhook_id, event)
+                message
                 for entry, event in events.items()
                 if (entry not in held or event.type == "incident.followed") and _is_wanted(event, subscription)
+                for message in incident_messages(webhook_id, event)
             ]
             # A queue that has refused some gets no later ones, which would overtake them.
             is_open = webhook_id not in self._refused

@@ -118,12 +118,10 @@ class Transport:
                     addresses = await self._allowed_addresses(destination.url)
                     await send_mail(destination, destination.body(events), addresses, _trusted_certificates(), attempt)
                 else:
-                    body = to_json(destination.body(events))
-                    headers = _signed_headers(webhook, message_id, body, now) | destination.headers()
-                    for url in destination.addresses():
-                        attempt.status = attempt.error = None
-                        await self._post(destination, url, headers, body, attempt)
-                        if attempt.status not in _NOTHING_HERE:
+                    for body in map(to_json, destination.bodies(events)):
+                        headers = _signed_headers(webhook, message_id, body, now) | destination.headers()
+                        await self._post_to_any(destination, headers, body, attempt)
+                        if not attempt.ok:
                             break
         except (Invalid, OSError, httpx.HTTPError) as error:
             # Once the receiver has answered, what becomes of the connection does not matter.
@@ -138,6 +136,15 @@ class Transport:
         if attempt.ok and DESTINATIONS[webhook.format].needs_resolution and (ending := _end_of_test(events[0], now)):
             return await self.send(webhook, f"{message_id}_resolved", [ending])
         return attempt
+
+    async def _post_to_any(
+        self, destination: Destination, headers: dict[str, str], body: bytes, attempt: Attempt
+    ) -> None:
+        for url in destination.addresses():
+            attempt.ok, attempt.status, attempt.error = False, None, None
+            await self._post(destination, url, headers, body, attempt)
+            if attempt.status not in _NOTHING_HERE:
+                break
 
     async def _post(
         self, destination: Destination, url: httpx.URL, headers: dict[str, str], body: bytes, attempt: Attempt

@@ -78,7 +78,7 @@ class Match(Selector):
         list[Word],
         BeforeValidator(lambda one: [one] if isinstance(one, str) else one, json_schema_input_type=str | list[str]),
     ] = Field(default_factory=list, max_length=32)
-    """Detectors' ids or kinds, or `no_data`. Any one must have a part in the incident."""
+    """Detectors' ids or kinds, or `no_data` or `threshold`. Any one must have a part in the incident."""
 
     def covers(self, incident: Incident) -> bool:
         """Whether the incident's stream, labels and charts all fit."""

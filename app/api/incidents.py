@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.alerts.incidents import Incident
+from app.alerts.incidents import Incident, Kind
 from app.api import shapes
 from app.api.bodies import UNCHANGED, tagged_reply
 from app.api.guard import READ, WRITE
@@ -23,7 +23,7 @@ async def list_incidents(
         Literal["open", "acknowledged", "resolved", "active"] | None,
         Query(description="`active` is open or acknowledged."),
     ] = None,
-    kind: Literal["change", "no_data"] | None = None,
+    kind: Kind | None = None,
     order: Order = "oldest",
     after: After = None,
     limit: PageSize = 100,

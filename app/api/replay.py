@@ -1,6 +1,7 @@
 """Trying a config on a series."""
 
 import asyncio
+from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
@@ -14,7 +15,8 @@ from app.api.problems import documented
 from app.errors import Invalid
 from app.formats.json_body import check_length
 from app.streams.config import StreamConfig
-from monitors import StrictModel
+from app.streams.plain_views import column
+from monitors import Deriver, Floats, StrictModel
 
 router = APIRouter(prefix="/v1/replay", tags=["replay"], dependencies=READ)
 
@@ -26,6 +28,25 @@ class ReplayRequest(StrictModel):
     values: list[float] = Field(fail_fast=True)
     times: list[str | float] | None = Field(None, fail_fast=True)
     """One for each value: RFC 3339, a date, or Unix seconds. Without them, the charts go by count."""
+    second_values: list[float] | None = Field(None, fail_fast=True)
+    """With `derive`: the second source's, one for each of `values`. Without these, `values` are the derived ones."""
+    counters: Annotated[list[bool], Field(min_length=2, max_length=2)] = Field(default_factory=lambda: [False, False])
+    """With `second_values`: which of the two sources are counters."""
+
+
+def _derived(asked: ReplayRequest, moments: list[int] | None) -> Floats | None:
+    """The series that two sources make, if they are given. NaN is a pair that gives no value."""
+    if asked.second_values is None:
+        if any(asked.counters):
+            raise Invalid('it is for two sources; for one series give "transform": "counter"', "counters")
+        return None
+    if not asked.config.derive:
+        raise Invalid("the config has no derive, to say how the two make one series", "second_values")
+    if len(asked.second_values) != len(asked.values):
+        reason = f"there are {len(asked.second_values):,} for {len(asked.values):,} values; give one for each"
+        raise Invalid(reason, "second_values")
+    deriver = Deriver(asked.config.derive, (asked.counters[0], asked.counters[1]))
+    return deriver.take(asked.values, asked.second_values, None if moments is None else times.seconds(moments))
 
 
 def _moments(asked: ReplayRequest) -> list[int] | None:
@@ -54,7 +75,10 @@ def _moments(asked: ReplayRequest) -> list[int] | None:
     ),
 )
 async def replay(request: Request, streams: Service) -> Response:
-    """The alarms, band, statistics and limits that a stream of these values would have had. Stores nothing."""
+    """The alarms, band, statistics, limits and forecast that a stream of these values would have. Stores nothing."""
     asked = await read_model(request, ReplayRequest)
     check_length(len(asked.values), streams.settings.max_batch, "values")
-    return json_reply(await streams.replay(asked.config, asked.values, await asyncio.to_thread(_moments, asked)))
+    moments = await asyncio.to_thread(_moments, asked)
+    if (derived := await asyncio.to_thread(_derived, asked, moments)) is None:
+        return json_reply(await streams.replay(asked.config, asked.values, moments))
+    return json_reply(await streams.replay(asked.config, derived.tolist(), moments) | {"values": column(derived)})

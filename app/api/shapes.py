@@ -16,6 +16,8 @@ from monitors import ChangeKind, Description, Direction, Quantity, Status
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"}, examples=["2015-01-15T00:00:00Z"])]
 Item = TypeVar("Item")
 Columns = dict[str, list[float | None]]
+# For a key that is left out, and not null, where it does not apply.
+_ABSENT: Any = Field(default_factory=lambda: None)
 
 
 class Shape(BaseModel):
@@ -75,6 +77,48 @@ class Reading(Shape):
     upper: float | None = None
     charts: dict[str, InnerChart] | None = None
     """For `auto`: the papers' charts that it runs."""
+
+
+class Forecast(Shape):
+    """When a stream will reach its threshold. A time is null where it may never, and all is null while it learns."""
+
+    probability: float | None
+    """The chance that it does so `within` the threshold's duration. Null without one."""
+    reaches_at: Time | None
+    """The median of when."""
+    earliest: Time | None
+    """The 10% point of when."""
+    latest: Time | None
+    """The 90% point of when."""
+
+
+class ThresholdStanding(Shape):
+    """A stream's threshold, and where the stream stands to it."""
+
+    value: float
+    side: Literal["above", "below"]
+    within: float | None
+    """In seconds."""
+    probability: float
+    """The chance at which it warns."""
+    standing: Literal["clear", "nearing", "crossed"]
+    summary: str | None = Field(examples=["The value will probably reach 95 in about 9 hours (between 6 and 15)."])
+
+
+class Forecasting(Shape):
+    """Only a stream with a `threshold` has these keys."""
+
+    forecast: Forecast = _ABSENT
+    threshold: ThresholdStanding = _ABSENT
+
+
+class Fan(Shape):
+    """Where a stream is heading, in columns of equal length: the 10%, 50% and 90% points of its future values."""
+
+    times: list[Time]
+    lower: list[float | None]
+    median: list[float | None]
+    upper: list[float | None]
 
 
 class Finding(Shape):
@@ -167,6 +211,8 @@ class StreamReply(BatchReply):
     count: int
     """All the observations that the stream has accepted, less those that it holds."""
     detectors: dict[str, Reading]
+    forecast: Forecast = _ABSENT
+    """Only with a `threshold`."""
 
 
 class Point(Shape):
@@ -176,7 +222,7 @@ class Point(Shape):
     value: float
 
 
-class StreamSummary(Shape):
+class StreamSummary(Forecasting):
     """A stream as it is listed."""
 
     name: str
@@ -184,7 +230,7 @@ class StreamSummary(Shape):
     status: Status
     """The most telling of its detectors'."""
     condition: Condition
-    """`changed` or `no_data` while it has such an incident; otherwise like `status`."""
+    """`no_data`, `crossed`, `nearing` or `changed` while it has such an incident; otherwise like `status`."""
     labels: dict[str, str]
     incidents: list[Incident]
     """Those that are not resolved."""
@@ -232,7 +278,7 @@ class StreamDetail(StreamSummary):
     silenced_until: Time | None
 
 
-class OverviewRow(Shape):
+class OverviewRow(Forecasting):
     """A stream in brief, with its latest values."""
 
     name: str
@@ -283,7 +329,7 @@ class Overview(Page[OverviewRow]):
     cap: Cap
 
 
-class Banded(Shape):
+class Banded(Forecasting):
     """What `auto` expected of each observation, from the past alone. Null while it warms up, and without it."""
 
     expected: list[float | None]
@@ -292,6 +338,8 @@ class Banded(Shape):
     upper: list[float | None]
     charts: Columns
     """For each of the four charts within `auto`, the share of its limit reached; null while it was not watching."""
+    fan: Fan | None = None
+    """Only with a `threshold`. Null until there is a forecast."""
 
 
 class Chart(Banded):
@@ -334,6 +382,8 @@ class Replayed(Banded):
     """What a stream with this config would have made of these values."""
 
     alarms: list[Finding]
+    values: list[float | None] = _ABSENT
+    """Only with `second_values`: the derived series. Null where a pair gives no value."""
     statistics: Columns
     """By detector, as long as the values; null while it was not watching. Likewise `limits`."""
     limits: Columns
@@ -349,5 +399,6 @@ CONFIG_EXAMPLES: dict[str, Any] = {
     "a_price": {"transform": "log", "profile": "random_walk"},
     "a_steady_level": {"profile": "stationary"},
     "must_keep_coming": {"expect_every": "5m", "labels": {"team": "db"}},
+    "a_disk": {"threshold": {"above": 95, "within": "12h"}},
     "one_chart": {"detectors": [{"kind": "local_linear", "id": "trend", "side": "up", "alpha": 0.01}]},
 }

@@ -48,9 +48,18 @@ def _band(name: str, loaded: Loaded | Unreadable) -> Band:
     stream, rows = loaded
     moments = (rows["time"] / times.SECOND).tolist()
     band = Band(name, stream.labels, stream.condition, timestamp_seconds=moments[-1] if moments else None)
+    if threshold := stream.plan.config.threshold:
+        band = band._replace(threshold=threshold.limit)
     # A stream that has fallen silent must leave a gap in a graph, and not a level line.
     if not moments or band.state in ("no_data", "ended"):
         return band
+    if ahead := stream.monitor.forecast:
+        band = band._replace(
+            reach_probability=ahead.probability,
+            reach_timestamp_seconds=ahead.reaches_at,
+            reach_earliest_timestamp_seconds=ahead.earliest,
+            reach_latest_timestamp_seconds=ahead.latest,
+        )
     readings = stream.monitor.readings().values()
     if forecast := next((one for one in readings if one["expected"] is not None), None):
         band = band._replace(expected=forecast["expected"], lower=forecast["lower"], upper=forecast["upper"])

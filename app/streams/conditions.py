@@ -2,13 +2,25 @@
 
 from typing import Literal, get_args
 
+from app.alerts.sightings import Active
 from app.store.keys import label_term
 from app.streams.holding import release_term
 from app.streams.metadata import Metadata
 
-Condition = Literal["no_data", "changed", "watching", "warming_up", "flat", "finished", "ended"]
+Condition = Literal["no_data", "changed", "watching", "warming_up", "flat", "finished", "ended", "nearing", "crossed"]
 # Stored by position.
 CONDITIONS: tuple[Condition, ...] = get_args(Condition)
+CHARTS_CONDITIONS: tuple[Condition, ...] = ("watching", "warming_up", "flat", "finished")
+"""Those that come from the status of a stream's charts, and not from its metadata."""
+
+
+def condition_of(incidents: Active) -> Condition:
+    """That of a stream with these incidents, of which there is at least one: the most pressing."""
+    if "no_data" in incidents:
+        return "no_data"
+    if threshold := incidents.get("threshold"):
+        return "crossed" if threshold["crossed_at"] else "nearing"
+    return "changed"
 
 
 def condition_term(condition: Condition) -> str:

@@ -70,6 +70,8 @@ def resume(transaction: Transaction, stream: Stream, silence: float) -> None:
     stream.metadata = metadata._replace(
         is_stale=False, missed_at=None, has_ended=False, longest_pause=max(metadata.longest_pause, pause)
     )
+    if metadata.has_ended:
+        incidents.rearm_threshold(stream)
     if metadata.interrupted:
         _follow_again(transaction, stream, Incident.model_validate(metadata.interrupted))
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.alerts.sightings import FOLLOWED
 from app.formats.counters import Basis, Guess
 from app.formats.series import Series
 from app.streams import behaviour, incidents, persistence
@@ -117,5 +118,7 @@ async def correct(transaction: Transaction, stream: Stream, wanted: Correction) 
     else:
         stream.monitor.state.count = count - len(values)
         await take(stream, values, moments)
-    incidents.resolve(transaction, stream, "change", "reconfigured")
+    for kind in FOLLOWED:
+        incidents.resolve(transaction, stream, kind, "reconfigured")
+    incidents.rearm_threshold(stream)
     stream.metadata = stream.metadata._replace(interrupted=None)

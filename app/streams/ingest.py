@@ -12,7 +12,7 @@ from app.errors import Conflict, Invalid, Refusal, TooLarge, Unreadable
 from app.formats.batch import Batch
 from app.formats.series import Series
 from app.formats.skips import Skip, SkipCode
-from app.streams import absence, plain, skip_counts
+from app.streams import absence, plain, skip_counts, threshold_views
 from app.streams.intake import Intake, carry_out, count_skips, prepare
 from app.streams.plans import check_is_ready
 from app.streams.rules import Rule, Rules, Template, note_newcomer
@@ -71,8 +71,9 @@ class Ingested:
     held: int = 0
     """How many samples the request's streams now hold."""
     count: int = 0
-    """The stream's, if the request was for one. Likewise `detectors`."""
+    """The stream's, if the request was for one. Likewise `detectors` and `forecast`."""
     detectors: dict[str, Any] = field(default_factory=dict)
+    forecast: dict[str, Any] | None = None
     repeated: bool = False
     """Whether this is the receipt of an earlier request with the same key."""
 
@@ -128,6 +129,8 @@ class Ingest(Operation[Ingested | LimitsNeeded]):
             outcome.alarms += alarms
         if isinstance(batch, Series) and (monitor := transaction.monitor(batch.name)):
             outcome.count, outcome.detectors = monitor.count, monitor.readings()
+            if monitor.plan.config.threshold and (ahead := monitor.forecast):
+                outcome.forecast = threshold_views.forecast(ahead)
         if self.key:
             # Defaults are left out, so that a release which lacks a field can read what does not need it.
             fields = {name: value for name, value in asdict(outcome).items() if value}

@@ -13,7 +13,7 @@ from app import times
 from app.formats.counters import Guess
 from app.formats.series import Series
 from app.formats.skips import Skip
-from app.streams import absence, ending, guessing, holding, skip_counts
+from app.streams import absence, ending, guessing, holding, incidents, skip_counts
 from app.streams.admission import NO_TIME_YET, Admitted, admit
 from app.streams.derived import queues
 from app.streams.feeding import check_work, feed, take
@@ -167,7 +167,9 @@ async def carry_out(transaction: Transaction, intake: Intake) -> list[dict[str, 
         queues.pass_on(transaction.commit, stream, steps.values, steps.times, notify, transaction.now)
     if intake.zero_time is not None and not options.interval:
         # A restart or a failed reading: neither is worth an alarm. An interval's step does without it altogether.
-        await take(stream, [0.0], [intake.zero_time])
+        unraised = await take(stream, [0.0], [intake.zero_time])
+        if any(alarm.change == "threshold" for alarm in unraised):
+            incidents.rearm_threshold(stream)
         queues.pass_on(transaction.commit, stream, [0.0], [intake.zero_time], False, transaction.now)
     if stream.metadata.retell_at:
         ending.retell_if_still_away(transaction, stream)

@@ -81,7 +81,7 @@ class Configure(_OnOneStream[bool]):
             check_needs_no_reset(before, self.config)
             plan = adjusted(before.monitor.plan, _as_it_would_apply(before, self.config).for_charts(), self.plan.limits)
             if plan is not before.monitor.plan:
-                before.monitor.reconfigure(plan)
+                await incidents.reconfigure(transaction, before, plan)
             if before.guess and not _keeps_the_guess(before, self.config):
                 before.metadata = before.metadata._replace(guessed_by=None, doubts_a_zero=False)
             if options == before.options:

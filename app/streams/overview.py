@@ -10,6 +10,7 @@ from app.errors import Unreadable
 from app.store import catalogue
 from app.store.keys import label_term
 from app.store.store import Store
+from app.streams import threshold_views
 from app.streams.conditions import CONDITIONS, Condition, condition_term
 from app.streams.reader import Loaded, Reader
 
@@ -43,6 +44,7 @@ def _row(name: str, loaded: Loaded | Unreadable) -> dict[str, Any]:
         "needed": min(waits, default=None),
         "seen": times.text(stream.arrived) if len(rows) or stream.bucket else None,
         "recent": rows["value"].tolist(),
+        **threshold_views.standing(stream.monitor),
     }
 
 

@@ -3,7 +3,7 @@
 The stored state is a snapshot of the monitor and the observations that have come since, which lie in the stream's tail
 and its shard's journal. So a plain observation writes nothing of the stream's own.
 
-After the head's fixed part come the counts of skips and an open incident's sightings, each after a byte for its length,
+After the head's fixed part come the counts of skips and open incidents' sightings, each after a byte for its length,
 the open interval if there is one, and a checksum. Held samples follow the metadata and a newline.
 """
 
@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from app.alerts.following import SIGHTINGS, Sightings
+from app.alerts.sightings import pack_sightings, unpack_sightings
 from app.errors import Unreadable
 from app.formats.counters import Basis
 from app.store.commit import Commit
@@ -115,7 +115,7 @@ def _restore(name: str, stored: StoredStream) -> Stream:
         raise ValueError
     stream.skips, rest = _split_off(_rest_of(stored.head))
     sightings, rest = _split_off(rest)
-    stream.sightings = Sightings._make(SIGHTINGS.unpack(sightings)) if sightings else None
+    stream.sightings = unpack_sightings(sightings)
     stream.sighted = head.observations
     stream.bucket = Bucket(*BUCKET.unpack(rest)) if rest else None
     if held:
@@ -178,7 +178,7 @@ def save(stream: Stream, commit: Commit, history: int) -> None:
     stream.update_sightings()
     saved, count, condition = stream.saved, stream.count, stream.condition
     commit.expect(stream.name, saved.head)
-    sightings = SIGHTINGS.pack(*stream.sightings) if stream.sightings else b""
+    sightings = pack_sightings(stream.sightings)
     rest = bytes([len(stream.skips)]) + stream.skips + bytes([len(sightings)]) + sightings
     rest += BUCKET.pack(*stream.bucket) if stream.bucket else b""
     new, fields = count - saved.observations, {}

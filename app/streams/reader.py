@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from app.alerts.incidents import MEASURES, Incident
+from app.alerts.sightings import FOLLOWED
 from app.errors import NotFound, Unreadable
 from app.settings import Settings
 from app.store.keys import shard_of
@@ -147,9 +148,9 @@ class Reader:
 
     async def up_to_date(self, incidents: list[dict[str, Any]]) -> list[dict[str, Any]]:
         """Logged incidents, of which the open ones gain their latest and worst values from their streams."""
-        names = {one["stream"] for one in incidents if one["kind"] == "change" and one["status"] != "resolved"}
+        names = {one["stream"] for one in incidents if one["kind"] in FOLLOWED and one["status"] != "resolved"}
         streams = [loaded[0] for loaded in (await self.load_many(list(names), 0)).values() if isinstance(loaded, tuple)]
-        live = {one["id"]: one for stream in streams if (one := stream.incident("change"))}
+        live = {one["id"]: one for stream in streams for kind in FOLLOWED if (one := stream.incident(kind))}
         return [one if one["status"] == "resolved" else live.get(one["id"], one) for one in incidents]
 
     async def incident(self, incident_id: str) -> Incident:

@@ -33,7 +33,9 @@ class ReplayedIncidents(Follower):
                 began = int(moments[alarm.change_index - first])
             else:
                 began = time if alarm.change_time is None else round(alarm.change_time * times.SECOND)
-            alarms.append({"id": f"{self._name}@{alarm.index}", "stream": self._name} | views.alarm(alarm, time, began))
+            # One observation may open an incident of each kind, and each is named after its alarm.
+            name = f"{self._name}@{alarm.index}" + "-threshold" * (alarm.change == "threshold")
+            alarms.append({"id": name, "stream": self._name} | views.alarm(alarm, time, began))
         self.follow(steps_of(result, moments), first, alarms)
         self._count += len(moments)
         return self._events

@@ -101,7 +101,7 @@ class Streams:
         """Give one stream its observations, and return the API's reply once they are committed."""
         operation = Ingest(series, self.rules, key=key, notify=notify)
         outcome = await self._ingest_and_derive(shard_of(series.name), operation)
-        return {
+        reply = {
             "stream": series.name,
             "count": outcome.count,
             "accepted": outcome.accepted,
@@ -110,6 +110,7 @@ class Streams:
             "alarms": outcome.alarms,
             "detectors": outcome.detectors,
         }
+        return reply | {"forecast": outcome.forecast} if outcome.forecast else reply
 
     async def observe_many(
         self, batch: Batch, key: IdempotencyKey | None = None, notify: bool = True
@@ -215,16 +216,18 @@ class Streams:
         return incident
 
     async def replay(self, config: StreamConfig, values: list[float], moments: list[int] | None) -> dict[str, Any]:
-        """Run values through a config's charts, and give the alarms and tracks. No stream is touched."""
+        """Run values through a config's charts, and give the alarms and tracks. NaN is a gap. No stream is touched."""
         config = config.with_default_zone(self.settings.timezone)
         plan, calibrated = await self.planner.plan(config, config.sample()), None
         check_work(plan, len(values))
         monitor, seconds = Monitor(plan), None if moments is None else times.seconds(moments)
         if plan.gathers and len(values) >= plan.gathers:
-            check_values(np.array(values), config.transform)
+            check_values(np.array(values)[~np.isnan(values)], config.transform)
             calibrated = await self.planner.plan(config, monitor.sample_due(values, seconds), standing=plan)
         return await asyncio.to_thread(
-            lambda: views.replayed(monitor.extend(values, calibrated, times=seconds), moments)
+            lambda: views.replayed(
+                monitor, monitor.extend(values, calibrated, times=seconds, skip_missing=True), moments
+            )
         )
 
 

@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app import times
-from app.alerts.following import STEP, Sightings, Steps, pack_step, sighted, steps_of
+from app.alerts.following import STANDINGS, STEP, Steps, pack_step, steps_of
+from app.alerts.sightings import FOLLOWED, NOTHING_SIGHTED, Sighted, all_sighted, is_followed
 from app.formats.counters import Basis, Guess, shared_guess
 from app.store.keys import stream_id
 from app.streams import holding, packing
 from app.streams.admission import NO_TIME_YET
-from app.streams.conditions import Condition, index_terms
+from app.streams.conditions import CHARTS_CONDITIONS, Condition, condition_of, index_terms
 from app.streams.history import BAND, Rows, pack_charts, pack_observation, row_type, rows_of
 from app.streams.intervals import Bucket
 from app.streams.metadata import IncidentKind, Metadata
@@ -102,8 +103,8 @@ class Stream:
     rests_until: int = 0
     unfollowed: Steps | None = None
     """The steps that it has just taken, if they concern an incident, until `incidents.follow` has seen them."""
-    sightings: Sightings | None = None
-    """Those of its open change incident. Like statistics, they are not saved for plain rows, but worked out again."""
+    sightings: Sighted = field(default_factory=lambda: NOTHING_SIGHTED)
+    """Those of its open incidents. Like statistics, they are not saved for plain rows, but worked out again."""
     sighted: int = 0
     """How many of its observations they cover."""
     replaces_history: bool = True
@@ -184,9 +185,9 @@ class Stream:
         if self.metadata.has_ended:
             return "ended"
         if incidents := self.metadata.incidents:
-            return "no_data" if "no_data" in incidents else "changed"
+            return condition_of(incidents)
         # Whoever changes a stream's status saves its condition.
-        if not self.awake and self.saved.condition not in ("ended", "no_data", "changed"):
+        if not self.awake and self.saved.condition in CHARTS_CONDITIONS:
             return self.saved.condition
         status = self.monitor.status
         return "watching" if status == "alarm" else status
@@ -202,27 +203,26 @@ class Stream:
     def incident(self, kind: IncidentKind) -> dict[str, Any] | None:
         """The fields of its active incident of this kind, with its latest and worst values."""
         fields = self.metadata.incidents.get(kind)
-        if not fields or kind != "change":
+        if not fields or kind not in FOLLOWED:
             return fields
         self.update_sightings()
-        return fields | self.sightings.fields() if self.sightings else fields
+        return fields | self.sightings[kind].fields() if kind in self.sightings else fields
 
     def update_sightings(self) -> None:
         """Run the rows that its open incident has not seen, unless their charts are still being compiled."""
-        if self.behind and "change" in self.metadata.incidents and self.sighted < self.count and is_ready(self.plan):
+        if self.behind and is_followed(self.metadata.incidents) and self.sighted < self.count and is_ready(self.plan):
             catch_up([self])
 
     def _see(self, first: int, moments: NDArray[np.int64], values: Floats, normals: Floats) -> None:
         """Add steps that change nothing else of its open incident to the sightings, from the index `first` on."""
         if (known := max(self.sighted - first, 0)) < len(values):
-            seen = self.sightings or Sightings.stored_in(self.metadata.incidents["change"])
             unseen = moments[known:], values[known:], normals[known:]
-            self.sightings = sighted(self.metadata.incidents["change"], seen, first + known, *unseen)
+            self.sightings = all_sighted(self.metadata.incidents, self.sightings, first + known, *unseen)
             self.sighted = first + len(values)
 
     def add(self, rows: Taken, first: int) -> None:
         """Add rows that `take_together` gave, from the index `first` on. Redis has them, or is about to."""
-        if "change" in self.metadata.incidents:
+        if is_followed(self.metadata.incidents):
             self._see(first, rows["time"], rows["latest"], rows["normal"])
         if self.plan.steps_together:
             self.unsealed += rows.view(_ITS_ROW)["start"].tobytes()
@@ -235,7 +235,7 @@ class Stream:
         """`take`, for observations that Redis has already, with all that came of them."""
         self.take(rows["value"].copy(), rows["time"].tolist())
         steps, self.unfollowed = self.unfollowed, None
-        if steps is not None and "change" in self.metadata.incidents:
+        if steps is not None and is_followed(self.metadata.incidents):
             self._see(self.count - len(steps), steps["time"], steps["value"], steps["normal"])
 
     def rows(self, packed: bytes) -> Rows:
@@ -260,7 +260,7 @@ class Stream:
 
         `then` is the calibrated plan to go on with, should they complete the sample for a bootstrap.
         """
-        monitor, is_open = self.monitor, "change" in self.metadata.incidents
+        monitor, is_open = self.monitor, is_followed(self.metadata.incidents)
         if len(values) <= _QUICKER_SINGLY and monitor.plan.steps_singly:
             alarms, steps = [], b""
             for value, moment in zip(values, moments, strict=True):
@@ -272,7 +272,8 @@ class Stream:
                     tracks = tracks[: -_FOLLOWED.size] + pack_charts(*charts)
                 self.unsealed += pack_observation(moment, value) + tracks
                 if is_open or alarms:
-                    steps += pack_step(moment, monitor.latest, normal, course, departure)
+                    standing = STANDINGS[monitor.threshold_standing]
+                    steps += pack_step(moment, monitor.latest, normal, course, departure, standing)
             self.unfollowed = np.frombuffer(steps, STEP) if steps else None
         else:
             values, dates = np.asarray(values, np.float64), np.array(moments, np.int64)
@@ -316,7 +317,7 @@ def take_together(monitors: list[Monitor], values: Floats, moments: NDArray[np.i
 def steps_in(stepped: Stepped, moments: NDArray[np.int64]) -> Steps:
     """What incidents need of the rows that `take_together` took."""
     steps = np.empty(len(moments), STEP)
-    steps["time"], steps["value"] = moments, stepped.latest
+    steps["time"], steps["value"], steps["standing"] = moments, stepped.latest, math.nan
     steps["course"], steps["departure"], steps["normal"] = stepped.rows[:, -3:].T
     return steps
 

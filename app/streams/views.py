@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app import times
-from app.streams import packing, skip_counts
+from app.streams import packing, skip_counts, threshold_views
 from app.streams.history import BAND, Rows
 from app.streams.metadata import INCIDENT_KINDS
 from app.streams.plain_views import alarm as alarm
 from app.streams.plain_views import column, dated
 from app.streams.stream import Stream
-from monitors import INNER_CHARTS, Floats, Plan, Result, describe
+from monitors import INNER_CHARTS, Floats, Monitor, Plan, Result, describe
 
 
 def limits(plan: Plan) -> dict[str, dict[str, Any]]:
@@ -41,6 +41,7 @@ def summary(stream: Stream, rows: Rows) -> dict[str, Any]:
         "incidents": [stream.incident(kind) for kind in INCIDENT_KINDS if kind in active],
         "last": {"time": times.text(int(rows["time"][-1])), "value": float(rows["value"][-1])} if len(rows) else None,
         "detectors": monitor.readings(),
+        **threshold_views.standing(monitor),
     }
 
 
@@ -96,11 +97,13 @@ def chart(stream: Stream, rows: Rows, alarms: list[dict[str, Any]]) -> dict[str,
         **_tracks(stream.monitor.plan.ids, rows["tracks"].transpose(1, 0, 2)),
         "charts": _charts(rows["charts"].T) if has_band else {},
         "alarms": [alarm for alarm in alarms if count - len(rows) <= alarm["index"] < count],
+        **threshold_views.with_fan(stream.monitor),
     }
 
 
-def replayed(result: Result, moments: list[int] | None) -> dict[str, Any]:
-    """A replay's alarms, band and tracks."""
+def replayed(monitor: Monitor, result: Result, moments: list[int] | None) -> dict[str, Any]:
+    """A replay's alarms, band and tracks, and the forecast of the monitor that made it."""
     band = {name: column(getattr(result, name)) for name in BAND}
     charts = {} if result.followed is None else _charts(result.charts.values())
-    return {"alarms": dated(result.alarms, moments), **band, "charts": charts, **_tracks(result.ids, result.tracks)}
+    shown = {"alarms": dated(result.alarms, moments), **band, "charts": charts, **_tracks(result.ids, result.tracks)}
+    return shown | threshold_views.with_fan(monitor, has_times=moments is not None)

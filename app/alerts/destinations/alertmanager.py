@@ -11,7 +11,8 @@ from app.alerts.destinations.base import Destination, DestinationInfo, Event, Gr
 from app.alerts.incidents import Incident
 
 _PATH = "/api/v2/alerts"
-_NAMES = {"change": "WalkwatchChange", "no_data": "WalkwatchNoData"}
+_NAMES = {"change": "WalkwatchChange", "no_data": "WalkwatchNoData", "threshold": "WalkwatchThreshold"}
+_WARNING = "WalkwatchThresholdWarning"
 # A firing alert outlives this many reminders, so that a lost one does not resolve it.
 _REMINDERS_TO_MISS = 5
 
@@ -39,6 +40,13 @@ def _labels(alertname: str, incident: Incident) -> dict[str, str]:
     return labels
 
 
+def _names(incident: Incident) -> list[str]:
+    """Alertmanager tells nobody of new annotations, so a crossing is a further alert. The warning's goes on firing."""
+    if incident.is_a_warning:
+        return [_WARNING]
+    return [_WARNING] * incident.has_escalated + [_NAMES[incident.kind]]
+
+
 class Alertmanager(Destination):
     """Posts each incident as an alert, which fires until it is resolved or its reminders stop."""
 
@@ -61,13 +69,13 @@ class Alertmanager(Destination):
         lapse = times.now() + round(_REMINDERS_TO_MISS * self.settings.alertmanager_resend_seconds * times.SECOND)
         # A group's message comes only from a queue that was filled while the webhook had another format.
         return [
-            self._alert(incident, event.type == "test", times.text(lapse))
+            self._alert(incident, name, times.text(lapse))
             for event in events
             for incident in ([event.incident] if isinstance(event, Event) else event.incidents)
+            for name in (["WalkwatchTest"] if event.type == "test" else _names(incident))
         ]
 
-    def _alert(self, incident: Incident, is_test: bool, lapse: str) -> dict[str, Any]:
-        name = "WalkwatchTest" if is_test else _NAMES[incident.kind]
+    def _alert(self, incident: Incident, name: str, lapse: str) -> dict[str, Any]:
         return {
             "labels": _labels(name, incident),
             "annotations": {

@@ -4,7 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from email.utils import parsedate_to_datetime
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 from urllib.parse import quote
 
 import httpx
@@ -22,12 +22,20 @@ from app.settings import Settings
 
 
 class Event(BaseModel):
-    """News that an incident has opened or resolved, or a test."""
+    """News that an incident has opened or resolved, that its threshold is crossed after a warning, or a test."""
 
     # `incident.followed` brings more evidence on an open incident. Only grouping reads it, and no receiver gets it.
-    type: Literal["incident.opened", "incident.resolved", "test"] | SkipJsonSchema[Literal["incident.followed"]]
+    type: (
+        Literal["incident.opened", "incident.updated", "incident.resolved", "test"]
+        | SkipJsonSchema[Literal["incident.followed"]]
+    )
     timestamp: str
     incident: Incident
+
+    @classmethod
+    def opening(cls, incident: Incident) -> Self:
+        """The opening of an incident, with all that it has shown since but its end."""
+        return cls(type="incident.opened", timestamp=incident.opened_at, incident=as_it_opened(incident))
 
 
 def as_it_opened(incident: Incident) -> Incident:
@@ -48,7 +56,7 @@ class AnnouncedGroup(Summary):
 
 
 class GroupEvent(BaseModel):
-    """News that a group of incidents has opened, grown or resolved."""
+    """News that a group of incidents has opened, grown, crossed further thresholds or resolved."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 
@@ -56,7 +64,7 @@ class GroupEvent(BaseModel):
     timestamp: str
     group: AnnouncedGroup
     incidents: list[Incident]
-    """Those that are new, or at its resolution all. If they are too many for one message, this is one part of them."""
+    """Those that are new or have just crossed, or at its resolution all. If they are too many, this is one part."""
     part: int = 1
     has_more: bool = False
     """Whether another part follows."""
@@ -164,6 +172,10 @@ class Destination(ABC):
     @abstractmethod
     def body(self, events: Sequence[Event | GroupEvent]) -> Any:
         """What to post, as anything that JSON can hold. `events` has one event, or several if they are reminders."""
+
+    def bodies(self, events: Sequence[Event | GroupEvent]) -> list[Any]:
+        """The requests of one message, in order. Should one fail, all are sent again."""
+        return [self.body(events)]
 
     def read_reply(self, reply: Reply, attempt: Attempt) -> None:
         """Notes in the attempt what the reply means: success, or else whether and when to try again."""

@@ -138,6 +138,7 @@ class Mail(Destination):
         thread = hashlib.sha256(self.thread(event).encode()).hexdigest()[:24]
         step = event.type.rpartition(".")[2]
         if isinstance(event, GroupEvent) and step == "updated":
-            step += f"-{event.group.incidents}"
+            # Every update has a further member or a further crossing.
+            step += f"-{event.group.incidents + event.group.crossed}"
         domain = self.sender.address.rpartition("@")[2]
         return f"<{thread}.{'test' if step == 'test' else 'opened'}@{domain}>", f"<{thread}.{step}@{domain}>"

@@ -52,6 +52,14 @@ class PagerDuty(Destination):
         """A bare host stands for the API on it."""
         return [self.url.copy_with(path=_PATH) if self.url.path == "/" else self.url]
 
+    def bodies(self, events: Sequence[Event | GroupEvent]) -> list[Any]:
+        """A further event on an open alert pages nobody. So a crossing has an alert of its own, and both resolve."""
+        [event], body = events, self.body(events)
+        if not (event.incident.crossed_at if isinstance(event, Event) else event.group.crossed):
+            return [body]
+        crossing = body | {"dedup_key": f"{body['dedup_key']}-crossed"}
+        return [crossing, body] if body["event_action"] == "resolve" else [crossing]
+
     def body(self, events: Sequence[Event | GroupEvent]) -> Any:
         [event] = events
         notice = notice_of(event, self.link).with_headline()

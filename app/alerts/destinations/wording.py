@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from app.alerts.destinations.base import AnnouncedGroup, Event, GroupEvent, as_it_opened
 from app.alerts.destinations.notices import Line, Notice, Tone, shortened
 from app.alerts.grouping import summarise
-from app.alerts.incidents import Incident
+from app.alerts.incidents import Incident, moment_in_words
 
 Link = Callable[[Incident | None], str]
 _LONGEST_NAME, _MOST_LABELS = 160, 6
@@ -29,11 +29,13 @@ def notice_of(event: Event | GroupEvent, link: Link) -> Notice:
     if isinstance(event, Event):
         return _of_incident(event.incident, link, is_test=event.type == "test")
     group = event.group
-    if group.incidents == 1 and event.type != "group.updated":
+    if group.incidents == 1 and (event.type != "group.updated" or group.crossed):
         # It may be over by the time that it is announced. Its resolution then follows.
         return _of_incident(group.first if event.type == "group.resolved" else as_it_opened(group.first), link)
     if event.type == "group.resolved":
         return _of_resolution(group, event.incidents, link)
+    if group.first.kind == "threshold":
+        return _of_thresholds(event, link)
     if event.type == "group.opened":
         lines = [Line(_what_happened(group)), *_scope(group), *_named(group, link)]
         return Notice("alarm", f"Alarm on {_subject(group)}", lines, link(None), _example(group))
@@ -48,7 +50,7 @@ def _of_incident(incident: Incident, link: Link, is_test: bool = False) -> Notic
     if is_test:
         heading = "Test on"
     elif incident.status != "resolved":
-        tone, heading = "alarm", "Alarm on"
+        tone, heading = "alarm", _heading_at_a_threshold(incident) if incident.kind == "threshold" else "Alarm on"
     elif incident.outcome == "new_normal":
         heading = "New normal on"
     elif incident.resolution == "superseded":
@@ -58,6 +60,25 @@ def _of_incident(incident: Incident, link: Link, is_test: bool = False) -> Notic
     else:
         heading = "Resolved on" if incident.resolution in ("quiet", "by_hand") else "Closed on"
     return Notice(tone, f"{heading} {incident.stream}", [Line(incident.in_words())], link(incident))
+
+
+def _heading_at_a_threshold(incident: Incident) -> str:
+    return "Warning on" if incident.is_a_warning else "Threshold crossed on"
+
+
+def _of_thresholds(event: GroupEvent, link: Link) -> Notice:
+    """An opening or update of a group of thresholds. It is about the members that are news, crossings first."""
+    group = event.group
+    news = summarise(event.incidents).rarest if event.incidents else group.rarest
+    counts = {"crossed a threshold": group.crossed, "had only a warning": group.incidents - group.crossed}
+    told = "; ".join(f"{count:,} {words}" for words, count in counts.items() if count)
+    first = f"Of {_count(group.incidents, 'incident')}: {told}." + (f" {_standing(group)}" if group.endings else "")
+    lines = [Line(first), *_listed("New:" if event.type == "group.updated" else "Worst:", news, link), *_scope(group)]
+    if (left := max(len(event.incidents), group.added) - len(news)) > 0:
+        lines.append(Line(f"And {left:,} more, on the dashboard:"))
+    some = f"{group.crossed:,} of " if not news[0].is_a_warning and group.crossed < group.streams else ""
+    title = f"{_heading_at_a_threshold(news[0])} {some}{_subject(group)}"
+    return Notice("alarm", title, lines, link(None), news[0].stream if group.streams > 1 else None)
 
 
 def _of_resolution(group: AnnouncedGroup, members: Sequence[Incident], link: Link) -> Notice:
@@ -70,7 +91,7 @@ def _of_resolution(group: AnnouncedGroup, members: Sequence[Incident], link: Lin
         tone, heading = "alarm", "Not over on"
     else:
         heading = "Closed on"
-    lines = [Line(f"{_standing(group)} It began at about {_moment(group.first.change_time)}."), *_scope(group)]
+    lines = [Line(f"{_standing(group)} It began at about {moment_in_words(group.first.change_time)}."), *_scope(group)]
     if not_back := [one for one in members if (one.outcome or one.resolution) not in _GOOD_ENDINGS]:
         lines += _listed("Not known to be back:", summarise(not_back).rarest, link, Incident.in_words)
     if group.streams > 1 and (back := [one for one in members if (one.outcome or one.resolution) in _GOOD_ENDINGS]):
@@ -92,10 +113,6 @@ def _short(text: str) -> str:
     return shortened(text, _LONGEST_NAME)
 
 
-def _moment(time: str) -> str:
-    return f"{time[:19].replace('T', ' ')} UTC"
-
-
 def _labels(labels: dict[str, str]) -> str:
     pairs = [_short(f"{name}={value}") for name, value in sorted(labels.items())]
     more = f" and {len(pairs) - _MOST_LABELS} more" if len(pairs) > _MOST_LABELS else ""
@@ -115,7 +132,8 @@ def _what_happened(group: AnnouncedGroup) -> str:
     what = f"It had {group.incidents} incidents" if group.streams == 1 else "They moved together"
     if all(one.kind == "no_data" for one in (group.first, *group.rarest)) and group.streams > 1:
         what = "They went quiet together"
-    return f"{what}, from about {_moment(group.first.change_time)}." + (f" {_standing(group)}" if group.endings else "")
+    since = moment_in_words(group.first.change_time)
+    return f"{what}, from about {since}." + (f" {_standing(group)}" if group.endings else "")
 
 
 def _standing(group: AnnouncedGroup) -> str:

@@ -49,5 +49,9 @@ def strength(incident: Incident) -> float:
 
     This is a term of the mixture statistic of Xie and Siegmund, "Sequential multi-sensor change-point detection".
     """
-    evidence = min(_surprise(incident), _MOST_PER_VALUE) + _persistence(incident)
+    if incident.kind == "threshold":
+        # The user has said that it matters. A warning ranks with the rarest alarm, and a crossing with one that lasts.
+        evidence = _MOST_PER_VALUE * (1 if incident.is_a_warning else 4)
+    else:
+        evidence = min(_surprise(incident), _MOST_PER_VALUE) + _persistence(incident)
     return math.log1p(_REAL_SHARE * math.exp(evidence))

@@ -1,5 +1,6 @@
 """The state machine that turns one fleet's incidents into messages."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from pydantic import BaseModel
@@ -57,7 +58,7 @@ class Grouper:
 
     def opened(self, incident: Incident, now: int) -> None:
         """Takes a new incident."""
-        if not self._policy.false_alarm_every or incident.kind == "no_data":
+        if not self._policy.false_alarm_every or incident.kind != "change":
             self._admit(incident, now)
             return
         self._candidates[incident.id] = Candidate.of(incident, self._past.weigh(incident), now)
@@ -69,6 +70,14 @@ class Grouper:
         """Takes an incident whose `departures` have grown. `group` is where it was placed, if it was."""
         if joined := self._follow(incident, group):
             joined.tally.refresh(incident)
+
+    def crossed(self, incident: Incident, group: str | None, now: int) -> None:
+        """Takes the crossing that a warning foretold. If the warning's group was given up, it is placed anew."""
+        if joined := self._follow(incident, group):
+            joined.tally.cross(incident)
+            joined.plan_crossing(now, self._policy.wait)
+        else:
+            self._admit(incident, now)
 
     def resolved(self, incident: Incident, group: str | None, now: int) -> None:
         """Takes an incident's end. `group` is where it was placed, if it was."""
@@ -96,35 +105,38 @@ class Grouper:
     def _follow(self, incident: Incident, group: str | None) -> Group | None:
         if candidate := self._candidates.get(incident.id):
             candidate.follow(incident)
-        return self._groups.get(group or self._step.placed.get(incident.id, ""))
+        return self._groups.get(self._step.placed.get(incident.id) or group or "")
 
     def _admit(self, incident: Incident, now: int) -> None:
         """Places an incident that needs no evidence. Whatever its time, it joins a group that is still gathering."""
         key, wait = self._policy.key(incident), self._policy.wait
-        group = self._gathering(key) or self._reaching(key, incident) or self._found(key, incident, now + wait, now)
+        joined = self._gathering(key, incident) or self._reaching(key, incident)
+        group = joined or self._found(key, incident, now + wait, now)
         self._place(incident, group, now)
         group.span.extend(incident)
         group.plan_update(now, wait)
 
-    def _gathering(self, key: Key | None) -> Group | None:
-        return next((one for one in reversed(self._groups.values()) if not one.messages and one.key == key), None)
+    def _for(self, key: Key | None, incident: Incident) -> Iterator[Group]:
+        return (one for one in reversed(self._groups.values()) if one.is_for(key, incident))
+
+    def _gathering(self, key: Key | None, incident: Incident) -> Group | None:
+        return next((one for one in self._for(key, incident) if not one.messages), None)
 
     def _reaching(self, key: Key | None, incident: Incident) -> Group | None:
         gap = self._policy.gap(incident)
-        return next(
-            (one for one in reversed(self._groups.values()) if one.key == key and one.takes(incident, gap)), None
-        )
+        return next((one for one in self._for(key, incident) if one.takes(incident, gap)), None)
 
     def _found(self, key: Key, incident: Incident, speaks_at: int, now: int) -> Group:
         """A new group, or a shared one if there are too many."""
         is_full = len(self._groups) >= MOST_GROUPS
-        if is_full and (shared := self._gathering(None) or self._reaching(None, incident)):
+        if is_full and (shared := self._gathering(None, incident) or self._reaching(None, incident)):
             return shared
         if len(self._groups) >= MOST_GROUPS + _MOST_SHARED:
             oldest = next(iter(self._groups.values()))
             while oldest.id in self._groups:
                 self._announce(oldest, now)
-        group = self._groups[incident.id] = Group.founded_by(incident, None if is_full else key, speaks_at)
+        group = Group.founded_by(incident, None if is_full else key, speaks_at)
+        self._groups[group.id] = group
         return group
 
     def _place(self, incident: Incident, group: Group, now: int) -> None:

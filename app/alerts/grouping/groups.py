@@ -18,6 +18,11 @@ _STRAGGLERS, _WAIT_FOR_STRAGGLERS = 0.1, times.HOUR
 AnnouncementType = Literal["group.opened", "group.updated", "group.resolved"]
 
 
+def keeps_apart(incident: Incident) -> bool:
+    """Whether it shares a group only with its own kind. A threshold's may last for weeks, and is no evidence."""
+    return incident.kind == "threshold"
+
+
 class Announcement(BaseModel):
     """One message about a group."""
 
@@ -72,7 +77,13 @@ class Group(BaseModel):
         """An empty group, which this incident is about to join."""
         time = times.parse(incident.time)
         span = Span(earliest=time, latest=time)
-        return cls(id=incident.id, key=key, span=span, tally=Tally.before(incident), speaks_at=speaks_at)
+        # Its warning may have founded a group that was given up, and no two groups' messages may share their ids.
+        name = f"{incident.id}-crossed" if incident.has_escalated else incident.id
+        return cls(id=name, key=key, span=span, tally=Tally.before(incident), speaks_at=speaks_at)
+
+    def is_for(self, key: Key | None, incident: Incident) -> bool:
+        """Whether it has this key, and incidents that can share a group with this one."""
+        return self.key == key and keeps_apart(self.tally.summary.first) == keeps_apart(incident)
 
     @property
     def untold(self) -> int:
@@ -99,10 +110,16 @@ class Group(BaseModel):
             due = now + wait * (1 if self.has_doubled else 2 ** (self.messages - 1))
             self.speaks_at = due if self.speaks_at is None else min(self.speaks_at, due)
 
+    def plan_crossing(self, now: int, wait: int) -> None:
+        """Sees to a message for a member that has crossed its threshold, however many updates there have been."""
+        self.speaks_at = now + wait if self.speaks_at is None else min(self.speaks_at, now + wait)
+
     def plan_resolution(self, now: int) -> None:
         """Call it whenever the number of unresolved members has changed."""
         summary = self.tally.summary
-        if summary.unresolved > _STRAGGLERS * summary.incidents:
+        # No stream is at its threshold by chance.
+        stragglers = 0 if summary.first.kind == "threshold" else _STRAGGLERS * summary.incidents
+        if summary.unresolved > stragglers:
             self.resolves_at = None
         else:
             self.resolves_at = now + _WAIT_FOR_STRAGGLERS * bool(summary.unresolved)

@@ -7,12 +7,12 @@ from operator import itemgetter
 
 from app import times
 from app.alerts.grouping.grouper import Grouper
-from app.alerts.grouping.groups import Announcement, Span
+from app.alerts.grouping.groups import Announcement, Span, keeps_apart
 from app.alerts.grouping.policy import Policy
 from app.alerts.incidents import Incident
 
 Report = tuple[int, Incident]
-"""A time, and an incident as it was when it then opened, was followed, or resolved."""
+"""A time, and an incident as it was when it then opened, was followed, crossed its threshold, or resolved."""
 _NO_BUDGET = Policy()
 
 
@@ -27,9 +27,9 @@ class Told:
 def cluster(incidents: Iterable[Incident], policy: Policy = _NO_BUDGET) -> list[list[Incident]]:
     """All the incidents, in sets that began together, oldest first. Nothing is held back."""
     clusters: list[list[Incident]] = []
-    latest: dict[tuple[tuple[str, str], ...], tuple[Span, list[Incident]]] = {}
+    latest: dict[tuple[object, ...], tuple[Span, list[Incident]]] = {}
     for incident in sorted(incidents, key=lambda one: times.parse(one.time)):
-        key, time = tuple(policy.key(incident).items()), times.parse(incident.time)
+        key, time = (keeps_apart(incident), *policy.key(incident).items()), times.parse(incident.time)
         if key not in latest or not latest[key][0].reaches(incident, policy.gap(incident)):
             latest[key] = Span(earliest=time, latest=time), []
             clusters.append(latest[key][1])
@@ -58,11 +58,13 @@ def replay(reports: Iterable[Report], policy: Policy) -> list[Told]:
     latest: dict[str, Incident] = {}
     grouper = Grouper(policy)
     placed: dict[str, str] = {}
+    members: list[tuple[str, str]] = []
     told: dict[str, Told] = {}
 
     def settle(now: int) -> None:
         step = grouper.due(now)
         placed.update(step.placed)
+        members.extend(step.placed.items())
         for announcement in step.announcements:
             told.setdefault(announcement.group, Told([], [])).messages.append(announcement)
 
@@ -77,11 +79,13 @@ def replay(reports: Iterable[Report], policy: Policy) -> list[Told]:
                 grouper.opened(incident, now)
             elif incident.status == "resolved":
                 grouper.resolved(incident, placed.get(incident.id), now)
+            elif incident.crossed_at != latest[incident.id].crossed_at:
+                grouper.crossed(incident, placed.get(incident.id), now)
             else:
                 grouper.followed(incident, placed.get(incident.id), now)
             latest[incident.id] = incident
         settle(now)
     run_until(times.LATEST)
-    for incident_id, group in placed.items():
+    for incident_id, group in members:
         told[group].incidents.append(latest[incident_id])
     return list(told.values())

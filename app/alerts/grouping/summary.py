@@ -26,6 +26,8 @@ class Summary(BaseModel):
     streams: int = 0
     incidents: int = 0
     unresolved: int = 0
+    crossed: int = 0
+    """How many have crossed a threshold."""
     endings: dict[str, int] = {}
     """How many ended in each way: by `outcome`, or else as `series_ended`, or else by `resolution`."""
     labels: dict[str, str]
@@ -89,6 +91,7 @@ class Tally(BaseModel):
                 self.stream_hashes.append(stream)
         summary.incidents += 1
         summary.unresolved += 1
+        summary.crossed += incident.crossed_at is not None
         summary.strength += evidence.strength(incident)
         summary.labels = {name: value for name, value in summary.labels.items() if incident.labels.get(name) == value}
         summary.time = min(summary.time, incident.time, key=times.parse)
@@ -113,6 +116,11 @@ class Tally(BaseModel):
         summary.rarest = _rarest([*(one for one in summary.rarest if one.id != incident.id), incident])
         if summary.first.id == incident.id:
             summary.first = incident
+
+    def cross(self, incident: Incident) -> None:
+        """Counts the crossing of a member that joined as a warning."""
+        self.summary.crossed += 1
+        self.refresh(incident)
 
     def resolve(self, incident: Incident) -> None:
         """Counts a member's end."""

@@ -249,6 +249,8 @@ def test_prometheus_scrapes_it_answers_the_docs_queries_and_feeds_nothing_back(s
     send(api, depth := 'queue_depth{instance="db1:9100",job="app"}', depths, own, until=time.time() + 3_000)
     send(api, "jobs_total", totals, {"job": "app"})
     send(api, "queue_age", with_jump(90), AWKWARD | {"job": "app"})
+    api.put("/v1/streams/queue_bytes", json={"threshold": {"above": 95}})
+    send(api, "queue_bytes", [96] * 20, {"job": "app"}, until=time.time())
 
     scraping, filters, dropping = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", DOCS, re.DOTALL))
     job = scraping["scrape_configs"][0] | {"authorization": {"credentials": reader}}
@@ -273,7 +275,8 @@ def test_prometheus_scrapes_it_answers_the_docs_queries_and_feeds_nothing_back(s
 
     gauge, counter = band_of(api, depth), band_of(api, "jobs_total")
     rates = [[increase / 15] for increase in (totals[-1] - totals[-2], counter["lower"], counter["upper"])]
-    answers = [[depths[-1]], *([gauge[part]] for part in BAND), *rates, [1], [1, 2], [1_000], [1]]
+    at_threshold = [[95], [pytest.approx(0, abs=0.5)], [1]]
+    answers = [[depths[-1]], *([gauge[part]] for part in BAND), *rates, *at_threshold, [1], [1, 1, 2], [1_000], [1]]
     queries = "".join(re.findall(r"```promql\n(.*?)```", DOCS, re.DOTALL)).splitlines()
     for query, right in zip(queries, answers, strict=True):
         eventually(lambda query=query, right=right: answer(query) == pytest.approx(right), seconds=180)
