@@ -169,6 +169,17 @@ def test_a_bootstrap_and_a_transform_apply_to_it(api):
     assert made["limits"]["sigma_filter"]["source"] == "bootstrap"
 
 
+def test_a_threshold_that_its_sources_history_has_crossed_is_announced_with_the_next_pair(api):
+    send(api, "a", [2, 9])
+    send(api, "b", [1, 1])
+    derive(api, threshold={"above": 5})
+    assert [(one["kind"], one["notifies"]) for one in incidents(api)] == [("threshold", False)]
+    send(api, "a", [9])
+    send(api, "b", [1])
+    assert [one["notifies"] for one in incidents(api)] == [True]
+    assert derive(api, threshold={"above": 50}).json()["derived"]["pairs"] == 3
+
+
 def test_observations_of_its_own_are_refused(api):
     derive(api)
     send(api, "a", [3])
