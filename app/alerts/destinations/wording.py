@@ -70,15 +70,22 @@ def _of_thresholds(event: GroupEvent, link: Link) -> Notice:
     """An opening or update of a group of thresholds. It is about the members that are news, crossings first."""
     group = event.group
     news = summarise(event.incidents).rarest if event.incidents else group.rarest
-    counts = {"crossed a threshold": group.crossed, "had only a warning": group.incidents - group.crossed}
-    told = "; ".join(f"{count:,} {words}" for words, count in counts.items() if count)
-    first = f"Of {_count(group.incidents, 'incident')}: {told}." + (f" {_standing(group)}" if group.endings else "")
-    lines = [Line(first), *_listed("New:" if event.type == "group.updated" else "Worst:", news, link), *_scope(group)]
+    first = _at_thresholds(group) + (f" {_standing(group)}" if group.endings else "")
+    heading = "New:" if event.type == "group.updated" else "Streams:"
+    lines = [Line(first), *_listed(heading, news, link, Incident.in_words), *_scope(group)]
     if (left := max(len(event.incidents), group.added) - len(news)) > 0:
         lines.append(Line(f"And {left:,} more, on the dashboard:"))
     some = f"{group.crossed:,} of " if not news[0].is_a_warning and group.crossed < group.streams else ""
     title = f"{_heading_at_a_threshold(news[0])} {some}{_subject(group)}"
     return Notice("alarm", title, lines, link(None), news[0].stream if group.streams > 1 else None)
+
+
+def _at_thresholds(group: AnnouncedGroup) -> str:
+    if not group.crossed:
+        return "Each will probably reach its threshold."
+    if group.crossed == group.incidents:
+        return "Each has reached its threshold."
+    return f"So far {group.crossed:,} of {group.incidents:,} reached the threshold. The rest had a warning."
 
 
 def _of_resolution(group: AnnouncedGroup, members: Sequence[Incident], link: Link) -> Notice:
