@@ -41,7 +41,7 @@ def shown(api):
 
 
 def types(receiver):
-    return [call.json["type"].removeprefix("incident.") for call in receiver.taken()]
+    return [call.json["type"].partition(".")[2] for call in receiver.taken()]
 
 
 def test_one_incident_goes_from_the_warning_through_the_crossing_to_the_clean_up(api, receive, shared_redis, prefix):
@@ -134,8 +134,9 @@ def test_a_threshold_is_added_moved_and_removed_without_a_reset(api):
     assert stream["condition"] in ("watching", "changed")
 
 
-def test_a_crossing_in_a_silence_is_told_when_that_ends(api, receive, shared_redis, prefix):
-    hook(api, receiver := receive(), match={"chart": "threshold"})
+@pytest.mark.parametrize("group_by", [None, []], ids=["alone", "grouped"])
+def test_a_crossing_in_a_silence_is_told_when_that_ends(api, receive, shared_redis, prefix, group_by):
+    hook(api, receiver := receive(), match={"chart": "threshold"}, group_by=group_by, group_wait=0)
     configure(api)
     fill(api, 0, NEARING)
     receiver.wait_for(1)
@@ -144,7 +145,16 @@ def test_a_crossing_in_a_silence_is_told_when_that_ends(api, receive, shared_red
     drain(api, shared_redis, prefix)
     assert types(receiver) == ["opened"]
     api.delete(f"/v1/silences/{silence['id']}")
-    assert receiver.wait_about(at_threshold(api)[0]["id"], "updated")["crossed_at"]
+    assert at_threshold(api)[0]["message"] in receiver.wait_for(2)[1].json["data"]["summary"]
+    assert types(receiver) == ["opened", "updated"]
+
+
+def test_a_derived_stream_has_a_threshold_like_any_other(api):
+    configure(api, {"derive": {"kind": "ratio", "of": ["errors_total", "all_total"]}, "threshold": {"above": 0.1}})
+    for name, increases in {"errors_total": np.repeat([10, 300, 10], 60), "all_total": np.full(180, 1_000)}.items():
+        send(api, increases.cumsum().astype(float), name=name)
+    [incident] = at_threshold(api)
+    assert (ending(incident), incident["worst_value"]) == (RECOVERED, pytest.approx(0.3))
 
 
 def test_a_stream_that_history_left_past_the_line_is_announced_once_it_is_live(api, receive, shared_redis, prefix):
