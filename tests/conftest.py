@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import uuid
+from functools import cache
 from types import SimpleNamespace
 
 import hypothesis
@@ -13,6 +14,7 @@ from hypothesis.internal.conjecture import providers
 from app import times
 from app.cli.main import main
 from app.settings import Settings
+from monitors.engine import precompiling
 from tests.clusters import Cluster
 from tests.nginx import LOCATIONS, NGINX, Nginx
 from tests.receivers import Receiver
@@ -38,6 +40,15 @@ def pytest_collection_finish():
     """As in the product, the garbage collector is spared looking through all that has been imported."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _charts_load_once():
+    """Each service runs every chart as it starts, only to load its code, which this process then has."""
+    run_once = cache(precompiling.run_once)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(precompiling, "run_once", lambda kinds: run_once(tuple(kinds)))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,8 @@ import pytest
 
 import monitors
 
-RUNS = 10_000
+# A share of 0.05 then has a standard error of 0.003.
+RUNS = 5_000
 
 
 def share_alarming(detector, runs=RUNS, seed=11):

@@ -73,6 +73,7 @@ def test_a_median_run_length_holds(settings):
     assert within_error(np.mean((lengths > 0) & (lengths <= 150)), 0.5, 4_000, errors=4.5)
 
 
+@pytest.mark.usefixtures("quick_limits")
 def test_a_conditional_mean_run_length_holds():
     lengths = run_lengths({"kind": "local_linear", "scale": 1, "conditional_arl": 25} | SMALL, steps=61)
     assert lengths[lengths > 0].mean() == pytest.approx(25, abs=1.5)
@@ -138,6 +139,7 @@ def test_an_alpha_beyond_reach_is_told_one_that_works():
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("quick_limits")
 def test_an_impossible_design_says_what_would_work(settings, words):
     with pytest.raises(monitors.ConfigError, match=words):
         plan_of(**settings)
