@@ -49,6 +49,8 @@ _ITS_ROW, _ITS_OBSERVATION = (
 )
 # Of the objects that any stream has, with its seat in the `Table`, and of those that a monitor adds.
 _BASE_BYTES, _MONITOR_BYTES = 3_200, 1_000
+# A derived stream's plan names its sources, so no other stream shares it.
+_OWN_PLAN_BYTES = 17_000
 
 
 @dataclass(slots=True)
@@ -196,6 +198,7 @@ class Stream:
     def size(self) -> int:
         """About how many bytes it takes in memory, halfway between two snapshots."""
         size = _BASE_BYTES + len(self.snapshot) + len(self.archive) + self.held.nbytes
+        size += _OWN_PLAN_BYTES if self.metadata.pairing else 0
         if not self.awake:
             return size + SNAPSHOT_EVERY // 2 * OBSERVATION.itemsize
         return size + _MONITOR_BYTES + 8 * self.plan.state_size + SNAPSHOT_EVERY // 2 * self.row_type.itemsize

@@ -55,7 +55,7 @@ async def assert_equals_a_replay(service, name, values, config=None):
     chart, moments = await service.reader.chart(name, None), series_of(name, values).times
     assert (chart["count"], chart["values"]) == (len(values), list(values))
     assert chart["times"] == list(map(times.text, moments))
-    replayed = monitors.replay(values, config, times=times.seconds(moments))
+    replayed = (monitor := monitors.Monitor(config)).extend(values, times=times.seconds(moments))
     assert essentials(chart["alarms"]) == essentials(replayed.alarms)
-    assert_shown_alike(chart, views.replayed(replayed, moments))
+    assert_shown_alike(chart, views.replayed(monitor, replayed, moments))
     return chart
