@@ -72,8 +72,10 @@ def prefix():
 
 
 @pytest.fixture
-def start_service(shared_redis, prefix):
+def start_service(shared_redis, prefix, monkeypatch):
     """Starts services that share one store, and gives a client of each."""
+    # However slow the machine is, a reply then means that derived streams have had its values.
+    monkeypatch.setattr("app.streams.derived.worker._SECONDS_TO_WAIT", 120)
     started = []
 
     def start(**settings):
