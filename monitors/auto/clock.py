@@ -69,7 +69,10 @@ def check_for_a_shift(clock: Clock, profile: Profile, bins: Bins, noise: float) 
             continue
         shifted = residual + profile.height - bins[(profile.visit + (2 * way - 1) * hour) % profile.size].level
         if abs(shifted) > max(2 * OUTLIER * scale, abs(residual) / 4):
-            clock.refuted_until[way] = clock.latest + 6 * HOUR
+            # After a lasting jump the level lags for a whole cycle, and on a slope that lag would look like an hour.
+            is_lasting = profile.own.outliers > 2 * hour
+            wait = profile.size * profile.width if is_lasting else 6 * HOUR
+            clock.refuted_until[way] = max(clock.refuted_until[way], clock.latest + wait)
         gain = student_log_density(shifted, scale, FREEDOM) - student_log_density(residual, scale, FREEDOM)
         clock.evidence[way] = max(clock.evidence[way] + gain, 0.0) * (clock.latest >= clock.refuted_until[way])
         if clock.evidence[way] < OUTLIER * PROOF:

@@ -151,7 +151,7 @@ def _follow(tracker: Tracker, mean: float, size: int, elapsed: int, noise: float
 
 
 @compiled
-def _wrap(profile: Profile, bins: Bins, mean: float, elapsed: int) -> None:
+def _wrap(profile: Profile, bins: Bins, mean: float, rival_mean: float, elapsed: int) -> None:
     """Ends the first cycle. Its bins hold a cycle's worth of any trend, which would repeat as a sawtooth."""
     own, rival = profile.own, profile.rival
     profile.has_wrapped = 1
@@ -161,6 +161,8 @@ def _wrap(profile: Profile, bins: Bins, mean: float, elapsed: int) -> None:
     if abs(mean - own.level) > OUTLIER * own.spread:
         own.slope = (mean - own.level) / (profile.visit - profile.first_visit)
         own.level = mean - own.slope * elapsed
+        # After a lasting jump the rival still lags, and would lose to a sawtooth that only cancels this slope.
+        rival.level, rival.slope, rival.residual, rival.whitened = rival_mean, 0.0, 0.0, 0.0
         for at in range(profile.size):
             trend = own.slope * ((at - profile.first_visit) % profile.size) * (bins[at].visits > 0)
             bins[at].level = clip(bins[at].level - trend, _LARGEST_FLOAT32)
@@ -227,7 +229,7 @@ def close_visit(profile: Profile, bins: Bins, next_visit: int, noise: float) -> 
         one.level, one.visits = clip(mean - own.level, _LARGEST_FLOAT32), 1
     elif profile.has_wrapped or profile.visit - profile.first_visit >= profile.size:
         if not profile.has_wrapped:
-            _wrap(profile, bins, mean, elapsed)
+            _wrap(profile, bins, mean, rival_mean, elapsed)
         bound = _follow(own, mean, profile.size, elapsed, noise)
         scale = min(own.whitened_spread, rival.whitened_spread) * noise
         if scale > 0:

@@ -78,6 +78,26 @@ def test_a_pattern_that_ends_is_reported_and_then_dropped():
     assert "daily" not in reading_after(values, times=times).summary
 
 
+def later_alarms(at, jump, amplitude, runs=10):
+    """Those in twelve days of several streams, from a while after a lasting jump; and how many chance allows."""
+    indexes, found = np.arange(3_500), 0
+    for seed in range(runs):
+        values = noise(len(indexes), seed) + jump * (indexes >= at) + amplitude * np.sin(indexes * np.pi / 144 + seed)
+        found += sum(alarm.index > at + 100 for alarm in monitors.replay(values, times=300.0 * indexes).alarms)
+    return found, most_by_chance(runs * (len(indexes) - at - 100))
+
+
+@pytest.mark.parametrize("at", [300, 1_500], ids=["day", "week"])
+def test_a_lasting_jump_in_the_first_cycle_is_not_learned_as_a_pattern(at):
+    found, allowed = later_alarms(at, 100, 0)
+    assert found <= allowed
+
+
+def test_a_lasting_jump_is_not_taken_for_a_change_of_clocks():
+    found, allowed = later_alarms(2_500, 10, 10)
+    assert found <= allowed
+
+
 def test_it_watches_from_its_warmup_on_while_it_learns_the_patterns():
     times, values = grid(1, 60)[:100], noise(100)
     values[70] += 1_000
