@@ -130,7 +130,7 @@ class Ledger:
             self._machine.crossed(incident, member.group, now)
             self._tell_of_crossing(member, incident, now)
         elif len(incident.departures) > len(member.incident.departures):
-            self._machine.followed(incident, member.group, now)
+            self._machine.followed(incident, member.group)
         else:
             return
         member.incident = incident

@@ -5,9 +5,8 @@ from typing import Any
 from app import times
 from app.alerts.destinations.base import Event
 from app.alerts.following import Follower, News
-from app.alerts.incidents import Incident, Resolution
+from app.alerts.incidents import Incident, Kind, Resolution
 from app.store.log import entry_id
-from app.streams.metadata import IncidentKind
 from app.streams.stream import Stream
 from app.streams.transaction import Transaction
 from monitors import Plan
@@ -16,7 +15,7 @@ from monitors import Plan
 _MOST_TAUGHT = 5_000
 
 
-def active(stream: Stream, kind: IncidentKind) -> Incident | None:
+def active(stream: Stream, kind: Kind) -> Incident | None:
     """The stream's unresolved incident of this kind, if it has one."""
     return Incident.model_validate(fields) if (fields := stream.incident(kind)) else None
 
@@ -42,7 +41,7 @@ def keep(transaction: Transaction, stream: Stream | None, incident: Incident, an
         transaction.commit.post_event(event.model_dump_json())
 
 
-def resolve(transaction: Transaction, stream: Stream, kind: IncidentKind, resolution: Resolution) -> None:
+def resolve(transaction: Transaction, stream: Stream, kind: Kind, resolution: Resolution) -> None:
     """Resolve and announce the stream's active incident of this kind, if it has one."""
     if incident := active(stream, kind):
         keep(transaction, stream, incident.resolved(transaction.now, resolution), announce=True)

@@ -3,13 +3,13 @@
 import json
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, Self, get_args
+from typing import Any, NamedTuple, Self, get_args
 
+from app.alerts.incidents import Kind
 from app.formats.counters import Basis
 from app.streams.options import NO_OPTIONS, Options, read_options
 
-IncidentKind = Literal["change", "no_data", "threshold"]
-INCIDENT_KINDS: tuple[IncidentKind, ...] = get_args(IncidentKind)
+INCIDENT_KINDS: tuple[Kind, ...] = get_args(Kind)
 _EMPTY: Mapping[Any, Any] = MappingProxyType({})
 
 
@@ -43,7 +43,7 @@ class Metadata(NamedTuple):
     """The links to the derived streams that it is a source of."""
     pairing: Mapping[str, Any] | None = None
     """For a derived stream: how far it has paired its sources' values. This alone changes with every commit."""
-    incidents: Mapping[IncidentKind, dict[str, Any]] = _EMPTY
+    incidents: Mapping[Kind, dict[str, Any]] = _EMPTY
     """The active ones, as `Incident` dumps them."""
     unknown: Mapping[str, Any] = _EMPTY
     """Keys that a later release wrote. They are written back as they are."""

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from app import times
 from app.alerts.following import STANDINGS, STEP, Steps, pack_step, steps_of
+from app.alerts.incidents import Kind
 from app.alerts.sightings import FOLLOWED, NOTHING_SIGHTED, Sighted, all_sighted, is_followed
 from app.formats.counters import Basis, Guess, shared_guess
 from app.store.keys import stream_id
@@ -23,7 +24,7 @@ from app.streams.admission import NO_TIME_YET
 from app.streams.conditions import CHARTS_CONDITIONS, Condition, condition_of, index_terms
 from app.streams.history import BAND, Rows, pack_charts, pack_observation, row_type, rows_of
 from app.streams.intervals import Bucket
-from app.streams.metadata import IncidentKind, Metadata
+from app.streams.metadata import Metadata
 from app.streams.options import Options
 from monitors import INNER_CHARTS, Alarm, Floats, Monitor, Plan, Stepped, is_ready, step_together
 
@@ -203,7 +204,7 @@ class Stream:
             return size + SNAPSHOT_EVERY // 2 * OBSERVATION.itemsize
         return size + _MONITOR_BYTES + 8 * self.plan.state_size + SNAPSHOT_EVERY // 2 * self.row_type.itemsize
 
-    def incident(self, kind: IncidentKind) -> dict[str, Any] | None:
+    def incident(self, kind: Kind) -> dict[str, Any] | None:
         """The fields of its active incident of this kind, with its latest and worst values."""
         fields = self.metadata.incidents.get(kind)
         if not fields or kind not in FOLLOWED:

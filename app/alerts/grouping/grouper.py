@@ -66,7 +66,7 @@ class Grouper:
             self._judge(now)
             self._make_room()
 
-    def followed(self, incident: Incident, group: str | None, now: int) -> None:
+    def followed(self, incident: Incident, group: str | None) -> None:
         """Takes an incident whose `departures` have grown. `group` is where it was placed, if it was."""
         if joined := self._follow(incident, group):
             joined.tally.refresh(incident)

@@ -82,7 +82,7 @@ def replay(reports: Iterable[Report], policy: Policy) -> list[Told]:
             elif incident.crossed_at != latest[incident.id].crossed_at:
                 grouper.crossed(incident, placed.get(incident.id), now)
             else:
-                grouper.followed(incident, placed.get(incident.id), now)
+                grouper.followed(incident, placed.get(incident.id))
             latest[incident.id] = incident
         settle(now)
     run_until(times.LATEST)

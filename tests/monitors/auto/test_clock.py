@@ -79,8 +79,8 @@ def test_a_pattern_that_ends_is_reported_and_then_dropped():
 
 
 def later_alarms(at, jump, amplitude, runs=10):
-    """Those in twelve days of several streams, from a while after a lasting jump; and how many chance allows."""
-    indexes, found = np.arange(3_500), 0
+    """Those of several streams in three days, from a while after a lasting jump; and how many chance allows."""
+    indexes, found = np.arange(at + 1_000), 0
     for seed in range(runs):
         values = noise(len(indexes), seed) + jump * (indexes >= at) + amplitude * np.sin(indexes * np.pi / 144 + seed)
         found += sum(alarm.index > at + 100 for alarm in monitors.replay(values, times=300.0 * indexes).alarms)

@@ -38,7 +38,7 @@ class Caller:
         for one in opened:
             grouper.opened(one, now)
         for one in followed:
-            grouper.followed(one, self.placed.get(one.id), now)
+            grouper.followed(one, self.placed.get(one.id))
         for one in resolved:
             ended = one.model_copy(update={"status": "resolved", "resolution": "quiet", "outcome": "recovered"})
             grouper.resolved(ended, self.placed.get(one.id), now)
