@@ -22,6 +22,9 @@ export function digitsToTellApart(one, other) {
   return Number.isFinite(needed) ? Math.min(Math.max(needed, 4), 15) : 4;
 }
 
+// No forecast is certain, so it never says 0% or 100%.
+export const chance = (share) => (share < 0.01 ? "Under 1%" : share > 0.99 ? "Over 99%" : `${Math.round(100 * share)}%`);
+
 export function duration(seconds) {
   const [number, unit] = inUnits(seconds);
   return counted(number, unit);
@@ -36,6 +39,8 @@ export function rarityInWords(rarity, interval) {
 
 // Each has a sign of its own, so that colour is never the only signal.
 export const CONDITIONS = {
+  crossed: ["▲", "Past threshold", "bad"],
+  nearing: ["◭", "Nearing threshold", "warn"],
   changed: ["▲", "Changed", "bad"],
   no_data: ["∅", "No data", "bad"],
   watching: ["✓", "Watching", "good"],
@@ -55,8 +60,11 @@ const CHANGES = {
   persistence: ["Began to wander", "Settled"],
 };
 
-export function headline({ kind, change, direction }) {
+// Of an incident or an alarm.
+export function headline({ kind, change, direction, chart, crossed_at }) {
   if (kind === "no_data") return "No data";
+  if (change === "threshold") return crossed_at || chart === "threshold" ? "Reached its threshold" : "Threshold warning";
+  if (chart === "tie" && change === "persistence") return direction === "stationary" ? "Moving together" : "Came apart";
   return CHANGES[change]?.[["down", "stationary"].includes(direction) ? 1 : 0] ?? "Changed";
 }
 
@@ -66,6 +74,7 @@ const CHARTS = {
   sigma_filter: ["Sudden step", "Looks for a step to a new level that holds for a few values."],
   dickey_fuller: ["Pull to a level", "Looks for a wandering stream that starts to be pulled back to one level. It is idle while the stream holds a level."],
   kpss: ["Settling down", "Looks for a wandering stream that stops straying, over a longer stretch. It is idle while the stream holds a level."],
+  tie: ["Tie between the two", "While they move together, it looks for their gap starting to wander. Otherwise it looks for the gap settling."],
   tail: ["Values far out"],
   drift_scan: ["Slow shift"],
   volatility_scan: ["Change of noise"],

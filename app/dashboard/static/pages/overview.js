@@ -60,5 +60,5 @@ export function Overview({ may, locked }) {
     <h1 class="unseen">Overview</h1>
     <${Cap} ...${data.cap} />
     <${Fleet} choices=${choices} choose=${step} active=${active} may=${may} onLabel=${showStreamsWith} />
-    <${Streams} polled=${polled} filters=${choices} change=${change} />`;
+    <${Streams} polled=${polled} filters=${choices} change=${change} may=${may} />`;
 }

@@ -3,10 +3,13 @@ import { address, get, nameOfThisPage, request, send, streamPath, withQuery } fr
 import { AlarmList } from "../parts/alarms.js";
 import { Key, Values, Zoom, extentOf, hasBand, secondsOf, useSpans, useView } from "../parts/charts.js";
 import { Action, Ago, Asking, Status } from "../parts/controls.js";
+import { Deriving } from "../parts/deriving.js";
 import { Incidents, Silencing } from "../parts/incidents.js";
 import { LongValues, Ranges, around, loadRollups, useLongSeries, useRange } from "../parts/ranges.js";
 import { Settings } from "../parts/settings.js";
+import { Hindrance, Relation, Sources, canBeDrawn } from "../parts/sources.js";
 import { Statistics } from "../parts/statistics.js";
+import { Forecast, aheadOf } from "../parts/thresholds.js";
 import { usePoll } from "../polling.js";
 import { html, useEffect, useMemo, useRef, useState } from "../vendor/htm-preact.min.js";
 import { CONDITIONS, capitalised, count, counted, figure } from "../words.js";
@@ -33,17 +36,24 @@ function joined(old, recent) {
 async function loadChart(name, last) {
   const stream = await get(streamPath(name));
   const old = last?.stream.created === stream.created && last.chart.count ? last.chart : null;
-  if (old?.count >= stream.count) return { stream, chart: old };
+  if (old?.count >= stream.count && JSON.stringify(stream.threshold) === JSON.stringify(last.stream.threshold)) return { stream, chart: old };
   const recent = await send("GET", streamPath(name, "/chart", { limit: old && stream.count - old.count + SPARE_ROWS }));
   if (recent.created !== stream.created) return loadChart(name);
   if (old && recent.indexes[0] > old.count) return loadChart(name);
   return { stream, chart: old && recent.indexes[0] > old.indexes[0] ? joined(old, recent) : recent };
 }
 
+// A source may be deleted at any moment, which the derived stream's next answer shows.
+function loadSource(source, last) {
+  if (!canBeDrawn(source)) return null;
+  return loadChart(source.name, last?.stream.name === source.name ? last : null).catch((error) => (error.isOutage ?? true ? Promise.reject(error) : null));
+}
+
 async function load(name, range, last) {
   const { stream, chart } = await loadChart(name, last);
   const rollups = range && (await loadRollups(stream, chart, last?.rollups));
-  return { stream, chart, rollups, log: await get(withQuery("v1/incidents", { stream: name, order: "newest", limit: MOST_INCIDENTS })) };
+  const sources = await Promise.all(stream.derived?.sources.map((source, at) => loadSource(source, last?.sources[at])) ?? []);
+  return { stream, chart, rollups, sources, log: await get(withQuery("v1/incidents", { stream: name, order: "newest", limit: MOST_INCIDENTS })) };
 }
 
 function Deleting({ name }) {
@@ -68,6 +78,7 @@ function Actions({ stream, may }) {
     <a class="button" href="#settings">Settings</a>
     <${Action} work=${download} done="Exported.">Export CSV<//>
     ${may("write") && html`
+      <${Deriving} label="Pair…" first=${stream.name} />
       <${Silencing} stream=${stream.name} label="Silence…" />
       <${Asking} label="Reset…" title="Reset this stream?" confirm="Reset" tone="danger" work=${reset} done="It starts afresh.">
         <p>It forgets its history and all that it has learned, and warms up again. Its settings and its log of alarms stay.</p>
@@ -114,9 +125,10 @@ function Observed({ stream, view, ranges, past, nonePast, zoomTo, alarms = [], m
   }
   return html`
     <${OpenIncidents} stream=${stream} may=${may} onShow=${show} />
+    <${Forecast} stream=${stream} />
     <section class="card" ref=${card}>
       <div class="heading">
-        <div><h2>${stream.config.transform === "counter" ? "Increase per observation" : "Values"}</h2><p class="quiet">${standing(stream)}</p></div>
+        <div><h2>${stream.config.transform === "counter" ? "Increase per observation" : capitalised(stream.derived?.kind ?? "values")}</h2><p class="quiet">${standing(stream)}</p></div>
         ${ranges}
         <${Zoom} view=${view} />
       </div>
@@ -136,34 +148,44 @@ function Observed({ stream, view, ranges, past, nonePast, zoomTo, alarms = [], m
 const resolvedSince = (log, created) => log.items.filter(({ status, opened_at }) => status === "resolved" && Date.parse(opened_at) >= Date.parse(created));
 
 // All the observations that are kept, with their charts.
-function useRecent({ stream, chart, log }) {
-  const view = useView("stream", chart);
-  const isInView = (incident) => incident.kind !== "change" || extentOf(incident)[1] >= view.firstIndex;
+function useRecent({ stream, chart, log, sources }, ahead) {
+  const view = useView("stream", chart, ahead);
+  const isInView = (incident) => incident.kind === "no_data" || extentOf(incident)[1] >= view.firstIndex;
   const past = useMemo(() => resolvedSince(log, stream.created).filter(isInView), [log, view.firstIndex]);
   const spans = useSpans(view, useMemo(() => [...stream.incidents, ...past], [stream, past]));
   const children = html`
-    <div class="panel" key="recent"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} spans=${spans} /></div>
-    <${Key} view=${view} hasBand=${hasBand(chart)} hasAlarms=${chart.alarms.length > 0} hasSpans=${spans.length > 0} />
+    <div class="panel" key="recent"><${Values} view=${view} values=${chart.values} band=${chart} transform=${stream.config.transform} alarms=${chart.alarms} threshold=${chart.threshold} spans=${spans} /></div>
+    <${Key} view=${view} hasBand=${hasBand(chart)} hasAlarms=${chart.alarms.length > 0} hasSpans=${spans.length > 0} hasThreshold=${!!ahead} />
+    <${Sources} derived=${stream.derived} sources=${sources} view=${view} spans=${spans} />
     <${Statistics} view=${view} spans=${spans} stream=${stream} chart=${chart} />`;
   const nonePast = `None in the ${counted(chart.values.length, "observation")} shown.`;
   return { view, past, nonePast, children, alarms: chart.alarms, zoomTo: (incident) => view.show(...extentOf(incident)) };
 }
 
 // The chosen range: rollups, and then the observations that are kept.
-function useLong({ stream, chart, log, rollups }, range) {
+function useLong({ stream, chart, log, rollups, sources }, range, ahead) {
   const series = useLongSeries(chart, rollups, range);
-  const view = useView("long", series);
+  const view = useView("long", series, ahead);
   useEffect(() => view.setZoom(null), [range]);
   const past = useMemo(() => resolvedSince(log, stream.created).filter((incident) => secondsOf(incident)[1] >= view.xs[0]), [log, view.xs]);
   const incidents = useMemo(() => [...stream.incidents, ...past], [stream, past]);
-  const children = html`<${LongValues} key="long" view=${view} series=${series} incidents=${incidents} />`;
+  const children = html`
+    <${LongValues} key="long" view=${view} series=${series} incidents=${incidents} threshold=${chart.threshold} />
+    <${Sources} derived=${stream.derived} sources=${sources} view=${view} />`;
   return series.times.length > 0 && { view, past, children, nonePast: "None in the range shown.", zoomTo: (incident) => view.setZoom(around(incident, series)) };
 }
 
 function History({ data, range, onRange, may }) {
-  const [recent, long] = [useRecent(data), useLong(data, range)];
+  const ahead = useMemo(() => aheadOf(data.chart), [data.chart]);
+  const [recent, long] = [useRecent(data, ahead), useLong(data, range, ahead)];
   return html`<${Observed} stream=${data.stream} ranges=${html`<${Ranges} range=${range} onChange=${onRange} />`} may=${may} ...${long || recent} />`;
 }
+
+const NoHistory = ({ data: { stream, sources }, may }) =>
+  html`
+    <${OpenIncidents} stream=${stream} may=${may} />
+    <section class="card quiet">No observations yet. They appear here as they arrive.</section>
+    ${stream.derived && html`<section class="card"><${Sources} derived=${stream.derived} sources=${sources} /></section>`}`;
 
 export function Stream({ may }) {
   const name = nameOfThisPage();
@@ -183,6 +205,7 @@ export function Stream({ may }) {
     <section class="heading title">
       <div>
         <h1><${Name} name=${stream.name} /><${Status} of=${CONDITIONS[stream.condition]} /></h1>
+        ${stream.derived && html`<${Relation} derived=${stream.derived} />`}
         <p class="quiet">
           ${counted(stream.count, "observation")}${stream.last && html` · last value ${figure(stream.last.value, 6)}, <${Ago} time=${stream.last.time} />`}
           ${stream.silenced_until && html` · <b>silence ends <${Ago} time=${stream.silenced_until} /></b>`}
@@ -193,8 +216,9 @@ export function Stream({ may }) {
       </div>
       <${Actions} stream=${stream} may=${may} />
     </section>
+    <${Hindrance} derived=${stream.derived} />
     ${chart.values.length
       ? html`<${History} key=${stream.created} data=${data} range=${range} onRange=${setRange} may=${may} />`
-      : html`<${OpenIncidents} stream=${stream} may=${may} /><section class="card quiet">No observations yet. They appear here as they arrive.</section>`}
+      : html`<${NoHistory} data=${data} may=${may} />`}
     <${Settings} key="settings" stream=${stream} chart=${chart} may=${may} />`;
 }

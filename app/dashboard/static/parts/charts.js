@@ -9,14 +9,17 @@ const LEAST_CONTEXT = 60;
 const NONE = [];
 
 // `series` has `indexes`, and perhaps `times` and their places as `xs`. Times that repeat cannot be an axis, so then indexes are.
-export function useView(id, series) {
+// `ahead` is what `aheadOf` gives. Its fan widens an axis of time, but never takes more of it than the past has.
+export function useView(id, series, ahead) {
   const [zoom, setZoom] = useState(null);
   const { xs, isTime } = useMemo(() => {
     const seconds = series.xs ?? series.times?.map((time) => Date.parse(time) / 1_000);
     const isTime = !!seconds?.every((second, at) => !at || second > seconds[at - 1]);
     return { xs: isTime ? seconds : series.indexes, isTime };
   }, [series]);
-  const whole = [xs[0], Math.max(xs.at(-1), xs[0] + 1)];
+  const fan = isTime ? ahead?.fan : null;
+  const end = fan ? Math.min(fan.xs.at(-1), 2 * xs.at(-1) - xs[0]) : xs[0];
+  const whole = [xs[0], Math.max(xs.at(-1), xs[0] + 1, end)];
   const isZoomed = !!zoom && zoom.isTime === isTime && zoom.range[1] > whole[0] && zoom.range[0] < whole[1];
   function zoomTo(range) {
     const width = range && Math.max(range[1] - range[0], (4 * (whole[1] - whole[0])) / xs.length);
@@ -27,9 +30,9 @@ export function useView(id, series) {
   const at = (index) => Math.min(Math.max(index - series.indexes[0], 0), xs.length - 1);
   function show(first, last) {
     const context = Math.max(Math.min(last, series.indexes.at(-1)) - first, LEAST_CONTEXT);
-    zoomTo([xs[at(first - context)], xs[at(last + context)]]);
+    zoomTo([xs[at(first - context)], last === Infinity ? whole[1] : xs[at(last + context)]]);
   }
-  return { id, xs, isTime, isZoomed, at, show, firstIndex: series.indexes[0], times: series.times, range: isZoomed ? zoom.range : whole, setZoom: zoomTo };
+  return { id, xs, isTime, fan, isZoomed, at, show, firstIndex: series.indexes[0], times: series.times, range: isZoomed ? zoom.range : whole, setZoom: zoomTo };
 }
 
 export function Zoom({ view }) {
@@ -83,8 +86,10 @@ export function valueInWords([value, expected, lower, upper], isCounter) {
   return html`${isCounter && "increase "}<b>${figure(value, Math.max(digits, 6))}</b>${range}`;
 }
 
+export const aheadInWords = (threshold, fan) => threshold && `a threshold at ${figure(threshold.value, 15)}${fan ? " and the forecast" : ""}`;
+
 // `band` has the columns `expected`, `lower` and `upper`. A counter's is of its increases, so those are drawn.
-export function Values({ view, values, band, transform, alarms, spans = NONE, height = 280 }) {
+export function Values({ view, values, band, transform, alarms, threshold, spans = NONE, height = 280 }) {
   const isCounter = transform === "counter";
   const lines = useMemo(() => [isCounter ? increasesOf(values) : values, ...(hasBand(band) ? [band.expected, band.lower, band.upper] : [])], [values, band, isCounter]);
   const label = [
@@ -92,15 +97,18 @@ export function Values({ view, values, band, transform, alarms, spans = NONE, he
     lines.length > 1 && "over their expected range",
     isCounter && "as increases",
     spans.length > 0 && `${counted(spans.length, "incident")} shaded`,
+    aheadInWords(threshold, view.fan),
   ].filter(Boolean).join(", ");
   const readout = (at) => valueInWords(lines.map((line) => line[at]), isCounter);
-  return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, lines[0])} spans=${spans} height=${height} label=${label} readout=${readout} />`;
+  return html`<${Plot} view=${view} lines=${lines} marks=${useMarks(view, alarms, lines[0])} spans=${spans} threshold=${threshold} fan=${threshold && view.fan} height=${height} label=${label} readout=${readout} />`;
 }
 
-export const Key = ({ view, hasRollups, hasBand, hasAlarms, hasSpans }) =>
+export const Key = ({ view, hasRollups, hasBand, hasAlarms, hasSpans, hasThreshold }) =>
   html`<p class="key quiet">
     ${hasRollups && html`<span><i class="envelope"></i>Each hour's least to most, around its mean</span>`}
     ${hasBand && html`<span><i class="band"></i>Expected range</span>`}
+    ${hasThreshold && html`<span><i class="threshold"></i>Threshold</span>`}
+    ${view.fan && html`<span><i class="fan"></i>Forecast, 10% to 90%</span>`}
     ${hasAlarms && html`<span><i class="diamond"></i>Alarm</span>`}
     ${hasSpans && html`<span><i class="span"></i>Incident</span>`}
     <span class="hint">${view.isTime ? `Times in ${zone()}.` : "By observation."} Drag to zoom.</span>

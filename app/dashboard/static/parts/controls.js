@@ -10,6 +10,10 @@ export const Status = ({ of: [sign, words, tone] }) => html`<${Badge} sign=${sig
 
 export const Ago = ({ time }) => html`<time datetime=${time} title=${zonedMoment(time)}>${ago(time)}</time>`;
 
+// One entry of a list of class `facts`.
+export const Fact = ({ name, title, note, children }) =>
+  html`<div title=${title}><dt>${name}</dt><dd><b>${children}</b>${note && html`<span class="quiet">${note}</span>`}</dd></div>`;
+
 // Does something, says how it went, and has every list look again.
 async function act(work, done) {
   try {

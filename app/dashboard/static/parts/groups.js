@@ -1,11 +1,11 @@
 // Incidents that began together, each group as one card.
 import { get, send, withQuery } from "../api.js";
 import { usePoll } from "../polling.js";
-import { inZone, zonedMoment } from "../times.js";
+import { zonedMoment } from "../times.js";
 import { html, useState } from "../vendor/htm-preact.min.js";
 import { count, counted, duration, rarityInWords } from "../words.js";
 import { Action, Ago, Asking, Badge, Pager } from "./controls.js";
-import { Incidents } from "./incidents.js";
+import { Incidents, Message } from "./incidents.js";
 import { Labels, StreamLink } from "./labels.js";
 
 const MEMBERS_AT_ONCE = 10;
@@ -35,7 +35,10 @@ function Group({ group, isLeading, may, onLabel, reading }) {
   const tone = group.open ? "bad" : active ? "warn" : "plain";
   // In a busy fleet, unrelated incidents chain into one group. How long it took lets the reader tell.
   const spread = (Date.parse(group.last_time) - Date.parse(group.time)) / 1_000;
-  const title = group.streams > 1 ? `${count(group.streams)} streams changed ${spread < 1 ? "at once" : `within ${duration(spread)}`}` : `One stream changed ${count(group.incidents)} times`;
+  // Incidents about thresholds are grouped only with each other, and chance does not rank them.
+  const isOfThresholds = group.rarest[0].kind === "threshold";
+  const did = isOfThresholds ? "neared or reached a threshold" : "changed";
+  const title = group.streams > 1 ? `${count(group.streams)} streams ${did} ${spread < 1 ? "at once" : `within ${duration(spread)}`}` : `One stream ${did} ${count(group.incidents)} times`;
   const link = ({ stream, labels }) => html`<${StreamLink} name=${stream} labels=${labels} shared=${group.labels} />`;
   // What is over needs less room than what is still going on.
   const rarest = active || isLeading ? group.rarest : group.rarest.slice(0, 1);
@@ -47,16 +50,16 @@ function Group({ group, isLeading, may, onLabel, reading }) {
       </div>
       ${active > 0 && may("write") && html`<div class="actions">
         ${group.open > 0 && html`<${Action} key="seen" work=${() => send("POST", path("/acknowledge"))} done="Acknowledged.">Acknowledge all<//>`}
-        <${Asking} key="accept" label="Accept all…" title="Accept these changes as normal?" confirm="Accept" work=${() => send("POST", path("/accept"))} done="Accepted as normal.">
+        ${!isOfThresholds && html`<${Asking} key="accept" label="Accept all…" title="Accept these changes as normal?" confirm="Accept" work=${() => send("POST", path("/accept"))} done="Accepted as normal.">
           <p>This closes up to ${counted(active, "incident")}, and each stream is judged by where it is now. An incident about missing data stays open.</p>
-        <//>
+        <//>`}
       </div>`}
     </div>
     <dl>
       ${Object.keys(group.labels).length > 0 && html`<dt>In common</dt><dd><${Labels} labels=${group.labels} onChoose=${onLabel} /></dd>`}
-      <dt>Moved first</dt><dd>${link(group.first)}</dd>
-      <dt>Rarest</dt>
-      <dd><ol>${rarest.map((incident) => html`<li key=${incident.id}>${link(incident)}<p>${inZone(incident.message, incident.time)}</p></li>`)}</ol></dd>
+      <dt>${isOfThresholds ? "First" : "Moved first"}</dt><dd>${link(group.first)}</dd>
+      <dt>${isOfThresholds ? "Among them" : "Rarest"}</dt>
+      <dd><ol>${rarest.map((incident) => html`<li key=${incident.id}>${link(incident)}<${Message} incident=${incident} /></li>`)}</ol></dd>
     </dl>
     <details onToggle=${(event) => setOpen(event.target.open)}>
       <summary>All ${counted(group.incidents, "incident")}</summary>

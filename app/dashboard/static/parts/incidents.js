@@ -3,7 +3,7 @@ import { send } from "../api.js";
 import { inZone, moment, zonedMoment } from "../times.js";
 import { html } from "../vendor/htm-preact.min.js";
 import { capitalised, counted, digitsToTellApart, duration, figure, headline, rarityInWords } from "../words.js";
-import { Action, Ago, Asking, Status } from "./controls.js";
+import { Action, Ago, Asking, Fact, Status } from "./controls.js";
 import { StreamLink } from "./labels.js";
 
 // None is green: an incident that is over may stand beside one that is not.
@@ -30,7 +30,14 @@ function whyResolved({ resolution, outcome, series_ended }) {
   return outcome === "recovered" && resolution === "quiet" ? "back to normal" : (RESOLUTIONS[resolution] ?? resolution);
 }
 
-function when({ kind, change_time, time, latest_time, alarm_count, status }) {
+function whenOfThreshold({ time, crossed_at }) {
+  if (crossed_at === time) return `Reached ${zonedMoment(time)}`;
+  const notice = crossed_at && ` · reached ${duration((Date.parse(crossed_at) - Date.parse(time)) / 1_000)} later`;
+  return `Warned ${zonedMoment(time)}${notice ?? ""}`;
+}
+
+function when({ kind, change_time, time, latest_time, alarm_count, status, crossed_at }) {
+  if (kind === "threshold") return whenOfThreshold({ time, crossed_at });
   if (kind === "no_data") return `Last heard ${zonedMoment(change_time)}`;
   const seconds = (Date.parse(latest_time) - Date.parse(change_time)) / 1_000;
   return [
@@ -40,27 +47,31 @@ function when({ kind, change_time, time, latest_time, alarm_count, status }) {
   ].filter(Boolean).join(" · ");
 }
 
-// A share means nothing across zero, or of it.
-function against(value, expected) {
+// A share means nothing across zero, or of it, or of a spread, whose level is arbitrary.
+function against(value, expected, { chart }) {
   if (expected == null) return null;
   const ratio = value / expected;
   const change = ratio >= 2 ? `${figure(ratio, 2)}×` : `${ratio < 1 ? "−" : "+"}${figure(100 * Math.abs(ratio - 1), 2)}%`;
-  return `expected ${figure(expected, digitsToTellApart(value, expected))}${expected > 0 && value >= 0 && value !== expected ? ` (${change})` : ""}`;
+  return `expected ${figure(expected, digitsToTellApart(value, expected))}${chart !== "tie" && expected > 0 && value >= 0 && value !== expected ? ` (${change})` : ""}`;
 }
-
-const Fact = ({ name, title, note, children }) =>
-  html`<div title=${title}><dt>${name}</dt><dd><b>${children}</b>${note && html`<span class="quiet">${note}</span>`}</dd></div>`;
 
 function Facts({ incident }) {
   const value = (name, value, expected, time) =>
-    value != null && html`<${Fact} name=${name} title=${time && zonedMoment(time)} note=${against(value, expected)}>${figure(value, digitsToTellApart(value, expected))}<//>`;
+    value != null && html`<${Fact} name=${name} title=${time && zonedMoment(time)} note=${against(value, expected, incident)}>${figure(value, digitsToTellApart(value, expected))}<//>`;
   const rarity = rarityInWords(incident.rarity, incident.interval);
   if (incident.latest_value == null && !rarity) return null;
   return html`<dl class="facts">
     ${value(incident.status === "resolved" ? "At its end" : "Latest", incident.latest_value, incident.latest_expected, incident.latest_time)}
     ${value("Worst", incident.worst_value, incident.worst_expected, incident.worst_time)}
+    ${incident.threshold != null && html`<${Fact} name="Threshold">${figure(incident.threshold, 15)}<//>`}
     ${rarity && html`<${Fact} name="By chance alone">${capitalised(rarity)}<//>`}
   </dl>`;
+}
+
+// A warning's "in about 9 hours" counts from when it was given.
+export function Message({ incident: { kind, crossed_at, message, time } }) {
+  const isWarning = kind === "threshold" && !crossed_at;
+  return html`<p class="name">${isWarning && html`<span class="quiet">Said <${Ago} time=${time} />: </span>`}${inZone(message, time)}</p>`;
 }
 
 function Handling({ incident }) {
@@ -75,7 +86,7 @@ function Handling({ incident }) {
 function Incident({ incident, may, named, onShow }) {
   const status = statusOf(incident);
   const isActive = incident.status !== "resolved";
-  const [isHandled, isShown] = [isActive && may("write"), onShow && incident.kind === "change"];
+  const [isHandled, isShown] = [isActive && may("write"), onShow && incident.kind !== "no_data"];
   return html`<li class="incident ${status[2]}">
     <div>
       <h3>
@@ -83,7 +94,7 @@ function Incident({ incident, may, named, onShow }) {
         <span>${headline(incident)}</span>
         <${Status} of=${status} />
       </h3>
-      <p>${inZone(incident.message, incident.time)}</p>
+      <${Message} incident=${incident} />
       <${Facts} incident=${incident} />
       <p class="quiet">
         ${when(incident)}
@@ -98,7 +109,7 @@ function Incident({ incident, may, named, onShow }) {
   </li>`;
 }
 
-// With `onShow`, each change has a button that calls it.
+// With `onShow`, each incident about values has a button that calls it.
 export const Incidents = ({ items, may, named = true, onShow }) =>
   html`<ul class="card rows">
     ${items.map((incident) => html`<${Incident} key=${incident.id} incident=${incident} may=${may} named=${named} onShow=${onShow} />`)}

@@ -2,9 +2,12 @@
 import { useEvent } from "../polling.js";
 import { axisDate, moment } from "../times.js";
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
-import { count } from "../words.js";
+import { count, digitsToTellApart, figure } from "../words.js";
+import { drawBand, drawEnvelope, drawFan, drawMarks, drawSpans, drawThreshold } from "./drawing.js";
 
 const AXIS_WIDTH = 58;
+// A threshold that is further off than so many times the height of the values would flatten them, and is left off the scale.
+const FURTHEST_THRESHOLD = 4;
 const SHORT_DATES = [
   [31_536_000, "{YYYY}", null, null, null, null, null, null, 1],
   [2_419_200, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
@@ -42,78 +45,6 @@ function ticks(_, values, __, ___, step) {
   return values.map((value) => value.toLocaleString("en", { notation, maximumSignificantDigits: digits }));
 }
 
-function fillWithinAxes({ ctx, bbox }, area, fill) {
-  ctx.save();
-  ctx.beginPath();
-  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
-  ctx.clip();
-  ctx.fillStyle = fill;
-  ctx.fill(area);
-  ctx.restore();
-}
-
-// uPlot's own bands are filled after the lines before them, and this one belongs behind the values.
-function drawBand(plot, fill) {
-  const { bbox } = plot;
-  const [xs, , , lower, upper] = plot.data;
-  const [first, last] = plot.series[0].idxs ?? [0, -1];
-  const height = (value) => Math.min(Math.max(plot.valToPos(value, "y", true), -bbox.height), 3 * bbox.height);
-  const point = (at, edge) => [plot.valToPos(xs[at], "x", true), height(edge[at])];
-  const [area, end] = [new Path2D(), Math.min(last + 2, xs.length)];
-  for (let at = Math.max(first - 1, 0); at < end; at++) {
-    const start = at;
-    for (; at < end && lower[at] != null && upper[at] != null; at++) area[at === start ? "moveTo" : "lineTo"](...point(at, upper));
-    for (let back = at - 1; back >= start; back--) area.lineTo(...point(back, lower));
-  }
-  fillWithinAxes(plot, area, fill);
-}
-
-// Each rollup is a bar over its own stretch of time, so a gap stays empty and a lone rollup can be seen.
-function drawEnvelope(plot, step, fill) {
-  const [xs, minima, maxima] = [plot.data[0], ...plot.data.slice(-2)];
-  const area = new Path2D();
-  xs.forEach((x, at) => {
-    if (minima[at] == null) return;
-    const start = Math.floor(x / step) * step;
-    const [left, right] = [start, start + step].map((edge) => plot.valToPos(edge, "x", true));
-    const [top, bottom] = [maxima[at], minima[at]].map((value) => plot.valToPos(value, "y", true));
-    const [width, height] = [Math.max(right - left, devicePixelRatio), Math.max(bottom - top, 2 * devicePixelRatio)];
-    area.rect(left, (top + bottom - height) / 2, width, height);
-  });
-  fillWithinAxes(plot, area, fill);
-}
-
-// A span of one observation is widened, so that it can be seen.
-function drawSpans(plot, spans, fill) {
-  const area = new Path2D();
-  for (const span of spans) {
-    const [from, to] = span.map((x) => plot.valToPos(x, "x", true));
-    const width = Math.max(to - from, 3 * devicePixelRatio);
-    area.rect((from + to - width) / 2, plot.bbox.top, width, plot.bbox.height);
-  }
-  fillWithinAxes(plot, area, fill);
-}
-
-function drawMarks(plot, marks, colours) {
-  const { ctx, bbox } = plot;
-  const unit = devicePixelRatio;
-  ctx.save();
-  ctx.setLineDash([]);
-  ctx.beginPath();
-  ctx.rect(bbox.left - 8 * unit, 0, bbox.width + 16 * unit, bbox.top + bbox.height + 8 * unit);
-  ctx.clip();
-  for (const mark of marks) {
-    const x = plot.valToPos(mark.x, "x", true);
-    const y = Math.min(Math.max(plot.valToPos(mark.y, "y", true), bbox.top), bbox.top + bbox.height);
-    const size = 6 * unit;
-    const diamond = new Path2D(`M${x} ${y - size}l${size} ${size}l${-size} ${size}l${-size} ${-size}z`);
-    [ctx.fillStyle, ctx.strokeStyle, ctx.lineWidth] = [colours.bad, colours.card, 1.5 * unit];
-    ctx.fill(diamond);
-    ctx.stroke(diamond);
-  }
-  ctx.restore();
-}
-
 // A statistic far past its limit would flatten all the rest, so the panel ends at a few limits.
 function rangeNearLimits(plot, low, high) {
   const limits = plot.series.slice(2).flatMap((series) => [series.min, series.max]).filter(Number.isFinite);
@@ -122,28 +53,45 @@ function rangeNearLimits(plot, low, high) {
   return uPlot.rangeNum(Math.max(low, -reach), Math.min(high, reach), 0.12, true);
 }
 
-// The values, their rollups and what was expected set the scale. The band may widen it, but a far wider one must not flatten them.
-function rangeNearValues(plot, low, high) {
-  const ends = plot.series.toSpliced(3, 2).slice(1).flatMap((series) => [series.min, series.max]).filter(Number.isFinite);
+// The values, their rollups, what was expected and the fan's median set the scale. The band and the fan's edges may widen it, but
+// far wider ones must not flatten them.
+function rangeNearValues(plot, low, high, { view, threshold, fan }) {
+  const inView = (edge) => fan?.[edge].filter((_, at) => fan.xs[at] >= view.range[0] && fan.xs[at] <= view.range[1]) ?? [];
+  const ends = [...plot.series.toSpliced(3, 2).slice(1).flatMap((series) => [series.min, series.max]), ...inView("median")].filter(Number.isFinite);
   if (low == null || !ends.length) return [0, 1];
   const [least, most] = [Math.min(...ends), Math.max(...ends)];
-  if (low === 0 && high === 0) return [-1, 1];
   const room = (most - least) / 2;
-  return uPlot.rangeNum(Math.max(low, least - room), Math.min(high, most + room), 0.05, true);
+  const shown = [Math.max(Math.min(low, least, ...inView("lower")), least - room), Math.min(Math.max(high, most, ...inView("upper")), most + room)];
+  const reach = FURTHEST_THRESHOLD * (shown[1] - shown[0]) || Infinity;
+  if (threshold && threshold.value > shown[0] - reach && threshold.value < shown[1] + reach) shown.push(threshold.value);
+  return shown.some(Boolean) ? uPlot.rangeNum(Math.min(...shown), Math.max(...shown), 0.05, true) : [-1, 1];
 }
 
 // What differs between the kinds of panel: the vertical scale and its axis.
-const SCALES = {
-  values: [{ range: rangeNearValues }],
+const scalesOf = (latest) => ({
+  values: [{ range: (plot, low, high) => rangeNearValues(plot, low, high, latest.current) }],
   statistic: [{ range: rangeNearLimits }],
   logarithmic: [{ distr: 3 }, POWERS_OF_TEN],
   share: [{ range: [0, 1.3] }, { splits: () => [0, 1], values: () => ["0", "Limit"] }],
-};
+});
+
+// The fan's points count on from the last row.
+function rowUnderCursor(plot, { view, fan }) {
+  const x = plot.posToVal(plot.cursor.left, "x");
+  if (plot.cursor.idx == null || !fan || x <= view.xs.at(-1)) return plot.cursor.idx;
+  const distances = fan.xs.map((ahead) => Math.abs(ahead - x));
+  return view.xs.length + distances.indexOf(Math.min(...distances));
+}
+
+function fanInWords({ times, lower, median, upper }, at) {
+  const [low, middle, high] = [lower, median, upper].map((edge) => figure(edge[at], digitsToTellApart(upper[at], lower[at])));
+  return html`${moment(times[at])}: forecast <b>${middle}</b> (${low} to ${high})`;
+}
 
 function create(element, latest, onCursor) {
   const { view, lines, height, rollupStep, scale = "values" } = latest.current;
-  const [[yScale, yAxis], isStatistic] = [SCALES[scale], scale !== "values"];
-  const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card", "band", "envelope"].map((name) => [name, colour(name)]));
+  const [[yScale, yAxis], isStatistic] = [scalesOf(latest)[scale], scale !== "values"];
+  const colours = Object.fromEntries(["line", "quiet", "grid", "bad", "shade", "card", "band", "envelope", "fan", "forecast"].map((name) => [name, colour(name)]));
   const axis = { stroke: colours.quiet, font: "12px system-ui, sans-serif", grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
   const limit = { stroke: colours.bad, dash: [6, 4], width: 1, points: { show: false } };
   // After a panel's own line come a statistic's limits, or the values' expected, lower and upper, which draw no line.
@@ -177,9 +125,13 @@ function create(element, latest, onCursor) {
         (plot) => drawSpans(plot, latest.current.spans, colours.shade),
         (plot) => rollupStep && drawEnvelope(plot, rollupStep, colours.envelope),
         (plot) => hasBand && drawBand(plot, colours.band),
+        (plot) => latest.current.fan && drawFan(plot, latest.current.fan, colours),
       ],
-      draw: [(plot) => drawMarks(plot, latest.current.marks, colours)],
-      setCursor: [(plot) => onCursor(plot.cursor.idx)],
+      draw: [
+        (plot) => latest.current.threshold && drawThreshold(plot, latest.current.threshold, colours),
+        (plot) => drawMarks(plot, latest.current.marks, colours),
+      ],
+      setCursor: [(plot) => onCursor(rowUnderCursor(plot, latest.current))],
       setSelect: [
         (plot) => {
           const { left, width } = plot.select;
@@ -192,9 +144,9 @@ function create(element, latest, onCursor) {
   return new uPlot(options, [view.xs, ...lines], element);
 }
 
-// `readout` words the row under the cursor, and `scale` is a key of SCALES.
+// `readout` words the row under the cursor, and `scale` is a key of `scalesOf`. Values may have a `threshold` and a `fan`.
 export function Plot(properties) {
-  const { view, lines, marks, spans, scale, height, label, readout } = properties;
+  const { view, lines, marks, spans, threshold, fan, scale, height, label, readout } = properties;
   const [element, plot, latest] = [useRef(), useRef(), useRef()];
   const [cursor, setCursor] = useState(null);
   const [theme, setTheme] = useState();
@@ -218,11 +170,12 @@ export function Plot(properties) {
       plot.current.setData([view.xs, ...lines], false);
       plot.current.setScale("x", { min: view.range[0], max: view.range[1] });
     });
-  }, [theme, view.xs, lines, marks, spans, scale, height, ...view.range]);
+  }, [theme, view.xs, lines, marks, spans, threshold, fan, scale, height, ...view.range]);
   const at = Math.min(cursor ?? Infinity, view.xs.length - 1);
   const place = view.times?.[at] ? moment(view.times[at]) : `No. ${count(view.xs[at] ?? 0)}`;
+  const ahead = cursor - view.xs.length;
   return html`<div class="figure">
-    <p class="readout ${cursor == null ? "idle" : ""}">${place}: ${readout(at)}</p>
+    <p class="readout ${cursor == null ? "idle" : ""}">${fan?.xs[ahead] ? fanInWords(fan, ahead) : html`${place}: ${readout(at)}`}</p>
     <div class="plot" ref=${element} role="img" aria-label=${label}></div>
   </div>`;
 }

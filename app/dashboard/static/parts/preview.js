@@ -20,7 +20,7 @@ async function replayed(series, config) {
     kept.forEach((at, position) => (whole[at] = column[position]));
     return whole;
   }
-  return { alarms, transform: config.transform, expected: putBack(reply.expected), lower: putBack(reply.lower), upper: putBack(reply.upper) };
+  return { alarms, threshold: reply.threshold, transform: config.transform, expected: putBack(reply.expected), lower: putBack(reply.lower), upper: putBack(reply.upper) };
 }
 
 function unmatched(before, after) {
@@ -46,7 +46,7 @@ export function Preview({ series, before, after }) {
   const badgeOf = (alarm) => (lost.includes(alarm) ? ["− Would go", "plain"] : fresh.includes(alarm) ? ["+ New", "warn"] : ["= Stays", "bad"]);
   const every = [...after.alarms, ...lost].sort((one, other) => one.index - other.index);
   const panel = (title, replay) => html`<div class="panel">
-    <h3>${title}</h3><${Values} view=${view} values=${series.values} band=${replay} transform=${replay.transform} alarms=${replay.alarms} height=${170} />
+    <h3>${title}</h3><${Values} view=${view} values=${series.values} band=${replay} transform=${replay.transform} alarms=${replay.alarms} threshold=${replay.threshold} height=${170} />
   </div>`;
   return html`
     <div class="card" ref=${card}>
@@ -61,7 +61,7 @@ export function Preview({ series, before, after }) {
         <${Zoom} view=${view} />
       </div>
       ${panel("Present settings", before)}${panel("These settings", after)}
-      <${Key} view=${view} hasBand=${hasBand(before) || hasBand(after)} hasAlarms=${every.length > 0} />
+      <${Key} view=${view} hasBand=${hasBand(before) || hasBand(after)} hasAlarms=${every.length > 0} hasThreshold=${!!(before.threshold ?? after.threshold)} />
     </div>
     ${every.length > 0 && html`<${AlarmList} view=${view} alarms=${every} badgeOf=${badgeOf} onShow=${() => card.current.scrollIntoView()} />`}`;
 }

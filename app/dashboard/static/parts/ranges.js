@@ -2,7 +2,7 @@
 import { get, streamPath } from "../api.js";
 import { html, useMemo, useState } from "../vendor/htm-preact.min.js";
 import { counted, digitsToTellApart, figure } from "../words.js";
-import { Key, hasBand, increasesOf, secondsOf, valueInWords } from "./charts.js";
+import { Key, aheadInWords, hasBand, increasesOf, secondsOf, valueInWords } from "./charts.js";
 import { Plot } from "./plot.js";
 
 const DAY = 86_400;
@@ -94,7 +94,7 @@ function pointInWords(point, isCounter) {
   return html`mean ${isCounter && "increase "}<b>${mean}</b> (${minimum} to ${maximum}) of ${counted(point.count, "value")} in the hour`;
 }
 
-export function LongValues({ view, series: { points, step, isCounter }, incidents }) {
+export function LongValues({ view, series: { points, step, isCounter }, incidents, threshold }) {
   const lines = useMemo(() => LINES.map((name) => points.map((point) => point[name] ?? null)), [points]);
   const [spans, marks] = useMemo(() => {
     const isInView = ([from, to]) => to >= view.xs[0] - step && from <= view.xs.at(-1) + step;
@@ -107,9 +107,10 @@ export function LongValues({ view, series: { points, step, isCounter }, incident
     values > 0 && counted(values, "value"),
     isCounter && "as increases",
     spans.length > 0 && `${counted(spans.length, "incident")} shaded`,
+    aheadInWords(threshold, view.fan),
   ].filter(Boolean).join(", ");
   const readout = (at) => pointInWords(points[at], isCounter);
   return html`
-    <div class="panel"><${Plot} view=${view} lines=${lines} marks=${marks} spans=${spans} rollupStep=${step} height=${280} label=${label} readout=${readout} /></div>
-    <${Key} view=${view} hasRollups=${hours > 0} hasBand=${hasBand({ expected: lines[1] })} hasAlarms=${marks.length > 0} hasSpans=${spans.length > 0} />`;
+    <div class="panel"><${Plot} view=${view} lines=${lines} marks=${marks} spans=${spans} threshold=${threshold} fan=${view.fan} rollupStep=${step} height=${280} label=${label} readout=${readout} /></div>
+    <${Key} view=${view} hasRollups=${hours > 0} hasBand=${hasBand({ expected: lines[1] })} hasAlarms=${marks.length > 0} hasSpans=${spans.length > 0} hasThreshold=${!!threshold} />`;
 }

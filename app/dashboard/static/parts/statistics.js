@@ -61,6 +61,13 @@ function Auto({ view, spans, chart, id, reading }) {
       sentence="Whichever is nearest its limit: a chart above, or a check for spikes, slow shifts, noise and stuck values." />`;
 }
 
+function Tie({ view, spans, chart, id, reading }) {
+  const alarms = useMemo(() => chart.alarms.filter((alarm) => alarm.detector === id), [chart]);
+  return html`<${Share} view=${view} spans=${spans} paused=${pause(reading)} ...${chartWords("tie")} name=${id} shares=${chart.statistics[id]} alarms=${alarms} />`;
+}
+
+const PANELS = { auto: Auto, tie: Tie };
+
 // A chart that is a detector of its own, in its statistic's units.
 function Statistic({ view, spans, chart, id, kind, reading, description }) {
   const [statistics, limits, crossing] = [chart.statistics[id], chart.limits[id], description.alarms_when];
@@ -87,6 +94,6 @@ export function Statistics({ view, spans, stream, chart }) {
         ${hasChanged ? "An incident is open. The charts now look for a further change, so they can be quiet while it goes on." : "A chart that reaches its limit can raise an alarm."}
       </p>
     </div>
-    ${stream.config.detectors.map(({ id, kind }) => html`<${kind === "auto" ? Auto : Statistic} key=${id} view=${view} spans=${spans} chart=${chart}
+    ${stream.config.detectors.map(({ id, kind }) => html`<${PANELS[kind] ?? Statistic} key=${id} view=${view} spans=${spans} chart=${chart}
       id=${id} kind=${kind} reading=${stream.detectors[id]} description=${stream.descriptions[id]} />`)}`;
 }

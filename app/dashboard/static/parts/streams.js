@@ -4,6 +4,7 @@ import { usePoll } from "../polling.js";
 import { html, useEffect, useState } from "../vendor/htm-preact.min.js";
 import { CONDITIONS, capitalised, count, counted, figure } from "../words.js";
 import { Ago, Pager, Status } from "./controls.js";
+import { Deriving } from "./deriving.js";
 import { Labels, StreamLink, metricOf } from "./labels.js";
 
 const LABELS_SHOWN = 4;
@@ -26,6 +27,9 @@ function Row({ stream, onLabel }) {
     </th>
     <td class="status">
       <${Status} of=${CONDITIONS[stream.condition]} />
+      ${stream.condition === "nearing" && stream.forecast?.reaches_at && html`<span class="due quiet">
+        ${figure(stream.threshold.value)} due <${Ago} time=${stream.forecast.reaches_at} />
+      </span>`}
       ${stream.condition === "warming_up" && stream.needed && html`<span class="warming quiet">
         <progress max=${stream.count + stream.needed} value=${stream.count} aria-label="Warm-up"></progress>${count(stream.needed)} to go
       </span>`}
@@ -36,7 +40,7 @@ function Row({ stream, onLabel }) {
   </tr>`;
 }
 
-function Filters({ filters, change, counts }) {
+function Filters({ filters, change, counts, children }) {
   const typed = (name) => (event) => change({ [name]: event.target.value });
   const conditions = Object.entries(CONDITIONS).filter(([name]) => name in counts);
   return html`<div class="filters" role="search">
@@ -46,6 +50,7 @@ function Filters({ filters, change, counts }) {
       <option value="">Any status</option>
       ${conditions.map(([name, [, words]]) => html`<option key=${name} value=${name}>${words} (${count(counts[name])})</option>`)}
     </select>
+    ${children}
   </div>`;
 }
 
@@ -88,7 +93,7 @@ function Fold({ condition, number, filters, onLabel }) {
   </details>`;
 }
 
-export function Streams({ polled, filters, change }) {
+export function Streams({ polled, filters, change, may }) {
   const { streams, conditions } = polled.data;
   const folds = Object.keys(FOLDS).filter((condition) => !filters.condition && conditions[condition]);
   const folded = folds.reduce((sum, condition) => sum + conditions[condition], 0);
@@ -99,7 +104,7 @@ export function Streams({ polled, filters, change }) {
         <h2>Streams <span class="quiet">${count(streams)}</span></h2>
         ${folded > 0 && html`<a class="jump" href="#${folds[0]}">${count(folded)} folded away ↓</a>`}
       </div>
-      <${Filters} filters=${filters} change=${change} counts=${conditions} />
+      <${Filters} filters=${filters} change=${change} counts=${conditions}>${may("write") && html`<${Deriving} label="Derive…" />`}<//>
     </div>
     <${Table} polled=${polled} label="Streams" onLabel=${onLabel} otherwise=${folds.length ? "No stream that varies fits." : "No stream fits."} />
     ${folds.map((condition) => html`<${Fold} key=${condition} condition=${condition} number=${conditions[condition]} filters=${filters} onLabel=${onLabel} />`)}
