@@ -25,6 +25,8 @@ def _franc() -> Example:
 
 
 def _send(client: Client, example: Example) -> None:
+    for name, config in example.derived.items():
+        client.configure(name, config)
     with client.batch(seconds=math.inf) as batch:
         for name, values in example.values.items():
             client.configure(name, example.config)
@@ -37,8 +39,9 @@ def _show(client: Client, example: Example, kept: set[str]) -> None:
     if is_new := not kept.issuperset(example.values):
         _send(client, example)
     terminal.say(f"\n{example.title}: {example.story if is_new else 'Kept from an earlier run'}.")
-    if alarms := [alarm.json for name in example.values for alarm in client.alarms(name)]:
-        terminal.print_alarms(alarms, "stream" if len(example.values) > 1 else "detector")
+    names = [*example.values, *example.derived]
+    if alarms := [alarm.json for name in names for alarm in client.alarms(name)]:
+        terminal.print_alarms(alarms, "stream" if len(names) > 1 else "detector")
     else:
         terminal.say("No alarms.")
 

@@ -12,6 +12,8 @@ from monitors import Floats
 
 _MINUTE, _HOUR, _DAY = 60, 3_600, 86_400
 _MINUTES, _CHANGE = 600, 400
+_DISK_STEPS = 576
+_PAIR_MINUTES, _PARTING = 1_000, 800
 _WEEKS, _OUTAGE_HOURS = 5, 4
 _ZONES, _HOSTS_IN_A_ZONE, _FAULTY_ZONE, _FAULT_MINUTES = "abc", 4, "b", 25
 
@@ -26,6 +28,8 @@ class Example(NamedTuple):
     """By the stream's name. Likewise `labels`."""
     labels: Mapping[str, dict[str, str]] = {}
     config: Mapping[str, Any] = {}
+    derived: Mapping[str, Mapping[str, Any]] = {}
+    """The configs of further streams that are made from them, by name."""
 
 
 def _steps_before(now: int, seconds: int, count: int) -> list[int]:
@@ -87,6 +91,26 @@ def _fleet(now: int) -> Example:
     return Example("response_ms", story, moments, values, labels)
 
 
+def _disk(now: int) -> Example:
+    generator, moments = np.random.default_rng(2), _steps_before(now, 5 * _MINUTE, _DISK_STEPS)
+    used = np.cumsum(generator.normal(0.04, 0.15, _DISK_STEPS))
+    used += 91 - used[-1] + generator.normal(0, 0.05, _DISK_STEPS)
+    story = "a disk that fills, and warns when it will probably reach 95 within a day"
+    example = _simulated("disk_used_percent", story, moments, used)
+    return example._replace(config={"threshold": {"above": 95, "within": "1d"}})
+
+
+def _sensor_and_spare(now: int) -> Example:
+    noise = np.random.default_rng(4).standard_normal((4, _PAIR_MINUTES))
+    moments, is_astray = _steps_before(now, _MINUTE, _PAIR_MINUTES), np.arange(_PAIR_MINUTES) >= _PARTING
+    pressure, fault = 200 + np.cumsum(noise[0]), np.cumsum((0.03 + 0.15 * noise[1]) * is_astray)
+    readings = {"pressure_main": pressure + fault + 0.3 * noise[2], "pressure_spare": pressure + 0.3 * noise[3]}
+    story = f"Simulated; a sensor and its spare move together, until one goes astray at {_in_words(moments[_PARTING])}"
+    derived = {"pressure_spread": {"derive": {"kind": "spread", "of": list(readings)}}}
+    values = {name: one.round(2).tolist() for name, one in readings.items()}
+    return Example("pressure_spread", story, moments, values, derived=derived)
+
+
 def simulated_examples(now: int) -> list[Example]:
     """All of them, for a demo that starts at this Unix time."""
-    return [*_plain_changes(now), _traffic(now), _fleet(now)]
+    return [*_plain_changes(now), _traffic(now), _fleet(now), _disk(now), _sensor_and_spare(now)]

@@ -32,6 +32,10 @@ def test_the_demo_prints_its_alarms_and_after_a_restart_answers_as_the_readme_sh
     assert demo.client.get("/v1/streams/eur_chf").json()["count"] == 2_050
     active = demo.client.get("/v1/incidents", params={"status": "active"}).json()["items"]
     assert [one["labels"]["zone"] for one in active if one["stream"].startswith("response_ms")] == ["b"] * 4
+    assert {one["stream"]: one["change"] for one in active if one["stream"].startswith(("disk", "pressure"))} == {
+        "disk_used_percent": "threshold",
+        "pressure_spread": "persistence",
+    }
     demo.process.terminate()
     assert demo.process.wait(60) == 0
 
