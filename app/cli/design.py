@@ -78,3 +78,5 @@ def _print(question: Question, result: Design) -> None:
             terminal.say(f"  As the bandwidth grows, the delay is at most {chart.normed_delay_bound:.3g} bandwidths.")
     if len(result.detectors) > 1:
         terminal.say(result.summary)
+    if result.config.get("threshold"):
+        terminal.say("These figures leave out the threshold, whose alarms depend on how near the stream comes to it.")

@@ -1,14 +1,14 @@
 """The options of every command that reads a file."""
 
-import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
 import typer
 
 from app.cli import terminal
+from app.cli.flags import with_flags_of
 from app.formats.files import Contents, Hints, read_path
 from app.formats.files.contents import Preview, Report
 from app.formats.files.hints import HELP
@@ -23,10 +23,14 @@ File = Annotated[
 _SKIPS_SHOWN = 3
 
 
+def _hints_from_flags(**given: Any) -> Hints:
+    return Hints(**{name: value for name, value in given.items() if value is not None})
+
+
 def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command an option for each hint, and passes them to it as `hints`."""
+    """Gives a command a flag for each hint, and passes them to it as `hints`."""
     kinds = get_type_hints(Hints) | {"missing": list[str] | None}
-    options = [
+    flags = [
         inspect.Parameter(
             name,
             inspect.Parameter.KEYWORD_ONLY,
@@ -35,22 +39,25 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
         )
         for name, text in HELP.items()
     ]
-
-    @functools.wraps(command)
-    def run(**given: Any) -> None:
-        stated = {name: value for name in HELP if (value := given.pop(name)) is not None}
-        command(Hints(**stated), **given)
-
-    parameters = [*list(inspect.signature(command).parameters.values())[1:], *options]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    return with_flags_of(_hints_from_flags, "hints", command, flags)
 
 
 def read_file(path: Path, hints: Hints, preview: Preview | None = None) -> Contents:
     """The series in a file, read behind a progress bar."""
     with terminal.progress_bar("Reading") as progress:
         return read_path(path, hints, progress, preview)
+
+
+def merge_reports(report: Report, others: Iterable[Report]) -> None:
+    """Adds what `others` say of the same file. The columns of a table share their lines, and each is told of once."""
+    told = set[tuple[int, str]]()
+    for other in others:
+        for note in other.notes:
+            report.note(note)
+        for line, reason in sorted(set(other.skipped) - told):
+            report.skip(line, reason)
+        told.update(other.skipped)
+        report.skipped_count = max(report.skipped_count, other.skipped_count)
 
 
 def print_report(report: Report, stderr: bool = False) -> None:

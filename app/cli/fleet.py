@@ -12,19 +12,20 @@ from app import patterns, times
 from app.alerts import grouping
 from app.alerts.incidents import Incident
 from app.alerts.webhooks import DEFAULT_GROUP_WAIT, Budget, GroupBy, GroupWait
-from app.cli import terminal
-from app.cli.file_options import print_report, report_as_json
+from app.cli import forecasts, terminal
+from app.cli.file_options import merge_reports, print_report, report_as_json
+from app.cli.pairing import Pair
 from app.cli.scanned import Scanned
-from app.cli.watching import results
+from app.cli.watching import extend, steps
 from app.errors import Invalid
 from app.formats.files import FileSeries
 from app.formats.files.contents import Report, listed
-from app.streams import behaviour
+from app.streams import threshold_views
 from app.streams.config import StreamConfig
 from app.streams.replaying import ReplayedIncidents
 from monitors import Monitor, Plan, StrictModel, format_duration, quoted
 
-_TIMES_OF_AN_INCIDENT = ("change_time", "time", "opened_at", "resolved_at", "latest_time", "worst_time")
+_TIMES_OF_AN_INCIDENT = ("change_time", "time", "opened_at", "resolved_at", "latest_time", "worst_time", "crossed_at")
 
 
 class FleetOptions(StrictModel):
@@ -44,13 +45,15 @@ class _Member:
     monitor: Monitor
     reports: list[grouping.Report]
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self, pair: Pair | None) -> dict[str, Any]:
         return {
             "series": self.series.name,
             "labels": self.series.labels,
             "observations": self.monitor.count,
-            "missing": self.series.missing,
+            "missing": (pair or self.series).missing,
             "incidents": len({incident.id for _, incident in self.reports}),
+            **threshold_views.standing(self.monitor, self.series.times is not None),
+            **({"derived": pair.as_json()} if pair else {}),
         }
 
 
@@ -73,19 +76,11 @@ def _chosen(every: list[FileSeries], asked: FleetOptions) -> list[FileSeries]:
     return chosen
 
 
-def _is_counter(series: FileSeries) -> bool:
-    """As the service would guess: by its name, unless its values show otherwise."""
-    guess, present = series.part(series.name, 0, 0).first_guess, ~np.isnan(series.values)
-    if not (guess and guess.is_counter):
-        return False
-    moments = np.arange(len(present)) if series.times is None else series.times
-    return behaviour.judged(guess, series.values[present], moments[present]).is_counter
-
-
 def _watch(series: FileSeries, plan: Plan, stated: StreamConfig, report: Report) -> _Member:
     member = _Member(series, Monitor(plan), [])
     incidents = ReplayedIncidents(series.name, plan, series.labels, stated.resolve_after)
-    for values, moments, result in results(series, member.monitor, stated.options(), report, lambda _: None):
+    for values, moments in steps(series, plan.config.transform, stated.options(), report):
+        result = extend(member.monitor, values, moments, series.times is not None)
         if series.times is None:
             # Rows stand in for seconds.
             count = member.monitor.count
@@ -97,21 +92,16 @@ def _watch(series: FileSeries, plan: Plan, stated: StreamConfig, report: Report)
 
 
 def _watch_all(chosen: list[FileSeries], scanned: Scanned, stated: StreamConfig) -> list[_Member]:
-    if scanned.counters is None:
-        scanned = scanned._replace(counters=[one.name for one in chosen if _is_counter(one)])
+    scanned = scanned.with_counters_guessed(chosen)
     configs, report = scanned.configs(stated, [one.name for one in chosen]), scanned.contents.report
     by_transform = {config.transform: config for config in configs}
     plans = {transform: Plan.resolve(config.for_charts()) for transform, config in by_transform.items()}
-    members, skipped = [], set[tuple[int, str]]()
+    members, reports = [], [Report() for _ in chosen]
     with terminal.progress_bar("Watching") as progress:
         for done, (series, config) in enumerate(zip(chosen, configs, strict=True)):
             progress(done / len(chosen))
-            own = Report()
-            members.append(_watch(series, plans[config.transform], config, own))
-            # The columns of a wide table share their lines, and a line is reported once.
-            for line, reason in sorted(set(own.skipped) - skipped):
-                report.skip(line, reason)
-            skipped.update(own.skipped)
+            members.append(_watch(series, plans[config.transform], config, reports[done]))
+    merge_reports(report, reports)
     return members
 
 
@@ -167,6 +157,7 @@ def _print(name: str, members: list[_Member], groups: list[grouping.Told], asked
     has_times = members[0].series.times is not None
     if groups:
         _print_groups(groups, lambda at: terminal.short_time(times.text(at) if has_times else None, _row(at)))
+    forecasts.print_soonest({one.series.name: one.monitor for one in members}, has_times)
 
 
 def scan_fleet(scanned: Scanned, stated: StreamConfig, asked: FleetOptions, as_json: bool) -> bool:
@@ -177,7 +168,7 @@ def scan_fleet(scanned: Scanned, stated: StreamConfig, asked: FleetOptions, as_j
     groups = grouping.replay((each for one in members for each in one.reports), policy)
     if as_json:
         found = {
-            "series": [one.as_json() for one in members],
+            "series": [one.as_json(scanned.pairs.get(one.series.name)) for one in members],
             "groups": [_group_as_json(group, has_times) for group in groups],
         }
         print(json.dumps(found | report_as_json(report)))

@@ -1,18 +1,25 @@
 """Pictures for `--plot`."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from app.errors import Invalid
 from app.formats.files.contents import Integers
-from monitors import SERIES_SIZE, Alarm, Design, Floats, draw_series
+from monitors import SERIES_SIZE, Design, Outlook, draw_series
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from app.cli.pairing import Pair, Source
+    from app.cli.watching import Watched
+
+_SOURCE_HEIGHT = 1.8
 _FORMATS = (".png", ".svg", ".pdf")
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
@@ -64,10 +71,27 @@ def plot_design(design: Design, change: str | None, path: Path) -> None:
             axes.legend(frameon=False)
 
 
-def plot_series(
-    name: str, values: Floats, times: Integers | None, alarms: Sequence[Alarm], band: Mapping[str, Floats], path: Path
-) -> None:
-    """Draws a series before its band, if it has one, with its alarms and the estimated starts of their changes."""
-    moments = None if times is None else times.view("datetime64[us]")
-    with _picture(path, *SERIES_SIZE) as figure:
-        draw_series(figure.subplots(), values, moments, band, alarms, title=name)
+def _dated(times: Integers | None) -> Any:
+    return None if times is None else times.view("datetime64[us]")
+
+
+def _draw_source(axes: "Axes", source: "Source", times: Integers | None) -> None:
+    values, title = source.values, source.name
+    if source.is_counter:
+        increases = np.diff(values, prepend=np.nan)
+        values, title = np.where(increases >= 0, increases, np.nan), f"Increase of {title}"
+    draw_series(axes, values, _dated(times), {}, [], title=title)
+    axes.set_xlabel("")
+
+
+def plot_series(name: str, watched: "Watched", outlook: Outlook | None, pair: "Pair | None", path: Path) -> None:
+    """Draws a series with its band, its alarms and its forecast. If it was derived, its two sources stand above it."""
+    (width, height), sources = SERIES_SIZE, pair.sources if pair else []
+    heights = [_SOURCE_HEIGHT] * len(sources) + [height]
+    with _picture(path, width, sum(heights)) as figure:
+        *above, axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+        draw_series(
+            axes, watched.values, _dated(watched.times), watched.band, watched.alarms, title=name, outlook=outlook
+        )
+        for panel, source in zip(above, sources, strict=True):
+            _draw_source(panel, source, pair.times if pair else None)

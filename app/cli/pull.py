@@ -113,6 +113,9 @@ def pull(
     """Load a Prometheus query's history into a service, and with --follow keep up with it."""
     if follow and asked.until:
         raise Invalid("--follow has no end; give only one of them", "--until")
+    if fields.get("derive"):
+        cure = "write it in the query, such as 'a / b', or pull both and derive a stream from them in the service"
+        raise Invalid(f"this config is for the query's own series, which are not derived; {cure}", "derive")
     parse_model(StreamConfig, fields | ({"timezone": timezone} if timezone else {}))
     with closing(Source(asked)) as source, connect(url, key) as client:
         preparer = Preparer(client, fields, timezone, source.grid.step)

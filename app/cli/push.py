@@ -2,8 +2,9 @@
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -49,38 +50,49 @@ def _set_clock(client: Client, name: str, clock: str) -> None:
         client.configure(name, config)
 
 
-def _send(
-    client: Client, series: FileSeries, name: str, notify: bool, report: Report, clock: str | None
-) -> dict[str, Any]:
-    """`clock` is for the stream, should this create it."""
-    outcome: dict[str, Any] = {
-        "stream": name,
-        "accepted": 0,
-        "already_there": 0,
-        "missing": series.missing,
-        "alarms": [],
-    }
+def _outcome(name: str, missing: int) -> dict[str, Any]:
+    return {"stream": name, "accepted": 0, "already_there": 0, "missing": missing, "alarms": []}
+
+
+def _sending(
+    client: Client, series: FileSeries, outcome: dict[str, Any], notify: bool, report: Report, clock: str | None
+) -> Iterator[int]:
+    """Sends a part at each step, counts it in `outcome` and gives its length. `clock` is for a stream that is new."""
+    name = outcome["stream"]
     # The first row goes by itself, so that the rules make the stream before its clock is set.
     alone = int(bool(clock) and not _detail(client, name))
     starts = [0] * alone + list(range(alone, len(series.values), _ROWS_AT_ONCE))
+    for start, end in pairwise([*starts, len(series.values)]):
+        if clock and alone and start == 1:
+            _set_clock(client, name, clock)
+        part = series.part(name, start, end - start)
+        with client.batch(_ROWS_AT_ONCE, math.inf, notify) as batch:
+            for at, (value, time) in enumerate(zip(part.values, part.times, strict=True)):
+                batch.add(name, value, None if time is None else times.text(time), None if at else part.labels)
+        outcome["accepted"] += batch.reply.accepted
+        outcome["alarms"] += (alarm.json for alarm in batch.reply.alarms)
+        for skipped in batch.reply.skipped:
+            if skipped.code in OUT_OF_ORDER:
+                outcome["already_there"] += 1
+            else:
+                report.skip(part.positions[skipped.position], skipped.reason)
+        yield end - start
+
+
+def _send(
+    client: Client, every: list[tuple[str, FileSeries]], notify: bool, report: Report, clock: str | None
+) -> list[dict[str, Any]]:
+    """The series take turns, since only so many values of a derived stream's source can wait for the other's."""
+    outcomes = [_outcome(name, series.missing) for name, series in every]
+    senders = [
+        _sending(client, series, outcome, notify, report, clock)
+        for (_, series), outcome in zip(every, outcomes, strict=True)
+    ]
+    sent, rows = 0, sum(len(series.values) for _, series in every)
     with terminal.progress_bar("Sending") as progress:
-        for start, end in pairwise([*starts, len(series.values)]):
-            if start > alone:
-                progress(start / len(series.values))
-            if clock and alone and start == 1:
-                _set_clock(client, name, clock)
-            part = series.part(name, start, end - start)
-            with client.batch(_ROWS_AT_ONCE, math.inf, notify) as batch:
-                for at, (value, time) in enumerate(zip(part.values, part.times, strict=True)):
-                    batch.add(name, value, None if time is None else times.text(time), None if at else part.labels)
-            outcome["accepted"] += batch.reply.accepted
-            outcome["alarms"] += (alarm.json for alarm in batch.reply.alarms)
-            for skipped in batch.reply.skipped:
-                if skipped.code in OUT_OF_ORDER:
-                    outcome["already_there"] += 1
-                else:
-                    report.skip(part.positions[skipped.position], skipped.reason)
-    return outcome
+        for lengths in zip_longest(*senders, fillvalue=0):
+            progress((sent := sent + sum(lengths)) / rows)
+    return outcomes
 
 
 @with_file_options
@@ -98,6 +110,9 @@ def push(
     as_json: terminal.AsJson = False,
 ) -> None:
     """Send a file to a service: each column of numbers, or each series, as a stream."""
+    if fields.get("derive"):
+        cure = "create the derived stream on the dashboard or with a PUT, and push its sources without this key"
+        raise Invalid(f"this config is for the file's own series, which are not derived; {cure}", "derive")
     contents = read_file(file, replace(hints, only_one=stream is not None))
     every, report = contents.series, contents.report
     names = [check_name(prefix + (stream or _stream_name(one, file, len(every) == 1)), "--stream") for one in every]
@@ -110,7 +125,7 @@ def push(
             client.configure(
                 name, stated | {"timezone": clock} if clock and not stated.get("timezone") else stated, reset
             )
-        outcomes = [_send(client, one, name, notify, report, clock) for one, name in zip(every, names, strict=True)]
+        outcomes = _send(client, list(zip(names, every, strict=True)), notify, report, clock)
     if as_json:
         print(json.dumps({"streams": outcomes} | report_as_json(report)))
         return

@@ -1,11 +1,27 @@
 """What `scan` watches, whether it came from a file or from a query."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from app.formats.files import Contents
+import numpy as np
+
+from app.formats.files import Contents, FileSeries
 from app.formats.files.contents import listed
+from app.streams import behaviour
 from app.streams.config import StreamConfig
+
+if TYPE_CHECKING:
+    from app.cli.pairing import Pair
+
+
+def _is_counter(series: FileSeries, metrics: Collection[str]) -> bool:
+    """As the service would guess: by its name, unless its values show otherwise."""
+    name = next((metric for metric in metrics if metric in series.labels.values()), series.name)
+    guess, present = series.part(name, 0, 0).first_guess, ~np.isnan(series.values)
+    if not (guess and guess.is_counter):
+        return False
+    moments = np.arange(len(present)) if series.times is None else series.times
+    return behaviour.judged(guess, series.values[present], moments[present]).is_counter
 
 
 class Scanned(NamedTuple):
@@ -17,6 +33,17 @@ class Scanned(NamedTuple):
     """The names of the series that are counters. None if the source cannot tell."""
     counter_keys: Mapping[str, Any] = {"transform": "counter"}
     """What a counter's config gains."""
+    pairs: Mapping[str, "Pair"] = {}
+    """What the series were derived from, if they were, by their names."""
+
+    def with_counters_guessed(self, among: list[FileSeries], metrics: Collection[str] = ()) -> "Scanned":
+        """Itself, with a guess of which of these series are counters if the source cannot tell.
+
+        A series is judged by a label's value in place of its name, if that is known to be one of the `metrics`.
+        """
+        if self.counters is not None:
+            return self
+        return self._replace(counters={one.name for one in among if _is_counter(one, metrics)})
 
     def configs(self, stated: StreamConfig, names: list[str]) -> list[StreamConfig]:
         """A config for each of these series: the stated one, or for a counter one that watches its increases."""

@@ -60,22 +60,19 @@ def _taken_whole(
     return values, moments, ends[-1]
 
 
-def results(
+def steps(
     series: FileSeries,
-    monitor: Monitor,
+    transform: Transform,
     options: Options,
     report: Report,
-    progress: Callable[[float], None],
+    progress: Callable[[float], None] = lambda _: None,
     first_row: int = 0,
     watermark: int = NO_TIME_YET,
-) -> Iterator[tuple[Floats, Integers, Result]]:
-    """Feeds the series to the monitor in pieces, and gives each one's values, times and result.
-
-    Rows that cannot be used go into the report.
-    """
+) -> Iterator[tuple[Floats, Integers]]:
+    """The values and times that a stream would take of the series, in pieces. Other rows go into the report."""
     if options.interval and series.times is None:
         raise Invalid("the file has no times to make intervals of", "interval")
-    bucket, transform = None, monitor.config.transform
+    bucket = None
     for start in range(first_row, len(series.values), ROWS_AT_ONCE):
         if start:
             progress(start / len(series.values))
@@ -84,14 +81,19 @@ def results(
         if not options.interval and (whole := _taken_whole(*piece, transform, watermark)):
             values, moments, watermark = whole
         else:
-            steps = admit(series.part("", start, ROWS_AT_ONCE), transform, watermark, _NOW)
-            watermark = steps.watermark
-            for line, reason, code in steps.skips:
+            taken = admit(series.part("", start, ROWS_AT_ONCE), transform, watermark, _NOW)
+            watermark = taken.watermark
+            for line, reason, code in taken.skips:
                 report.skip(line, "it repeats an earlier row's time" if code in OUT_OF_ORDER else reason)
             if options.interval:
-                steps, bucket = even_steps(steps, bucket, options, transform, _MOST_STEPS_AT_ONCE)
-            values, moments = np.array(steps.values), np.array(steps.times, np.int64)
-        yield values, moments, monitor.extend(values, times=None if series.times is None else times.seconds(moments))
+                taken, bucket = even_steps(taken, bucket, options, transform, _MOST_STEPS_AT_ONCE)
+            values, moments = np.array(taken.values), np.array(taken.times, np.int64)
+        yield values, moments
+
+
+def extend(monitor: Monitor, values: Floats, moments: Integers, has_times: bool) -> Result:
+    """Gives the monitor a piece of `steps`."""
+    return monitor.extend(values, times=times.seconds(moments) if has_times else None)
 
 
 class Watcher:
@@ -105,7 +107,8 @@ class Watcher:
         self._alarms: list[Alarm] = []
         self._band: dict[str, list[Floats]] = {name: [] for name in BAND if keeps_band and monitor.plan.forecasts}
 
-    def _keep(self, values: Floats, moments: Integers, result: Result) -> None:
+    def _take(self, values: Floats, moments: Integers, has_times: bool) -> None:
+        result = extend(self.monitor, values, moments, has_times)
         self._values.append(values)
         self._moments.append(moments)
         self._alarms += result.alarms
@@ -117,16 +120,15 @@ class Watcher:
         if whole := _taken_whole(values, moments, self.monitor.config.transform, self._watermark):
             self._rows += len(values)
             present, dated, self._watermark = whole
-            seconds = None if moments is None else times.seconds(dated)
-            self._keep(present, dated, self.monitor.extend(present, times=seconds))
+            self._take(present, dated, moments is not None)
         return bool(whole)
 
     def finish(self, series: FileSeries, options: Options, report: Report) -> Watched:
         """Takes the rest of the series, and empties it."""
+        has_times, transform = series.times is not None, self.monitor.config.transform
         with terminal.progress_bar("Watching") as progress:
-            for piece in results(series, self.monitor, options, report, progress, self._rows, self._watermark):
-                self._keep(*piece)
-        has_times = series.times is not None
+            for values, moments in steps(series, transform, options, report, progress, self._rows, self._watermark):
+                self._take(values, moments, has_times)
         # The rows as read are no longer needed, and on a long file they are most of the memory.
         series.values, series.lines, series.times = np.empty(0), np.empty(0, np.int64), None
         band = {name: _joined(parts) for name, parts in self._band.items()}

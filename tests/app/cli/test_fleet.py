@@ -36,11 +36,11 @@ def test_a_long_table_is_grouped_by_its_labels_and_printed(scan):
         for number, (host, values) in enumerate(columns().items())
         for row, value in enumerate(values)
     ]
-    result = scan("\n".join(["time,host,region,value", *rows]), "--all", "--group-by", "region", "--fail-on-alarm")
+    result = scan("\n".join(["time,host,zone,value", *rows]), "--all", "--group-by", "zone", "--fail-on-alarm")
     assert result.status == 1
     assert "6 series, 4 incidents, 2 groups" in result.out
-    assert "All have region=a." in result.out
-    assert "All have region=b." in result.out
+    assert "All have zone=a." in result.out
+    assert "All have zone=b." in result.out
 
 
 def test_rows_without_times_are_grouped_by_count(scan):

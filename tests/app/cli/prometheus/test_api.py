@@ -209,3 +209,10 @@ def test_a_server_is_not_asked_about_its_future(stand_in):
     with closing(Source(QueryOptions(prometheus=stand_in.url, query="load"))) as source:
         list(source.pages(0, 0))
         assert source.now() / times.SECOND == pytest.approx(MONDAY, abs=600)
+
+
+def test_two_series_of_a_query_are_paired_by_time(scan, stand_in):
+    stand_in.series = [({"__name__": "load", "host": host}, level) for host in ("a", "b", "c")]
+    report = json.loads(scan("--derive", "difference", "--of", "a", "host=c", "--json").out)
+    assert [one["name"] for one in report["derived"]["sources"]] == ['load{host="a"}', 'load{host="c"}']
+    assert report["values"] == [0] * 1_440
