@@ -6,6 +6,7 @@ import pytest
 
 import monitors
 from app.cli.examples import simulated_examples
+from tests.servers import eventually
 
 README = Path(__file__).parents[3] / "README.md"
 HOUR, WEEK = 3_600, 7 * 86_400
@@ -32,10 +33,9 @@ def test_the_demo_prints_its_alarms_and_after_a_restart_answers_as_the_readme_sh
     assert demo.client.get("/v1/streams/eur_chf").json()["count"] == 2_050
     active = demo.client.get("/v1/incidents", params={"status": "active"}).json()["items"]
     assert [one["labels"]["zone"] for one in active if one["stream"].startswith("response_ms")] == ["b"] * 4
-    assert {one["stream"]: one["change"] for one in active if one["stream"].startswith(("disk", "pressure"))} == {
-        "disk_used_percent": "threshold",
-        "pressure_spread": "persistence",
-    }
+    assert demo.client.get("/v1/streams/disk_used_percent").json()["condition"] == "nearing"
+    eventually(lambda: demo.client.get("/v1/streams/pressure_spread").json()["condition"] == "changed")
+    assert not [one for one in active if one["stream"] in ("pressure_main", "pressure_spare")]
     demo.process.terminate()
     assert demo.process.wait(60) == 0
 

@@ -234,3 +234,9 @@ def test_an_empty_result_is_an_error_unless_it_follows(pull, follow, api, stand_
     assert (pull().status, counts(api)) == (2, {})
     follow(lambda: setattr(stand_in, "series", series), later(clock, 60))
     assert list(counts(api)) == ["load"]
+
+
+def test_the_flags_of_a_threshold_reach_the_stream(pull, api):
+    assert pull("--below", -1e6, "--within", "1h").status == 0
+    threshold = api.get("/v1/streams/load").json()["threshold"]
+    assert [threshold[key] for key in ("side", "value", "within")] == ["below", -1e6, 3_600]
