@@ -36,11 +36,14 @@ def post(api, shared_redis, prefix):
     """Puts incidents' events in their shards' outboxes, as commits would."""
 
     def post(*some):
+        # In one write, or a relay might take them singly, and a group has only so many updates.
+        pipeline = shared_redis.client.pipeline(transaction=False)
         for incident in some:
             step = "resolved" if incident.resolved_at else "updated" if incident.has_escalated else "opened"
             event = Event(type=f"incident.{step}", timestamp=incident.opened_at, incident=incident)
             outbox = ShardKeys(prefix, int(incident.id.partition("-")[2])).outbox
-            shared_redis.client.xadd(outbox, {"event": event.model_dump_json()})
+            pipeline.xadd(outbox, {"event": event.model_dump_json()})
+        pipeline.execute()
         # Any change of a webhook wakes the relays, as a commit would have.
         api.patch(f"/v1/webhooks/{api.get('/v1/webhooks').json()['items'][0]['id']}", json={}).raise_for_status()
 
