@@ -56,7 +56,7 @@ class Deriver:
     @property
     def slope(self) -> float | None:
         """For a spread, how far the first moves when the second moves by 1. None until that has been seen."""
-        return self._learner.line.slope if isinstance(self._learner, Spread) and self._learner.line.has_slope else None
+        return self._learner.line.slope if isinstance(self._learner, Spread) and self._learner.line.signal else None
 
     @property
     def intercept(self) -> float | None:
@@ -104,7 +104,7 @@ class Deriver:
         return [slot for part in (*self._counters, self._learner) if part for slot in _slots(part)]
 
     def to_bytes(self) -> bytes:
-        """All that it has learned, in under 400 bytes. The sources' names are not among it."""
+        """All that it has learned, in under 500 bytes. The sources' names are not among it."""
         numbers = [getattr(*slot) for slot in self._saved_slots()]
         return seal(_MAGIC, self._heading + struct.pack(f"<{len(numbers)}d", *numbers))
 
@@ -113,11 +113,11 @@ class Deriver:
         if not body.startswith(self._heading) or len(packed) != 8 * len(slots):
             raise StateError("the saved state is of another kind of pair, or of other counters")
         for (owner, name), number in zip(slots, struct.unpack(f"<{len(slots)}d", packed), strict=True):
-            is_count = isinstance(getattr(owner, name), int)
+            kind = type(getattr(owner, name))
             # Only a counter has numbers that may be unknown.
             is_number = math.isfinite(number) or (isinstance(owner, Counter) and math.isnan(number))
-            if not is_number or (is_count and not (number.is_integer() and int(number) in COUNTS)):
+            if not is_number or (kind is not float and not (number.is_integer() and int(number) in COUNTS)):
                 raise StateError(_DAMAGED)
-            setattr(owner, name, int(number) if is_count else number)
+            setattr(owner, name, kind(number))
         if self._learner and not self._learner.is_sound:
             raise StateError(_DAMAGED)

@@ -4,6 +4,9 @@ The noise is an autoregression of up to 8 lags. Its coefficients come from runni
 recursion, and its order from Akaike's criterion. What it cannot predict of a value, in standard deviations, is that
 value's score. The scores of a tied pair are uncorrelated, however slowly its gap returns to the level.
 
+A value's weight in the covariances grows in step with its position. The earliest spreads come from a line that was
+little more than a guess, and their noise is not that of the later ones.
+
 Brockwell and Davis, "Time Series: Theory and Methods", chapters 8 and 9.
 """
 
@@ -16,7 +19,9 @@ from monitors.numerics.robust import clip
 
 LAGS = 8
 # In values. The level is never forgotten, so that a slow drift cannot become the norm.
-_NOISE_MEMORY = 4_000
+_NOISE_MEMORY = 8_000
+# How many values of equal weight one is worth, among weights that rise in a straight line.
+_WORTH = 0.75
 # In standard deviations: the most that one value counts for, in what is learned and as a score. Four wild values in a
 # row are then needed for an alarm, and normal noise loses 2% of its variance.
 _LARGEST_LEARNED, _LARGEST_SCORE = 4.0, 2.5
@@ -38,7 +43,7 @@ class Gap(Record):
 @standalone
 def fit(gap: Gap, scratch: Floats) -> None:
     """Works out the autoregression from the covariances."""
-    trial, count = scratch[:LAGS], min(gap.count, _NOISE_MEMORY)
+    trial, count = scratch[:LAGS], _WORTH * min(gap.count, _NOISE_MEMORY)
     variance, least = gap.covariances[0], gap.covariances[0]
     gap.surprise, order, pull = math.sqrt(variance), 0, 1.0
     for lag in range(LAGS):
@@ -75,8 +80,8 @@ def begin(gap: Gap, values: Floats, scratch: Floats) -> None:
     for lag in range(LAGS + 1):
         total = 0.0
         for i in range(lag, len(values)):
-            total += (values[i] - gap.level) * (values[i - lag] - gap.level)
-        gap.covariances[lag] = total / len(values)
+            total += (values[i] - gap.level) * (values[i - lag] - gap.level) * math.sqrt((i + 1) * (i + 1 - lag))
+        gap.covariances[lag] = 2 * total / (len(values) * (len(values) + 1))
     fit(gap, scratch)
 
 
@@ -94,7 +99,7 @@ def learn(gap: Gap, past: Floats) -> None:
     newest = clip(past[-1] - gap.level, bound)
     for lag in range(LAGS + 1):
         product = newest * clip(past[-1 - lag] - gap.level, bound)
-        gap.covariances[lag] += (product - gap.covariances[lag]) / min(gap.count, _NOISE_MEMORY)
+        gap.covariances[lag] += 2 * (product - gap.covariances[lag]) / min(gap.count + 1, _NOISE_MEMORY)
     gap.level += newest / gap.count
 
 

@@ -23,10 +23,16 @@ from monitors.pairs.gap import LAGS, Gap, score
 WINDOWS = (16, 32, 64, 128, 256)
 DELAY = 128
 """A value is learned from only when it is this old, so that a parting is found before it is taken for noise."""
+_BACK_AT = 3
+BACK_FOR = WINDOWS[_BACK_AT]
+# For a gap that is back: the mean of U, and a mean square that scores keep below even if their noise was underrated.
+_ORDINARY, _ORDINARY_SQUARE = 0.5, 1.5
 _LEADING = 4 / math.pi**2
-# A window of n passes Z² = c about `_CROSSINGS` exp(-c/2) / n times a step, divided among the windows. Measured on
-# normal scores; benchmarks/pairs.py checks it.
-_CROSSINGS = 8.0
+# Each window's share of the false alarms. A gap that wanders shows best in the middle ones.
+_SHARES = (0.1, 0.15, 0.3, 0.35, 0.1)
+# A window of n passes Z² = c, with no other window doing so first, about `_CROSSINGS` exp(-c/2) / n times a step.
+# Measured on normal scores; benchmarks/pairs.py checks it.
+_CROSSINGS = 2.0
 
 
 @compiled
@@ -38,17 +44,35 @@ def _limit(gap: Gap, window: int, run_length: float) -> float:
 
 
 @standalone
-def parting(gap: Gap, tied: Floats, grain: float, run_length: float, ones: Floats, sums: Floats) -> tuple[float, int]:
-    """The largest share of its limit that a window of the `tied` values has, and that window."""
+def _kpss(gap: Gap, tied: Floats, grain: float, ones: Floats, scratch: Floats) -> None:
+    """Begins `scratch` with U for each window, or 0 where there are too few values."""
+    statistics, sums = scratch[: len(WINDOWS)], scratch[len(WINDOWS) :]
     known, total = min(len(tied) - LAGS, WINDOWS[-1]), 0.0
     for back in range(known):
         total += score(gap, tied, len(tied) - 1 - back, grain)
         sums[back] = total
+    for at, window in enumerate(WINDOWS):
+        squares = weighted_partial_sums(ones[:window], sums, 1, (0.0, 0.0, 0.0, 0.0)) if window <= known else 0.0
+        statistics[at] = squares / (window * window)
+
+
+@compiled
+def is_back(gap: Gap, past: Floats, grain: float, ones: Floats, scratch: Floats) -> bool:
+    """Whether the last `BACK_FOR` values are just what the gap that was learned would give."""
+    squares = 0.0
+    for at in range(len(past) - BACK_FOR, len(past)):
+        squares += score(gap, past, at, grain) ** 2
+    _kpss(gap, past[-BACK_FOR - LAGS :], grain, ones, scratch)
+    return bool(scratch[_BACK_AT] < _ORDINARY and squares < _ORDINARY_SQUARE * BACK_FOR)
+
+
+@compiled
+def parting(gap: Gap, tied: Floats, grain: float, run_length: float, ones: Floats, own: Floats) -> tuple[float, int]:
+    """The largest share of its limit that a window of the `tied` values has, and that window."""
+    _kpss(gap, tied, grain, ones, own)
     largest, found = 0.0, WINDOWS[0]
-    for window in WINDOWS:
-        if window <= known:
-            statistic = weighted_partial_sums(ones[:window], sums, 1, (0.0, 0.0, 0.0, 0.0)) / (window * window)
-            share = statistic / _limit(gap, window, run_length)
-            if share > largest:
-                largest, found = share, window
+    for at, window in enumerate(WINDOWS):
+        share = own[at] / _limit(gap, window, run_length / _SHARES[at])
+        if share > largest:
+            largest, found = share, window
     return largest, found

@@ -40,6 +40,7 @@ JUMP_LASTS = 3
 # A false parting is followed by a false tie, so each may come only half as often as false alarms.
 _ALARMS_PER_PARTING = 2.0
 _REFIT_EVERY = 16
+_SHORT_FAULT = 400
 _STEP_MEMORY, _FEWEST_STEPS, _LARGEST_STEP = 200, 16, 5.0
 # A pair was tied from the start if its gap's mean square has never been over this many times what it is now.
 _MUCH_WIDER = 4.0
@@ -64,7 +65,7 @@ class State(ChartState):
 
     standing: int
     age: int
-    """How many of the latest values belong to this standing."""
+    """How many of the latest values belong to this standing, with no step among them."""
     unlearned: int
     """How many of the latest values a tied gap has yet to learn from."""
     was_tied: bool
@@ -74,6 +75,8 @@ class State(ChartState):
     news: int
     window: int
     """The values that gave the latest alarm."""
+    waited: int
+    """How many values it had been untied for, when the latest tie was found."""
     closeness: float
     """The share of its limit that the latest look for a tie came to."""
     level: float
@@ -86,7 +89,7 @@ class State(ChartState):
     """Of the steps that were not zero, of which there were `moves`."""
     mean: float
     variance: float
-    """Of all values before the first tie. Likewise the mean."""
+    """Of the values before the first tie, but for the earliest, whose line was a guess. Likewise the mean."""
     gap: Gap
     clock: Clock
 
@@ -101,11 +104,11 @@ def _note_step(state: State, step: float, grain: float) -> None:
 
 @compiled
 def _note_width(state: State, value: float) -> None:
-    away = value - state.mean
-    if state.moves > _FEWEST_STEPS:
+    away, count = value - state.mean, state.seen - forming.FEWEST
+    if count > 1 and state.moves > _FEWEST_STEPS:
         away = clip(away, _LARGEST_STEP * (math.sqrt(state.variance) + state.mean_step))
-    state.mean += away / state.seen
-    state.variance += (away * (away - away / state.seen) - state.variance) / state.seen
+    state.mean += away / count
+    state.variance += (away * (away - away / count) - state.variance) / count
 
 
 @compiled
@@ -131,11 +134,11 @@ def _tie(state: State) -> bool:
     """Begins the tie whose window the gap has just learned. Says whether that is news."""
     gap = state.gap
     is_as_ever = state.variance + (state.mean - gap.level) ** 2 <= _MUCH_WIDER * gap.covariances[0]
-    is_news = state.was_tied or not (state.window >= state.seen or is_as_ever)
+    is_news = state.was_tied or not (state.window + forming.FEWEST >= state.seen or is_as_ever)
     if state.standing == APART:
         is_back = abs(gap.level - state.level) <= state.deviation
         state.ending = RECOVERED if is_back else ACCEPTED
-    state.earlier_level = state.level if state.was_tied else np.nan
+    state.earlier_level, state.waited = state.level if state.was_tied else np.nan, state.age
     state.standing, state.age, state.unlearned, state.was_tied = TIED, state.window, 0, True
     state.level, state.deviation, state.news = gap.level, deviation(gap), TIE
     return is_news
@@ -147,14 +150,20 @@ def _watch_untied(
 ) -> bool:
     if state.age >= forming.FEWEST and state.age % forming.EVERY == 0:
         untied = past[-min(state.age, forming.WINDOWS[-1]) :]
-        state.closeness, state.window = forming.forming(state.gap, untied, state.mean_step, grain, arl, ones, scratch)
+        state.closeness, state.window = forming.forming(
+            state.gap, untied, state.seen, state.mean_step, grain, arl, scratch
+        )
+        # A short fault needs no new proof. Later on, a gap that wanders would have too many chances to pass for back.
+        may_be_back = state.standing == APART and parting.BACK_FOR <= state.age <= _SHORT_FAULT
+        if state.closeness <= 1 and may_be_back and parting.is_back(state.gap, past, grain, ones, scratch):
+            state.closeness, state.window = forming.CERTAIN, forming.FEWEST
         if state.closeness > 1:
             state.statistic = state.closeness
             return _tie(state)
     state.statistic = max(_jump(setup, state, past, arl), state.closeness)
     state.news = JUMP
-    if state.statistic > 1 and state.standing == UNTIED:
-        state.course = CHANGED
+    if state.statistic > 1:
+        state.age, state.closeness, state.course = 0, 0.0, AWAY if state.standing == APART else CHANGED
     return state.statistic > 1
 
 
@@ -190,7 +199,7 @@ def _step(setup: Setup, state: State, ones: Floats, scratch: Floats, past: Float
     state.course, state.ending = AWAY if state.standing == APART else state.ending, USUAL
     if state.seen > 1:
         _note_step(state, past[-1] - past[-2], grain)
-    if not state.was_tied:
+    if not state.was_tied and state.seen > forming.FEWEST:
         _note_width(state, past[-1])
     if state.seen <= setup.start:
         fall_silent(state, WARMING_UP)

@@ -5,7 +5,8 @@ one level, however far each wanders. The chart has two states, each with its own
 
 - Not tied, as at the start. The gap is taken for a random walk, until `forming` finds it stationary. That raises an
   alarm, unless the pair was tied all along. A large and lasting step raises one too.
-- Tied. The gap is taken for stationary noise, until `parting` finds that it has left its level.
+- Tied. The gap is taken for stationary noise, until `parting` finds that it has left its level. If it is soon
+  back there, the old tie goes on.
 
 The statistic is a share of the limit of whichever test is at work, so the limit is always 1.
 
@@ -53,6 +54,10 @@ def _subject(units: Units) -> str:
     return f"The values of {' and '.join(units.sources) or 'the pair'}"
 
 
+def _kept(deviation: float, units: Units) -> str:
+    return f"kept to one level, give or take {units.amount(deviation)}" if deviation else "not moved at all"
+
+
 def _parting(state: State, past: Floats, units: Units) -> Diagnosis:
     away = past[-2 * state.window :] - state.level
     latest = float(np.median(away[-JUMP_LASTS:]))
@@ -61,24 +66,23 @@ def _parting(state: State, past: Floats, units: Units) -> Diagnosis:
     first_move = way * float(away[-changed] - away[-changed - 1])
     is_sudden = first_move > max(_SUDDEN * abs(latest), _BEYOND_NOISE * state.deviation)
     size = latest if is_sudden else float(away[-min(changed, parting.WINDOWS[0]) :].mean())
-    before = f"kept within about {units.amount(2 * state.deviation)} of one level" if state.deviation else "never moved"
-    story = f"their gap has {'stepped' if is_sudden else 'moved'} by {units.signed(size)}, and until then it {before}"
+    move = f"{'stepped' if is_sudden else 'drifted'} by {units.signed(size)}"
+    story = f"their gap had {_kept(state.deviation, units)}, and has now {move}"
     return Diagnosis("persistence", "wandering", changed, f"{_subject(units)} have come apart: {story}.")
 
 
 def _tie(state: State, past: Floats, units: Units) -> Diagnosis:
-    changed, moved = max(settled_run(past, trending=False), 1), state.level - state.earlier_level
-    kept = f"kept within about {units.amount(2 * state.deviation)} of one level" if state.deviation else "not moved"
-    story = f"for {changed} observations their gap has {kept}"
+    changed, moved = settled_run(past[-state.waited :], trending=False), state.level - state.earlier_level
+    story = f"for {changed} observations their gap has {_kept(state.deviation, units)}"
     if state.ending == Course.ACCEPTED:
-        story += f", which is {units.amount(moved)} {'above' if moved > 0 else 'below'} the old one"
+        story += f", about {units.amount(moved)} {'above' if moved > 0 else 'below'} where it was before"
     now = "now tied" if math.isnan(moved) else "tied again"
     return Diagnosis("persistence", "stationary", changed, f"{_subject(units)} are {now}: {story}.")
 
 
 def _jump(past: Floats, units: Units) -> Diagnosis:
     size = float(past[-JUMP_LASTS] - past[-JUMP_LASTS - 1])
-    message = f"{_subject(units)} are not known to be tied, and their gap has stepped by {units.signed(size)}."
+    message = f"{_subject(units)} have moved against each other: their gap has stepped by {units.signed(size)}."
     return Diagnosis("jump", "up" if size > 0 else "down", JUMP_LASTS, message)
 
 
@@ -114,15 +118,15 @@ class Tie(Chart[TieConfig, State]):
     def is_sound(self, buffer: bytearray, offset: int, kept: int) -> bool:
         seen, standing, age, unlearned, learned = _COUNTS.unpack_from(buffer, offset)
         has_its_window = standing != TIED or min(age - unlearned, learned) >= forming.FEWEST
-        return _SOUND_STATE.hold(buffer, offset) and has_its_window and age <= seen and min(seen, self.lookback) <= kept
+        has_its_past = age + forming.FEWEST * (standing == APART) <= seen and min(seen, self.lookback) <= kept
+        return _SOUND_STATE.hold(buffer, offset) and has_its_window and has_its_past
 
     def details(self, buffer: bytearray, offset: int, units: Units) -> dict[str, Any]:
         seen, status, standing, was_tied, level, deviation = _READING.unpack_from(buffer, offset)
         if status == FINISHED:
             return {}
         if standing == TIED:
-            summary = f"are tied: their gap keeps within about {units.amount(2 * deviation)} of one level. It watches "
-            summary += "for them to come apart"
+            summary = f"are tied: their gap has {_kept(deviation, units)}. It watches for them to come apart"
         elif standing == APART:
             summary = "have come apart. It watches for a new tie"
         elif was_tied or seen >= self.lookback:
