@@ -60,8 +60,7 @@ class Case:
 
 CASES = {
     "plain": Case(),
-    "slope -0.3, unit 0.001, offset 1,000": Case(slope=-0.3, step=3.0, unit=1e-3, offset=1e3),
-    "steps 10 times the noise": Case(step=10.0),
+    "slope -0.3, long steps, other units": Case(slope=-0.3, step=30.0, unit=1e-3, offset=1e3),
     "steps a fifth of the noise": Case(step=0.2),
     "noise in both": Case(second_noise=1.0),
     "noise in both, 3 times the steps": Case(second_noise=1.0, step=1 / 3),
@@ -70,4 +69,5 @@ CASES = {
     "gap AR 0.8, noise in both": Case(memory=0.8, second_noise=0.7),
     "t₄": Case(heavy=True),
     "common drift": Case(drift=0.2),
+    "gap AR 0.95": Case(memory=0.95),
 }

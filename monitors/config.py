@@ -151,6 +151,8 @@ class Config(StrictModel):
             raise invalid("detectors", f"{uses} detectors are named {quoted(name)}; give each its own id")
         if unreadable := [detector.id for detector in self.detectors if not detector.id.isprintable()]:
             raise invalid("detectors", f"the id {quoted(unreadable[0])} is not printable text")
+        if self.threshold and any(detector.id == "threshold" for detector in self.detectors):
+            raise invalid("detectors", "the threshold's own alarms have the id 'threshold'; give the detector another")
         # A resolved config shows both, and may be sent back as it is.
         if self.profile and self.detectors != [
             CHARTS[chart["kind"]].config_type(**chart) for chart in _charts_of(self.profile, vars(self))

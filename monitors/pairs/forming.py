@@ -35,9 +35,9 @@ CERTAIN = 2.0
 """The share of its limit that a tie is given if it needs no Dickey-Fuller test."""
 SCRATCH_SIZE = WINDOWS[-1] + scratch_for(WINDOWS[-1])
 # The two tests' limits, and the largest θ, for the window that has all values and for any other. θ is 0.8 for noise
-# 4.5 times the walk's steps, and 0.87 for 7 times. Unrelated walks pass the first set in about 2% of runs, and the
-# second about once in `_RUN_LENGTH` observations; benchmarks/pairs.py checks both.
-_FROM_THE_START, _LATER = (-3.9, 16.0, 0.8), (-4.6, 20.0, 0.87)
+# 4.5 times the walk's steps, and 0.87 for 7 times. Unrelated walks pass the first set in 1% to 2% of runs, and the
+# second at most about once in `_RUN_LENGTH` observations; benchmarks/pairs.py checks both.
+_FROM_THE_START, _LATER = (-3.9, 18.0, 0.8), (-4.6, 22.0, 0.87)
 _RUN_LENGTH = 300_000.0
 _THETAS = (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87)
 # How many values stand for the level that a window began at.

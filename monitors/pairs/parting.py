@@ -16,7 +16,7 @@ root", and Nyblom, "Testing for the constancy of parameters over time".
 import math
 
 from monitors.charts.kpss import weighted_partial_sums
-from monitors.engine.compiling import compiled, standalone
+from monitors.engine.compiling import also_in_steps, compiled, standalone
 from monitors.engine.records import Floats
 from monitors.pairs.gap import LAGS, Gap, score
 
@@ -30,14 +30,21 @@ _ORDINARY, _ORDINARY_SQUARE = 0.5, 1.5
 _LEADING = 4 / math.pi**2
 # Each window's share of the false alarms. A gap that wanders shows best in the middle ones.
 _SHARES = (0.1, 0.15, 0.3, 0.35, 0.1)
-# A window of n passes Z² = c, with no other window doing so first, about `_CROSSINGS` exp(-c/2) / n times a step.
+# A window of n passes Z² = c, with no other window doing so first, about `_CROSSINGS` √c exp(-c/2) / n times a step.
 # Measured on normal scores; benchmarks/pairs.py checks it.
-_CROSSINGS = 2.0
+_CROSSINGS = 0.6
+# A false parting is followed by a false tie, so each may come only half as often as false alarms.
+_ALARMS_PER_PARTING = 2.0
+RAREST = 1e15
+"""A larger rarity would mean nothing."""
 
 
-@compiled
-def _limit(gap: Gap, window: int, run_length: float) -> float:
-    square = 2 * math.log(1 + _CROSSINGS * run_length / window)
+@also_in_steps
+def _limit(gap: Gap, at: int, arl: float) -> float:
+    """Of the window at this position."""
+    window = WINDOWS[at]
+    square = 2 * math.log(1 + _CROSSINGS * _ALARMS_PER_PARTING * arl / (_SHARES[at] * window))
+    square += math.log(1 + square)
     student = gap.freedom * math.expm1(min(square / gap.freedom, 50.0))
     doubt_about_level = 1 + min(window, DELAY) / gap.count
     return (_LEADING * student + 0.5 - _LEADING) * doubt_about_level
@@ -67,12 +74,22 @@ def is_back(gap: Gap, past: Floats, grain: float, ones: Floats, scratch: Floats)
 
 
 @compiled
-def parting(gap: Gap, tied: Floats, grain: float, run_length: float, ones: Floats, own: Floats) -> tuple[float, int]:
+def parting(gap: Gap, tied: Floats, grain: float, arl: float, ones: Floats, own: Floats) -> tuple[float, int]:
     """The largest share of its limit that a window of the `tied` values has, and that window."""
     _kpss(gap, tied, grain, ones, own)
     largest, found = 0.0, WINDOWS[0]
     for at, window in enumerate(WINDOWS):
-        share = own[at] / _limit(gap, window, run_length / _SHARES[at])
+        share = own[at] / _limit(gap, at, arl)
         if share > largest:
             largest, found = share, window
     return largest, found
+
+
+def rarity(gap: Gap, window: int, share: float, arl: float) -> float:
+    """The `arl` at which a window with this share of its limit would only just have raised an alarm."""
+    at, low, high = WINDOWS.index(window), arl, max(RAREST, arl)
+    statistic = share * _limit(gap, at, arl)
+    while high > 1.001 * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if _limit(gap, at, middle) < statistic else (low, middle)
+    return high

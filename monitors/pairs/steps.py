@@ -28,6 +28,7 @@ from monitors.charts.base import (
 from monitors.engine.compiling import also_in_steps, compiled, entry
 from monitors.engine.records import Floats, Record
 from monitors.numerics.robust import clip, minmod
+from monitors.numerics.transforms import LARGEST_VALUE
 from monitors.pairs import forming, parting
 from monitors.pairs.gap import Gap, deviation, fit, learn
 
@@ -37,8 +38,8 @@ PARTING, TIE, JUMP = range(3)
 """What an alarm tells of."""
 JUMP_LASTS = 3
 """How many values a step in an untied gap must last."""
-# A false parting is followed by a false tie, so each may come only half as often as false alarms.
-_ALARMS_PER_PARTING = 2.0
+JUMP_TAIL = 4
+"""The power of a step's size by which its chance falls."""
 _REFIT_EVERY = 16
 _SHORT_FAULT = 400
 _STEP_MEMORY, _FEWEST_STEPS, _LARGEST_STEP = 200, 16, 5.0
@@ -126,7 +127,8 @@ def _jump(setup: Setup, state: State, past: Floats, arl: float) -> float:
     for further in range(1, JUMP_LASTS):
         size = minmod(size, past[further - JUMP_LASTS] - past[-JUMP_LASTS - 1 - further])
     # Student's t with 4 degrees of freedom passes x times its mean size with the chance 6 / x⁴.
-    return _held_back(abs(size) / state.mean_step / (6 * arl) ** 0.25, size, setup.min_change)
+    share = min(abs(size) / state.mean_step / (6 * arl) ** (1 / JUMP_TAIL), LARGEST_VALUE)
+    return _held_back(share, size, setup.min_change)
 
 
 @compiled
@@ -178,7 +180,7 @@ def _watch_tied(
         if gap.count % _REFIT_EVERY == 0:
             fit(gap, scratch)
         state.level, state.deviation = gap.level, deviation(gap)
-    share, state.window = parting.parting(gap, tied, grain, _ALARMS_PER_PARTING * arl, ones, scratch)
+    share, state.window = parting.parting(gap, tied, grain, arl, ones, scratch)
     moved = 0.0
     for value in past[-parting.WINDOWS[0] :]:
         moved += (value - gap.level) / parting.WINDOWS[0]
@@ -241,7 +243,7 @@ def run(
         row[0], row[1], row[COURSE_AT] = state.statistic, state.limit, state.course
         row[BAND_AT], row[BAND_AT + 1], row[BAND_AT + 2] = level + taken_out, lower + taken_out, upper + taken_out
         if width > 0:
-            row[DEPARTURE_AT] = clip((past[-1] - level) / width, 1e100) if level == level else np.nan
+            row[DEPARTURE_AT] = clip((past[-1] - level) / width, LARGEST_VALUE) if level == level else np.nan
         if state.course != USUAL:
             row[NORMAL_AT] = level + taken_out
         if raised:

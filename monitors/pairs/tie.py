@@ -24,6 +24,7 @@ The statistic is a share of the limit of whichever test is at work, so the limit
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ from monitors.numerics.change_points import settled_run, shifted_run
 from monitors.numerics.transforms import Units
 from monitors.pairs import forming, parting, steps
 from monitors.pairs.config import TieConfig
-from monitors.pairs.steps import APART, JUMP, JUMP_LASTS, PARTING, TIED, UNTIED, Setup, State
+from monitors.pairs.steps import APART, JUMP, JUMP_LASTS, JUMP_TAIL, PARTING, TIED, UNTIED, Setup, State
 
 _READING = State.slots("seen", "status", "standing", "was_tied", "level", "deviation")
 _COUNTS = State.slots("seen", "standing", "age", "unlearned", "gap.count")
@@ -47,7 +48,7 @@ _SOUND_STATE = Bounds(
     | {"status": range(len(STATUSES)), "standing": range(3), "unlearned": range(parting.DELAY + 1)},
 )
 # A parting is told as a step if the gap's first move was this share of all that it has moved, and beyond its noise.
-_SUDDEN, _BEYOND_NOISE = 0.7, 3.0
+_SUDDEN, _BEYOND_NOISE = 0.7, 4.0
 
 
 def _subject(units: Units) -> str:
@@ -66,7 +67,7 @@ def _parting(state: State, past: Floats, units: Units) -> Diagnosis:
     first_move = way * float(away[-changed] - away[-changed - 1])
     is_sudden = first_move > max(_SUDDEN * abs(latest), _BEYOND_NOISE * state.deviation)
     size = latest if is_sudden else float(away[-min(changed, parting.WINDOWS[0]) :].mean())
-    move = f"{'stepped' if is_sudden else 'drifted'} by {units.signed(size)}"
+    move = f"{'stepped' if is_sudden else 'moved'} by {units.signed(size)}"
     story = f"their gap had {_kept(state.deviation, units)}, and has now {move}"
     return Diagnosis("persistence", "wandering", changed, f"{_subject(units)} have come apart: {story}.")
 
@@ -140,12 +141,14 @@ class Tie(Chart[TieConfig, State]):
         )
 
     def explain(self, state: State, memory: Floats, past: Floats, units: Units) -> Diagnosis:
-        if state.news == PARTING:
-            diagnosis = _parting(state, past, units)
-            diagnosis.details["expected"] = units.value(state.level)
-        else:
-            diagnosis = _jump(past, units) if state.news == JUMP else _tie(state, past, units)
         config, interval = self.config, state.clock.step
         arl = run_length(config.mean_run_length, config.false_alarm_every or 0.0, interval)
-        diagnosis.details.update(arl=arl, interval=interval or None)
-        return diagnosis
+        details: dict[str, Any] = {"arl": arl, "interval": interval or None}
+        if state.news == PARTING:
+            rarity = parting.rarity(state.gap, state.window, state.statistic, arl)
+            details |= {"expected": units.value(state.level), "rarity": rarity}
+            return replace(_parting(state, past, units), details=details)
+        if state.news == JUMP:
+            details["rarity"] = arl * min(state.statistic, (parting.RAREST / arl) ** (1 / JUMP_TAIL)) ** JUMP_TAIL
+            return replace(_jump(past, units), details=details)
+        return replace(_tie(state, past, units), details=details)
