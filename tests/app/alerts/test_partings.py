@@ -11,7 +11,7 @@ from tests.series import noise
 from walkwatch import Client
 
 SPREAD = {"derive": {"kind": "spread", "of": ["a", "b"]}}
-TIED, APART, AGAIN = 600, 400, 500
+TIED, APART, AGAIN = 600, 400, 750
 
 
 def gap(returns_to=None):
