@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -114,12 +114,11 @@ def _compile_once(part: str, stop: threading.Event) -> None:
             _pause(stop)
 
 
-def load_charts(before_compiling: Callable[[], None] = lambda: None, stop: threading.Event | None = None) -> None:
+def load_charts(stop: threading.Event | None = None) -> None:
     """Loads every chart, compiling first if need be. Setting `stop` ends that with an InterruptedError."""
     if numba.config.DISABLE_JIT:
         return
     if not is_compiled():
-        before_compiling()
         _compile_once(EVERY_CHART, stop or threading.Event())
     run_once(list(CHARTS))
     run_once(_DEFAULT)

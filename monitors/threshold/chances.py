@@ -23,7 +23,9 @@ from monitors.threshold.filters import (
 )
 from monitors.threshold.fit import Fit, leader_of, scale_of
 from monitors.threshold.jumps import next_reset
+from monitors.threshold.parameters import SLOPE_SHRINKAGE
 from monitors.threshold.passage import OVERSHOOT, best_of, chance_of_passage, normal_below, tries_near_the_top
+from monitors.threshold.rounding import edge_before
 from monitors.threshold.trend import Trend, fit_in_use
 
 # A part of the mixture with less weight is left out.
@@ -51,6 +53,9 @@ def _value_ahead(
     if has_turned:
         mean += turn.level + turn.slope * ahead
         variance += max(turn.level_variance + ahead * (2 * turn.covariance + ahead * turn.slope_variance), 0.0)
+    else:
+        doubt = SLOPE_SHRINKAGE * row[cell(size, 1, 1)] * scale_of(fit, row, trend.sample)
+        mean -= ahead * row[SLOPE] * (doubt / (doubt + row[SLOPE] ** 2) if doubt > 0 else 0.0)
     return mean, variance
 
 
@@ -70,6 +75,7 @@ def _chance_at(trend: Trend, line: float, ahead: float, scratch: Floats) -> floa
     before = _pattern_ahead(trend, leader, size, ahead - spacing, scratch)
     after = _pattern_ahead(trend, leader, size, ahead + spacing, scratch)
     then = _pattern_ahead(trend, leader, size, ahead, scratch)
+    line = sample.value + towards * edge_before(sample.rounding, towards * (line - sample.value))
     cycles, total, weights = ahead / sample.cycle if size > PLAIN_SIZE else 0.0, 0.0, 0.0
     for at in range(len(bank)):
         row = bank[at]
@@ -109,7 +115,7 @@ def _nearest_between(trend: Trend, line: float, first: float, last: float, scrat
     slope = trend.sample.towards * (row[SLOPE] + turned * fit.turn.slope)
     stride = max(trend.sample.cycle / _POINTS, trend.spacing)
     # The points keep their phase whatever the span, so that the chance grows smoothly with it.
-    ahead = math.ceil(first / stride) * stride
+    ahead = -(-first // stride) * stride
     for _ in range(_POINTS + 1):
         if not ahead <= last:
             break
@@ -143,7 +149,7 @@ def chance_by(trend: Trend, line: float, ahead: float, scratch: Floats) -> float
 @standalone
 def chance_within(trend: Trend, line: float, within: float, scratch: Floats) -> float:
     """The chance that a value reaches the line within this time, in the stream's own units, allowing for resets."""
-    ahead = max(math.floor(within / trend.step / trend.spacing + 0.5), 1.0) * trend.spacing
+    ahead = max((within / trend.step / trend.spacing + 0.5) // 1, 1.0) * trend.spacing
     chance, jumps = chance_by(trend, line, ahead, scratch), fit_in_use(trend)[0].jumps
     due = next_reset(jumps, trend.sample.now)
     if not 0 <= due < ahead:
@@ -165,7 +171,7 @@ def steps_until(trend: Trend, line: float, chance: float, least: float, most: fl
     """The time between these two by which `chance_by` has grown to this. NaN if it has not by the later."""
     low = high = least
     while chance_by(trend, line, high, scratch) < chance:
-        if not high < most:
+        if not 0 < high < most:
             return math.nan
         low, high = high, min(4 * high, most)
     for _ in range(_HALVINGS if low < high else 0):

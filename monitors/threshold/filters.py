@@ -26,6 +26,12 @@ def cell(size: int, term: int, other: int) -> int:
     return LEVEL + size + term * (term + 1) // 2 + other
 
 
+@compiled
+def size_of(bank: Floats) -> int:
+    """How many terms the filters in these rows have."""
+    return PLAIN_SIZE if bank.shape[1] == cell(PLAIN_SIZE, PLAIN_SIZE, 0) else PATTERN_SIZE
+
+
 @standalone
 def set_terms(terms: Floats, size: int, ahead: float, phase: float) -> None:
     """For a value so many steps ahead, and at this phase of the cycle, in turns."""

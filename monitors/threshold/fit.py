@@ -23,11 +23,13 @@ from monitors.threshold.filters import (
     doubt_of,
     mean_of,
     predict,
+    size_of,
     start_filter,
 )
 from monitors.threshold.jumps import Jumps, is_jump
 from monitors.threshold.onsets import Change, forget_onsets, open_onset, weigh_onsets
 from monitors.threshold.parameters import DIFFUSE, FIRST_VALUES, MOST_PER_VALUE, NOISE_RATIOS, SCALE_MEMORY, SURE_ODDS
+from monitors.threshold.rounding import Rounding, leeway_of
 
 # One kind of change must be so many times likelier than the other to be built in.
 _CLEAR_LEAD = 20.0
@@ -39,6 +41,7 @@ class Sample(Record):
     """The value that is being taken in, and what both fits know of the stream. Times are in steps."""
 
     value: float
+    is_repeat: bool
     steps: float
     """Since the value before."""
     now: float
@@ -47,8 +50,7 @@ class Sample(Record):
     cycle: float
     towards: float
     """1 if the limit is above, and -1 if it is below."""
-    resolution: float
-    """The smallest move so far, or 0."""
+    rounding: Rounding
     least_scale: float
     """A variance that could be mere rounding."""
     first_scale: float
@@ -63,6 +65,8 @@ class Fit(Record):
     kept_rise: float
     unscored: float
     """How many more values go to finding the level and slope alone."""
+    pushed: float
+    """The sum of the errors since a rounded value last moved. They are parts of one error, and count as one."""
     turns: float
     """The sum of the squares of the slope's changes, but for the largest, which may be the only one of its kind."""
     largest_turn: float
@@ -88,16 +92,16 @@ def leader_of(bank: Floats) -> int:
 
 
 @standalone
-def start_fit(fit: Fit, bank: Floats, size: int, sample: Sample, slope: float) -> None:
+def start_fit(fit: Fit, bank: Floats, sample: Sample, slope: float) -> None:
     """Begins at the first value."""
     jumps, fit.unscored = fit.jumps, 2.0
-    fit.scored = fit.turns = fit.largest_turn = fit.turning_time = 0.0
+    fit.scored = fit.pushed = fit.turns = fit.largest_turn = fit.turning_time = 0.0
     jumps.pending = jumps.in_a_row = jumps.rise_seen = jumps.rise_learned = jumps.resets = 0.0
     forget_onsets(fit.turn)
     forget_onsets(fit.shift)
     for at in range(len(bank)):
         ratio = NOISE_RATIOS[at * (len(NOISE_RATIOS) - 1) // (len(bank) - 1)]
-        start_filter(bank[at], size, ratio, sample.value, slope, sample.cycle)
+        start_filter(bank[at], size_of(bank), ratio, sample.value, slope, sample.cycle)
         bank[at, WEIGHT] = 1 / len(bank)
 
 
@@ -152,23 +156,30 @@ def _settle_changes(fit: Fit, bank: Floats, size: int, sample: Sample, terms: Fl
 
 
 @standalone
-def learn(fit: Fit, bank: Floats, size: int, sample: Sample, terms: Floats, shared: Floats) -> float:
+def learn(fit: Fit, bank: Floats, sample: Sample, terms: Floats, shared: Floats) -> float:
     """Takes in a value. Gives the log density that had been forecast for it, but for a constant."""
+    size, leeway = size_of(bank), leeway_of(sample.rounding)
     for at in range(len(bank)):
         predict(bank[at], size, sample.steps, sample.cycle)
     leader, is_young = bank[leader_of(bank)], sample.count < FIRST_VALUES
     scale = max(sample.first_scale, sample.least_scale) if is_young else scale_of(fit, leader, sample)
     deviation = math.sqrt(scale * (doubt_of(leader, size, terms, shared) + 1 - leader[WANDER]))
-    move = sample.towards * (sample.value - mean_of(leader, size, terms))
-    jumped = not fit.unscored and is_jump(fit.jumps, move, deviation, sample.resolution, sample.now)
+    expected = mean_of(leader, size, terms)
+    value = min(max(expected, sample.value - leeway), sample.value + leeway)
+    move = sample.towards * (value - expected)
+    jumped = not fit.unscored and is_jump(fit.jumps, move, deviation, sample.rounding.tick, sample.now)
+    pushed = fit.pushed if leeway and sample.is_repeat else 0.0
+    # More than a tick of them is no wander, but a change of slope.
+    earlier = pushed if abs(pushed) < sample.rounding.tick else 0.0
+    fit.pushed = 0.0 if jumped else pushed + value - expected
     is_scored, fading = not (jumped or fit.unscored), 1 - 1 / SCALE_MEMORY
     mean_error = variance = level_gain = slope_gain = 0.0
     for at in range(len(bank)):
         row = bank[at]
         if jumped:
-            row[LEVEL] += sample.value - mean_of(row, size, terms)
+            row[LEVEL] += value - mean_of(row, size, terms)
             row[cell(size, 0, 0)] += DIFFUSE
-        error = sample.value - mean_of(row, size, terms)
+        error = value - mean_of(row, size, terms)
         spread = doubt_of(row, size, terms, shared) + 1 - row[WANDER]
         mean_error += row[WEIGHT] * error
         variance += row[WEIGHT] * spread * scale_of(fit, row, sample)
@@ -177,7 +188,7 @@ def learn(fit: Fit, bank: Floats, size: int, sample: Sample, terms: Floats, shar
         level_gain += row[WEIGHT] * (1 - (1 - row[WANDER]) / spread)
         correct(row, size, shared, error, spread)
         if is_scored:
-            row[SQUARES] = fading * row[SQUARES] + error * error / spread
+            row[SQUARES] = fading * row[SQUARES] + (error * error + max(2 * earlier * (value - expected), 0.0)) / spread
             row[LOG_SPREADS] = fading * row[LOG_SPREADS] + math.log(spread)
     fit.scored, fit.unscored = fading * fit.scored + 1 if is_scored else fit.scored, max(fit.unscored - 1, 0.0)
     fit.turns, fit.largest_turn = fading * fit.turns, fading * fit.largest_turn
@@ -185,8 +196,8 @@ def learn(fit: Fit, bank: Floats, size: int, sample: Sample, terms: Floats, shar
     if not is_young:
         open_onset(fit.turn, sample.count, 0.0, 1.0)
         open_onset(fit.shift, sample.count, 1.0, 0.0)
-        weigh_onsets(fit.turn, sample.steps, mean_error, variance, level_gain, slope_gain)
-        weigh_onsets(fit.shift, sample.steps, mean_error, variance, level_gain, slope_gain)
+        weigh_onsets(fit.turn, sample.count, sample.steps, mean_error, variance, level_gain, slope_gain)
+        weigh_onsets(fit.shift, sample.count, sample.steps, mean_error, variance, level_gain, slope_gain)
     _settle_changes(fit, bank, size, sample, terms)
     _weigh_filters(fit, bank, sample)
     # Of t₅, so that no single value decides between two fits.

@@ -61,11 +61,11 @@ def _note_reset(jumps: Jumps) -> None:
 
 
 @standalone
-def is_jump(jumps: Jumps, move: float, deviation: float, resolution: float, now: float) -> bool:
+def is_jump(jumps: Jumps, move: float, deviation: float, tick: float, now: float) -> bool:
     """Whether this error, whose standard `deviation` is given, should move the level alone."""
     jumps.rise_seen *= 1 - 1 / SCALE_MEMORY
     jumps.rise_learned *= 1 - 1 / SCALE_MEMORY
-    is_large = abs(move) > max(JUMP * deviation, LIKE_SIZE * resolution)
+    is_large = abs(move) > max(JUMP * deviation, LIKE_SIZE * tick)
     if jumps.pending and abs(jumps.pending + move) < abs(jumps.pending) / 2:
         jumps.pending = 0.0
         jumps.in_a_row += 1

@@ -43,24 +43,31 @@ class Outlook:
     def _look(self, times: Floats, fan: Floats) -> tuple[float, float]:
         return look_ahead(self._stored, self._settings, times, fan, np.empty(SCRATCH_SIZE))
 
+    @property
+    def probability(self) -> float | None:
+        """The forecast's, without the work of finding its times."""
+        if not self.threshold.within or self._is_beyond:
+            return 1.0 if self.threshold.within else None
+        return self._look(np.empty(0), _NO_FAN)[0] if self._count >= FIRST_VALUES else None
+
     @cached_property
-    def _ahead(self) -> tuple[float, float, list[float]]:
-        """The chance, the time until a reset, and the quantiles of the time until the limit. NaN where unknown."""
+    def _ahead(self) -> tuple[float, list[float]]:
+        """The time until a reset, and the quantiles of the time until the limit. NaN where unknown."""
         if self._is_beyond:
-            return 1.0 if self.threshold.within else math.nan, math.nan, [0.0] * len(QUANTILES)
+            return math.nan, [0.0] * len(QUANTILES)
         times = np.full(len(QUANTILES), np.nan)
-        chance, reset = self._look(times, _NO_FAN) if self._count >= FIRST_VALUES else (math.nan, math.nan)
+        reset = self._look(times, _NO_FAN)[1] if self._count >= FIRST_VALUES else math.nan
         # It is seen at the first value after it happens: half a spacing later on average, or at one that is known.
         if times[-1] - times[0] < self._spacing:
-            return chance, reset, (np.ceil(times / self._spacing - 0.01) * self._spacing).tolist()
-        return chance, reset, [time + self._spacing / 2 * (time > self._spacing) for time in times.tolist()]
+            return reset, (np.ceil(times / self._spacing - 0.01) * self._spacing).tolist()
+        return reset, [time + self._spacing / 2 * (time > self._spacing) for time in times.tolist()]
 
     @cached_property
     def forecast(self) -> Forecast:
         """The chance allows for a reset that is due. The times are those if none comes."""
-        chance, _, waits = self._ahead
+        _, waits = self._ahead
         earliest, median, latest = (self._now + wait if self._now + wait < LATEST else None for wait in waits)
-        return Forecast(None if math.isnan(chance) else chance, median, earliest, latest)
+        return Forecast(self.probability, median, earliest, latest)
 
     def fan(self, points: int = 60, until: float | None = None) -> Fan | None:
         """From the latest value on, if no reset comes. None until there are enough values.
@@ -72,7 +79,7 @@ class Outlook:
         if self._count < FIRST_VALUES:
             return None
         if until is None:
-            known = [1.1 * wait for wait in self._ahead[2] if 0 < wait <= self._age]
+            known = [1.1 * wait for wait in self._ahead[1] if 0 < wait <= self._age]
             span = max(self.threshold.within or 0.0, *known, 0.0) or self._age / 4
             until = min(self._now + max(span, FIRST_VALUES * self._spacing), LATEST)
         elif not self._now < until <= LATEST:
@@ -91,7 +98,7 @@ class Outlook:
     def summary(self) -> str:
         """The forecast in one sentence."""
         subject, limit = self._units.subject, format_number(self.threshold.limit, 15)
-        chance, reset, (earliest, median, latest) = self._ahead
+        reset, (earliest, median, latest) = self._ahead
         if self._is_beyond:
             return f"{subject} has reached {limit}."
         if self._count < FIRST_VALUES:
@@ -107,7 +114,7 @@ class Outlook:
         if soon.endswith(unit) and late.endswith(unit):
             soon, late = soon.partition(" ")[0], late.partition(" ")[0]
         when = f"{limit} in about {about}" + f" (between {soon} and {late})" * (soon != late)
-        if reset < median and not chance >= self.threshold.probability:
+        if reset < median and (self.probability or 0) < self.threshold.probability:
             return (
                 f"{subject} would reach {when}, but its usual reset is due in {self._span(max(reset, self._spacing))}."
             )

@@ -19,6 +19,10 @@ SLOPE_MEMORY = 20_000.0
 """In values. It only keeps the fit from freezing: changes of slope are looked for apart."""
 DIFFUSE = 1e8
 """The variance, in the stream's own scale, of what is not known at all. Doubles leave eight digits beside it."""
+SLOPE_SHRINKAGE = 1.0
+"""A slope of z standard errors counts for z²/(z² + 1) of itself. Small slopes are commoner than large ones, and a
+warning comes when chance has made the slope look steep. For a large z this is the posterior mean under a prior that
+falls as 1/|slope|, which favours no scale."""
 PATTERN_LEAD = (-12.0, 40.0)
 """Bounds on the log odds for a pattern, so that old evidence either way can be overturned."""
 
@@ -35,11 +39,12 @@ SCHEDULE_SLACK = 0.05
 # Changes of slope or level.
 ONSET_OCTAVES = 12
 """Two onsets are tried in each octave of age, so up to 8,192 values back."""
-ONSET_ODDS = 0.002
-"""A change at one onset has these odds times exp(z²/2), so even odds need z = 3.5."""
+ONSET_ODDS, OLD_ONSET = 3e-6, 1_000
+"""A change at one onset has these odds, times its age and exp(z²/2). An older onset stands for more moments, up to
+this age. Even odds need z = 4.6 after 10 values and 3.4 after 1,000, so chance is as rarely mistaken at each age."""
 SURE_ODDS = 200.0
 """At these odds a change is built into the fit."""
-MOST_PER_VALUE = 6.0
+MOST_PER_VALUE = 5.0
 """No value adds more to z², so that one large step is not taken for a new slope."""
 
 # Clearing.

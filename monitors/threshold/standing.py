@@ -63,7 +63,7 @@ def _calm_needed(trend: Trend, line: float, scratch: Floats) -> int:
     set_terms(scratch, size, 0.0, trend.phase)
     back, scale = sample.towards * (line - mean_of(row, size, scratch)), scale_of(fit, row, sample)
     noise, wander = scale * (1 - row[WANDER]), scale * row[WANDER] * trend.spacing
-    if back > max(JUMP * math.sqrt(noise + CALM_VALUES[0] * wander), LIKE_SIZE * sample.resolution):
+    if back > max(JUMP * math.sqrt(noise + CALM_VALUES[0] * wander), LIKE_SIZE * sample.rounding.tick):
         return CALM_VALUES[0]
     return CALM_VALUES[1] if back > JUMP / 2 * math.sqrt(noise + CALM_VALUES[1] * wander) else CALM_VALUES[2]
 
@@ -85,10 +85,13 @@ def _judge(watch: Watch, settings: Floats, scratch: Floats) -> None:
         watch.standing, watch.calm = CROSSED, 0.0
     elif watch.standing == CROSSED:
         watch.calm += 1
-        needed = watch.back_off * _calm_needed(trend, settings[LINE], scratch)
-        if watch.calm >= needed:
-            watch.standing = NEARING if _chance(trend, settings, scratch) >= lasting else CLEAR
-            watch.calm, watch.probation = 0.0, LIKE_SIZE * needed
+        needed = _calm_needed(trend, settings[LINE], scratch)
+        if watch.calm >= watch.back_off * needed:
+            returns = _chance(trend, settings, scratch) >= lasting
+            # One that is still near the line, and may well be back over it, is in the same crossing.
+            if not returns or needed == CALM_VALUES[0]:
+                watch.standing = NEARING if returns else CLEAR
+                watch.calm, watch.probation = 0.0, 2 * watch.back_off * needed
     elif watch.standing == NEARING:
         watch.calm = 0.0 if _chance(trend, settings, scratch) >= lasting else watch.calm + 1
         if watch.calm >= CALM_VALUES[0]:
@@ -136,7 +139,7 @@ def look_ahead(stored: Any, settings: Floats, times: Floats, fan: Floats, scratc
         for column in range(len(QUANTILES)):
             fan[at, column] = value_below(trend, times[at] / trend.step, QUANTILES[column], scratch)
     steps, most = trend.spacing, max(_FARTHEST * trend.sample.now, 2 * settings[WITHIN] / trend.step)
-    for at in range(0 if len(fan) or not math.isfinite(settings[LINE]) else len(QUANTILES)):
+    for at in range(0 if len(fan) or not math.isfinite(settings[LINE]) else len(times)):
         if not math.isnan(steps):
             steps = steps_until(trend, settings[LINE], QUANTILES[at], steps, most, scratch)
         times[at] = steps * trend.step

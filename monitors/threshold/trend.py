@@ -11,6 +11,7 @@ from monitors.numerics.transforms import grain_of
 from monitors.threshold.filters import PATTERN_SIZE, PLAIN_SIZE, cell, set_terms
 from monitors.threshold.fit import Fit, Sample, learn, start_fit
 from monitors.threshold.parameters import FIRST_VALUES, NOISE_RATIOS, PATTERN_LEAD, PATTERN_STRIDE
+from monitors.threshold.rounding import note_move
 
 SCRATCH_SIZE = 2 * max(PATTERN_SIZE, FIRST_VALUES)
 _PLAIN_BANK = Shape(len(NOISE_RATIOS), cell(PLAIN_SIZE, PLAIN_SIZE, 0))
@@ -19,6 +20,8 @@ _PATTERN_BANK = Shape(len(NOISE_RATIOS) // PATTERN_STRIDE, cell(PATTERN_SIZE, PA
 _SPACING_MEMORY, _OUTAGE = 100, 10.0
 # In steps. Beyond it, variances would lose all their digits.
 _LONGEST_GAP = 1e6
+# In seconds.
+_SHORTEST_STEP = 1e-6
 # Differences below this share of the smallest move are rounding in the fit itself.
 _PRECISION = 1e-6
 
@@ -62,7 +65,7 @@ def start_by_time(trend: Trend) -> None:
     """Begins anew, in seconds."""
     sample = trend.sample
     trend.is_timed, trend.count, trend.step, trend.pattern_lead = True, 0, 0.0, 0.0
-    sample.count, sample.now, sample.resolution = 0, 0.0, 0.0
+    sample.count, sample.now = 0, 0.0
 
 
 @standalone
@@ -88,16 +91,16 @@ def _take(trend: Trend, value: float, time: float, phase: float, scratch: Floats
         trend.spacing = max(trend.spacing + (gap - trend.spacing) / min(sample.count, _SPACING_MEMORY), _PRECISION)
     sample.cycle = trend.period * trend.spacing if trend.period else DAY / trend.step
     grain = grain_of(value, False)
-    sample.least_scale = max(grain, _PRECISION * (sample.resolution or move), 1e-100) ** 2
+    sample.is_repeat = move <= grain
+    sample.least_scale = max(grain, _PRECISION * (sample.rounding.tick or move), 1e-100) ** 2
     terms, shared = scratch[:PATTERN_SIZE], scratch[PATTERN_SIZE:]
     has_cycle = trend.is_timed or trend.period > 0
     set_terms(terms, PATTERN_SIZE if has_cycle else PLAIN_SIZE, 0.0, phase)
-    plain = learn(trend.plain, trend.plain_bank[:], PLAIN_SIZE, sample, terms, shared)
+    plain = learn(trend.plain, trend.plain_bank[:], sample, terms, shared)
     if has_cycle:
-        lead = learn(trend.patterned, trend.patterned_bank[:], PATTERN_SIZE, sample, terms, shared) - plain
+        lead = learn(trend.patterned, trend.patterned_bank[:], sample, terms, shared) - plain
         trend.pattern_lead = min(max(trend.pattern_lead + lead, PATTERN_LEAD[0]), PATTERN_LEAD[1])
-    if move > grain and not 0 < sample.resolution < move:
-        sample.resolution = move
+    note_move(sample.rounding, 0.0 if sample.is_repeat else move, sample.count)
     sample.count += 1
 
 
@@ -107,7 +110,7 @@ def _begin(trend: Trend, scratch: Floats) -> None:
     sample, values, times, moves = trend.sample, trend.first_values, trend.first_times, scratch[: FIRST_VALUES - 1]
     for at in range(len(moves)):
         moves[at] = abs(times[at + 1] - times[at])
-    trend.step = _median(moves) or moves[len(moves) - 1] / len(moves) or 1.0
+    trend.step = max(_median(moves), _SHORTEST_STEP)
     for at in range(len(moves)):
         moves[at] = values[at + 1] - values[at]
     slope = _median(moves)
@@ -117,8 +120,8 @@ def _begin(trend: Trend, scratch: Floats) -> None:
     sample.first_scale = (3 * _median(moves)) ** 2
     trend.time, trend.spacing, sample.value = times[0], 1.0, values[0]
     sample.cycle = trend.period or DAY / trend.step
-    start_fit(trend.plain, trend.plain_bank[:], PLAIN_SIZE, sample, slope)
-    start_fit(trend.patterned, trend.patterned_bank[:], PATTERN_SIZE, sample, slope)
+    start_fit(trend.plain, trend.plain_bank[:], sample, slope)
+    start_fit(trend.patterned, trend.patterned_bank[:], sample, slope)
     for at in range(FIRST_VALUES):
         _take(trend, values[at], times[at], trend.first_phases[at], scratch)
 
@@ -132,7 +135,9 @@ def follow(trend: Trend, value: float, index: int, time: float, local_time: floa
         gap = trend.spacing * trend.step
         time, local_time = trend.time + gap, trend.phase * DAY + gap
     phase = (index / trend.period if trend.period else local_time / DAY if trend.is_timed else 0.0) % 1.0
-    trend.count += 1
+    # Values of one moment say nothing of the pace. Of those among the first, only the last is kept.
+    if not (0 < trend.count < FIRST_VALUES and time == trend.time):
+        trend.count += 1
     if trend.count > FIRST_VALUES:
         _take(trend, value, time, phase, scratch)
         return

@@ -13,7 +13,8 @@ from monitors.numerics.transforms import Units, format_number
 from monitors.threshold.config import Threshold
 from monitors.threshold.jumps import Jumps
 from monitors.threshold.outlook import Outlook
-from monitors.threshold.standing import CLEAR, CROSSED, NEARING, STANDINGS, Watch, watch_values
+from monitors.threshold.parameters import FIRST_VALUES
+from monitors.threshold.standing import CLEAR, NEARING, STANDINGS, Watch, watch_values
 from monitors.threshold.trend import SCRATCH_SIZE
 
 _SOUND = Bounds(Watch, {"standing": range(len(STANDINGS)), "trend.count": COUNTS, "trend.sample.count": COUNTS})
@@ -24,7 +25,7 @@ class Watcher:
     """Its methods take a stream's `stored` record. A row is a value as shown and as watched, and its two times."""
 
     layout = Watch.dtype()
-    nanoseconds_per_step = 4_000.0
+    nanoseconds_per_step = 6_000.0
 
     def __init__(self, threshold: Threshold, units: Units, period: int) -> None:
         self.threshold, self._units, line = threshold, units, threshold.limit
@@ -60,10 +61,12 @@ class Watcher:
         threshold, shared = self.threshold, {"direction": self.threshold.direction, "value": value}
         if self.standing(stored.data, 0) == NEARING:
             outlook = self.outlook(stored)
-            found = {"statistic": outlook.forecast.probability, "limit": threshold.probability}
+            found = {"statistic": outlook.probability, "limit": threshold.probability}
             return shared | found | {"chart": "forecast", "message": outlook.summary}
         limit = format_number(threshold.limit, 15)
-        shown = Units("none").level(value, threshold.limit) if value != threshold.limit else limit
+        # With the fewest digits that tell it from the limit.
+        apart = (n for n in range(3, 16) if format_number(value, n) != format_number(threshold.limit, n))
+        shown = format_number(value, next(apart, 15))
         message = f"{self._units.subject} has reached its threshold of {limit}" + f": it is {shown}" * (shown != limit)
         return shared | {"statistic": value, "limit": threshold.limit, "chart": "threshold", "message": message + "."}
 
@@ -71,13 +74,13 @@ class Watcher:
         """Goes on from what was learned under another threshold, or in silence. Only the same line stays reached."""
         watch, new = Watch.view(stored), self.threshold
         if before and (before.above, before.below) == (new.above, new.below):
-            if watch.standing != CROSSED and before != new and not new.within:
+            if watch.standing == NEARING and not new.within:
                 watch.standing = CLEAR
             return
         self.rearm(stored)
         if before:
             trend = watch.trend
-            latest = trend.first_values[trend.count - 1] if trend.count > trend.sample.count else trend.sample.value
+            latest = trend.first_values[trend.count - 1] if trend.count < FIRST_VALUES else trend.sample.value
             _, line, towards, *_ = self._settings
             watch.is_beyond, trend.sample.towards = bool(trend.count and towards * (latest - line) >= 0), towards
             if before.direction != new.direction:

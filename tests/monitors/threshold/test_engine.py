@@ -68,7 +68,7 @@ def test_a_plain_threshold_alarms_at_the_first_value():
 
 def test_without_times_it_counts():
     result = replay(np.arange(50.0), config(above=60, within=20))
-    assert raised(result) == [("forecast", 41)] or raised(result) == [("forecast", 40)]
+    assert raised(result) == [("forecast", 41)]
     assert result.forecast == Forecast(1.0, 60, 60, 60)
     assert result.outlook.summary == "The value will probably reach 60 in about 11 observations."
 
