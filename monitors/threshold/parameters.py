@@ -47,7 +47,10 @@ SURE_ODDS = 200.0
 MOST_PER_VALUE = 5.0
 """No value adds more to z², so that one large step is not taken for a new slope."""
 
-# Clearing.
+# Warning and clearing.
+REACH, CERTAIN = 10.0, 1 - 1e-5
+"""A warning looks at most so many times the stream's age ahead, unless its chance is this high. Further on, all rests
+on the sign of a young slope, which chance makes 90% sure every so often."""
 CLEARING_SHARE = 1 / 3
 """A warning ends when the chance has fallen to this share of the one that raises it."""
 CALM_VALUES = (3, 10, 60)

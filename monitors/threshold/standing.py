@@ -16,11 +16,13 @@ from monitors.threshold.jumps import next_reset
 from monitors.threshold.parameters import (
     BACK_OFF,
     CALM_VALUES,
+    CERTAIN,
     CLEARING_SHARE,
     FIRST_VALUES,
     JUMP,
     LIKE_SIZE,
     MOST_BACK_OFF,
+    REACH,
 )
 from monitors.threshold.trend import Trend, fit_in_use, follow, start_by_time
 
@@ -75,6 +77,17 @@ def _chance(trend: Trend, settings: Floats, scratch: Floats) -> float:
     return chance_within(trend, settings[LINE], settings[WITHIN], scratch) if math.isfinite(settings[LINE]) else 0.0
 
 
+@compiled
+def _warns(trend: Trend, settings: Floats, scratch: Floats) -> bool:
+    chance, reach = _chance(trend, settings, scratch), REACH * trend.sample.now * trend.step
+    # A jump may yet turn out to be a spike.
+    if not chance >= settings[PROBABILITY] or fit_in_use(trend)[0].jumps.pending:
+        return False
+    if chance >= CERTAIN or reach >= settings[WITHIN]:
+        return True
+    return bool(chance_within(trend, settings[LINE], reach, scratch) >= settings[PROBABILITY])
+
+
 @standalone
 def _judge(watch: Watch, settings: Floats, scratch: Floats) -> None:
     trend, lasting = watch.trend, CLEARING_SHARE * settings[PROBABILITY]
@@ -96,8 +109,7 @@ def _judge(watch: Watch, settings: Floats, scratch: Floats) -> None:
         watch.calm = 0.0 if _chance(trend, settings, scratch) >= lasting else watch.calm + 1
         if watch.calm >= CALM_VALUES[0]:
             watch.standing, watch.calm = CLEAR, 0.0
-    # A jump may yet turn out to be a spike.
-    elif not fit_in_use(trend)[0].jumps.pending and _chance(trend, settings, scratch) >= settings[PROBABILITY]:
+    elif _warns(trend, settings, scratch):
         watch.standing = NEARING
 
 

@@ -92,6 +92,11 @@ def test_what_is_no_trend_gives_no_warning(values):
     assert result.forecast.probability < 0.01
 
 
+def test_a_young_stream_warns_of_the_far_future_only_if_it_is_certain():
+    assert not any(raised(watched(walk(60, wander=0, seed=seed), above=95, within="150d")) for seed in range(60))
+    assert raised(watched(walk(60, drift=0.01, wander=0, noise=0.002), above=95, within="150d"))
+
+
 def test_the_limit_is_reached_first_at_a_daily_peak():
     course = 60 + 0.005 * np.arange(20 * DAY) - 10 * np.cos(2 * np.pi * np.arange(20 * DAY) / DAY)
     values = course + noise(0.2, 20 * DAY)
