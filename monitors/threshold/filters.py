@@ -91,6 +91,10 @@ def start_filter(row: Floats, size: int, ratio: float, level: float, slope: floa
 def predict(row: Floats, size: int, steps: float, cycle: float) -> None:
     """Moves on by so many steps."""
     level, both, slope = cell(size, 0, 0), cell(size, 1, 0), cell(size, 1, 1)
+    # After a vast gap, rounding can leave a covariance that is none.
+    row[level], row[slope] = max(row[level], 0.0), max(row[slope], 0.0)
+    if row[both] ** 2 > row[level] * row[slope]:
+        row[both] = math.copysign(math.sqrt(row[level] * row[slope]), row[both])
     row[LEVEL] += steps * row[SLOPE]
     row[level] += steps * (2 * row[both] + steps * row[slope] + row[WANDER])
     row[both] += steps * row[slope]

@@ -35,6 +35,7 @@ from monitors.threshold.rounding import Rounding, leeway_of
 _CLEAR_LEAD = 20.0
 # While no onset has a larger z², what is learned of the noise is trusted.
 _QUIET = MOST_PER_VALUE - 1
+_LARGEST_SQUARE = 1e250
 
 
 class Sample(Record):
@@ -89,6 +90,15 @@ def leader_of(bank: Floats) -> int:
     for at in range(len(bank)):
         best = at if bank[at, WEIGHT] > bank[best, WEIGHT] else best
     return best
+
+
+@compiled
+def is_in_range(bank: Floats) -> bool:
+    """Whether its numbers are still far from overflowing, and none is NaN."""
+    total = 0.0
+    for at in range(len(bank)):
+        total += bank[at, WEIGHT] + bank[at, SQUARES] + bank[at, LEVEL] ** 2 + bank[at, SLOPE] ** 2
+    return total < _LARGEST_SQUARE
 
 
 @standalone

@@ -24,7 +24,7 @@ from monitors.threshold.parameters import (
     MOST_BACK_OFF,
     REACH,
 )
-from monitors.threshold.trend import Trend, fit_in_use, follow, start_by_time
+from monitors.threshold.trend import Trend, fit_in_use, follow
 
 Standing = Literal["clear", "nearing", "crossed"]
 """Where a stream stands to its threshold."""
@@ -125,9 +125,6 @@ def watch_values(stored: Any, settings: Floats, rows: Floats, first: int, standi
         before = watch.standing
         if not math.isnan(rows[at, WATCHED]):
             trend.period, trend.sample.towards = settings[PERIOD], settings[TOWARDS]
-            if not trend.is_timed and not math.isnan(rows[at, TIME]):
-                # What was learned by count says nothing of seconds.
-                start_by_time(trend)
             follow(trend, rows[at, WATCHED], first + at, rows[at, TIME], rows[at, LOCAL_TIME], scratch)
             watch.is_beyond = settings[TOWARDS] * (rows[at, SHOWN] - settings[LIMIT]) >= 0
             if watch.is_beyond:

@@ -9,7 +9,7 @@ from monitors.engine.compiling import compiled, inlined, standalone
 from monitors.engine.records import Floats, Record, Shape
 from monitors.numerics.transforms import grain_of
 from monitors.threshold.filters import PATTERN_SIZE, PLAIN_SIZE, cell, set_terms
-from monitors.threshold.fit import Fit, Sample, learn, start_fit
+from monitors.threshold.fit import Fit, Sample, is_in_range, learn, start_fit
 from monitors.threshold.parameters import FIRST_VALUES, NOISE_RATIOS, PATTERN_LEAD, PATTERN_STRIDE
 from monitors.threshold.rounding import note_move
 
@@ -61,11 +61,10 @@ def fit_in_use(trend: Trend) -> tuple[Fit, Floats, int]:
 
 
 @compiled
-def start_by_time(trend: Trend) -> None:
-    """Begins anew, in seconds."""
-    sample = trend.sample
-    trend.is_timed, trend.count, trend.step, trend.pattern_lead = True, 0, 0.0, 0.0
-    sample.count, sample.now = 0, 0.0
+def start_anew(trend: Trend) -> None:
+    """Goes back to gathering the first values."""
+    trend.count, trend.step, trend.pattern_lead = 0, 0.0, 0.0
+    trend.sample.count, trend.sample.now = 0, 0.0
 
 
 @standalone
@@ -129,6 +128,10 @@ def _begin(trend: Trend, scratch: Floats) -> None:
 @standalone
 def follow(trend: Trend, value: float, index: int, time: float, local_time: float, scratch: Floats) -> None:
     """Takes in a watched value. In a stream with times, one that has none is taken to have come at the usual pace."""
+    if not trend.is_timed and not math.isnan(time):
+        # What was learned by count says nothing of seconds.
+        trend.is_timed = True
+        start_anew(trend)
     if not trend.is_timed:
         time = float(index)
     elif math.isnan(time):
@@ -140,8 +143,12 @@ def follow(trend: Trend, value: float, index: int, time: float, local_time: floa
         trend.count += 1
     if trend.count > FIRST_VALUES:
         _take(trend, value, time, phase, scratch)
-        return
-    at, trend.time, trend.phase = trend.count - 1, time, phase
-    trend.first_values[at], trend.first_times[at], trend.first_phases[at] = value, time, phase
-    if trend.count == FIRST_VALUES:
+    else:
+        at, trend.time, trend.phase = trend.count - 1, time, phase
+        trend.first_values[at], trend.first_times[at], trend.first_phases[at] = value, time, phase
+        if trend.count < FIRST_VALUES:
+            return
         _begin(trend, scratch)
+    # Values or gaps that span dozens of digits can break a filter, which would then never warn again.
+    if not (is_in_range(trend.plain_bank[:]) and is_in_range(trend.patterned_bank[:])):
+        start_anew(trend)
