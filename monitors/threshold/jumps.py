@@ -39,7 +39,7 @@ def slack_of(jumps: Jumps) -> float:
 def next_reset(jumps: Jumps, now: float) -> float:
     """In how many steps a reset is due. Negative if there is no schedule, or it has been missed."""
     due = jumps.last_reset + jumps.interval - now
-    if jumps.resets < 2 or due < -slack_of(jumps) / 2:
+    if jumps.resets < 2 or jumps.interval < slack_of(jumps) or due < -slack_of(jumps) / 2:
         return -1.0
     # One that has just come is not on record until the next value.
     return max(due + jumps.interval if jumps.pending < -jumps.drop / LIKE_SIZE else due, 0.0)

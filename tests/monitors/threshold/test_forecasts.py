@@ -135,6 +135,13 @@ def test_values_of_one_moment_give_no_forecast():
     assert replay(walk(100, 0.1), config(**DISK), times=[START] * 100).forecast == Forecast(None, None, None, None)
 
 
+def test_resets_at_one_moment_make_no_schedule():
+    values = 60 + 0.1 * (STEPS[:200] % 50) + noise(0.01, 200)
+    result = replay(values, config(**DISK), times=START + SPACING * np.minimum(STEPS[:200], 20))
+    assert 0 <= result.forecast.probability <= 1
+    assert "reset" not in result.outlook.summary
+
+
 def test_a_horizon_of_countless_steps_is_taken():
     monitor = Monitor(config(above=95, within="5000w"))
     monitor.extend(walk(100, 0.2), times=1e-6 * (np.arange(100) // 2) + 1e-12 * np.arange(100))
