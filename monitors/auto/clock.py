@@ -6,7 +6,7 @@ from typing import Annotated
 
 from monitors.auto.parameters import FEWEST, FREEDOM, OUTLIER, PROOF
 from monitors.auto.profile import Bins, Profile
-from monitors.clock import HOUR, MINUTE
+from monitors.clock import DAY, HOUR, MINUTE
 from monitors.engine.compiling import compiled, standalone
 from monitors.engine.records import Record, Shape
 from monitors.numerics.robust import clip, student_log_density
@@ -69,9 +69,8 @@ def check_for_a_shift(clock: Clock, profile: Profile, bins: Bins, noise: float) 
             continue
         shifted = residual + profile.height - bins[(profile.visit + (2 * way - 1) * hour) % profile.size].level
         if abs(shifted) > max(2 * OUTLIER * scale, abs(residual) / 4):
-            # After a lasting jump the level lags for a whole cycle, and on a slope that lag would look like an hour.
-            is_lasting = profile.own.outliers > 2 * hour
-            wait = profile.size * profile.width if is_lasting else 6 * HOUR
+            # After a lasting jump the level lags for a day, and on a slope that lag would look like an hour.
+            wait = DAY if profile.own.outliers > 2 * hour else 6 * HOUR
             clock.refuted_until[way] = max(clock.refuted_until[way], clock.latest + wait)
         gain = student_log_density(shifted, scale, FREEDOM) - student_log_density(residual, scale, FREEDOM)
         clock.evidence[way] = max(clock.evidence[way] + gain, 0.0) * (clock.latest >= clock.refuted_until[way])
