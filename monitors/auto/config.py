@@ -32,7 +32,32 @@ MinChange = Annotated[
 Changes = Annotated[list[ChartChange], Field(min_length=1, max_length=16)]
 
 
-class AutoConfig(ChartConfig):
+class SelfCalibratingConfig(ChartConfig):
+    """Of a detector that sets its own limits for an `arl`, and gives its statistic as a share of them."""
+
+    def stated_limit(self) -> Limit:
+        return Limit(1.0, "adaptive")
+
+    @property
+    def watches_a_walk(self) -> bool:
+        return False
+
+    def nanoseconds_per_step(self, stride: int = 1) -> float:
+        return 3_000.0
+
+    @model_validator(mode="after")
+    def _calibrates_itself(self) -> Self:
+        if self.calibration != "asymptotic":
+            raise invalid("calibration", f"{self.kind} always sets its own limits; leave this out")
+        if self.limit not in (None, 1):
+            reason = f"{self.kind}'s statistic is a share of its own limit, which is always 1; give an arl"
+            raise invalid("limit", reason)
+        if self.mean_run_length < SHORTEST_ARL:
+            raise invalid(self.criterion[0], f"{self.kind} needs a run length of at least {SHORTEST_ARL:g}")
+        return self
+
+
+class AutoConfig(SelfCalibratingConfig):
     """Learns what a stream is like, with its daily and weekly patterns, and signals any clear change."""
 
     kind: Literal["auto"] = "auto"
@@ -63,23 +88,3 @@ class AutoConfig(ChartConfig):
     @property
     def alarms_when(self) -> Crossing:
         return "outside"
-
-    def stated_limit(self) -> Limit:
-        return Limit(1.0, "adaptive")
-
-    @property
-    def watches_a_walk(self) -> bool:
-        return False
-
-    def nanoseconds_per_step(self, stride: int = 1) -> float:
-        return 3_000.0
-
-    @model_validator(mode="after")
-    def _calibrates_itself(self) -> Self:
-        if self.calibration != "asymptotic":
-            raise invalid("calibration", "auto always takes its limits from the stream's own past; leave this out")
-        if self.limit not in (None, 1):
-            raise invalid("limit", "auto's statistic is a share of its own limit, which is always 1; give an arl")
-        if self.mean_run_length < SHORTEST_ARL:
-            raise invalid(self.criterion[0], f"auto needs a run length of at least {SHORTEST_ARL:g}")
-        return self

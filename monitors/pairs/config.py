@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitors.auto.config import MinChange
-from monitors.charts.base import SHORTEST_ARL, ChartConfig, Limit, WholeNumber
+from monitors.auto.config import MinChange, SelfCalibratingConfig
+from monitors.charts.base import WholeNumber
 from monitors.durations import Duration
 from monitors.validation import StrictModel, invalid, quoted
 
@@ -27,7 +27,7 @@ class Derive(StrictModel):
         return self
 
 
-class TieConfig(ChartConfig):
+class TieConfig(SelfCalibratingConfig):
     """Signals when the gap between two streams leaves the level that it kept to, and when it keeps to one again."""
 
     kind: Literal["tie"] = "tie"
@@ -43,24 +43,8 @@ class TieConfig(ChartConfig):
     def watches_for(self) -> str:
         return "the two to come apart, or to become tied"
 
-    def stated_limit(self) -> Limit:
-        return Limit(1.0, "adaptive")
-
-    @property
-    def watches_a_walk(self) -> bool:
-        return False
-
-    def nanoseconds_per_step(self, stride: int = 1) -> float:
-        return 3_000.0
-
     @model_validator(mode="after")
-    def _has_its_own_limits(self) -> Self:
-        if self.calibration != "asymptotic":
-            raise invalid("calibration", "tie has formulas for its limits; leave this out")
-        if self.limit not in (None, 1):
-            raise invalid("limit", "tie's statistic is a share of its own limit, which is always 1; give an arl")
-        if self.mean_run_length < SHORTEST_ARL:
-            raise invalid(self.criterion[0], f"tie needs a run length of at least {SHORTEST_ARL:g}")
+    def _min_change_is_a_number(self) -> Self:
         if isinstance(self.min_change, str):
             raise invalid("min_change", NO_PERCENTAGE)
         return self
