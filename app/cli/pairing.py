@@ -73,9 +73,7 @@ class Pair:
 
 def _taken(series: FileSeries, stated: StreamConfig, is_counter: bool, report: Report) -> tuple[Floats, Integers]:
     """The values that a stream would take of a series, and their times."""
-    options = stated.options()
-    if is_counter and not stated.suits_a_counter:
-        options = options.model_copy(update={"aggregate": None})
+    options = stated.options().for_a_source(is_counter)
     values, moments = zip(*steps(series, "counter" if is_counter else "none", options, report), strict=True)
     return np.concatenate(values), np.concatenate(moments)
 

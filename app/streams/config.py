@@ -26,11 +26,6 @@ class StreamConfig(Options, Config):
         return self
 
     @property
-    def suits_a_counter(self) -> bool:
-        """Whether its aggregate, if it has one, makes sense for a counter."""
-        return self.aggregate in (None, "increase", "last")
-
-    @property
     def leaves_transform_open(self) -> bool:
         """Whether it would serve a counter as well as a gauge, and does not say which it is for."""
         # Limits that were resampled from values would not fit their increases. A derived stream is never a counter.

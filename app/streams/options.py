@@ -1,6 +1,6 @@
 """A stream's options: the keys of its config that the service acts on, and that its charts never see."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -31,6 +31,15 @@ class Options(BaseModel):
     """Delete the stream when no observation arrives for this long."""
     resolve_after: Annotated[int, Field(ge=1, le=10**9), WholeNumber] | None = None
     """Observations with no alarm that resolve an incident. By default `auto` waits until the stream is back."""
+
+    @property
+    def suits_a_counter(self) -> bool:
+        """Whether its aggregate, if it has one, makes sense for a counter."""
+        return self.aggregate in (None, "increase", "last")
+
+    def for_a_source(self, is_counter: bool) -> Self:
+        """As they apply to one of a pair. A counter gives its increase, if the aggregate would not suit it."""
+        return self.model_copy(update={"aggregate": None}) if is_counter and not self.suits_a_counter else self
 
     def as_stored(self) -> dict[str, Any]:
         """Plain data, without the options that have their defaults."""

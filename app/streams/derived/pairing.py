@@ -91,8 +91,7 @@ class Side(BaseModel):
         self.steps = list(steps)[::-1]
 
     def _by_interval(self, entry: Entry, options: Options) -> list[Step]:
-        if entry.is_counter and options.aggregate != "last":
-            options = options.model_copy(update={"aggregate": None})
+        options = options.for_a_source(entry.is_counter)
         samples = Admitted(entry.rows["value"].tolist(), entry.rows["time"].tolist(), [], 0)
         transform: Transform = "counter" if entry.is_counter else "none"
         steps, self.bucket = even_steps(samples, self.bucket, options, transform, math.inf)
