@@ -1,5 +1,7 @@
 """The mark that says how a store's keys are arranged, and so which release may use it."""
 
+import asyncio
+
 from app.store import format_1
 from app.store.connection import Connection, Script
 from app.store.keys import LAYOUT_VERSION, SHARDS, ShardKeys, layout_key
@@ -14,6 +16,7 @@ class Layout:
 
     def __init__(self, connection: Connection, prefix: str) -> None:
         self._connection, self._prefix, self._key = connection, prefix, layout_key(prefix)
+        self._upgrading = asyncio.Lock()
 
     async def read(self) -> bytes:
         """One of this module's constants, or what a later release has written."""
@@ -22,17 +25,20 @@ class Layout:
     async def _replace(self, expected: bytes, mark: bytes) -> bytes:
         return bytes(await self._connection.run(_REPLACE, [self._key], [expected, mark]))
 
-    async def upgrade(self, found: bytes) -> bytes:
-        """Take over a new store, or one of format 1, whose mark was found to be this. Gives the mark afterwards.
+    async def upgrade(self) -> bytes:
+        """Take over a new store, or one of format 1. Gives the mark afterwards.
 
         Old replicas turn unready first. If this is cut short, the next process to look goes on with it.
         """
-        while found in (NONE, FORMAT_1):
-            found = await self._replace(found, UPGRADING)
-        if found != UPGRADING:
-            return found
-        await format_1.fence(self._connection, self._prefix)
-        return await self._replace(UPGRADING, CURRENT)
+        # Every task that starts asks for this. A fence that lagged behind the first would meet new webhooks.
+        async with self._upgrading:
+            found = await self.read()
+            while found in (NONE, FORMAT_1):
+                found = await self._replace(found, UPGRADING)
+            if found != UPGRADING:
+                return found
+            await format_1.fence(self._connection, self._prefix)
+            return await self._replace(UPGRADING, CURRENT)
 
     async def begin_restoring(self) -> None:
         """Keep every service out, and empty the journals: rows of deleted streams could pass for restored ones'."""

@@ -117,7 +117,7 @@ class Store:
         await self._inspect_servers()
         if mark == layout.FORMAT_1 and not self.may_take_over():
             raise Unavailable("the store is left to release 0.1.0 until this one has compiled its charts")
-        if mark != layout.CURRENT and (objection := layout.objection(await self.layout.upgrade(mark))):
+        if mark != layout.CURRENT and (objection := layout.objection(await self.layout.upgrade())):
             raise self._unusable(objection)
         self._is_usable = True
 

@@ -1,9 +1,11 @@
 """Taking over a store of 0.1.0: when that happens, what it shuts out, and the migration in the background."""
 
+import asyncio
 import gzip
 import json
 import threading
 from collections import defaultdict
+from unittest import mock
 
 import pytest
 import redis
@@ -12,6 +14,7 @@ from app.api import warming
 from app.settings import Settings
 from app.store import format_1
 from app.store.keys import SHARDS, ShardKeys, layout_key, shard_of
+from app.store.store import Store
 from app.streams import upgrading
 from tests.app.streams.steps import chart
 from tests.released.old_store import RECORDED, copies, fill, format_of, rest
@@ -42,6 +45,20 @@ def test_a_new_store_an_old_one_and_one_whose_upgrade_was_cut_short_are_fenced(
         fill(shared_redis.client, prefix, ONE)
         shared_redis.client.set(layout_key(prefix), mark)
     start_service().get("/readyz").raise_for_status()
+    assert_is_fenced(shared_redis.client, prefix)
+
+
+def test_tasks_that_start_together_fence_once(shared_redis, prefix, monkeypatch):
+    async def start():
+        store = Store(shared_redis.url, prefix)
+        try:
+            await asyncio.gather(*(store.check_once() for _ in range(5)))
+        finally:
+            await store.connection.close()
+
+    monkeypatch.setattr(format_1, "fence", fence := mock.AsyncMock(wraps=format_1.fence))
+    asyncio.run(start())
+    assert fence.await_count == 1
     assert_is_fenced(shared_redis.client, prefix)
 
 

@@ -188,8 +188,6 @@ def test_secrets_reach_neither_listings_nor_logs(api, caplog, capfd):
 
 
 def test_deleting_a_webhook_leaves_nothing_of_it(api, receive, shared_redis, prefix):
-    # A read waits for the start's fencing of 0.1.0, which leaves an expiring mark for any webhook that it meets.
-    assert api.get("/v1/streams/absent").status_code == 404
     webhook = hook(api, receiver := receive(lambda _: 500))
     open_incident(api)
     eventually(lambda: receiver.calls)
