@@ -40,7 +40,8 @@ def _row(stream: Stream) -> tuple[object, ...]:
     # Imported late, since it brings Numba, which nothing else here needs.
     from monitors import format_number
 
-    incidents = [incident["message"] for incident in stream.json.get("incidents", ())]
+    # With its time, since a message such as "in about 9 hours" counts from then.
+    incidents = [f"{terminal.short_time(one['time'], 0)}: {one['message']}" for one in stream.json.get("incidents", ())]
     last = stream.json.get("last")
     return (
         stream.name,

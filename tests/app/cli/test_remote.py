@@ -32,9 +32,12 @@ def test_a_pushed_file_has_the_alarms_of_a_scan_and_counts_once(remote, walkwatc
     assert len(remote("export", EUR_CHF.stem).out.splitlines()) == 2051
 
 
-def test_a_stream_with_an_open_incident_is_listed_as_changed(remote, api):
-    api.post("/v1/streams/s/observations", json=with_jump())
-    assert remote("streams").out.splitlines()[-1].split()[:2] == ["s", "changed"]
+def test_a_stream_with_an_open_incident_is_listed_as_changed_with_its_time(remote, api):
+    timed = [{"time": 3_600 * at, "value": value} for at, value in enumerate(with_jump(100, 80))]
+    api.post("/v1/streams/s/observations", json=timed)
+    row = remote("streams").out.splitlines()[-1]
+    assert row.split()[:2] == ["s", "changed"]
+    assert "1970-01-04 08:00:00: The value rose" in row
 
 
 def test_a_long_table_becomes_labelled_streams(remote, api, tmp_path):
