@@ -55,16 +55,6 @@ def moment_in_words(time: str) -> str:
     return f"{time[:19].replace('T', ' ')} UTC"
 
 
-def _beside(number: float, line: float) -> str:
-    """The number for a sentence, with enough digits to tell it from the line."""
-    enough = (
-        digits
-        for digits in range(_DIGITS, _MOST_DIGITS)
-        if format_number(number, digits) != format_number(line, digits)
-    )
-    return format_number(number, next(enough, _MOST_DIGITS))
-
-
 class Incident(BaseModel):
     """One change on a stream, with all the alarms about it; or one spell at its threshold, or with no data."""
 
@@ -215,14 +205,16 @@ class Incident(BaseModel):
 
     def _ending_at(self, line: float, latest_value: float, resolution: Resolution) -> str:
         """`_ending` for a threshold. Only a recovery says that the danger is over."""
-        latest, limit = _beside(latest_value, line), format_number(line, _MOST_DIGITS)
+        latest, limit = format_number(latest_value, _DIGITS, beside=line), format_number(line, _MOST_DIGITS)
         if resolution == "reconfigured":
             return f"The threshold was moved or removed, or the stream started again. The {self._subject} was {latest}."
         if self.outcome is None:
             return f"{_RESOLUTIONS_IN_WORDS[resolution]} The {self._subject} was {latest}."
         if self.is_a_warning:
             return f"The warning that the {self._subject} would reach {limit} is lifted. It is now {latest}."
-        worst = "" if self.worst_value is None else f" At its worst it was {_beside(self.worst_value, line)}."
+        worst = ""
+        if self.worst_value is not None:
+            worst = f" At its worst it was {format_number(self.worst_value, _DIGITS, beside=line)}."
         side = "below" if self.direction == "up" else "above"
         return f"The {self._subject} is back {side} {limit}, at {latest}.{worst}"
 

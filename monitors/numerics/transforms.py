@@ -82,8 +82,13 @@ def watched_values(values: Floats, transform: Transform, previous: float = np.na
     return transformed[~np.isnan(transformed)]
 
 
-def format_number(number: float, digits: int = 3) -> str:
-    """A number for a sentence: rounded, and with no exponent at everyday sizes."""
+def format_number(number: float, digits: int = 3, *, beside: float | None = None) -> str:
+    """A number for a sentence: rounded, and with no exponent at everyday sizes.
+
+    It gets further digits, up to 15, if it needs them to differ from the number that it stands `beside`.
+    """
+    while beside is not None and digits < 15 and format_number(number, digits) == format_number(beside, digits):
+        digits += 1
     if not 1e-6 <= abs(number) < 1e15:
         return f"{number:.{digits}g}"
     decimals = digits - 1 - math.floor(math.log10(abs(number)))

@@ -63,10 +63,7 @@ class Watcher:
             outlook = self.outlook(stored)
             found = {"statistic": outlook.probability, "limit": threshold.probability}
             return shared | found | {"chart": "forecast", "message": outlook.summary}
-        limit = format_number(threshold.limit, 15)
-        # With the fewest digits that tell it from the limit.
-        apart = (n for n in range(3, 16) if format_number(value, n) != format_number(threshold.limit, n))
-        shown = format_number(value, next(apart, 15))
+        limit, shown = format_number(threshold.limit, 15), format_number(value, beside=threshold.limit)
         message = f"{self._units.subject} has reached its threshold of {limit}" + f": it is {shown}" * (shown != limit)
         return shared | {"statistic": value, "limit": threshold.limit, "chart": "threshold", "message": message + "."}
 
