@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks import parallel, threshold_disks
 from benchmarks.report import publish, table
-from benchmarks.threshold_disks import HORIZONS, Fleet, best_line
-from benchmarks.threshold_runs import SPACING, Kind, Run, first_at
+from benchmarks.threshold_disks import HORIZONS, WITHIN, Comparison, Fleet, best_line, false_at
+from benchmarks.threshold_runs import HOUR, SPACING, Kind, Run, first_at
 from monitors import Floats, Monitor
 from monitors.threshold import passage
 
@@ -33,8 +33,10 @@ FLEETS = {
     "restless, begin to fill": Fleet(4, 0.3, True),
     "daily wave, begin to fill": Fleet(1.5, 0.3, True, 3),
 }
-RUNS, DISKS = 300, 300
-_FUTURE = 6_000
+RUNS, DISKS = 300, 1_000
+_FUTURE, _HOURS_AHEAD = 6_000, WITHIN // HOUR
+# Disks with lower seeds were in view when the method was chosen.
+_FIRST_DISK_SEED = 1_000
 
 
 def _holds(run: Run, times: Floats, future: Floats, limit: float) -> float:
@@ -88,21 +90,32 @@ def _calibration(write: bool) -> None:
         publish("thresholds.md", name, table(headings, rows), write)
 
 
+def _beside_the_best_line(found: Comparison, probability: float) -> list[object]:
+    tally = found.ours[probability]
+    bests = (best_line(found.lines, tally.timely, horizons) for horizons in ((_HOURS_AHEAD,), HORIZONS))
+    lines = [
+        f"{best[1].false} ({best[0][0]} h, {best[0][1]} h: {best[1].timely:.0%})" if best else "never as timely"
+        for best in bests
+    ]
+    return [probability, f"{tally.timely:.0%}", tally.false, *lines]
+
+
+def _as_timely_as_the_line(found: Comparison, window: int) -> list[object]:
+    line = found.lines[window, _HOURS_AHEAD]
+    counts = (false_at(tallies, line.timely) for tallies in (found.ours, found.informed))
+    others = ["" if math.isnan(count) else f"{count:.0f} ({count / max(line.false, 1):.2f})" for count in counts]
+    return [f"{window} h", f"{line.timely:.0%}", line.false, *others]
+
+
 def _disks(write: bool) -> None:
-    jobs, rows = [(fleet, DISKS, seed) for seed, fleet in enumerate(FLEETS.values())], []
-    for name, (ours, lines) in zip(FLEETS, parallel.spread(threshold_disks.compare, jobs), strict=True):
-        for probability, tally in ours.items():
-            row = [name, probability, f"{tally.timely:.0%}", tally.false]
-            for horizons in ((12,), HORIZONS):
-                best = best_line(lines, tally.timely, horizons)
-                row.append(
-                    f"{best[1].false} ({best[0][0]} h, {best[0][1]} h: {best[1].timely:.0%})"
-                    if best
-                    else "never as timely"
-                )
-            rows.append(row)
+    jobs = [(fleet, DISKS, seed) for seed, fleet in enumerate(FLEETS.values(), _FIRST_DISK_SEED)]
+    fleets = dict(zip(FLEETS, parallel.spread(threshold_disks.compare, jobs), strict=True))
+    rows = [[name, *_beside_the_best_line(fleets[name], chance)] for name, chance in product(FLEETS, (0.9, 0.7, 0.5))]
     headings = ["disks", "`probability`", "timely", "false", "the line's, at its best window", "and best horizon"]
     publish("thresholds.md", "disks", table(headings, rows), write)
+    rows = [[name, *_as_timely_as_the_line(fleets[name], window)] for name, window in product(FLEETS, (48, 24, 12))]
+    headings = ["disks", "the line's window", "timely", "the line's false", "ours", "the informed forecaster's"]
+    publish("thresholds.md", "matched", table(headings, rows), write)
 
 
 def _noise(_: bool) -> None:

@@ -8,32 +8,43 @@ warning. Those in the first two days, while the longest window fills, are not co
 - A disk that fills is warned of in time if a warning is on at some time from 24 to 3 hours before it is full.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks import threshold_informed
 from benchmarks.threshold_runs import DAY, HOUR, Run, first_at
 from monitors import Floats
 
 LIMIT, WITHIN, LEAST_LEAD, UNCOUNTED, LENGTH = 95.0, 12 * HOUR, 3 * HOUR, 2 * DAY, 10 * DAY
-PROBABILITIES = (0.9, 0.7, 0.5)
+PROBABILITIES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
 WINDOWS = (1, 2, 4, 6, 9, 12, 18, 24, 36, 48)
 """In hours, and likewise how far the line may be told to look ahead."""
 HORIZONS = (4, 6, 8, 10, 12, 15, 18, 24)
+Setting = float | tuple[int, int]
 
 
 class Fleet(NamedTuple):
-    """Disks that begin between 60 and 85. Half only wander. The others also fill, in 1 to 5 days."""
+    """Disks that begin between 60 and 85. Half only wander. The others also fill."""
 
     wander: float
     """The standard deviation of a day's move."""
     noise: float
     fills_late: bool
-    """Whether filling begins at some time on days 3 to 5. If not, it takes 3 to 8 days from the start."""
     pattern: float = 0.0
+
+    @property
+    def onset_days(self) -> tuple[float, float]:
+        """Filling begins at some time in this range."""
+        return (2, 5) if self.fills_late else (0, 0)
+
+    @property
+    def filling_days(self) -> tuple[float, float]:
+        """And takes so long, but for the wander."""
+        return (1, 5) if self.fills_late else (3, 8)
 
 
 class Tally(NamedTuple):
@@ -43,6 +54,15 @@ class Tally(NamedTuple):
     timely: float
 
 
+class Comparison(NamedTuple):
+    """Tallies by probability, or for the line by its window and horizon."""
+
+    ours: dict[float, Tally]
+    lines: dict[tuple[int, int], Tally]
+    informed: dict[float, Tally]
+    """Empty for a fleet with a pattern."""
+
+
 def _disks(fleet: Fleet, count: int, seed: int) -> Iterator[tuple[Floats, bool]]:
     generator, steps = np.random.default_rng(seed), np.arange(LENGTH + 2 * WITHIN)
     for disk in range(count):
@@ -50,9 +70,7 @@ def _disks(fleet: Fleet, count: int, seed: int) -> Iterator[tuple[Floats, bool]]
         values = start + np.cumsum(generator.normal(0, fleet.wander / np.sqrt(DAY), len(steps)))
         values += generator.normal(0, fleet.noise, len(steps))
         values += fleet.pattern * np.sin(2 * np.pi * (steps / DAY + generator.random()))
-        onset, days = (
-            (generator.uniform(2, 5), generator.uniform(1, 5)) if fleet.fills_late else (0, generator.uniform(3, 8))
-        )
+        onset, days = generator.uniform(*fleet.onset_days), generator.uniform(*fleet.filling_days)
         yield values + fills * (LIMIT - start) * np.maximum(steps / DAY - onset, 0) / days, fills
 
 
@@ -72,22 +90,47 @@ def straight_line(values: Floats, window: int) -> tuple[Floats, Floats]:
     return np.where(np.arange(len(values)) < window - 1, np.nan, mean + slope * offsets[0]), slope
 
 
-def compare(fleet: Fleet, count: int, seed: int) -> tuple[dict[float, Tally], dict[tuple[int, int], Tally]]:
-    """Our tallies by `probability`, and the line's by its window and horizon."""
-    lines = list(product(WINDOWS, HORIZONS))
-    false, timely, filled = np.zeros(len(PROBABILITIES) + len(lines)), np.zeros(len(PROBABILITIES) + len(lines)), 0
+def _informed(fleet: Fleet, values: Floats) -> Floats:
+    def across(low: float, high: float, count: int) -> Floats:
+        return DAY * (low + (high - low) * (np.arange(count) + 0.5) / count)
+
+    onsets = np.unique(across(*fleet.onset_days, 24).astype(int))
+    slopes = (LIMIT - values[0]) / across(*fleet.filling_days, 8)
+    return threshold_informed.chances(LIMIT - values, fleet.wander / np.sqrt(DAY), fleet.noise, onsets, slopes, WITHIN)
+
+
+def _warnings(fleet: Fleet, values: Floats) -> Iterator[tuple[str, Setting, NDArray[np.bool_]]]:
+    """For each method and setting, whether its warning is on at each value."""
+    for probability in PROBABILITIES:
+        yield "ours", probability, Run().take(np.arange(float(len(values))), values, LIMIT, WITHIN, probability) > 0
+    for window in WINDOWS:
+        level, slope = straight_line(values, window * HOUR)
+        yield from (("lines", (window, horizon), level + slope * horizon * HOUR >= LIMIT) for horizon in HORIZONS)
+    if not fleet.pattern:
+        chances = _informed(fleet, values)
+        yield from (("informed", least, chances >= least) for least in np.linspace(0.05, 0.95, 19))
+
+
+def compare(fleet: Fleet, count: int, seed: int) -> Comparison:
+    """On so many disks."""
+    sums: dict[tuple[str, Setting], NDArray[np.int_]] = defaultdict(lambda: np.zeros(2, int))
+    filled, found = 0, Comparison({}, {}, {})
     for values, fills in _disks(fleet, count, seed):
         if (full := first_at(values, LIMIT)) < UNCOUNTED + WITHIN:
             continue
-        seen = values[:full]
-        warnings = [Run().take(np.arange(float(full)), seen, LIMIT, WITHIN, chance) > 0 for chance in PROBABILITIES]
-        for window in WINDOWS:
-            level, slope = straight_line(seen, window * HOUR)
-            warnings += [level + slope * horizon * HOUR >= LIMIT for horizon in HORIZONS]
-        judged, counts = np.array([_judged(is_on, full) for is_on in warnings]), fills and full < len(values)
-        false, timely, filled = false + judged[:, 0], timely + counts * judged[:, 1], filled + counts
-    tallies = [Tally(int(wrong), right / filled) for wrong, right in zip(false, timely, strict=True)]
-    return dict(zip(PROBABILITIES, tallies, strict=False)), dict(zip(lines, tallies[len(PROBABILITIES) :], strict=True))
+        filled += (counts := fills and full < len(values))
+        for method, setting, is_on in _warnings(fleet, values[:full]):
+            false, is_timely = _judged(is_on, full)
+            sums[method, setting] += false, counts and is_timely
+    for (method, setting), (wrong, right) in sums.items():
+        getattr(found, method)[setting] = Tally(int(wrong), right / filled)
+    return found
+
+
+def false_at(tallies: dict[float, Tally], timely: float) -> float:
+    """The false warnings at this timely share, between the two settings nearest to it. NaN outside their range."""
+    false, shares = np.array(sorted(tallies.values(), key=lambda tally: (tally.timely, tally.false))).reshape(-1, 2).T
+    return float(np.interp(timely, shares, false, left=np.nan, right=np.nan)) if tallies else np.nan
 
 
 def best_line(

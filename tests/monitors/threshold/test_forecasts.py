@@ -152,5 +152,5 @@ def test_the_peer_is_a_least_squares_line():
     values = walk(50, 0.1)
     level, slope = straight_line(values, 20)
     assert [slope[-1], level[-1]] == pytest.approx(np.polyfit(np.arange(-19, 1), values[-20:], 1))
-    ours, _ = compare(Fleet(1.5, 0.1, True), 6, 0)
-    assert ours[0.5].timely == 1
+    found = compare(Fleet(1.5, 0.1, True), 6, 0)
+    assert found.ours[0.5].timely == found.informed[0.05].timely == 1
