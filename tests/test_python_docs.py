@@ -32,6 +32,11 @@ def run_examples(name, replacements=()):
             assert is_as_shown, printed.getvalue()
 
 
+@pytest.mark.parametrize("page", ["thresholds.md", "pairs.md"])
+def test_a_detector_s_examples_run(page):
+    run_examples(page)
+
+
 def test_the_library_s_examples_run(tmp_path, monkeypatch):
     pytest.importorskip("pandas")
     pytest.importorskip("polars")

@@ -67,7 +67,8 @@ def _parting(state: State, past: Floats, units: Units) -> Diagnosis:
     first_move = way * float(away[-changed] - away[-changed - 1])
     is_sudden = first_move > max(_SUDDEN * abs(latest), _BEYOND_NOISE * state.deviation)
     size = latest if is_sudden else float(away[-min(changed, parting.WINDOWS[0]) :].mean())
-    move = f"{'stepped' if is_sudden else 'moved'} by {units.signed(size)}"
+    # A mean can be sure of a move that is smaller than the noise of one value.
+    move = f"stepped by {units.signed(size)}" if is_sudden else f"moved by {units.signed(size)} on average"
     story = f"their gap had {_kept(state.deviation, units)}, and has now {move}"
     return Diagnosis("persistence", "wandering", changed, f"{_subject(units)} have come apart: {story}.")
 
