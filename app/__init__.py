@@ -1,5 +1,5 @@
 """The walkwatch service."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 VARIABLE_PREFIX = "WALKWATCH_"
 """How the environment variable of each setting begins."""

@@ -6,6 +6,9 @@ import numpy as np
 
 from tests.series import eventful, noise, walk
 
+# The start of an interval, so that the stored samples end in the middle of one.
+START = 1_699_999_920
+STATIONARY = {"profile": "stationary"}
 # Enough for a young `auto` stream to finish warming up before its jump.
 _FURTHER = 120
 _AFTER_THE_JUMP = 5
@@ -21,6 +24,10 @@ class Case:
     """Keys of the config that only the service knows."""
     jump: int | None = None
     """For `auto`: the position of a jump that any detector must find."""
+
+
+def timed(values, first=0):
+    return [{"time": START + 60 * at, "value": value} for at, value in enumerate(values, first)]
 
 
 def _case(config, values, stored=None, **rest):
@@ -48,7 +55,7 @@ def _papers_charts():
     settled = 100 + noise(260, 5)
     counter = np.cumsum(level)
     counter[120:] -= counter[119]
-    stationary, resampled = {"profile": "stationary"}, {"calibration": "bootstrap", "training": 100}
+    stationary, resampled = STATIONARY, {"calibration": "bootstrap", "training": 100}
     bootstrap = {"detectors": [{"kind": "local_linear", "horizon": 100, **resampled}]}
     return {
         "random_walk": _case({"profile": "random_walk", "transform": "log"}, 200 + eventful()[:420], 197),
@@ -92,9 +99,21 @@ def _autos():
     }
 
 
+def _thresholds_and_ties():
+    steps = np.arange(420)
+    level = 50 + noise(420, 23) + 12 * (abs(steps - 300) < 50)
+    filling = {"threshold": {"above": 150, "within": "5h"}, "timezone": "Europe/Berlin", "side": "up", "min_change": 2}
+    return {
+        "nearing": _auto(filling, 300, 22, lambda steps: 0.1 * steps),
+        "crossed": _case(STATIONARY | {"threshold": {"above": 56}}, level),
+        "patterns": _case(STATIONARY | {"patterns": True}, level + _cycle(steps)),
+        "tie": _case({"profile": "tie"}, noise(420, 24) + np.cumsum(noise(420, 25) * (steps >= 340))),
+    }
+
+
 def cases():
     """For the library and the service."""
-    return _papers_charts() | _autos()
+    return _papers_charts() | _autos() | _thresholds_and_ties()
 
 
 def library_cases():

@@ -1,7 +1,8 @@
 """Holding a conversation with a service: requests, commands, and the messages that they cause.
 
 A step is plain data, so a recorded one is repeated just as it was. Text that differs from run to run, such as an id,
-has a name that begins with `$`. A step's `names` say where in its outcome to find such text.
+has a name that begins with `$`. A step's `names` say where in its outcome to find such text. With
+`once`, a request is repeated until its reply has that list's last item at the place that the others name.
 """
 
 import base64
@@ -63,7 +64,7 @@ def _samples(exposition):
 
 
 class Conversation:
-    def __init__(self, api, receiver, folder):
+    def __init__(self, api, receiver, folder=None):
         self._api, self._receiver, self._folder = api, receiver, folder
         self._names = {
             "$service": str(api.base_url).rstrip("/"),
@@ -97,6 +98,9 @@ class Conversation:
 
         if "once_listed" in step:
             eventually(lambda: len(ask().json()["items"]) >= step["once_listed"])
+        if "once" in step:
+            *path, wanted = step["once"]
+            eventually(lambda: reduce(operator.getitem, path, ask().json()) == wanted)
         return outcome_of(ask())
 
     def _command(self, step):

@@ -102,7 +102,8 @@ def parameters_of(function):
         if one.default is one.empty:
             required.append(name)
         else:
-            properties[name]["default"] = repr(one.default)
+            # A function's repr holds its address.
+            properties[name]["default"] = one.default.__name__ if inspect.isfunction(one.default) else repr(one.default)
     return object_of(properties, required)
 
 

@@ -15,7 +15,7 @@ def standing(monitor):
     }
 
 
-def _track(numbers):
+def track(numbers):
     """Eight digits are a hundred times finer than they are compared."""
     return [float(f"{number:.8g}") if np.isfinite(number) else None for number in numbers]
 
@@ -23,6 +23,6 @@ def _track(numbers):
 def results(result):
     return {
         "alarms": [dataclasses.asdict(alarm) for alarm in result.alarms],
-        "statistics": {name: _track(track) for name, track in result.statistics.items()},
-        "limits": {name: _track(track) for name, track in result.limits.items()},
+        "statistics": {name: track(numbers) for name, numbers in result.statistics.items()},
+        "limits": {name: track(numbers) for name, numbers in result.limits.items()},
     }

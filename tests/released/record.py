@@ -27,13 +27,10 @@ def _record(checkout, scratch, destination):
     from tests.released.conversation import Conversation
     from tests.released.serving import serving
 
-    steps, receiver = script.steps(), Receiver()
-    try:
-        with serving(scratch / "conversation") as api:
-            outcomes = Conversation(api, receiver, scratch).hold(steps)
-            openapi = api.get("/openapi.json").json()
-    finally:
-        receiver.stop()
+    steps = script.steps()
+    with Receiver() as receiver, serving(scratch / "conversation") as api:
+        outcomes = Conversation(api, receiver, scratch).hold(steps)
+        openapi = api.get("/openapi.json").json()
     offered = {
         "openapi": openapi,
         "commands": interfaces.command_line(),
@@ -44,6 +41,7 @@ def _record(checkout, scratch, destination):
     save(destination, "interfaces", offered)
     save(destination, "conversation", {"steps": steps, "outcomes": outcomes})
     save(destination, "monitors", storing.saved_monitors())
+    save(destination, "derivers", storing.saved_derivers())
     save(destination, "service", storing.stored_service(scratch, destination))
 
 

@@ -19,5 +19,6 @@ def load(release, name):
 
 
 def each(name):
-    """Every entry of that recording, in every release, as its release and its key."""
-    return [(release, key) for release in RELEASES for key in load(release, name)]
+    """Every entry of that recording, in every release that has it, as its release and its key."""
+    releases = sorted(file.parent.name for file in DATA.glob(f"*/{name}.json.xz"))
+    return [(release, key) for release in releases for key in load(release, name)]

@@ -6,22 +6,21 @@ import lzma
 import shutil
 import tarfile
 import time
+from functools import partial
 
 import numpy as np
 
 import monitors
 from tests.receivers import Receiver
-from tests.released.cases import cases, library_cases
-from tests.released.conversation import run
-from tests.released.library import results, standing
+from tests.released import under_way
+from tests.released.cases import STATIONARY, cases, library_cases, timed
+from tests.released.conversation import Conversation, run
+from tests.released.library import results, standing, track
 from tests.released.serving import serving
-from tests.series import with_jump
+from tests.series import noise, with_jump
 from tests.servers import eventually
 
-# The start of an interval, so that the stored samples end in the middle of one.
-_START = 1_699_999_920
-_JUMP = [{"time": _START + 60 * at, "value": round(value, 2)} for at, value in enumerate(with_jump(60, 50))]
-_STATIONARY = {"profile": "stationary"}
+_JUMP = timed([round(value, 2) for value in with_jump(60, 50)])
 # Sent apart from the rest, so that most streams have rows since their snapshot.
 _LAST_FEW = 3
 
@@ -40,34 +39,43 @@ def saved_monitors():
     return recorded
 
 
+def saved_derivers():
+    recorded, first = {}, (20 + 4 * noise(200, 1)).round().cumsum()
+    # The denominator is small when it is stored, so that a ratio of counters has a pool.
+    second = np.where(abs(np.arange(200) - 100) < 10, 30, (1_000 + 50 * noise(200, 2)).round()).cumsum()
+    for kind, counters in {"spread": [False, False], "ratio": [True, True], "difference": [True, False]}.items():
+        deriver = monitors.Deriver(monitors.Derive(kind=kind, of=["first", "second"]), tuple(counters))
+        deriver.take(first[:100], second[:100])
+        further = [first[100:].tolist(), second[100:].tolist()]
+        recorded[kind] = {"counters": counters, "bytes": base64.b64encode(deriver.to_bytes()).decode()}
+        recorded[kind] |= {"further": further, "values": track(deriver.take(*further))}
+    return recorded
+
+
 def _send(api, request, body=None, **options):
     return api.request(*request.split(" "), json=body, **options).raise_for_status().json()
 
 
-def _timed(values, first=0):
-    return [{"time": _START + 60 * at, "value": value} for at, value in enumerate(values, first)]
-
-
 def _open_an_incident(api, name):
-    _send(api, f"PUT /v1/streams/{name}", _STATIONARY)
+    _send(api, f"PUT /v1/streams/{name}", STATIONARY)
     return _send(api, f"POST /v1/streams/{name}/observations", _JUMP)["alarms"][0]["incident"]
 
 
 def _fill_streams(api):
     for name, case in cases().items():
         _send(api, f"PUT /v1/streams/{name}", case.config | case.options)
-        past = _timed(case.values[: case.stored])
+        past = timed(case.values[: case.stored])
         for part in filter(None, (past[:-_LAST_FEW], past[-_LAST_FEW:])):
             _send(api, f"POST /v1/streams/{name}/observations", part)
-    _send(api, "PUT /v1/streams/no_data", _STATIONARY | {"expect_every": "500ms"})
+    _send(api, "PUT /v1/streams/no_data", STATIONARY | {"expect_every": "500ms"})
     _send(api, "POST /v1/streams/no_data/observations", _JUMP[:1])
     eventually(lambda: _send(api, "GET /v1/incidents?kind=no_data")["items"])
-    _send(api, "POST /v1/rules", {"match": "ruled_steps*", "config": _STATIONARY | {"interval": "5m"}})
+    _send(api, "POST /v1/rules", {"match": "ruled_steps*", "config": STATIONARY | {"interval": "5m"}})
     _send(api, "POST /v1/rules", {"match": {"labels": {"job": "web"}}, "config": {"arl": 20_000}, "priority": 2})
     _send(api, "POST /v1/rules", {"match": "dropped*", "drop": True, "description": "noise"})
     _send(api, "POST /v1/observations", [_JUMP[0] | {"stream": "ruled_total", "labels": {"job": "web"}}])
     receipt = {"route": "/v1/streams/once/observations", "json": [1.5, 2.5], "headers": {"Idempotency-Key": "first"}}
-    _send(api, "PUT /v1/streams/once", _STATIONARY)
+    _send(api, "PUT /v1/streams/once", STATIONARY)
     return receipt | {"reply": _send(api, f"POST {receipt['route']}", receipt["json"], headers=receipt["headers"])}
 
 
@@ -81,7 +89,7 @@ def _fill(api, receiver):
         for kind, match in {"standard": "*", "slack": "unsent", "alertmanager": "unsent"}.items()
     }
     silence = _send(api, "POST /v1/silences", {"match": "held", "starts_at": "2020-01-01", "ends_at": "2999-01-01"})
-    receipt = _fill_streams(api)
+    receipt, finishing = _fill_streams(api), under_way.begin(partial(_send, api), receiver)
     incidents = {name: _open_an_incident(api, name) for name in ("held", "acknowledged")}
     _send(api, f"POST /v1/incidents/{incidents['acknowledged']}/acknowledge")
     # Long enough for the outboxes to have been emptied into the queues.
@@ -96,7 +104,7 @@ def _fill(api, receiver):
     for call in (call for call in receiver.calls if call.status == 503):
         hooks[call.path.rpartition("/")[2]]["unsent"] = {"id": call.headers["webhook-id"], "body": call.json}
     facts = {"key": key, "read_key": read_key, "webhooks": hooks, "silence": silence["id"], "receipt": receipt}
-    return facts | {"incidents": incidents}
+    return facts | {"incidents": incidents, "under_way": {"steps": finishing}}
 
 
 def _chart(api, name):
@@ -104,8 +112,8 @@ def _chart(api, name):
     chart = _send(api, f"GET /v1/streams/{name}/chart")
     for part in ("statistics", "limits"):
         chart[part] = {
-            detector: [number and float(np.format_float_scientific(number, 4)) for number in track]
-            for detector, track in chart[part].items()
+            detector: [number and float(np.format_float_scientific(number, 4)) for number in numbers]
+            for detector, numbers in chart[part].items()
         }
     return chart
 
@@ -129,7 +137,7 @@ def _go_on(api, streams):
     for name, case in cases().items():
         # The last one stored comes again, and must be skipped.
         first = max(case.stored - 1, 0)
-        sent = _timed(case.values[first:], first)
+        sent = timed(case.values[first:], first)
         reply = _send(api, f"POST /v1/streams/{name}/observations", sent)
         steps = _send(api, f"GET /v1/streams/{name}/chart?limit={reply['count'] - streams[name]['detail']['count']}")
         streams[name]["further"] = {"sent": sent, "reply": reply, "jump": case.jump, "values": steps["values"]}
@@ -154,16 +162,13 @@ def _pack(folder, archive):
 
 def stored_service(scratch, destination):
     """Writes a data folder and a backup of it to `destination`, and gives all that is known of them."""
-    folder, receiver = scratch / "stored", Receiver()
-    try:
-        with serving(folder) as api:
-            facts = _fill(api, receiver)
-            facts |= _look(api, facts["webhooks"])
-    finally:
-        receiver.stop()
+    with Receiver() as receiver, serving(folder := scratch / "stored") as api:
+        facts = _fill(api, receiver)
+        facts |= _look(api, facts["webhooks"])
     _pack(folder, destination / "data_folder.tar.xz")
     assert run("backup", scratch / "backup.gz", "--data-dir", folder)[0] == 0
     shutil.copyfile(scratch / "backup.gz", destination / "backup.gz")
-    with serving(folder) as api:
+    with Receiver() as receiver, serving(folder) as api:
         api.headers["Authorization"] = f"Bearer {facts['key']}"
+        facts["under_way"]["outcomes"] = Conversation(api, receiver).hold(facts["under_way"]["steps"])
         return facts | {"ruled": _go_on(api, facts["streams"])}

@@ -18,7 +18,7 @@ from tests.released.schemas import Comparison, breaks_in_api
 from tests.released.serving import serving
 
 # For settings that do not take just any text.
-_TEXTS = {"api_key": "k" * 16, "public_url": "http://walkwatch.example"}
+_TEXTS = {"api_key": "k" * 16, "public_url": "http://walkwatch.example", "timezone": "Asia/Tokyo"}
 # Their values depend on timing.
 _TIMED_METRICS = ("walkwatch_request_seconds", "walkwatch_deliveries")
 

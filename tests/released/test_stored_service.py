@@ -12,12 +12,13 @@ from standardwebhooks import Webhook
 from tests.released.allowances import (
     assert_finds_the_jump,
     autos_in,
+    from_history,
     made_anew,
     stored_chart,
     stored_standing,
     without,
 )
-from tests.released.conversation import run
+from tests.released.conversation import Conversation, run
 from tests.released.recordings import DATA, RELEASES, load
 from tests.released.replies import ANYTHING, assert_holds, exactly, relaxed
 from tests.released.serving import SETTINGS, serving
@@ -71,6 +72,8 @@ def assert_is_whole_and_goes_on(api, stored, receiver):
     _unsent_messages_arrive(stored["webhooks"], receiver)
     _incidents_go_on(api, stored, receiver)
     _a_receipt_is_honoured(api, stored["receipt"])
+    if "under_way" in stored:
+        _work_under_way_is_finished(api, stored["under_way"], receiver)
     _rules_apply(api, stored["ruled"])
     for name, stream in stored["streams"].items():
         if "further" in stream:
@@ -153,6 +156,11 @@ def _a_receipt_is_honoured(api, receipt):
     stream = receipt["route"].removesuffix("/observations")
     assert_holds(receipt["reply"], api.post(receipt["route"], json=receipt["json"], headers=receipt["headers"]).json())
     assert api.get(stream).json()["count"] == receipt["reply"]["count"]
+
+
+def _work_under_way_is_finished(api, recorded, receiver):
+    outcomes = Conversation(api, receiver).hold(recorded["steps"])
+    assert_holds(made_anew(from_history(recorded["outcomes"])), outcomes)
 
 
 def _rules_apply(api, ruled):
