@@ -55,6 +55,11 @@ def _extremes(values: Floats) -> NDArray[np.int64]:
     return np.unique(np.concatenate([[0, len(values) - 1], starts + lowest, starts + highest]))
 
 
+def _placed(axes: "Axes", across: NDArray[Any]) -> NDArray[Any]:
+    """In the units that the axes already have. Given times, matplotlib would drop those of pandas before 3.1."""
+    return np.asarray(axes.convert_xunits(across)) if axes.xaxis.have_units() else across
+
+
 def _draw_values(axes: "Axes", across: NDArray[Any], values: Floats) -> None:
     axes.plot(across, values, linewidth=0.9, color=_BLUE)
     # A line cannot show a value that has a gap on both sides.
@@ -77,11 +82,11 @@ def _draw_alarms(axes: "Axes", across: NDArray[Any], values: Floats, alarms: Seq
     changes = sorted({alarm.change_index - first for alarm in alarms if alarm.change_index >= first})
     if 0 < len(changes) <= _MOST_CHANGES_DRAWN:
         style: dict[str, Any] = {"colors": _GREY, "linestyles": "dotted", "linewidths": 1, "label": "Estimated change"}
-        axes.vlines(across[changes], 0, 1, transform=axes.get_xaxis_transform(), **style)
+        axes.vlines(_placed(axes, across[changes]), 0, 1, transform=axes.get_xaxis_transform(), **style)
     for direction, marker in _ALARM_MARKERS.items():
         if raised := [alarm.index - first for alarm in alarms if alarm.direction == direction]:
             style = {"marker": marker, "s": 60, "c": _RED, "edgecolors": "white", "linewidths": 0.7, "zorder": 3}
-            axes.scatter(across[raised], values[raised], label=f"Alarm: {direction}", **style)
+            axes.scatter(_placed(axes, across[raised]), values[raised], label=f"Alarm: {direction}", **style)
 
 
 def _draw_outlook(axes: "Axes", across: NDArray[Any], outlook: Outlook) -> None:
@@ -90,6 +95,7 @@ def _draw_outlook(axes: "Axes", across: NDArray[Any], outlook: Outlook) -> None:
         if across.dtype.kind == "M":
             # From the last time as it is drawn, which may be a local one.
             ahead = across[-1] + (as_datetime64(fan.times) - as_datetime64(fan.times[:1]))
+        ahead = _placed(axes, ahead)
         axes.fill_between(ahead, fan.lower, fan.upper, color=_ORANGE, alpha=0.2, linewidth=0)
         axes.plot(ahead, fan.median, linewidth=0.9, color=_ORANGE, label="Forecast, 10% to 90%")
     axes.axhline(outlook.threshold.limit, linewidth=1, linestyle="dashed", color=_RED, label="Threshold")
@@ -125,11 +131,12 @@ def draw_series(
     # What has been drawn here before, such as by pandas, may count time in units of its own.
     is_blank = not axes.xaxis.have_units()
     across, shown = first_index + np.arange(len(values)) if times is None else times, _extremes(values)
-    _draw_values(axes, across[shown], values[shown])
+    placed = _placed(axes, across[shown])
+    _draw_values(axes, placed, values[shown])
     if outlook:
         _draw_outlook(axes, across, outlook)
     if band and not np.isnan(band["expected"]).all():
-        _draw_band(axes, across[shown], *(band[part][shown] for part in ("expected", "lower", "upper")))
+        _draw_band(axes, placed, *(band[part][shown] for part in ("expected", "lower", "upper")))
     _draw_alarms(axes, across, values, alarms, first_index)
     if times is not None and len(times) and is_blank:
         _label_times(axes, zone)

@@ -66,6 +66,7 @@ def test_it_lines_up_with_what_pandas_has_drawn(zone):
     series = pd.Series(with_jump(), HOURS.tz_convert(zone))
     axes = monitors.replay(series).plot(series.plot())
     np.testing.assert_array_equal(axes.lines[1].get_xydata(), axes.lines[0].get_xydata())
+    assert axes.dataLim.intervalx.tolist() == axes.lines[0].get_xydata()[[0, -1], 0].tolist()
 
 
 @pytest.mark.parametrize(
