@@ -16,11 +16,11 @@ test-cluster:
 	TEST_CLUSTER=1 $(MAKE) test ARGS="tests/app tests/walkwatch"
 
 # The lowest version of each dependency that pyproject.toml allows, in an environment of its own.
-# The pandas that goes with the lowest NumPy cannot read the time zones of dateutil 4.
+# The pandas that goes with the lowest NumPy cannot read the time zones of dateutil 3 or later.
 test-lowest: .venv/installed-lowest
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip compile --quiet --python .venv/lowest --resolution lowest-direct pyproject.toml >.venv/lowest/pins.txt
-	$(BIN)/uv pip install --quiet --python .venv/lowest --constraint .venv/lowest/pins.txt --editable '.[test]' 'python-dateutil<4'
+	$(BIN)/uv pip install --quiet --python .venv/lowest --constraint .venv/lowest/pins.txt --editable '.[test]' 'python-dateutil<3'
 	.venv/lowest/bin/python -m monitors.warm_up
 	.venv/lowest/bin/pytest --numprocesses 3 --dist worksteal $(ARGS)
 

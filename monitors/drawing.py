@@ -57,7 +57,7 @@ def _extremes(values: Floats) -> NDArray[np.int64]:
 
 def _placed(axes: "Axes", across: NDArray[Any]) -> NDArray[Any]:
     """In the units that the axes already have. Given times, matplotlib would drop those of pandas before 3.1."""
-    return np.asarray(axes.convert_xunits(across)) if axes.xaxis.have_units() else across
+    return np.asarray(axes.convert_xunits(across)) if axes.xaxis.have_units() else across  # type: ignore[no-untyped-call]
 
 
 def _draw_values(axes: "Axes", across: NDArray[Any], values: Floats) -> None:
